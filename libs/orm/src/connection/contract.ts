@@ -1,0 +1,68 @@
+import type { Knex } from 'knex';
+
+/** A row as PostgreSQL's text output, one entry per selected column. */
+export type Row = (string | null)[];
+
+/** SQL with `$1` placeholders. A statement object is long-lived, so its prepared name can be kept by identity. */
+export interface Statement {
+  readonly text: string;
+  /** Neither writes nor locks, so a replica may run it. */
+  readonly readOnly: boolean;
+  /** The model's name, for errors, logs and query events. */
+  readonly model?: string;
+}
+
+export interface Result {
+  readonly rows: Row[];
+  readonly rowCount: number;
+}
+
+/** Options of `orm.transaction` and `@Transactional`. */
+export interface TransactionOptions {
+  isolation?: 'read committed' | 'repeatable read' | 'serializable';
+  readOnly?: boolean;
+  /** How often to run the work again after a serialization failure or a deadlock. */
+  retries?: number;
+}
+
+/** Where PostgreSQL says that a write was refused. */
+export interface FailureSite {
+  readonly schema?: string;
+  readonly table?: string;
+  readonly constraint?: string;
+  readonly column?: string;
+  /** Column names from the error's detail, for constraints whose name the models do not know. */
+  readonly columns?: readonly string[];
+}
+
+/** Turns a table and constraint into the names that the user knows. */
+export type ExplainFailure = (site: FailureSite) => { model: string; fields: readonly string[] } | undefined;
+
+/** One database, as the rest of the library sees it. Every call joins the ambient transaction and throws typed errors. */
+export interface Connection {
+  readonly name: string;
+  readonly embedded: boolean;
+  /** The ambient transaction when there is one, else the pool's knex. */
+  readonly knex: Knex;
+  readonly inTransaction: boolean;
+  /** Values are PostgreSQL's text input (lists as array literals) or null. */
+  run(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
+  /** Unprepared SQL with `$1` placeholders on the primary. Rows are objects of parsed values. */
+  query<R = Record<string, unknown>>(text: string, values?: readonly unknown[]): Promise<R[]>;
+  /** Reads in batches from a server-side cursor. Statements inside `each` need no second connection. */
+  cursor<T>(
+    statement: Statement,
+    values: readonly (string | null)[],
+    batchSize: number,
+    each: (rows: Row[]) => Promise<T>,
+  ): AsyncGenerator<T, void>;
+  /** A transaction, or a savepoint inside the ambient one. */
+  transaction<T>(work: () => Promise<T> | T, options?: TransactionOptions): Promise<T>;
+  /** Runs after the outermost commit, or at once outside a transaction. */
+  afterCommit(callback: () => unknown): void;
+  /** Runs, latest first, if the current savepoint or any transaction around it is undone. Never outside one. */
+  onRollback(undo: () => void): void;
+  /** Sends the reads inside `work` to the primary. */
+  onPrimary<T>(work: () => Promise<T>): Promise<T>;
+  close(): Promise<void>;
+}

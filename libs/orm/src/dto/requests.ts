@@ -1,0 +1,18 @@
+// What DTOs tell a repository, as plain data.
+import type { Direction } from '../model/options';
+
+/** A `select` tree. It may name computed fields, link properties and the fields of subclasses. */
+export interface SelectTree {
+  readonly [field: string]: true | SelectTree;
+}
+
+export type FilterOperator =
+  'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte' | 'in' | 'isnull' | 'contains' | 'icontains' | 'startswith' | 'endswith';
+
+/** A validated `QueryDto`. Values are the program's: a list for `in`, a boolean for `isnull`. */
+export interface PageQuery {
+  readonly filters: readonly { path: readonly string[]; operator: FilterOperator; value: unknown }[];
+  readonly sort: readonly { path: readonly string[]; direction: Direction }[];
+  readonly limit: number;
+  readonly cursor?: string;
+}

@@ -1,0 +1,17 @@
+/** Bounds on input, far above real use, so that an absurd request is refused quickly. */
+export const LIMITS = {
+  /** Levels of nested objects in a request body, a write's input or a relation tree. */
+  inputDepth: 32,
+  /** Levels of nesting in a json column's value. */
+  jsonDepth: 256,
+  /** Levels of nesting in a condition. */
+  conditionDepth: 64,
+  /** Comparisons in one condition. The list of an `In` counts as one. */
+  conditionTerms: 10_000,
+  /** Items in one list of a repository call. */
+  listLength: 1_000_000,
+  /** Rows in one `page()`. */
+  pageSize: 10_000,
+  /** Characters in a cursor. */
+  cursorLength: 16_384,
+} as const;

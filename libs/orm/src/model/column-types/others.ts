@@ -1,0 +1,92 @@
+import { LIMITS } from '../../limits';
+import type { ColumnOptions } from '../options';
+import { type ColumnType, Invalid } from './column-type';
+import { checkStorable } from './texts';
+
+const BOOLEAN_TEXT = new Map([
+  ['true', true],
+  ['1', true],
+  ['false', false],
+  ['0', false],
+]);
+const BASE64 = /^[\w+/-]*={0,2}$/;
+
+export function booleanType(): ColumnType<boolean> {
+  return {
+    takes: [],
+    sql: 'boolean',
+    family: 'boolean',
+    parse: (value) => (typeof value === 'boolean' ? value : new Invalid('must be a boolean value')),
+    fromText: (text) => BOOLEAN_TEXT.get(text.toLowerCase()) ?? text,
+    encode: (value) => (value ? 't' : 'f'),
+    decode: (text) => text === 't',
+    schema: { type: 'boolean' },
+  };
+}
+
+const NOT_JSON = new Invalid('must be a JSON value');
+
+/** Refuses what `JSON.stringify` would drop or turn into null, and what jsonb cannot hold. */
+function checkJson(value: unknown, depth: number): Invalid | undefined {
+  if (typeof value === 'string') return checkStorable(value);
+  if (value === null || typeof value === 'boolean' || Number.isFinite(value)) return undefined;
+  if (typeof value !== 'object' || value instanceof Map || value instanceof Set) return NOT_JSON;
+  if (depth >= LIMITS.jsonDepth) return new Invalid(`must not be nested more than ${LIMITS.jsonDepth} levels deep`);
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON === 'function') return checkJson(toJSON.call(value), depth + 1);
+  const isList = Array.isArray(value);
+  for (const [key, item] of isList ? (value as unknown[]).entries() : Object.entries(value)) {
+    if (item === undefined && !isList) continue;
+    const invalid = (typeof key === 'string' ? checkStorable(key) : undefined) ?? checkJson(item, depth + 1);
+    if (invalid) return invalid;
+  }
+  return undefined;
+}
+
+export function jsonType(): ColumnType {
+  return {
+    takes: [],
+    sql: 'jsonb',
+    family: 'json',
+    parse: (value) => checkJson(value, 0) ?? value,
+    encode: (value) => JSON.stringify(value),
+    decode: (text) => JSON.parse(text) as unknown,
+    schema: {},
+  };
+}
+
+/** Reads both `bytea_output` formats. */
+function decodeBytes(text: string): Buffer {
+  if (text.startsWith('\\x')) return Buffer.from(text.slice(2), 'hex');
+  const unescape = (_: string, code: string): string => (code === '\\' ? code : String.fromCharCode(parseInt(code, 8)));
+  return Buffer.from(text.replace(/\\(\\|[0-7]{3})/g, unescape), 'latin1');
+}
+
+export function binaryType({ minLength = 0, maxLength = Infinity }: ColumnOptions): ColumnType<Buffer> {
+  const parse = (value: unknown): Buffer | Invalid => {
+    if (Buffer.isBuffer(value)) return value;
+    return value instanceof Uint8Array ? Buffer.from(value) : new Invalid('must be a Buffer');
+  };
+  return {
+    takes: ['minLength', 'maxLength'],
+    sql: 'bytea',
+    family: 'other',
+    parse,
+    limit(value) {
+      if (value.length > maxLength) return new Invalid(`must be at most ${maxLength} bytes long`);
+      return value.length < minLength ? new Invalid(`must be at least ${minLength} bytes long`) : undefined;
+    },
+    fromJson(json) {
+      if (json instanceof Uint8Array) return parse(json);
+      const valid =
+        typeof json === 'string' &&
+        BASE64.test(json) &&
+        (json.endsWith('=') ? json.length % 4 === 0 : json.length % 4 !== 1);
+      return valid ? Buffer.from(json, 'base64') : new Invalid('must be base64 encoded');
+    },
+    toJson: (value) => value.toString('base64'),
+    encode: (value) => `\\x${value.toString('hex')}`,
+    decode: decodeBytes,
+    schema: { type: 'string', format: 'byte' },
+  };
+}

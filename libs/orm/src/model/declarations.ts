@@ -1,0 +1,72 @@
+// What the decorators record. The scanner interprets it.
+import type { Class } from './markers';
+import type {
+  ColumnOptions,
+  ColumnTypeName,
+  ComputedOptions,
+  ManyToManyOptions,
+  ModelOptions,
+  ToOneOptions,
+} from './options';
+
+export type FieldDeclaration =
+  | { readonly kind: 'column'; readonly type: ColumnTypeName; readonly options: ColumnOptions }
+  | { readonly kind: 'computed'; readonly type: ColumnTypeName; readonly options: ComputedOptions }
+  | { readonly kind: 'to-one'; readonly target: () => Class; readonly unique: boolean; readonly options: ToOneOptions }
+  | { readonly kind: 'many-to-many'; readonly target: () => Class; readonly options: ManyToManyOptions }
+  | { readonly kind: 'reverse'; readonly target: () => Class; readonly inverse: string };
+
+export type HookEvent = `${'before' | 'after'}${'Insert' | 'Update' | 'Delete'}`;
+
+export interface ClassDeclaration {
+  /** Absent on a mixin. */
+  model?: ModelOptions;
+  readonly fields: Map<string, FieldDeclaration>;
+  /** Fields that were given a second field decorator in the same class. */
+  readonly repeated: string[];
+  readonly hooks: { readonly event: HookEvent; readonly method: string }[];
+  /** Set on the base classes that `Inherit` and `ExcludeParentFields` make. */
+  parents?: readonly Class[];
+  excluded?: readonly string[];
+}
+
+const declarations = new WeakMap<object, ClassDeclaration>();
+
+/** What this very class declared, without its parents. */
+export function declarationOf(target: Class): ClassDeclaration {
+  let declaration = declarations.get(target);
+  if (!declaration) declarations.set(target, (declaration = { fields: new Map(), repeated: [], hooks: [] }));
+  return declaration;
+}
+
+export function declareField(prototype: object, name: string, field: FieldDeclaration): void {
+  const declaration = declarationOf(prototype.constructor as Class);
+  if (declaration.fields.has(name)) declaration.repeated.push(name);
+  declaration.fields.set(name, field);
+}
+
+/** Whether the value is a class with `@Model`, abstract or not. */
+export function isModelClass(value: unknown): value is Class {
+  return typeof value === 'function' && declarations.get(value)?.model !== undefined;
+}
+
+export function isConcreteModel(value: unknown): value is Class {
+  return isModelClass(value) && !declarationOf(value).model?.abstract;
+}
+
+export function parentsOf(target: Class): readonly Class[] {
+  const base = Object.getPrototypeOf(target) as Class;
+  return declarationOf(target).parents ?? (base === Function.prototype ? [] : [base]);
+}
+
+const lineages = new WeakMap<Class, readonly Class[]>();
+
+/**
+ * The class and its ancestors in order of precedence: itself, then its parents from left to right, each with its own
+ * ancestors.
+ */
+export function lineageOf(target: Class): readonly Class[] {
+  let lineage = lineages.get(target);
+  if (!lineage) lineages.set(target, (lineage = [...new Set([target, ...parentsOf(target).flatMap(lineageOf)])]));
+  return lineage;
+}

@@ -1,0 +1,20 @@
+import { declarationOf, lineageOf } from './declarations';
+import type { Class } from './markers';
+
+function isHidden(model: Class, name: string): boolean {
+  for (const ancestor of lineageOf(model)) {
+    const field = declarationOf(ancestor).fields.get(name);
+    if (field) return field.kind === 'column' && field.options.hidden === true;
+  }
+  return false;
+}
+
+function toJSON(this: object): object {
+  return Object.fromEntries(Object.entries(this).filter(([name]) => !isHidden(this.constructor as Class, name)));
+}
+
+/** The repository keeps hidden values non-enumerable; this also covers one that the program has just assigned. */
+export function omitHiddenFromJson(prototype: object): void {
+  if ('toJSON' in prototype) return;
+  Object.defineProperty(prototype, 'toJSON', { value: toJSON, writable: true, configurable: true });
+}

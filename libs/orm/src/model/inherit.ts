@@ -1,0 +1,76 @@
+import { ModelDefinitionError } from '../errors';
+import { declarationOf, isConcreteModel, lineageOf } from './declarations';
+import type { Class } from './markers';
+
+type Merge<P extends Class[]> = P extends [Class<infer First>, ...infer Rest extends Class[]]
+  ? First & Omit<Merge<Rest>, keyof First>
+  : unknown;
+
+/** A base class with the fields, methods and hooks of several parents. Where they clash, the first listed wins. */
+export function Inherit<P extends Class[]>(...parents: P): new () => Merge<P> {
+  return combine('Inherit', parents, []) as new () => Merge<P>;
+}
+
+/** A base class like `parent` without some of its fields: they leave the table, the instances and the DTOs. */
+export function ExcludeParentFields<T extends object, const K extends keyof T & string>(
+  parent: Class<T>,
+  fields: readonly K[],
+): new () => Omit<T, K> {
+  return combine('ExcludeParentFields', [parent], fields) as new () => Omit<T, K>;
+}
+
+function combine(helper: string, parents: readonly Class[], excluded: readonly string[]): Class {
+  if (parents.length === 0 || parents.some((parent) => typeof parent !== 'function')) {
+    const fix = 'pass classes; an undefined one usually comes from two files that import each other';
+    throw new ModelDefinitionError([{ model: `${helper}(…)`, problem: 'a parent is missing or is not a class', fix }]);
+  }
+  // JavaScript has one prototype chain. It goes to the concrete parent, if there is one.
+  const main = (parents.find((parent) => lineageOf(parent).some(isConcreteModel)) ?? parents[0]) as new () => object;
+  const others = parents.filter((parent) => parent !== main);
+
+  class Combined extends main {
+    constructor() {
+      super();
+      const self = this as Record<string, unknown>;
+      for (const parent of others) {
+        for (const [name, value] of Object.entries(Reflect.construct(parent, [], new.target) as object)) {
+          if (self[name] === undefined) self[name] = value;
+        }
+      }
+      for (const name of excluded) delete self[name];
+    }
+  }
+  Object.defineProperty(Combined, 'name', { value: `${helper}(${parents.map((parent) => parent.name).join(', ')})` });
+  Object.assign(declarationOf(Combined), { parents, excluded });
+  if (others.length > 0) copyMembers(Combined.prototype, parents);
+  for (const name of excluded) {
+    // An excluded getter is still on the parent's prototype.
+    if (name in Combined.prototype) {
+      Object.defineProperty(Combined.prototype, name, { value: undefined, writable: true, configurable: true });
+    }
+  }
+  for (const ancestor of others.flatMap(lineageOf)) recognizeHeirs(ancestor);
+  return Combined;
+}
+
+function copyMembers(prototype: object, parents: readonly Class[]): void {
+  for (const ancestor of parents.flatMap(lineageOf)) {
+    const source = ancestor.prototype as object;
+    for (const name of Reflect.ownKeys(source)) {
+      if (Object.hasOwn(prototype, name)) continue;
+      Object.defineProperty(prototype, name, Object.getOwnPropertyDescriptor(source, name)!);
+    }
+  }
+}
+
+/** Makes `instanceof` true for a parent that is not in the prototype chain. */
+function recognizeHeirs(parent: Class): void {
+  if (Object.hasOwn(parent, Symbol.hasInstance)) return;
+  Object.defineProperty(parent, Symbol.hasInstance, { value: hasInstance, configurable: true });
+}
+
+function hasInstance(this: Class, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  const type = (Object.getPrototypeOf(value) as object | null)?.constructor;
+  return typeof type === 'function' && lineageOf(type as Class).includes(this);
+}

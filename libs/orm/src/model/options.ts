@@ -1,0 +1,169 @@
+import type { Class } from './markers';
+
+/** The column types. */
+export type ColumnTypeName =
+  | 'string'
+  | 'text'
+  | 'smallint'
+  | 'integer'
+  | 'float'
+  | 'bigint'
+  | 'decimal'
+  | 'boolean'
+  | 'uuid'
+  | 'date'
+  | 'time'
+  | 'datetime'
+  | 'json'
+  | 'binary'
+  | 'enum';
+
+/** Maps a field's value to what is stored, and back. Neither function sees null. */
+export interface Transformer<V = unknown> {
+  to(value: V): unknown;
+  /** Gets PostgreSQL's text when the column has a `columnType`, else the value of the column's type. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the stored form is known only to the user
+  from(stored: any): V;
+}
+
+/** Options of `@Column`. `V` is the field's type. */
+export interface ColumnOptions<V = unknown> {
+  /** The column's name. By default the field's name in snake_case. */
+  name?: string;
+  primaryKey?: boolean;
+  /** Makes an identity column. On by default for a single integer or bigint key. */
+  autoincrement?: boolean;
+  nullable?: boolean;
+  /** A constant, which is also the column's DEFAULT, or a function that runs for each new row. */
+  default?: V | null | (() => V | null);
+  /** An SQL expression that the database uses when no value is given. */
+  serverDefault?: string;
+  /** An SQL expression over the row's other columns: a stored generated column, which is never written. */
+  generatedAs?: string;
+  /** Gives the value that every update writes, unless the caller sets the field. */
+  onUpdate?: () => V | null;
+  unique?: boolean;
+  index?: boolean;
+  /** A one-dimensional array of the type. Limits apply to each item. */
+  array?: boolean;
+  /** Selected only on request, and never in a response or in `JSON.stringify`. */
+  hidden?: boolean;
+  /** Never taken from a request. The program may still write it. */
+  readonly?: boolean;
+  /** An optimistic lock: starts at 1 and rises with every update. */
+  version?: boolean;
+  /** Stored as AES-256-GCM text under `encryptionKeys`. It cannot be filtered or ordered on. */
+  encrypt?: boolean;
+  /** Any other SQL type, as written in DDL. With `array`, the type of one item. */
+  columnType?: string;
+  transformer?: Transformer<V>;
+  /** The column's previous name, so that a migration renames it. */
+  renamedFrom?: string;
+  /** `decimal`: all digits. `datetime`: digits after the second, 3 by default. */
+  precision?: number;
+  /** `decimal`: digits after the point. */
+  scale?: number;
+  /** `datetime`: false stores a `timestamp`, taken as UTC. */
+  timezone?: boolean;
+  /** `datetime`: `'string'` gives ISO 8601 text, which keeps microseconds. */
+  mode?: 'date' | 'string';
+  /** `enum`: a list or a TypeScript enum. */
+  values?: readonly (string | number)[] | Readonly<Record<string, string | number>>;
+  /** In characters; for `binary`, in bytes. */
+  minLength?: number;
+  /** In characters; for `binary`, in bytes. */
+  maxLength?: number;
+  pattern?: RegExp | string;
+  format?: 'email' | 'url';
+  min?: number | string;
+  max?: number | string;
+  description?: string;
+  example?: unknown;
+}
+
+/** Options of `@Computed`. */
+export interface ComputedOptions extends Pick<
+  ColumnOptions,
+  'nullable' | 'array' | 'values' | 'description' | 'example'
+> {
+  /** The fields that the getter reads, as names or paths. Without it, all of the model's visible columns are read. */
+  needs?: readonly string[];
+}
+
+/** What the database does to a row when the row that it points to is deleted or gets another key. */
+export type ReferentialAction = 'no action' | 'restrict' | 'cascade' | 'set null' | 'set default';
+
+interface ReverseSideOptions {
+  /** The reverse side's name on the target. By default this class's name in lower case + `s`. */
+  relatedName?: string;
+  /** Gives the target no reverse side. */
+  skipReverse?: boolean;
+  description?: string;
+}
+
+/** Options of `@ManyToOne` and `@OneToOne`. */
+export interface ToOneOptions extends ReverseSideOptions {
+  /** The foreign key's column, or its columns for a composite target. */
+  name?: string | readonly string[];
+  /** The target's unique fields or columns that it points to. By default the target's key. */
+  references?: string | readonly string[];
+  nullable?: boolean;
+  primaryKey?: boolean;
+  /** False leaves the foreign key without an index. */
+  index?: boolean;
+  /** Never taken from a request. The program may still write it. */
+  readonly?: boolean;
+  onDelete?: ReferentialAction;
+  onUpdate?: ReferentialAction;
+  /** The previous name of the column, or of each column. */
+  renamedFrom?: string | readonly string[];
+}
+
+/** Options of `@ManyToMany`. */
+export interface ManyToManyOptions extends ReverseSideOptions {
+  /** The model of the link table. It may have fields, and may declare its two foreign keys. */
+  through?: () => Class;
+  /** The link table's previous name. */
+  renamedFrom?: string;
+}
+
+/** A table constraint. Lists hold field names or column names; `where` and `check` are SQL. */
+export type Constraint =
+  | { unique: readonly string[]; where?: string; name?: string }
+  | { index: readonly string[]; where?: string; name?: string; using?: string }
+  | { check: string; name?: string };
+
+/** The direction of one field in an `order`. */
+export type Direction = 'asc' | 'desc' | `${'asc' | 'desc'} nulls ${'first' | 'last'}`;
+
+/** An `order` whose field names the compiler does not check. */
+export interface OrderTree {
+  readonly [field: string]: Direction | OrderTree;
+}
+
+/** Options of `@Model`. */
+export interface ModelOptions {
+  /** By default the class name in lower case + `s`. On a single-table child it only names link tables and reverse sides. */
+  table?: string;
+  schema?: string;
+  connection?: string;
+  /** A parent with no table: each concrete child gets all of its columns. */
+  abstract?: boolean;
+  constraints?: readonly Constraint[];
+  /** The order of reads that give none. */
+  order?: OrderTree;
+  /** The nullable datetime field that `delete` sets in place of removing the row. */
+  softDelete?: string;
+  /** The table's previous name, so that a migration renames it. */
+  renamedFrom?: string;
+  /** Makes this the root of a hierarchy. */
+  inheritance?: 'single-table' | 'joined';
+  /** On a root: the field that tells the kinds apart, `type` by default. */
+  discriminator?: string;
+  /** What the discriminator holds for this class. By default the class name. */
+  discriminatorValue?: string;
+  /** Another class for the parent's rows: own methods, `order` and `where`, and no column. */
+  proxy?: boolean;
+  /** On a proxy: the condition that bounds its reads, updates and deletes. */
+  where?: object;
+}

@@ -1,0 +1,139 @@
+import { parse as parseArrayLiteral } from 'postgres-array';
+import { type ColumnType, Invalid, type JsonSchema } from './column-types/column-type';
+import { COLUMN_TYPES } from './column-types/table';
+import type { ColumnOptions, ColumnTypeName, Transformer } from './options';
+
+export { Invalid, type JsonSchema };
+
+/** A column type with its `array`, `columnType` and `transformer` options applied. No function here sees null. */
+export interface ValueType {
+  readonly name: ColumnTypeName;
+  readonly family: ColumnType['family'] | 'array';
+  /** The type in DDL. */
+  readonly sql: string;
+  /** The type to cast a bound value to. It has no length, because a cast to one cuts silently. */
+  readonly cast: string;
+  /** The type of one item of an array. */
+  readonly item?: ValueType;
+  /** Checks the operand of a condition. Gives its normal form, or `Invalid`. */
+  readonly parse: (value: unknown) => unknown;
+  /** Checks a value to store, limits included. Gives its normal form, or `Invalid`. */
+  readonly accept: (value: unknown) => unknown;
+  /** `accept` for a value from a JSON body. */
+  readonly fromJson: (json: unknown) => unknown;
+  /** `parse` for text from a URL. */
+  readonly fromText: (text: string) => unknown;
+  /** Absent where the value is its own JSON form. */
+  readonly toJson?: (value: unknown) => unknown;
+  /** A checked value as PostgreSQL's text input. */
+  readonly encode: (value: unknown) => string;
+  /** From PostgreSQL's text output. Absent where the text is the value. */
+  readonly decode?: (text: string) => unknown;
+  readonly schema: JsonSchema;
+}
+
+export function valueTypeOf(name: ColumnTypeName, options: ColumnOptions): ValueType {
+  const single = singleType(name, options);
+  const stored = options.array ? arrayOf(single) : single;
+  const { transformer } = options;
+  return transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored;
+}
+
+const NEEDS_ESCAPE = /["\\]/;
+
+/** PostgreSQL's text input for a list of values that are text input themselves. */
+export function arrayLiteral(items: readonly (string | null)[]): string {
+  const quote = (item: string | null): string =>
+    item === null ? 'NULL' : `"${NEEDS_ESCAPE.test(item) ? item.replace(/["\\]/g, '\\$&') : item}"`;
+  return `{${items.map(quote).join(',')}}`;
+}
+
+function castOf(sql: string): string {
+  const base = sql.replace(/\s*\(\s*\d+\s*(,\s*-?\d+\s*)?\)/, '');
+  // Without a length, these two mean a length of one.
+  return base.replace(/^char(acter)?(?=$|\[)/i, 'bpchar').replace(/^bit(?=$|\[)/i, 'varbit');
+}
+
+function singleType(name: ColumnTypeName, options: ColumnOptions): ValueType {
+  const type = COLUMN_TYPES[name](options);
+  const { parse, limit, fromJson = parse, fromText } = type;
+  const limited = (read: (value: unknown) => unknown): ((value: unknown) => unknown) => {
+    if (!limit) return read;
+    return (given) => {
+      const value = read(given);
+      return value instanceof Invalid ? value : (limit(value) ?? value);
+    };
+  };
+  const sql = options.columnType ?? type.sql;
+  return {
+    name,
+    family: type.family,
+    sql,
+    cast: castOf(sql),
+    parse,
+    accept: limited(parse),
+    fromJson: limited(fromJson),
+    fromText: (text) => fromJson(fromText ? fromText(text) : text),
+    toJson: type.toJson,
+    encode: type.encode,
+    decode: type.decode,
+    schema: type.schema,
+  };
+}
+
+function arrayOf(item: ValueType): ValueType {
+  const each = (read: (value: unknown) => unknown) => (given: unknown) => {
+    if (!Array.isArray(given)) return new Invalid('must be an array');
+    const values = Array.from(given, read);
+    const index = values.findIndex((value) => value instanceof Invalid);
+    return index < 0 ? values : new Invalid(`at index ${index} ${(values[index] as Invalid).message}`);
+  };
+  const { toJson, decode = (text: string): unknown => text } = item;
+  return {
+    name: item.name,
+    family: 'array',
+    sql: `${item.sql}[]`,
+    cast: `${item.cast}[]`,
+    item,
+    parse: each(item.parse),
+    accept: each(item.accept),
+    fromJson: each(item.fromJson),
+    fromText: (text) => each((part) => item.fromText(part as string))(text === '' ? [] : text.split(',')),
+    toJson: toJson && ((values) => (values as unknown[]).map((value) => (value === null ? null : toJson(value)))),
+    encode: (values) => arrayLiteral((values as unknown[]).map(item.encode)),
+    decode: (text) => parseArrayLiteral(text, decode),
+    schema: { type: 'array', items: item.schema },
+  };
+}
+
+/** The declared type describes the value on one side of the transformer: the program's, or the stored one. */
+function transformed(type: ValueType, transformer: Transformer, customSql: boolean): ValueType {
+  const checked = (read: (value: unknown) => unknown) => (given: unknown) => {
+    const value = read(given);
+    try {
+      if (!(value instanceof Invalid) && customSql) return value;
+      const stored = read(transformer.to(given));
+      return stored instanceof Invalid ? stored : given;
+    } catch {
+      return value instanceof Invalid ? value : new Invalid('cannot be converted for its column');
+    }
+  };
+  const { decode, toJson } = type;
+  return {
+    ...type,
+    parse: checked(type.parse),
+    accept: checked(type.accept),
+    fromJson: checked(type.fromJson),
+    toJson(value) {
+      if (typeof value === 'bigint') return value.toString();
+      return toJson && !(type.parse(value) instanceof Invalid) ? toJson(type.parse(value)) : value;
+    },
+    encode(value) {
+      const stored = transformer.to(value);
+      if (customSql && typeof stored === 'string') return stored;
+      const parsed = type.parse(stored);
+      return parsed instanceof Invalid ? JSON.stringify(stored) : type.encode(parsed);
+    },
+    decode: (text) => transformer.from(customSql || !decode ? text : decode(text)),
+  };
+}

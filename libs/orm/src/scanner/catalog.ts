@@ -1,0 +1,203 @@
+// The scanner's result: all that later stages know about the models.
+import type { HookEvent } from '../model/declarations';
+import type { Class } from '../model/markers';
+import type { ColumnOptions, ComputedOptions, OrderTree, ReferentialAction, ToOneOptions } from '../model/options';
+import type { ValueType } from '../model/value-type';
+
+/** The models of an app, with inheritance resolved. */
+export interface Catalog {
+  /** Concrete models, proxies and link models. A parent comes before its children. */
+  readonly models: readonly ModelInfo[];
+  readonly tables: readonly Table[];
+  /** Throws `ModelError` for a mixin, an abstract model or a class that was not scanned. */
+  model(type: Class): ModelInfo;
+  find(type: Class): ModelInfo | undefined;
+}
+
+export interface Table {
+  readonly name: string;
+  readonly schema?: string;
+  /** The quoted name, with its schema. */
+  readonly sql: string;
+  /** The topmost model that is stored here. */
+  readonly owner: ModelInfo;
+  /** In a joined hierarchy, the parent's table, whose key this one shares. */
+  readonly parent?: Table;
+  readonly renamedFrom?: string;
+  readonly columns: readonly TableColumn[];
+  readonly primaryKey: readonly TableColumn[];
+  readonly foreignKeys: readonly ForeignKey[];
+  /** Unique constraints and indexes. */
+  readonly indexes: readonly Index[];
+  readonly checks: readonly Check[];
+}
+
+export interface TableColumn {
+  readonly table: Table;
+  readonly name: string;
+  /** The quoted name. */
+  readonly sql: string;
+  /** The stored type: `text` for an encrypted field, the target's key type for a foreign key. */
+  readonly type: ValueType;
+  readonly nullable: boolean;
+  readonly identity: boolean;
+  /** The DEFAULT expression. */
+  readonly default?: string;
+  readonly generatedAs?: string;
+  readonly renamedFrom?: string;
+  /** The labels of the native enum type that `columnType` names. */
+  readonly enumLabels?: readonly string[];
+}
+
+export interface ForeignKey {
+  readonly name: string;
+  readonly columns: readonly TableColumn[];
+  readonly references: readonly TableColumn[];
+  readonly onDelete: ReferentialAction;
+  readonly onUpdate: ReferentialAction;
+}
+
+export interface Index {
+  readonly name: string;
+  readonly columns: readonly TableColumn[];
+  readonly unique: boolean;
+  /** The SQL predicate of a partial index. */
+  readonly where?: string;
+  readonly using?: string;
+}
+
+export interface Check {
+  readonly name: string;
+  readonly sql: string;
+  /** The columns that a generated check is about. Empty for a declared one. */
+  readonly columns: readonly TableColumn[];
+}
+
+/** A concrete model, a proxy or a link model. */
+export interface ModelInfo {
+  readonly name: string;
+  /** Unique in its catalog. */
+  readonly id: number;
+  readonly class: Class;
+  /** The name of the table that holds its own columns. */
+  readonly table: string;
+  readonly schema?: string;
+  readonly connection?: string;
+  /** Every field by name, reverse sides included: inherited ones first, then in order of declaration. */
+  readonly fields: ReadonlyMap<string, Field>;
+  /** The fields that have columns. */
+  readonly stored: readonly StoredField[];
+  readonly key: readonly StoredField[];
+  /** The tables that hold one row, the root's first. */
+  readonly tables: readonly Table[];
+  /** The nearest concrete ancestor. */
+  readonly parent?: ModelInfo;
+  /** The topmost concrete ancestor, or the model itself. */
+  readonly root: ModelInfo;
+  /** What a read can give: this model, then its subclasses, parents first. Proxies of it are not among them. */
+  readonly kinds: readonly ModelInfo[];
+  readonly proxy: boolean;
+  readonly inheritance?: 'single-table' | 'joined';
+  readonly discriminator?: ColumnField;
+  readonly discriminatorValue?: string;
+  /** The `where` of a proxy and of the proxies above it. */
+  readonly filters: readonly object[];
+  readonly order?: OrderTree;
+  readonly softDelete?: ColumnField;
+  readonly version?: ColumnField;
+  /** Method names by event, those of ancestors first. */
+  readonly hooks: Readonly<Record<HookEvent, readonly string[]>>;
+  /** The class and all its ancestors, mixins included, in order of precedence. */
+  readonly lineage: readonly Class[];
+  /** On a link model: the many-to-many relation that it serves. */
+  readonly linkOf?: ManyToManyField;
+}
+
+export type Field = ColumnField | ComputedField | RelationField;
+export type StoredField = ColumnField | ToOneField;
+export type RelationField = ToOneField | ReverseField | ManyToManyField;
+
+interface FieldBase {
+  readonly name: string;
+  /** Each model has its own field objects. Those that a hierarchy shares have the same columns. */
+  readonly model: ModelInfo;
+  /** The class that declared it. Absent for reverse sides and other fields that the scanner adds. */
+  readonly declaredIn?: Class;
+  /** The classes whose class-validator, class-transformer and Swagger decorators apply to it, nearest first. */
+  readonly decoratedIn: readonly Class[];
+}
+
+interface StoredBase extends FieldBase {
+  readonly columns: readonly TableColumn[];
+  readonly primaryKey: boolean;
+  readonly nullable: boolean;
+  /** May be left out on input. */
+  readonly optional: boolean;
+  /** Never taken from a request: `readonly`, generated, version, soft-delete or discriminator. */
+  readonly managed: boolean;
+}
+
+export interface ColumnField extends StoredBase {
+  readonly kind: 'column';
+  readonly type: ValueType;
+  readonly options: ColumnOptions;
+  readonly column: TableColumn;
+  readonly hidden: boolean;
+  /** An identity or uuid key. */
+  readonly generatedKey: boolean;
+  /** Gives the value of a new row that has none. */
+  readonly makeDefault?: () => unknown;
+}
+
+export interface ComputedField extends FieldBase {
+  readonly kind: 'computed';
+  readonly type: ValueType;
+  readonly options: ComputedOptions;
+}
+
+interface RelationBase extends FieldBase {
+  readonly target: ModelInfo;
+  readonly many: boolean;
+}
+
+/** The side of a relation that holds the foreign key. */
+export interface ToOneField extends StoredBase, RelationBase {
+  readonly kind: 'to-one';
+  readonly many: false;
+  readonly unique: boolean;
+  readonly options: ToOneOptions;
+  /** The target's fields that it points to. Their columns, flattened, line up with `columns`. */
+  readonly references: readonly StoredField[];
+}
+
+/** The other side of a foreign key: to-many, or to-one for `@OneToOne`. */
+export interface ReverseField extends RelationBase {
+  readonly kind: 'reverse';
+  /** The target's field that holds the foreign key. */
+  readonly inverse: ToOneField;
+}
+
+/** Either side of a many-to-many relation. */
+export interface ManyToManyField extends RelationBase {
+  readonly kind: 'many-to-many';
+  readonly many: true;
+  readonly link: ModelInfo;
+  /** The link model's foreign key to this side. */
+  readonly near: ToOneField;
+  /** The link model's foreign key to the target. */
+  readonly far: ToOneField;
+  /** Where a loaded target carries its link row. Absent when the link has no fields of its own. */
+  readonly linkProperty?: string;
+}
+
+export function isRelation(field: Field): field is RelationField {
+  return field.kind !== 'column' && field.kind !== 'computed';
+}
+
+export function isStored(field: Field): field is StoredField {
+  return field.kind === 'column' || field.kind === 'to-one';
+}
+
+export function columnsOf(fields: readonly StoredField[]): TableColumn[] {
+  return fields.flatMap((field) => field.columns);
+}

@@ -1,0 +1,1 @@
+export type { Catalog, Field, ModelInfo } from './catalog';
