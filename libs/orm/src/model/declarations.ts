@@ -28,6 +28,8 @@ export interface ClassDeclaration {
   /** Set on the base classes that `Inherit` and `ExcludeParentFields` make. */
   parents?: readonly Class[];
   excluded?: readonly string[];
+  /** Set on the copy of a `through` model that a child gets: its parent is a template, not a concrete model. */
+  cloned?: boolean;
 }
 
 const declarations = new WeakMap<object, ClassDeclaration>();

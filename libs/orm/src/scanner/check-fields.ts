@@ -1,0 +1,133 @@
+// Refuses field options that could not do their job.
+import { COLUMN_TYPES } from '../model/column-types/table';
+import { enumValues } from '../model/column-types/texts';
+import type { ColumnOptions, ColumnTypeName, ComputedOptions, ManyToManyOptions, ToOneOptions } from '../model/options';
+import { Invalid, valueTypeOf } from '../model/value-type';
+import { nearestName } from '../text';
+import { type Draft, introduces, type Scan } from './draft';
+import type { Member } from './members';
+
+export type Problem = readonly [problem: string, fix: string];
+
+const ANY_COLUMN: (keyof ColumnOptions)[] = [
+  ...(['name', 'primaryKey', 'autoincrement', 'nullable', 'default', 'serverDefault', 'generatedAs'] as const),
+  ...(['onUpdate', 'unique', 'index', 'array', 'hidden', 'readonly', 'version', 'encrypt', 'columnType'] as const),
+  ...(['transformer', 'renamedFrom', 'description', 'example'] as const),
+];
+const COMPUTED: (keyof ComputedOptions)[] = ['needs', 'nullable', 'array', 'values', 'description', 'example'];
+const MANY_TO_MANY: (keyof ManyToManyOptions)[] = [
+  'relatedName',
+  'skipReverse',
+  'description',
+  'through',
+  'renamedFrom',
+];
+const TO_ONE: (keyof ToOneOptions)[] = [
+  ...(['relatedName', 'skipReverse', 'description', 'name', 'references', 'nullable', 'primaryKey'] as const),
+  ...(['index', 'readonly', 'onDelete', 'onUpdate', 'renamedFrom'] as const),
+];
+const ACTIONS = ['no action', 'restrict', 'cascade', 'set null', 'set default'];
+const EXCLUSIVE: [keyof ColumnOptions, (keyof ColumnOptions)[]][] = [
+  ['primaryKey', ['nullable', 'hidden', 'version', 'encrypt', 'array', 'onUpdate']],
+  ['encrypt', ['unique', 'index', 'serverDefault', 'generatedAs', 'version', 'columnType', 'autoincrement']],
+  ['generatedAs', ['default', 'serverDefault', 'onUpdate', 'version', 'autoincrement']],
+  ['version', ['nullable', 'array', 'onUpdate', 'hidden', 'autoincrement']],
+];
+
+/** Reports the member's faults. False when no field can be made of it. */
+export function checkField(scan: Scan, draft: Draft, member: Member): boolean {
+  const problems = [...placeProblems(draft, member), ...optionProblems(member)];
+  for (const [problem, fix] of problems) scan.fault(draft.info.class, member, problem, fix);
+  return problems.length === 0;
+}
+
+export function* unknownOptions(options: object, known: readonly string[], what: string): Generator<Problem> {
+  for (const [option, value] of Object.entries(options)) {
+    if (value === undefined || known.includes(option)) continue;
+    const nearest = nearestName(option, known);
+    yield [`${what} has no option "${option}"`, nearest ? `write "${nearest}", or remove it` : 'remove it'];
+  }
+}
+
+function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<Problem> {
+  const { info, parent } = draft;
+  if (name in Object.prototype) yield ['has the name of a property that every object has', 'rename the field'];
+  if (!parent || declaration.kind === 'computed' || declaration.kind === 'reverse') return;
+  const options = declaration.options as ColumnOptions;
+  if (!introduces(draft, name)) {
+    const before = parent.members.get(name)!.declaration;
+    const inherited = ('options' in before ? before.options : {}) as ColumnOptions;
+    for (const option of ['primaryKey', 'version', 'encrypt', 'hidden', 'generatedAs', 'unique', 'index'] as const) {
+      const mayDrop = option === 'unique' || option === 'index';
+      if ((options[option] || false) === (inherited[option] || false) || (mayDrop && !options[option])) continue;
+      yield [`differs from ${parent.info.name}'s in ${option}, but shares its column`, `set ${option} alike on both`];
+    }
+    return;
+  }
+  if (info.proxy) yield ['a proxy cannot add a column or a relation', `declare it on ${parent.info.name}`];
+  for (const option of ['primaryKey', 'version', ...(draft.guest ? ['autoincrement' as const] : [])] as const) {
+    if (options[option]) yield [`a subclass cannot add a field with ${option}`, `declare it on ${info.root.name}`];
+  }
+}
+
+function* optionProblems({ declaration }: Member): Generator<Problem> {
+  if (declaration.kind === 'reverse') return;
+  if (declaration.kind === 'many-to-many')
+    return yield* unknownOptions(declaration.options, MANY_TO_MANY, '@ManyToMany');
+  if (declaration.kind === 'to-one') return yield* toOneProblems(declaration.options);
+  const { type, options } = declaration;
+  if (!Object.hasOwn(COLUMN_TYPES, type)) {
+    return yield [`has the unknown type "${type}"`, `use one of ${Object.keys(COLUMN_TYPES).join(', ')}`];
+  }
+  if (type === 'enum' && enumValues(options).length === 0) return yield ['is an enum with no values', 'give it values'];
+  if (declaration.kind === 'computed') return yield* unknownOptions(options, COMPUTED, '@Computed');
+  try {
+    yield* columnProblems(type, options);
+  } catch (error) {
+    yield [`its options cannot be used (${(error as Error).message})`, 'correct them'];
+  }
+}
+
+function* toOneProblems(options: ToOneOptions): Generator<Problem> {
+  yield* unknownOptions(options, TO_ONE, 'a to-one relation');
+  if (options.primaryKey && options.nullable) yield ['cannot have both primaryKey and nullable', 'remove one of them'];
+  for (const action of [options.onDelete, options.onUpdate]) {
+    if (action === undefined) continue;
+    if (!ACTIONS.includes(action)) yield [`has the unknown action "${action}"`, `use one of: ${ACTIONS.join(', ')}`];
+    if (action === 'set null' && !options.nullable)
+      yield ["is NOT NULL, so 'set null' would fail", 'add nullable: true'];
+  }
+}
+
+function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generator<Problem> {
+  yield* unknownOptions(options, [...ANY_COLUMN, ...COLUMN_TYPES[type](options).takes], `a ${type} column`);
+  const isSet = (option: keyof ColumnOptions): boolean =>
+    option === 'default' ? options.default !== undefined : Boolean(options[option]);
+  for (const [option, others] of EXCLUSIVE) {
+    for (const other of isSet(option) ? others.filter(isSet) : []) {
+      yield [`cannot have both ${option} and ${other}`, 'remove one of them'];
+    }
+  }
+  const counts = type === 'integer' || type === 'bigint' || type === 'smallint';
+  for (const option of ['version', 'autoincrement'] as const) {
+    if (options[option] && !counts) yield [`a ${type} column cannot have ${option}`, 'make it an integer'];
+  }
+  for (const option of ['minLength', 'maxLength', 'precision', 'scale'] as const) {
+    const value = options[option];
+    if (value !== undefined && !(Number.isInteger(value) && value >= 0)) {
+      yield [`its ${option} is ${value}`, 'give a whole number that is not negative'];
+    }
+  }
+  if (options.scale !== undefined && options.precision === undefined) yield ['has a scale alone', 'add a precision'];
+  if (options.format !== undefined && !['email', 'url'].includes(options.format)) {
+    yield [`has the unknown format "${options.format}"`, "use 'email' or 'url'"];
+  }
+  if (options.onUpdate !== undefined && typeof options.onUpdate !== 'function') {
+    yield ['its onUpdate is no function', 'write onUpdate: () => value'];
+  }
+  const given = options.default;
+  if (given === null && !options.nullable) yield ['is NOT NULL, but its default is null', 'add nullable: true'];
+  if (given === undefined || given === null || typeof given === 'function') return;
+  const value = valueTypeOf(type, options).accept(given);
+  if (value instanceof Invalid) yield [`its default ${value.message}`, 'give a default that the column accepts'];
+}

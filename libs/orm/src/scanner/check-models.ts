@@ -1,0 +1,146 @@
+// Refuses class options that could not do their job, and settings that name no field.
+import { declarationOf, parentsOf } from '../model/declarations';
+import type { Class } from '../model/markers';
+import type { Constraint, ModelOptions } from '../model/options';
+import { nearestName } from '../text';
+import { type ColumnField, isRelation, type ModelInfo } from './catalog';
+import { type Problem, unknownOptions } from './check-fields';
+import type { Draft, Scan } from './draft';
+import { keyNames } from './fields';
+import { discriminatorOf, membersOf, settingOf } from './members';
+
+const MODEL: (keyof ModelOptions)[] = [
+  ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
+  ...(['inheritance', 'discriminator', 'discriminatorValue', 'proxy', 'where'] as const),
+];
+const CONSTRAINT = { unique: ['where'], index: ['where', 'using'], check: [] };
+
+const suggest = (name: string, known: Iterable<string>, otherwise: string): string => {
+  const nearest = nearestName(name, known);
+  return nearest === undefined ? otherwise : `write "${nearest}"`;
+};
+
+/** What each class of the model's lineage declared. False when its constraints are too malformed to build. */
+export function checkDeclarations(scan: Scan, { info }: Draft): boolean {
+  let wellFormed = true;
+  for (const declaredIn of info.lineage) {
+    const { model = {}, repeated, excluded = [] } = declarationOf(declaredIn);
+    const report = ([problem, fix]: Problem): void => scan.fault(declaredIn, undefined, problem, fix);
+    [...modelProblems(model)].forEach(report);
+    const constraints: unknown = model.constraints ?? [];
+    const malformed = (Array.isArray(constraints) ? constraints : [{}]).flatMap((one) => [
+      ...constraintProblems(one as Constraint),
+    ]);
+    malformed.forEach(report);
+    wellFormed &&= malformed.length === 0;
+    for (const name of repeated) scan.fault(declaredIn, { name }, 'has two field decorators', 'keep one of them');
+    const inherited = excluded.length > 0 ? parentsOf(declaredIn).flatMap((one) => [...membersOf(one).keys()]) : [];
+    for (const name of excluded.filter((one) => !inherited.includes(one))) {
+      const fix = suggest(name, inherited, 'remove it from ExcludeParentFields');
+      scan.fault(info.class, { name }, 'is excluded, but no parent has such a field', fix);
+    }
+  }
+  return wellFormed;
+}
+
+function* modelProblems(options: ModelOptions): Generator<Problem> {
+  yield* unknownOptions(options, MODEL, '@Model');
+  if (options.inheritance !== undefined && !['single-table', 'joined'].includes(options.inheritance)) {
+    yield [`has the unknown inheritance "${options.inheritance}"`, "use 'single-table' or 'joined'"];
+  }
+  for (const option of ['inheritance', 'proxy', 'discriminatorValue'] as const) {
+    if (!options.abstract || !options[option]) continue;
+    yield [
+      `cannot have both abstract and ${option}`,
+      "remove the abstract option; TypeScript's abstract keyword may stay",
+    ];
+  }
+}
+
+function* constraintProblems(constraint: Constraint): Generator<Problem> {
+  const given = Object(constraint) as Record<string, unknown>;
+  const kind = (['unique', 'index', 'check'] as const).find((one) => one in given);
+  const value = kind && given[kind];
+  const valid = kind === 'check' ? typeof value === 'string' : Array.isArray(value) && value.length > 0;
+  if (kind && valid) return yield* unknownOptions(given, [kind, 'name', ...CONSTRAINT[kind]], `a ${kind} constraint`);
+  yield [
+    'has a malformed constraint',
+    "list objects such as { unique: ['a', 'b'] }, { index: ['a'] } or { check: 'a > 0' }",
+  ];
+}
+
+/** Finds the key, version, soft-delete and discriminator fields. */
+export function resolveSettings(scan: Scan, draft: Draft): void {
+  const { info } = draft;
+  const type: Class = info.class;
+  if (!draft.parent && keyNames(draft).length === 0) {
+    const fix = "add one, such as @Column('integer', { primaryKey: true }) id!: Generated<number>";
+    scan.fault(type, undefined, 'has no primary key', fix);
+  }
+  const columns = info.stored.filter((field): field is ColumnField => field.kind === 'column');
+  const [version, second] = columns.filter((field) => field.options.version);
+  info.version = version;
+  if (second) scan.fault(type, second, `is a second version beside ${version.name}`, 'keep one version field');
+
+  const softDelete = settingOf(type, 'softDelete');
+  info.softDelete = columns.find((field) => field.name === softDelete);
+  if (softDelete !== undefined && !(isPlain(info.softDelete, ['datetime']) && info.softDelete?.nullable)) {
+    const fix = `declare it with @Column('datetime', { nullable: true })`;
+    scan.fault(
+      type,
+      info.softDelete ?? { name: softDelete },
+      'is named by softDelete, but is no nullable datetime',
+      fix,
+    );
+  }
+  const discriminator = info.inheritance && discriminatorOf(info.root.class);
+  info.discriminator = columns.find((field) => field.name === discriminator);
+  if (!discriminator || !info.discriminator) return;
+  if (!isPlain(info.discriminator, ['string', 'text', 'enum']) || info.discriminator.hidden) {
+    const fix = 'make it a visible string column, or name another with the discriminator option';
+    scan.fault(type, info.discriminator, 'is the discriminator, but is no plain string', fix);
+  } else if (typeof info.discriminator.type.accept(info.discriminatorValue) !== 'string' && info.kinds.length === 1) {
+    const problem = `does not accept the discriminator value "${info.discriminatorValue}"`;
+    scan.fault(type, info.discriminator, problem, 'widen the column, or set discriminatorValue');
+  }
+}
+
+function isPlain(field: ColumnField | undefined, types: readonly string[]): boolean {
+  return field !== undefined && types.includes(field.type.name) && !field.options.array && !field.options.encrypt;
+}
+
+/** Names of fields in `order`, `where` and `needs`, and what lies at the other end of relations. */
+export function checkReferences(scan: Scan, { info, options, members }: Draft): void {
+  const unknown = (model: ModelInfo, name: string, role: string, at?: { name: string }): void => {
+    if (model === info && members.has(name)) return;
+    const fix = suggest(name, model.fields.keys(), `name a field of ${model.name}`);
+    scan.fault(info.class, at, `its ${role} names "${name}", which ${model.name} does not have`, fix);
+  };
+  const checkOrder = (model: ModelInfo, tree: object): void => {
+    for (const [name, below] of Object.entries(tree)) {
+      const field = model.fields.get(name);
+      if (!field) unknown(model, name, 'order');
+      else if (isRelation(field) && typeof below === 'object') checkOrder(field.target, Object(below) as object);
+    }
+  };
+  checkOrder(info, info.order ?? {});
+  const plainWhere = options.where?.constructor === Object ? options.where : {};
+  for (const name of Object.keys(plainWhere)) if (!info.fields.has(name)) unknown(info, name, 'where');
+
+  for (const field of info.fields.values()) {
+    for (const path of field.kind === 'computed' ? (field.options.needs ?? []) : []) {
+      const [first] = path.split(/\.|__/);
+      if (!info.fields.has(path) && !info.fields.has(first)) unknown(info, first, 'needs', field);
+    }
+    if (!isRelation(field)) continue;
+    const { target } = field;
+    if (field.kind === 'many-to-many' && field.linkProperty && target.fields.has(field.linkProperty)) {
+      const problem = `its link row would hide ${target.name}.${field.linkProperty}`;
+      scan.fault(info.class, field, problem, 'rename the through class or that field');
+    }
+    const apart = (info.connection ?? 'default') !== (target.connection ?? 'default');
+    if (apart && scan.connection === undefined && field.declaredIn) {
+      scan.fault(info.class, field, `points to ${target.name}, which is on another connection`, 'put both on one');
+    }
+  }
+}

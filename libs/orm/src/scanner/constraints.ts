@@ -1,0 +1,235 @@
+// Foreign keys, indexes and checks. Their default names are stored in users' databases, so they never change.
+import { createHash } from 'node:crypto';
+import { enumValues } from '../model/column-types/texts';
+import { declarationOf } from '../model/declarations';
+import type { Class } from '../model/markers';
+import type { Constraint } from '../model/options';
+import { quoteLiteral, shortenIdentifier, suggestName } from '../text';
+import { type ColumnField, columnsOf, type Index, type Table, type TableColumn, type ToOneField } from './catalog';
+import { type Draft, introduces, type Scan, type TableDraft } from './draft';
+import { ancestorsFirst } from './members';
+
+interface Origin {
+  readonly name?: string;
+  readonly declaredIn?: Class;
+}
+
+const shortHash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
+const namesOf = (columns: readonly TableColumn[]): string => columns.map((column) => column.name).join('_');
+const leads = (columns: readonly TableColumn[], list: readonly TableColumn[]): boolean =>
+  columns.every((column) => list.slice(0, columns.length).includes(column));
+
+export function resolveConstraints(scan: Scan): void {
+  const taken = new Set<string>();
+  const models = [...scan.drafts.values()].filter((draft) => !draft.info.proxy);
+  const builders = models.map((draft) => new Constraints(scan, draft, taken));
+  for (const builder of builders) builder.addDeclared();
+  // A foreign key needs to know the unique constraints of its target, and the indexes that already cover it.
+  for (const builder of builders) builder.addForeignKeys();
+}
+
+class Constraints {
+  constructor(
+    private readonly scan: Scan,
+    private readonly draft: Draft,
+    private readonly taken: Set<string>,
+  ) {}
+
+  addDeclared(): void {
+    const { info, parent, pair } = this.draft;
+    for (const field of info.stored) {
+      const own = introduces(this.draft, field.name);
+      const inherited = parent?.info.stored.find((other) => other.name === field.name);
+      if (own ? this.draft.guest && !field.nullable : inherited?.nullable && !field.nullable) {
+        const sql = field.columns.map((column) => `${column.sql} IS NOT NULL`).join(' AND ');
+        this.addCheck(field, field.columns, `${namesOf(field.columns)}_required`, sql);
+      }
+      if (!own) continue;
+      if (field.kind === 'column') this.addEnumCheck(field);
+      const unique = field.kind === 'column' ? field.options.unique : field.unique;
+      const isKey = field.primaryKey && info.key.length === 1;
+      if (unique && !isKey) this.addIndex(field, field.columns, { unique: true });
+      else if (field.kind === 'column' && field.options.index) this.addIndex(field, field.columns, { unique: false });
+    }
+    for (const declaredIn of ancestorsFirst(info.class)) {
+      if (parent?.info.lineage.includes(declaredIn)) continue;
+      for (const constraint of declarationOf(declaredIn).model?.constraints ?? []) this.add(constraint, declaredIn);
+    }
+    const linked = info.stored.filter((field) => pair?.includes(field.name));
+    if (linked.some((field) => !field.primaryKey)) this.addIndex({}, columnsOf(linked), { unique: true });
+  }
+
+  addForeignKeys(): void {
+    const { table, info, guest } = this.draft;
+    if (table.parent && !guest) {
+      const { primaryKey: columns } = table;
+      const name = shortenIdentifier(`fk_${table.name}_${namesOf(columns)}`);
+      const references = table.parent.primaryKey;
+      table.foreignKeys.push({ name, columns, references, onDelete: 'cascade', onUpdate: 'cascade' });
+    }
+    for (const field of info.stored) {
+      if (field.kind === 'to-one' && introduces(this.draft, field.name)) this.addForeignKey(field);
+    }
+  }
+
+  private addForeignKey(field: ToOneField): void {
+    const { table } = this.draft;
+    const { columns, target, options } = field;
+    const byKey = field.references.every((one, index) => one === target.key[index]);
+    // The key of a joined child's own table, so that the database refuses a row of another kind.
+    const references =
+      byKey && field.references.length === target.key.length
+        ? target.tables.at(-1)!.primaryKey
+        : columnsOf(field.references);
+    if (!isUnique(references)) {
+      const problem = `references ${namesOf(references)}, which is not unique among all rows of ${target.name}'s table`;
+      this.fault(field, problem, 'point it to the key, or to a field with unique: true on a model without softDelete');
+    }
+    const { onDelete = 'no action', onUpdate = 'no action' } = options;
+    const name = shortenIdentifier(`fk_${table.name}_${namesOf(columns)}`);
+    const twin = table.foreignKeys.find((other) => other.name === name);
+    if (!twin) table.foreignKeys.push({ name, columns, references, onDelete, onUpdate });
+    else if (twin.onDelete !== onDelete || twin.onUpdate !== onUpdate) {
+      this.fault(field, 'shares its column with a relation that has other actions', 'give the column another name');
+    }
+    const covered =
+      leads(columns, table.primaryKey) || table.indexes.some((index) => !index.where && leads(columns, index.columns));
+    if (options.index ?? !covered) this.addIndex(field, columns, { unique: false });
+  }
+
+  private add(constraint: Constraint, declaredIn: Class): void {
+    const origin = { declaredIn };
+    const inherited = declaredIn !== this.draft.info.class;
+    const name = constraint.name && shortenIdentifier(`${constraint.name}${inherited ? `_${this.draft.label}` : ''}`);
+    if ('check' in constraint) {
+      const columns = this.columnsIn(constraint.check, declaredIn);
+      return this.addCheck(origin, columns, shortHash(constraint.check), constraint.check, { name, declared: true });
+    }
+    const unique = 'unique' in constraint;
+    const columns = (unique ? constraint.unique : constraint.index).map((one) => this.columnsNamed(one, origin));
+    if (constraint.where) this.columnsIn(constraint.where, declaredIn);
+    if (columns.some((found) => found.length === 0)) return;
+    const using = unique ? undefined : constraint.using;
+    this.addIndex(origin, columns.flat(), { unique, where: constraint.where, using, name });
+  }
+
+  private columnsNamed(name: string, origin: Origin): readonly TableColumn[] {
+    const { stored } = this.draft.info;
+    const column = columnsOf(stored).find((one) => one.name === name);
+    const found = stored.find((field) => field.name === name)?.columns ?? (column ? [column] : []);
+    if (found.length === 0 && (!this.draft.members.has(name) || this.draft.info.fields.has(name))) {
+      const known = suggestName(name, [
+        ...stored.map((field) => field.name),
+        ...columnsOf(stored).map((one) => one.name),
+      ]);
+      this.fault(
+        origin,
+        `a constraint names "${name}", which is no column of it`,
+        `keep that column, or change the constraint. ${known.replace(/[.?]$/, '')}`,
+      );
+    }
+    return found;
+  }
+
+  /** The model's columns that a piece of SQL names. Reports those that only the declaring parent has. */
+  private columnsIn(sql: string, declaredIn: Class): TableColumn[] {
+    const words = [...sql.matchAll(/'(?:[^']|'')*'|"((?:[^"]|"")+)"|(?<![:\w])([\p{L}_][\p{L}\d_$]*)(?![\w(])/gu)];
+    const named = new Set(words.map(([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare?.toLowerCase()));
+    const columns = columnsOf(this.draft.info.stored).filter((column) => named.has(column.name));
+    for (const [field, declaration] of ancestorsFirst(declaredIn).flatMap((one) => [...declarationOf(one).fields])) {
+      const name = declaration.kind === 'column' && (declaration.options.name ?? this.scan.naming.column(field));
+      if (!name || !named.has(name) || columns.some((column) => column.name === name)) continue;
+      const problem = `a constraint names "${name}", which is no column of it`;
+      this.fault({ declaredIn }, problem, 'keep that column, or change the constraint');
+    }
+    return columns;
+  }
+
+  private addEnumCheck(field: ColumnField): void {
+    const { type, options, column } = field;
+    if (type.name !== 'enum' || options.columnType !== undefined || options.encrypt) return;
+    const values = enumValues(options).map((value) => quoteLiteral(String(value)));
+    const sql = options.array
+      ? `${column.sql} <@ ARRAY[${values.join(', ')}]::text[]`
+      : `${column.sql} IN (${values.join(', ')})`;
+    this.addCheck(field, [column], `${column.name}_values`, sql);
+  }
+
+  private addCheck(
+    origin: Origin,
+    columns: readonly TableColumn[],
+    suffix: string,
+    sql: string,
+    { name, declared }: { name?: string; declared?: boolean } = {},
+  ): void {
+    const place = this.place(origin, columns);
+    place?.table.checks.push({
+      name: name ?? shortenIdentifier(`check_${this.draft.label}_${suffix}`),
+      sql: place.kind ? `NOT (${place.kind}) OR (${sql})` : sql,
+      columns: declared ? [] : place.columns,
+    });
+  }
+
+  private addIndex(
+    origin: Origin,
+    given: readonly TableColumn[],
+    { unique, where, using, name }: Pick<Index, 'unique' | 'where' | 'using'> & { name?: string },
+  ): void {
+    const deletedAt = unique ? this.draft.info.softDelete?.column : undefined;
+    const place = this.place(origin, deletedAt ? [...given, deletedAt] : given);
+    if (!place) return;
+    const { table } = place;
+    const columns = place.columns.slice(0, given.length);
+    const terms = [unique && place.kind, deletedAt && `${deletedAt.sql} IS NULL`].filter(Boolean);
+    const predicate = terms.length === 0 ? where : [...terms, ...(where ? [`(${where})`] : [])].join(' AND ');
+    const definition = JSON.stringify([table.name, namesOf(columns), unique, predicate, using]);
+    const same = (other: Index): boolean =>
+      JSON.stringify([table.name, namesOf(other.columns), other.unique, other.where, other.using]) === definition;
+    if (name === undefined && table.indexes.some(same)) return;
+
+    // Index names share one namespace per schema.
+    const isTaken = (candidate: string): boolean => this.taken.has(JSON.stringify([table.schema, candidate]));
+    const plain = shortenIdentifier(
+      `${unique ? 'uc' : 'ix'}_${unique ? this.draft.label : table.name}_${namesOf(columns)}`,
+    );
+    name ??= isTaken(plain) ? shortenIdentifier(`${plain}_${shortHash(definition)}`) : plain;
+    if (isTaken(name)) this.fault(origin, `two constraints are named "${name}"`, 'give one of them another name');
+    this.taken.add(JSON.stringify([table.schema, name]));
+    table.indexes.push({ name, columns, unique, where: predicate, using });
+  }
+
+  /** The table for a constraint on these columns, and the condition that keeps it to this model's rows there. */
+  private place(
+    origin: Origin,
+    given: readonly TableColumn[],
+  ): { table: TableDraft; columns: TableColumn[]; kind?: string } | undefined {
+    const { info, table: own } = this.draft;
+    const key = columnsOf(info.key);
+    const tables = new Set<Table>(given.filter((column) => !key.includes(column)).map((column) => column.table));
+    const [table = own] = tables as Set<TableDraft>;
+    const { discriminator } = info;
+    if (tables.size > 1 || (table !== own && table !== discriminator?.column.table)) {
+      const soft = given.includes(info.softDelete?.column as TableColumn)
+        ? ' (unique among live rows reads softDelete)'
+        : '';
+      const problem = `a constraint on ${given.map((column) => column.name).join(', ')} would span joined tables${soft}`;
+      this.fault(origin, problem, "keep its columns in one class, or use inheritance: 'single-table'");
+      return undefined;
+    }
+    const columns = given.map((column) => table.primaryKey[key.indexOf(column)] ?? column);
+    if (table.owner === info || !discriminator) return { table, columns };
+    const values = info.kinds.map((kind) => quoteLiteral(kind.discriminatorValue!)).sort();
+    return { table, columns, kind: `${discriminator.column.sql} IN (${values.join(', ')})` };
+  }
+
+  private fault(origin: Origin, problem: string, fix: string): void {
+    this.scan.fault(this.draft.info.class, origin, problem, fix);
+  }
+}
+
+function isUnique(columns: readonly TableColumn[]): boolean {
+  if (columns.length === 0) return true;
+  const { primaryKey, indexes } = columns[0].table;
+  const lists = [primaryKey, ...indexes.filter((index) => index.unique && !index.where).map((index) => index.columns)];
+  return lists.some((list) => list.length === columns.length && leads(columns, list));
+}

@@ -1,0 +1,208 @@
+// Turns members into fields with columns. A foreign key needs its target's key first, so fields resolve on demand.
+import { randomUUID } from 'node:crypto';
+import type { FieldDeclaration } from '../model/declarations';
+import type { ColumnOptions } from '../model/options';
+import { Invalid, type ValueType, valueTypeOf } from '../model/value-type';
+import { type ColumnField, columnsOf, type Field, isStored, type StoredField, type ToOneField } from './catalog';
+import { checkField } from './check-fields';
+import { type Draft, introduces, type Scan } from './draft';
+import { columnTraits, discriminatorOf, type Member } from './members';
+import { describeColumn, placeColumn, type ColumnSpec } from './tables';
+
+type Declared<Kind> = Extract<FieldDeclaration, { kind: Kind }>;
+
+export class FieldResolver {
+  private readonly started = new Map<Draft, Set<string>>();
+  private readonly finished = new Map<Draft, Set<string>>();
+
+  constructor(private readonly scan: Scan) {
+    for (const draft of scan.drafts.values()) {
+      addDiscriminator(draft);
+      this.started.set(draft, new Set());
+      this.finished.set(draft, new Set());
+    }
+  }
+
+  resolve(draft: Draft): void {
+    const { info } = draft;
+    const fields = [...draft.members.keys()].flatMap((name) => this.field(draft, name) ?? []);
+    info.fields = new Map(fields.map((field) => [field.name, field]));
+    info.stored = fields.filter(isStored);
+    info.key = this.keyOf(draft);
+  }
+
+  private keyOf(draft: Draft): StoredField[] {
+    const names = keyNames(draft);
+    const ordered = draft.pair?.every((name) => names.includes(name)) ? new Set([...draft.pair, ...names]) : names;
+    return [...ordered].flatMap((name) => (this.field(draft, name) as StoredField | undefined) ?? []);
+  }
+
+  private field(draft: Draft, name: string): Field | undefined {
+    const member = draft.members.get(name);
+    const [started, finished] = [this.started.get(draft), this.finished.get(draft)];
+    if (!member || !started || !finished || finished.has(name)) return draft.info.fields.get(name);
+    if (started.has(name)) {
+      this.scan.fault(draft.info.class, member, 'is a key that depends on itself', 'give the model a key column');
+      return undefined;
+    }
+    started.add(name);
+    const field = checkField(this.scan, draft, member) ? this.build(draft, member) : undefined;
+    if (field) draft.info.fields.set(name, field);
+    finished.add(name);
+    return field;
+  }
+
+  private build(draft: Draft, member: Member): Field | undefined {
+    const { declaration } = member;
+    if (declaration.kind === 'column') return this.column(draft, member, declaration);
+    if (declaration.kind === 'to-one') return this.toOne(draft, member, declaration);
+    if (declaration.kind !== 'computed') return undefined;
+    const { type, options } = declaration;
+    return { ...baseOf(draft, member), kind: 'computed', type: valueTypeOf(type, options), options };
+  }
+
+  private column(draft: Draft, member: Member, declaration: Declared<'column'>): ColumnField | undefined {
+    const { options } = declaration;
+    const type = valueTypeOf(declaration.type, options);
+    const { identity, ...traits } = columnTraits(draft.info.class, member.name, declaration.type, options);
+    const name = options.name ?? this.scan.naming.column(member.name);
+    const columns = this.columns(draft, member, [describeColumn(name, type, options, identity)]);
+    return (
+      columns && {
+        ...baseOf(draft, member),
+        ...traits,
+        kind: 'column',
+        type,
+        options,
+        column: columns[0],
+        columns,
+        primaryKey: options.primaryKey === true,
+        nullable: options.nullable === true,
+        hidden: options.hidden === true,
+        makeDefault: defaultMaker(type, options, traits.generatedKey),
+      }
+    );
+  }
+
+  private toOne(draft: Draft, member: Member, { options, unique }: Declared<'to-one'>): ToOneField | undefined {
+    const target = draft.targets.get(member.name);
+    const references = target && this.references(draft, member, target, options.references);
+    if (!target || !references?.length) return undefined;
+    const referenced = columnsOf(references);
+    const [names, previous] = [listOf(options.name), listOf(options.renamedFrom)];
+    if ([names, previous].some((list) => list && list.length !== referenced.length)) {
+      const fix = `give a list of names for ${referenced.map((column) => column.name).join(', ')}`;
+      const problem = `does not name one column for each of the ${referenced.length} that it points to`;
+      this.scan.fault(draft.info.class, member, problem, fix);
+      return undefined;
+    }
+    const nullable = options.nullable === true;
+    const specs = referenced.map(({ name, type }, index) => ({
+      name: names?.[index] ?? this.scan.naming.foreignKey(member.name, name, referenced.length > 1),
+      type,
+      nullable,
+      identity: false,
+      renamedFrom: previous?.[index],
+    }));
+    const columns = this.columns(draft, member, specs);
+    return (
+      columns && {
+        ...baseOf(draft, member),
+        kind: 'to-one',
+        many: false,
+        target: target.info,
+        unique,
+        options,
+        references,
+        columns,
+        primaryKey: options.primaryKey === true,
+        nullable,
+        optional: nullable,
+        managed: options.readonly === true,
+      }
+    );
+  }
+
+  private references(
+    draft: Draft,
+    member: Member,
+    target: Draft,
+    given: string | readonly string[] | undefined,
+  ): StoredField[] | undefined {
+    const names = listOf(given);
+    if (!names) return this.keyOf(target);
+    const byColumn = (name: string): Member | undefined =>
+      [...target.members.values()].find(
+        (one) =>
+          one.declaration.kind === 'column' &&
+          (one.declaration.options.name ?? this.scan.naming.column(one.name)) === name,
+      );
+    const fields = names.map((name) => this.field(target, (target.members.get(name) ?? byColumn(name))?.name ?? name));
+    const missing = fields.findIndex((field) => !field || !isStored(field));
+    if (missing < 0) return fields as StoredField[];
+    const problem = `references "${names[missing]}", which is no column of ${target.info.name}`;
+    this.scan.fault(draft.info.class, member, problem, 'name unique fields of the target');
+    return undefined;
+  }
+
+  /** New columns, or those of the concrete parent that has the field too. */
+  private columns(draft: Draft, member: Member, specs: readonly ColumnSpec[]): StoredField['columns'] | undefined {
+    if (!draft.parent || introduces(draft, member.name)) {
+      return specs.map((spec) => placeColumn(this.scan, draft, member, spec));
+    }
+    const shared = this.field(draft.parent, member.name);
+    if (!shared) return undefined;
+    const fits =
+      isStored(shared) &&
+      shared.kind === member.declaration.kind &&
+      shared.columns.length === specs.length &&
+      specs.every(({ name, type, nullable }, index) => {
+        const column = shared.columns[index];
+        return column.name === name && column.type.sql === type.sql && (shared.nullable || !nullable);
+      });
+    if (fits) return shared.columns;
+    const problem = `is declared again with another column than ${draft.parent.info.name} has for it`;
+    this.scan.fault(
+      draft.info.class,
+      member,
+      problem,
+      "keep the column's name, SQL type and NOT NULL, or use a new field",
+    );
+    return undefined;
+  }
+}
+
+export function keyNames(draft: Draft): string[] {
+  return [...draft.members.values()]
+    .filter(({ declaration }) => 'options' in declaration && (declaration.options as ColumnOptions).primaryKey)
+    .map((member) => member.name);
+}
+
+export function baseOf(draft: Draft, member: Member): Pick<Field, 'name' | 'model' | 'declaredIn' | 'decoratedIn'> {
+  const { name, decoratedIn } = member;
+  // A member that the scanner added is decorated nowhere.
+  return { name, model: draft.info, declaredIn: decoratedIn.length ? member.declaredIn : undefined, decoratedIn };
+}
+
+function addDiscriminator({ info, members }: Draft): void {
+  const name = info.inheritance && discriminatorOf(info.root.class);
+  if (!name || members.has(name)) return;
+  const declaration = { kind: 'column', type: 'string', options: {} } as const;
+  members.set(name, { name, declaration, declaredIn: info.root.class, decoratedIn: [] });
+}
+
+function listOf(value: string | readonly string[] | undefined): readonly string[] | undefined {
+  return typeof value === 'string' ? [value] : value;
+}
+
+function defaultMaker(type: ValueType, options: ColumnOptions, generatedKey: boolean): (() => unknown) | undefined {
+  const given = options.default === undefined && options.version ? 1 : options.default;
+  if (typeof given === 'function') return given as () => unknown;
+  if (given === undefined)
+    return generatedKey && type.name === 'uuid' && !options.serverDefault ? () => randomUUID() : undefined;
+  const value = given === null ? null : type.accept(given);
+  if (value === null || typeof value !== 'object' || value instanceof Invalid) return () => value;
+  // Each instance gets its own copy of a list, a date or a json object.
+  const text = type.encode(value);
+  return () => type.decode?.(text) ?? text;
+}

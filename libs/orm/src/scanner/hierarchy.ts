@@ -1,0 +1,146 @@
+// Gives each concrete class its place: its concrete parent, and the table for its own columns.
+import { declarationOf, isConcreteModel, lineageOf } from '../model/declarations';
+import type { Class } from '../model/markers';
+import type { ModelOptions } from '../model/options';
+import { quoteQualified } from '../text';
+import type { ModelInfo } from './catalog';
+import type { Draft, Scan, TableDraft } from './draft';
+import { hooksOf, membersOf, settingOf } from './members';
+
+export function draftOf(scan: Scan, type: Class): Draft {
+  const known = scan.drafts.get(type);
+  if (known) return known;
+  const options = declarationOf(type).model!;
+  const parent = concreteParent(scan, type, options);
+  const proxy = parent !== undefined && options.proxy === true;
+  const inheritance = parent ? parent.info.inheritance : options.inheritance;
+  const sharesTable = parent !== undefined && (proxy || inheritance === 'single-table');
+  const label = options.table ?? scan.naming.table(type.name);
+
+  const info = { name: type.name, class: type } as Draft['info'];
+  const table = sharesTable ? parent.table : newTable(info, label, options, parent);
+  Object.assign(info, {
+    id: scan.drafts.size,
+    table: table.name,
+    schema: table.schema,
+    connection: settingOf(type, 'connection'),
+    fields: new Map(),
+    stored: [],
+    key: [],
+    tables: sharesTable ? parent.info.tables : [...(parent?.info.tables ?? []), table],
+    parent: parent?.info,
+    root: parent?.info.root ?? info,
+    kinds: [info],
+    proxy,
+    inheritance,
+    discriminatorValue: proxy
+      ? parent.info.discriminatorValue
+      : inheritance && (options.discriminatorValue ?? type.name),
+    filters: [...(parent?.info.filters ?? []), ...(proxy && options.where ? [options.where] : [])],
+    order: settingOf(type, 'order'),
+    hooks: hooksOf(type),
+    lineage: lineageOf(type),
+  } satisfies Partial<ModelInfo>);
+
+  const draft: Draft = {
+    info,
+    options,
+    members: new Map(membersOf(type)),
+    parent,
+    heirs: [],
+    table,
+    label,
+    guest: sharesTable,
+    targets: new Map(),
+    links: new Map(),
+  };
+  scan.drafts.set(type, draft);
+  for (let ancestor = parent; ancestor; ancestor = ancestor.parent) {
+    ancestor.heirs.push(draft);
+    if (!proxy) ancestor.info.kinds.push(info);
+  }
+  return draft;
+}
+
+function newTable(owner: ModelInfo, name: string, options: ModelOptions, parent: Draft | undefined): TableDraft {
+  const schema = settingOf(owner.class, 'schema');
+  return {
+    name,
+    schema,
+    sql: quoteQualified(schema, String(name)),
+    owner,
+    parent: parent?.table,
+    renamedFrom: options.renamedFrom,
+    columns: [],
+    primaryKey: [],
+    foreignKeys: [],
+    indexes: [],
+    checks: [],
+  };
+}
+
+/** After a fault here the class is scanned as a model of its own, so that its other faults are found too. */
+function concreteParent(scan: Scan, type: Class, options: ModelOptions): Draft | undefined {
+  if (declarationOf(type).cloned) return undefined;
+  const concrete = lineageOf(type).slice(1).filter(isConcreteModel);
+  const nearest = concrete.filter((one) => !concrete.some((other) => other !== one && lineageOf(other).includes(one)));
+  const refuse = (problem: string, fix: string): undefined => void scan.fault(type, undefined, problem, fix);
+  if (nearest.length === 0) {
+    return options.proxy ? refuse('is a proxy of no concrete model', 'extend the model that it stands for') : undefined;
+  }
+  const parents = nearest.map((one) => draftOf(scan, one));
+  const [parent] = parents;
+  if (parents.length > 1) {
+    const names = nearest.map((one) => one.name).join(' and ');
+    return refuse(`extends several concrete models, ${names}`, 'make all but one of them abstract');
+  }
+  if (options.proxy) return parent;
+  if (parent.info.proxy) {
+    return refuse(`extends the proxy ${parent.info.name}`, 'give it { proxy: true }, or extend the model behind it');
+  }
+  if (parent.info.inheritance) return parent;
+  return refuse(
+    `extends the concrete model ${parent.info.name}`,
+    `give ${parent.info.name} { abstract: true } or { inheritance: 'single-table' | 'joined' }, or ${type.name} { proxy: true }`,
+  );
+}
+
+/** A subclass's side of the rules that a hierarchy shares. */
+export function checkPlace(scan: Scan, draft: Draft): void {
+  const { info, options, parent } = draft;
+  const fault = (problem: string, fix: string): void => scan.fault(info.class, undefined, problem, fix);
+  if (scan.connection !== undefined && info.connection !== undefined && info.connection !== scan.connection) {
+    fault(
+      `names the connection "${info.connection}", which is unknown here: it is being opened on "${scan.connection}"`,
+      `list it in the models of a connection with the name "${info.connection}", or remove its connection option`,
+    );
+  }
+  if (options.where && !options.proxy) fault('has a where but is no proxy', 'add proxy: true, or remove where');
+  for (const option of ['discriminator', 'discriminatorValue'] as const) {
+    if (options[option] !== undefined && !info.inheritance) {
+      fault(`has a ${option} but is in no hierarchy`, `give the root an inheritance option, or remove ${option}`);
+    }
+  }
+  if (!parent) return;
+
+  const { root } = info;
+  const shared = ['inheritance', 'discriminator', 'connection', 'softDelete'] as const;
+  for (const option of draft.guest ? [...shared, 'schema' as const] : shared) {
+    if (settingOf(info.class, option) !== settingOf(root.class, option)) {
+      fault(`has another ${option} than its root ${root.name}`, `set ${option} on ${root.name} alone`);
+    }
+  }
+  for (const option of info.proxy ? (['table', 'constraints', 'renamedFrom', 'discriminatorValue'] as const) : []) {
+    if (options[option] !== undefined) fault(`is a proxy, which takes no ${option}`, `set it on ${parent.info.name}`);
+  }
+  const twin = root.kinds.find((kind) => kind.discriminatorValue === info.discriminatorValue);
+  if (!info.proxy && twin && twin !== info) {
+    fault(`has the same discriminator value as ${twin.name}`, 'give one of them another discriminatorValue');
+  }
+  for (const member of parent.members.values()) {
+    if (draft.members.has(member.name) || member.declaration.kind === 'computed') continue;
+    const problem = `cannot be excluded, because every ${parent.info.name} has it`;
+    scan.fault(info.class, member, problem, 'move the field to the subclasses that need it');
+    draft.members.set(member.name, member);
+  }
+}

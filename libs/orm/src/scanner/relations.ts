@@ -1,0 +1,113 @@
+// Many-to-many fields and the reverse sides of all relations.
+import type { Field, ManyToManyField, ToOneField } from './catalog';
+import { chainOf, type Draft, introduces, type Scan } from './draft';
+import { baseOf } from './fields';
+import type { Member } from './members';
+
+type Forward = ToOneField | ManyToManyField;
+type Base = ReturnType<typeof baseOf>;
+
+export function resolveRelations(scan: Scan): void {
+  const drafts = [...scan.drafts.values()];
+  for (const draft of drafts) for (const member of draft.members.values()) addManyToMany(draft, member);
+  const named = new Set<Field>();
+  for (const draft of drafts) {
+    for (const member of draft.members.values()) {
+      const forward = addDeclaredReverse(scan, draft, member);
+      if (forward?.target === draft.info) named.add(forward);
+    }
+    restoreOrder(draft);
+  }
+  const origins = new Map<Field, Forward>();
+  for (const draft of drafts) {
+    for (const member of draft.members.values()) addReverse(scan, draft, member, named, origins);
+  }
+}
+
+function addManyToMany(draft: Draft, member: Member): void {
+  const link = chainOf(draft)
+    .find((one) => one.links.has(member.name))
+    ?.links.get(member.name);
+  const target = draft.targets.get(member.name);
+  if (member.declaration.kind !== 'many-to-many' || !link || !target) return;
+  const { info } = link.model;
+  const [near, far] = [info.fields.get(link.near), info.fields.get(link.far)];
+  if (near?.kind !== 'to-one' || far?.kind !== 'to-one') return;
+  const field: ManyToManyField = {
+    ...baseOf(draft, member),
+    kind: 'many-to-many',
+    many: true,
+    target: target.info,
+    link: info,
+    near,
+    far,
+    linkProperty: info.stored.length > 2 ? link.property : undefined,
+  };
+  draft.info.fields.set(member.name, field);
+  info.linkOf ??= field;
+}
+
+function reverseOf(forward: Forward, base: Base): Field {
+  const target = forward.model;
+  if (forward.kind === 'to-one') return { ...base, kind: 'reverse', target, many: !forward.unique, inverse: forward };
+  return { ...forward, ...base, target, near: forward.far, far: forward.near };
+}
+
+function addDeclaredReverse(scan: Scan, draft: Draft, member: Member): Forward | undefined {
+  const source = draft.targets.get(member.name);
+  if (member.declaration.kind !== 'reverse' || !source) return undefined;
+  const { inverse } = member.declaration;
+  const forward = source.info.fields.get(inverse);
+  const isForward = forward?.kind === 'to-one' || forward?.kind === 'many-to-many';
+  if (isForward && chainOf(draft).some((one) => one.info === forward.target)) {
+    draft.info.fields.set(member.name, reverseOf(forward, baseOf(draft, member)));
+    return forward;
+  }
+  // A member with no field has a fault of its own.
+  if (forward || !source.members.has(inverse)) {
+    const problem = `${source.info.name}.${inverse} is no relation to ${draft.info.name}`;
+    scan.fault(draft.info.class, member, problem, `name the field of ${source.info.name} that points here`);
+  }
+  return undefined;
+}
+
+function restoreOrder({ info, members }: Draft): void {
+  const fields = [...members.keys()].flatMap((name) => info.fields.get(name) ?? []);
+  info.fields = new Map(fields.map((field) => [field.name, field]));
+}
+
+function addReverse(scan: Scan, draft: Draft, member: Member, named: Set<Field>, origins: Map<Field, Forward>): void {
+  const { declaration } = member;
+  if (declaration.kind !== 'to-one' && declaration.kind !== 'many-to-many') return;
+  const forward = draft.info.fields.get(member.name) as Forward | undefined;
+  const target = draft.targets.get(member.name);
+  const { relatedName, skipReverse } = declaration.options;
+  if (!forward || !target || skipReverse || !introduces(draft, member.name)) return;
+  const inherited = member.declaredIn !== draft.info.class;
+  if (named.has(forward) && (relatedName === undefined || inherited)) return;
+  const name =
+    relatedName === undefined
+      ? `${draft.info.name.toLowerCase()}s`
+      : `${relatedName}${inherited ? `_${draft.label}` : ''}`;
+
+  for (const { info, members } of [target, ...target.heirs]) {
+    const taken = info.fields.get(name);
+    if (taken && isReverseOf(taken, forward)) continue;
+    if (taken || members.has(name) || name in (info.class.prototype as object)) {
+      const rival = taken && origins.get(taken);
+      const problem = rival
+        ? `its reverse side ${info.name}.${name} has the same name as that of ${rival.model.name}.${rival.name}`
+        : `its reverse side would hide ${info.name}.${name}`;
+      scan.fault(draft.info.class, member, problem, 'give it another relatedName, or skipReverse: true');
+      return;
+    }
+    const field = reverseOf(forward, { name, model: info, declaredIn: undefined, decoratedIn: [] });
+    info.fields.set(name, field);
+    origins.set(field, forward);
+  }
+}
+
+function isReverseOf(field: Field, forward: Forward): boolean {
+  if (field.kind === 'reverse') return field.inverse === forward;
+  return field.kind === 'many-to-many' && forward.kind === 'many-to-many' && field.near === forward.far;
+}

@@ -1,0 +1,65 @@
+import { ModelDefinitionError, ModelError } from '../errors';
+import { isConcreteModel, isModelClass } from '../model/declarations';
+import type { Class } from '../model/markers';
+import type { Catalog, ModelInfo } from './catalog';
+import { checkDeclarations, checkReferences, resolveSettings } from './check-models';
+import { collectModels } from './collect';
+import { resolveConstraints } from './constraints';
+import { Scan } from './draft';
+import { FieldResolver } from './fields';
+import { checkPlace } from './hierarchy';
+import { type Naming, namingRules } from './naming';
+import { resolveRelations } from './relations';
+import { finishTables } from './tables';
+
+/** Options of `scanModels`. */
+export interface ScanOptions {
+  naming?: Naming;
+  /** The connection that the models are for. A model that names another one is a fault. */
+  connection?: string;
+}
+
+/**
+ * Resolves inheritance, names and relations without a database. It follows parents and declared relations from the
+ * given classes; subclasses must be listed. Throws one `ModelDefinitionError` that lists every fault.
+ */
+export function scanModels(models: readonly Class[], options: ScanOptions = {}): Catalog {
+  const scan = new Scan(namingRules(options.naming), options.connection);
+  collectModels(scan, models);
+  const drafts = [...scan.drafts.values()];
+  const wellFormed = drafts.map((draft) => checkDeclarations(scan, draft)).every(Boolean);
+  for (const draft of drafts) checkPlace(scan, draft);
+  const fields = new FieldResolver(scan);
+  for (const draft of drafts) fields.resolve(draft);
+  for (const draft of drafts) resolveSettings(scan, draft);
+  finishTables(scan);
+  resolveRelations(scan);
+  if (wellFormed) resolveConstraints(scan);
+  for (const draft of drafts) checkReferences(scan, draft);
+  if (scan.faults.length > 0) throw new ModelDefinitionError(scan.faults);
+  return freezeCatalog(scan);
+}
+
+function freezeCatalog({ drafts, tables }: Scan): Catalog {
+  const byClass = new Map<Class, ModelInfo>([...drafts].map(([type, draft]) => [type, draft.info]));
+  const models = [...byClass.values()];
+  const parts = [
+    ...models.flatMap((model) => [model, model.stored, model.key, model.kinds, ...model.fields.values()]),
+    ...tables.flatMap((table) => [table, table.columns, table.indexes, table.checks, table.foreignKeys]),
+  ];
+  for (const part of [models, tables, ...parts]) Object.freeze(part);
+  return Object.freeze({
+    models,
+    tables,
+    find: (type: Class) => byClass.get(type),
+    model: (type: Class) => byClass.get(type) ?? refuse(type),
+  });
+}
+
+function refuse(type: Class): never {
+  if (typeof type !== 'function') throw new ModelError(`Expected a model class, but got ${String(type)}.`);
+  const problem = isConcreteModel(type)
+    ? 'is not among the models of this connection. Add it to `models` or to forFeature'
+    : `is ${isModelClass(type) ? 'abstract' : 'a mixin or a class without @Model'}, so it has no table and no repository. Use a concrete model that extends it`;
+  throw new ModelError(`${type.name} ${problem}.`, { model: type.name });
+}

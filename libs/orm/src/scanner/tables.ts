@@ -1,0 +1,120 @@
+// Columns and keys of tables.
+import { enumValues } from '../model/column-types/texts';
+import type { ColumnOptions } from '../model/options';
+import { Invalid, type ValueType, valueTypeOf } from '../model/value-type';
+import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../text';
+import { columnsOf, type StoredField, type TableColumn } from './catalog';
+import { type Draft, introduces, type Scan, type TableDraft } from './draft';
+import type { Member } from './members';
+
+export type ColumnSpec = Omit<TableColumn, 'table' | 'sql'>;
+
+const CIPHER_TEXT = valueTypeOf('text', {});
+
+export function describeColumn(name: string, type: ValueType, options: ColumnOptions, identity: boolean): ColumnSpec {
+  const nativeEnum = type.name === 'enum' && options.columnType !== undefined;
+  return {
+    name,
+    type: options.encrypt ? CIPHER_TEXT : type,
+    nullable: options.nullable === true,
+    identity,
+    default: options.serverDefault ?? constantDefault(type, options),
+    generatedAs: options.generatedAs,
+    renamedFrom: options.renamedFrom,
+    enumLabels: nativeEnum ? enumValues(options).map(String) : undefined,
+  };
+}
+
+function constantDefault(type: ValueType, options: ColumnOptions): string | undefined {
+  const given = options.default ?? (options.version ? 1 : undefined);
+  if (given === undefined || typeof given === 'function' || options.encrypt) return undefined;
+  const value = type.accept(given);
+  if (value instanceof Invalid) return undefined;
+  const text = type.encode(value);
+  if (options.columnType === undefined && type.family === 'boolean') return String(text === 't');
+  return options.columnType === undefined && type.family === 'number' ? text : quoteLiteral(text);
+}
+
+/** Adds a column to the model's table. Siblings in a single table share one of the same name and type. */
+export function placeColumn(scan: Scan, draft: Draft, member: Member, spec: ColumnSpec): TableColumn {
+  const { table, guest, info } = draft;
+  // Rows of other kinds leave a subclass's column empty.
+  const column = {
+    ...spec,
+    ...(guest && { nullable: true, default: undefined }),
+    table,
+    sql: quoteIdentifier(spec.name),
+  };
+  const existing = table.columns.find((other) => other.name === spec.name);
+  if (existing?.type.sql === spec.type.sql && existing.generatedAs === spec.generatedAs) return existing;
+  if (existing) {
+    const problem = `needs the column "${spec.name}" of table "${table.name}" as ${spec.type.sql}, but another field has it as ${existing.type.sql}`;
+    scan.fault(info.class, member, problem, 'give one of the two columns another name');
+    return column;
+  }
+  if (!fitsIdentifier(spec.name)) {
+    scan.fault(info.class, member, `its column name "${spec.name}" is over 63 bytes`, 'give it a shorter name');
+  }
+  table.columns.push(column);
+  return column;
+}
+
+/** Once every field is resolved: gives tables their keys, and their columns the order of the fields. */
+export function finishTables(scan: Scan): void {
+  const users = new Map<TableDraft, Draft[]>();
+  for (const draft of scan.drafts.values()) users.set(draft.table, [...(users.get(draft.table) ?? []), draft]);
+  const names = new Map<string, TableDraft>();
+  for (const [table, drafts] of users) {
+    const { owner } = table;
+    const key = columnsOf(owner.key);
+    table.primaryKey = table.parent
+      ? key.map(({ name, sql, type, renamedFrom }) => ({
+          table,
+          name,
+          sql,
+          type,
+          renamedFrom,
+          nullable: false,
+          identity: false,
+        }))
+      : key;
+    const own = drafts.flatMap((draft) => draft.info.stored.filter((field) => introduces(draft, field.name)));
+    const leading = table.parent || drafts[0].pair ? table.primaryKey : [];
+    table.columns = [...new Set([...leading, ...columnsOf(own)])];
+    checkSharedColumns(scan, table.parent ? [...owner.key, ...own] : own);
+
+    const place = JSON.stringify([table.schema ?? 'public', table.name]);
+    const twin = names.get(place);
+    if (twin) {
+      const problem = `has the same table, "${table.name}", as ${twin.owner.name}`;
+      scan.fault(owner.class, undefined, problem, 'give one of them another table option');
+    }
+    names.set(place, twin ?? table);
+    for (const name of [table.name, table.schema ?? 'public']) {
+      if (typeof name === 'string' && name !== '' && fitsIdentifier(name)) continue;
+      scan.fault(owner.class, undefined, `"${name}" cannot name a table or schema`, 'use a name of 1 to 63 bytes');
+    }
+  }
+}
+
+function checkSharedColumns(scan: Scan, fields: readonly StoredField[]): void {
+  const holders = new Map<string, StoredField[]>();
+  for (const field of fields) {
+    for (const { name } of field.columns) {
+      const rival = holders.get(name)?.find((other) => !canShare(field, other));
+      holders.set(name, [...(holders.get(name) ?? []), field]);
+      if (!rival) continue;
+      const problem = `has the same column, "${name}", as ${rival.model.name}.${rival.name}`;
+      scan.fault(field.model.class, field, problem, 'give one of the two columns another name');
+    }
+  }
+}
+
+function canShare(one: StoredField, other: StoredField): boolean {
+  if (one.model.kinds.includes(other.model) || other.model.kinds.includes(one.model)) {
+    // A composite foreign key may run through columns of other fields, such as a tenant's id.
+    return one !== other && [one, other].some((field) => field.kind === 'to-one' && field.columns.length > 1);
+  }
+  if (one.kind === 'to-one') return other.kind === 'to-one' && one.target.table === other.target.table;
+  return other.kind === 'column' && !one.options.encrypt === !other.options.encrypt;
+}
