@@ -1,1 +1,1 @@
-export {};
+export type { HttpOptions } from './http-options';
