@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const source = (path: string): string => fileURLToPath(new URL(`./libs/orm/src/${path}`, import.meta.url));
+const report = process.env.TEST_REPORT;
 
 export default defineConfig({
   resolve: {
@@ -12,6 +13,10 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.ts'],
+    globalSetup: ['test/support/global-setup.ts'],
+    setupFiles: ['test/support/setup.ts'],
+    // .ci/run adds up the numbers of these reports.
+    ...(report && { reporters: ['default', 'json'], outputFile: report }),
     testTimeout: 60_000,
     hookTimeout: 120_000,
   },

@@ -1,15 +1,20 @@
 import type { Knex } from 'knex';
+import type { QueryEvent } from './query-log';
 
 /** A row as PostgreSQL's text output, one entry per selected column. */
 export type Row = (string | null)[];
 
-/** SQL with `$1` placeholders. A statement object is long-lived, so its prepared name can be kept by identity. */
+/** SQL with `$1` placeholders. It is prepared once on each connection. */
 export interface Statement {
   readonly text: string;
   /** Neither writes nor locks, so a replica may run it. */
   readonly readOnly: boolean;
   /** The model's name, for errors, logs and query events. */
   readonly model?: string;
+  /** Its text will not come again, so it is not worth preparing. */
+  readonly once?: boolean;
+  /** Steers a transaction or a cursor, and is not counted as a query. */
+  readonly control?: boolean;
 }
 
 export interface Result {
@@ -64,5 +69,10 @@ export interface Connection {
   onRollback(undo: () => void): void;
   /** Sends the reads inside `work` to the primary. */
   onPrimary<T>(work: () => Promise<T>): Promise<T>;
+  /** Runs `work`, and all other work that comes meanwhile, in a transaction that is then rolled back. */
+  rehearse<T>(work: () => Promise<T> | T): Promise<T>;
+  /** Calls the listener after each statement, until the returned function is called. */
+  onQuery(listener: (event: QueryEvent) => void): () => void;
+  /** Waits for the work in progress, then closes the pools. */
   close(): Promise<void>;
 }

@@ -1,1 +1,3 @@
-export {};
+export type { TransactionOptions } from './contract';
+export type { ConnectionOptions, DriverOptions, PoolOptions, RetryOptions } from './options';
+export { QUERY_CHANNEL, type QueryEvent } from './query-log';

@@ -1,0 +1,129 @@
+import { ConnectionError } from '../errors';
+import type { Row, Statement } from './contract';
+import type { Replicas } from './replicas';
+import { Scope } from './scope';
+import type { Server } from './server';
+import type { Session } from './session';
+import type { Transactions } from './transactions';
+
+/** Where a cursor lives. */
+interface Home {
+  /** The cursor outlives its transaction, at the price of the server keeping all its rows. */
+  readonly hold: boolean;
+  use<T>(task: (session: Session) => Promise<T>): Promise<T>;
+  /** Runs the statements that belong to a batch. */
+  around<T>(work: () => Promise<T>): Promise<T>;
+  leave(cursor: string): Promise<void>;
+}
+
+/** Reads large results in batches. */
+export class Cursors {
+  /** How to end each open cursor. */
+  private readonly open = new Set<() => Promise<void>>();
+  // A consumer that drops its iterator without finishing it gives no other sign.
+  private readonly abandoned = new FinalizationRegistry<{ end?: () => Promise<void> }>((cursor) => void cursor.end?.());
+  private count = 0;
+
+  constructor(
+    private readonly primary: Server,
+    private readonly replicas: Replicas | undefined,
+    private readonly transactions: Transactions,
+  ) {}
+
+  read<T>(
+    statement: Statement,
+    values: readonly (string | null)[],
+    batchSize: number,
+    each: (rows: Row[]) => Promise<T>,
+  ): AsyncGenerator<T, void> {
+    const handle = {};
+    const batches = this.batches(statement, values, batchSize, each, handle);
+    this.abandoned.register(batches, handle);
+    return batches;
+  }
+
+  async endAll(): Promise<void> {
+    await Promise.all([...this.open].map((end) => end()));
+  }
+
+  private async *batches<T>(
+    { text, model, readOnly }: Statement,
+    values: readonly (string | null)[],
+    batchSize: number,
+    each: (rows: Row[]) => Promise<T>,
+    handle: { end?: () => Promise<void> },
+  ): AsyncGenerator<T, void> {
+    const name = `heirloom_cursor_${++this.count}`;
+    const home = await this.findHome(readOnly);
+    const end = async (): Promise<void> => {
+      if (this.open.delete(end)) await home.leave(name);
+    };
+    this.open.add((handle.end = end));
+    const run = (sql: string, bound: readonly (string | null)[]): Promise<{ rows: Row[] }> =>
+      home.use((session) => session.run({ text: sql, model, readOnly: true, once: true }, bound));
+    try {
+      await run(`DECLARE ${name} NO SCROLL CURSOR${home.hold ? ' WITH HOLD' : ''} FOR ${text}`, values);
+      for (;;) {
+        if (!this.open.has(end)) throw new ConnectionError('The connection was closed during a stream.', { model });
+        const { rows } = await run(`FETCH ${batchSize} FROM ${name}`, []);
+        if (rows.length === 0) return;
+        const batch = await home.around(() => each(rows));
+        if (rows.length < batchSize) await end();
+        yield batch;
+        if (rows.length < batchSize) return;
+      }
+    } finally {
+      await end();
+    }
+  }
+
+  private async findHome(readOnly: boolean): Promise<Home> {
+    const { primary, transactions } = this;
+    const scope = transactions.current;
+    if (scope) {
+      // The consumer may have opened a savepoint, for whose end the cursor's own scope would wait.
+      const nearest = (): Scope => (transactions.current?.isWithin(scope) ? transactions.current : scope);
+      return borrowed(
+        false,
+        (task) => nearest().use(task),
+        (work) => (scope.rehearsal ? work() : transactions.within(nearest(), work)),
+      );
+    }
+    // The consumer needs the only connection between batches.
+    if (primary.limits.max === 1 && primary.limits.min === 1 && !primary.pooled) {
+      return borrowed(
+        true,
+        (task) => primary.use(task),
+        (work) => work(),
+      );
+    }
+    const start = (server: Server): Promise<Home> => this.ownTransaction(server, readOnly);
+    return readOnly && this.replicas ? this.replicas.read(start) : start(primary);
+  }
+
+  private async ownTransaction(server: Server, readOnly: boolean): Promise<Home> {
+    const session = await server.acquire();
+    const scope = new Scope(session, server.limits.acquireTimeoutMillis);
+    const leave = (): Promise<void> => scope.undo().finally(() => server.release(session));
+    try {
+      await scope.begin(readOnly ? { readOnly } : {});
+    } catch (error) {
+      await leave();
+      throw error;
+    }
+    return {
+      hold: false,
+      use: (task) => scope.use(task),
+      around: (work) => this.transactions.within(scope, work),
+      leave,
+    };
+  }
+}
+
+function borrowed(hold: boolean, use: Home['use'], around: Home['around']): Home {
+  // Closing fails only where the cursor is gone anyway: its transaction has ended or failed, or the connection has.
+  const leave = async (cursor: string): Promise<void> => {
+    await use((session) => session.control(`CLOSE ${cursor}`)).catch(() => undefined);
+  };
+  return { hold, use, around, leave };
+}

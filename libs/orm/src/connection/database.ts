@@ -1,0 +1,142 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { Knex } from 'knex';
+import type { QueryResult } from 'pg';
+import { QueryError } from '../errors';
+import { checkOptions } from '../option-rules';
+import type { Connection, Result, Row, Statement, TransactionOptions } from './contract';
+import { Cursors } from './cursors';
+import { primaryKnex, replicaKnex, transactionKnex } from './knex-client';
+import { TRANSACTION_RULES } from './options';
+import { logger, type QueryEvent, type QueryLog } from './query-log';
+import { Replicas } from './replicas';
+import { Server, type ServerOptions } from './server';
+import type { Session } from './session';
+import { Transactions } from './transactions';
+import { inUtc } from './value-types';
+
+/** How long `close` lets calls of several statements go on, once the transactions have ended. */
+const CLOSE_GRACE_MILLIS = 1000;
+
+/** Sends each statement to the ambient transaction, a replica or the primary. */
+export class Database implements Connection {
+  readonly primary: Server;
+  readonly transactions: Transactions;
+  private readonly replicas?: Replicas;
+  private readonly cursors: Cursors;
+  private readonly log: QueryLog;
+  private closing?: Promise<void>;
+
+  constructor(
+    readonly name: string,
+    primary: ServerOptions,
+    replicas: readonly ServerOptions[],
+    private readonly engine?: { stop(): Promise<void> },
+  ) {
+    this.log = primary.log;
+    this.primary = new Server(primary, (config) => primaryKnex(() => this, config));
+    this.transactions = new Transactions(this.primary);
+    const servers = replicas.map((replica) => new Server(replica, replicaKnex));
+    if (servers.length > 0) this.replicas = new Replicas(servers, this.primary);
+    this.cursors = new Cursors(this.primary, this.replicas, this.transactions);
+  }
+
+  get embedded(): boolean {
+    return this.engine !== undefined;
+  }
+
+  get knex(): Knex {
+    const scope = this.transactions.current;
+    return scope && !scope.rehearsal ? transactionKnex(this, scope) : this.primary.knex;
+  }
+
+  get inTransaction(): boolean {
+    return this.transactions.current?.rehearsal === false;
+  }
+
+  run(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
+    const task = (session: Session): Promise<Result> => session.run(statement, values);
+    const scope = this.transactions.current;
+    if (scope) return scope.use(task);
+    if (this.replicas && statement.readOnly) return this.replicas.read((server) => server.use(task));
+    return this.primary.use(task);
+  }
+
+  async query<R = Record<string, unknown>>(text: string, values: readonly unknown[] = []): Promise<R[]> {
+    const task = (session: Session): Promise<QueryResult | QueryResult[]> =>
+      session.query({ text, values: values.map(inUtc) }, 'typed');
+    const result = await (this.transactions.current?.use(task) ?? this.primary.useForRawSql(task));
+    return (Array.isArray(result) ? result[result.length - 1] : result).rows as R[];
+  }
+
+  cursor<T>(
+    statement: Statement,
+    values: readonly (string | null)[],
+    batchSize: number,
+    each: (rows: Row[]) => Promise<T>,
+  ): AsyncGenerator<T, void> {
+    if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
+      throw new QueryError('batchSize must be a whole number of at least 1.', { model: statement.model });
+    }
+    return this.cursors.read(statement, values, batchSize, each);
+  }
+
+  async transaction<T>(work: () => Promise<T> | T, options?: TransactionOptions): Promise<T> {
+    if (typeof work !== 'function') throw new QueryError('transaction takes a function first, then its options.');
+    if (options !== undefined) checkOptions(options, TRANSACTION_RULES, 'transaction');
+    return this.transactions.run(() => work(), options ?? {});
+  }
+
+  afterCommit(callback: () => unknown): void {
+    if (typeof callback !== 'function') throw new QueryError('afterCommit takes a function.');
+    this.transactions.afterCommit(callback);
+  }
+
+  onRollback(undo: () => void): void {
+    this.transactions.current?.onRollback(undo);
+  }
+
+  onPrimary<T>(work: () => Promise<T>): Promise<T> {
+    return this.replicas ? this.replicas.bypass(work) : work();
+  }
+
+  async rehearse<T>(work: () => Promise<T> | T): Promise<T> {
+    return this.transactions.rehearse(work);
+  }
+
+  onQuery(listener: (event: QueryEvent) => void): () => void {
+    this.log.listeners.add(listener);
+    return () => this.log.listeners.delete(listener);
+  }
+
+  close(): Promise<void> {
+    if (this.inTransaction && this.transactions.current?.open) {
+      return Promise.reject(new QueryError('close waits for all transactions, so it cannot be called inside one.'));
+    }
+    return (this.closing ??= this.shutDown());
+  }
+
+  private async shutDown(): Promise<void> {
+    const servers = [this.primary, ...(this.replicas?.servers ?? [])];
+    const { inProgress } = this.transactions;
+    const idle = (): boolean => inProgress.size === 0 && !servers.some((server) => server.busy);
+    const deadline = performance.now() + this.primary.limits.closeTimeoutMillis;
+
+    const earlier = [...inProgress];
+    await waitUntil(() => !earlier.some((work) => inProgress.has(work)), deadline);
+    await waitUntil(idle, Math.min(deadline, performance.now() + CLOSE_GRACE_MILLIS));
+    for (const server of servers) server.closed = true;
+    await Promise.race([this.cursors.endAll(), waitUntil(idle, deadline)]);
+    if (!(await waitUntil(idle, deadline))) logger.warn(`Closing the connection "${this.name}" with work in progress.`);
+
+    await Promise.all(servers.map((server) => server.close()));
+    this.replicas?.dispose();
+    this.transactions.dispose();
+    await this.engine?.stop();
+  }
+}
+
+async function waitUntil(done: () => boolean, deadline: number): Promise<boolean> {
+  // Between two statements of one call there are only microtasks, so a look from the event loop sees none idle.
+  for (await nextTurn(); !done(); await sleep(10)) if (performance.now() >= deadline) return false;
+  return true;
+}

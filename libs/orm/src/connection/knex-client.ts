@@ -1,0 +1,143 @@
+// Makes knex's queries and transactions part of the ambient ones, so that neither can wait for the other's connection.
+import knex, { type Knex } from 'knex';
+import type { QueryConfig } from 'pg';
+import type { TransactionOptions } from './contract';
+import { logger } from './query-log';
+import type { Scope } from './scope';
+import type { Server } from './server';
+import type { PooledClient, Session } from './session';
+import type { Transactions } from './transactions';
+import { inUtc } from './value-types';
+
+export interface KnexHost {
+  readonly primary: Server;
+  readonly transactions: Transactions;
+}
+
+interface KnexQuery {
+  sql: string;
+  bindings?: unknown[];
+  options?: object;
+  response?: unknown;
+}
+
+interface Binding {
+  readonly host: () => KnexHost;
+  /** The transaction that this knex stands for. */
+  readonly scope?: () => Scope;
+}
+
+/** Stands in for a connection, which is only taken when a statement runs. */
+class Route {
+  constructor(readonly scope: Scope | undefined) {}
+}
+
+const QUIET: Knex.Config = {
+  // knex would otherwise put the bound values into its error messages.
+  compileSqlOnError: false,
+  // Saves a query on the first connection. knex uses the version of PostgreSQL for nothing else.
+  version: '14',
+  log: { warn: () => undefined, error: (message) => logger.error(message) },
+};
+
+const PostgresClient = (knex({ client: 'pg' }).client as Knex.Client).constructor as typeof Knex.Client;
+
+class AmbientClient extends PostgresClient {
+  private get binding(): Binding {
+    return (this.config as { binding: Binding }).binding;
+  }
+
+  /** A transaction's knex follows the savepoints inside it, where it would otherwise wait for them to end. */
+  private get scope(): Scope | undefined {
+    const own = this.binding.scope?.();
+    const { current } = this.binding.host().transactions;
+    return !own || (own.open && current?.isWithin(own)) ? current : own;
+  }
+
+  override runner(builder: unknown): unknown {
+    const runner = super.runner(builder) as { connection?: unknown; stream: (...args: unknown[]) => unknown };
+    const stream = runner.stream.bind(runner);
+    runner.connection = new Route(this.scope);
+    // A stream needs a pg client to itself.
+    runner.stream = (...args) => ((runner.connection = undefined), stream(...args));
+    return runner;
+  }
+
+  override acquireConnection(): Promise<unknown> {
+    const { scope } = this;
+    // The pool ignores the release of a proxy, so the transaction keeps its connection.
+    return scope
+      ? Promise.resolve(new Proxy(scope.session.client, {}))
+      : (super.acquireConnection() as Promise<unknown>);
+  }
+
+  override async releaseConnection(client: PooledClient): Promise<void> {
+    if (this.pool) await super.releaseConnection(client);
+  }
+
+  async _query(connection: Route | PooledClient, query: KnexQuery): Promise<KnexQuery> {
+    const config: QueryConfig<unknown[]> = { text: query.sql, values: query.bindings?.map(inUtc), ...query.options };
+    const { primary } = this.binding.host();
+    const task = (session: Session): Promise<unknown> => session.query(config, 'raw');
+    if (!(connection instanceof Route)) query.response = await connection.query(config);
+    else query.response = await (connection.scope ? connection.scope.use(task) : primary.useForRawSql(task));
+    return query;
+  }
+
+  override transaction(container: (trx: Knex) => unknown, config: Knex.TransactionConfig, outer: unknown): never {
+    if (config.connection) return super.transaction(container, config, outer) as never;
+    const host = this.binding.host();
+    const isolation = config.isolationLevel?.replace('read uncommitted', 'read committed');
+    const options = { isolation, readOnly: config.readOnly } as TransactionOptions;
+    const cancelled = new Error('The transaction was rolled back.');
+    const settled = (): Promise<void> => outcome.then(() => undefined);
+
+    const run = (scope: Scope): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        const trx = Object.assign(transactionKnex(host, scope), {
+          executionPromise: outcome,
+          commit: (value: unknown) => (resolve(value), settled()),
+          rollback: (error: Error = cancelled) => (reject(error), settled().catch(() => undefined)),
+        });
+        const result = container(trx);
+        if (typeof (result as Promise<unknown> | undefined)?.then === 'function') {
+          (result as Promise<unknown>).then(resolve, reject);
+        }
+      });
+    const outcome: Promise<unknown> = host.transactions.run(run, options, this.scope).catch((error: unknown) => {
+      if (error !== cancelled || config.doNotRejectOnRollback === false) throw error;
+    });
+    return outcome as never;
+  }
+}
+
+export function replicaKnex(config: Knex.Config): Knex {
+  return knex({ ...QUIET, ...config, client: 'pg' });
+}
+
+export function primaryKnex(host: () => KnexHost, config: Knex.Config): Knex {
+  return ambientKnex(config, { host });
+}
+
+const transactionKnexes = new WeakMap<Scope, Knex>();
+
+export function transactionKnex(host: KnexHost, scope: Scope): Knex {
+  let trx = transactionKnexes.get(scope);
+  if (trx) return trx;
+  const made = ambientKnex({}, { host: () => host, scope: () => scope });
+  const client = Object.assign(made.client as Knex.Client, { transacting: true });
+  for (const event of ['start', 'query', 'query-error', 'query-response']) {
+    client.on(event, (...args: unknown[]) => (host.primary.knex.client as Knex.Client).emit(event, ...args));
+  }
+  trx = Object.assign(made, {
+    isTransaction: true,
+    isCompleted: () => !scope.open,
+    savepoint: made.transaction.bind(made),
+  });
+  transactionKnexes.set(scope, trx);
+  return trx;
+}
+
+function ambientKnex(config: Knex.Config, binding: Binding): Knex {
+  return knex({ ...QUIET, ...config, client: AmbientClient, binding } as Knex.Config);
+}

@@ -1,0 +1,70 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ConfigurationError, OrmError } from '../errors';
+import type { Connection, ExplainFailure } from './contract';
+import { Database } from './database';
+import { reasonOf, sqlStateOf } from './driver-errors';
+import { Engine } from './embedded/engine';
+import { type ConnectionOptions, DEFAULT_CONNECTION, poolSettings, type RetryOptions } from './options';
+import { logger, QueryLog } from './query-log';
+import { primaryTarget, replicaTargets } from './target';
+
+// A server that is starting, stopping or full, or a pooler whose server is.
+const PASSING_STATES = /^(57P0[123]|53300|08...)$/;
+const PASSING_NETWORK_FAULTS = /^(ECONN(REFUSED|RESET)|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENOENT|EPIPE)$/;
+
+/** Connects, and fails unless the database answers. The options have been checked against `CONNECTION_RULES`. */
+export async function openConnection(
+  options: ConnectionOptions,
+  explain: ExplainFailure,
+  { embeddedFallback = true } = {},
+): Promise<Connection> {
+  const { name = DEFAULT_CONNECTION, prepare } = options;
+  const target = primaryTarget(options, embeddedFallback);
+  const limits = poolSettings(options.pool);
+  if (limits.min > limits.max) throw new ConfigurationError('pool.min must not be above pool.max.');
+  const shared = { explain, limits, prepare, log: new QueryLog(name, options) };
+
+  let database: Database;
+  if (target.kind === 'server') {
+    const replicas = replicaTargets(options).map((replica) => ({ ...shared, ...replica }));
+    database = new Database(name, { ...shared, ...target }, replicas);
+  } else {
+    if (target.fallback) {
+      logger.log(
+        `DATABASE_URL is not set: using the embedded PostgreSQL (PGlite), with its data in ${target.directory}`,
+      );
+    }
+    const engine = await Engine.start(target.directory);
+    const { address, settings } = engine;
+    const single = { ...shared, address, settings, limits: { ...limits, min: 1, max: 1 }, direct: true };
+    database = new Database(name, single, [], engine);
+  }
+
+  try {
+    await reach(database, options.retry === false || database.embedded ? { attempts: 1 } : (options.retry ?? {}));
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
+  return database;
+}
+
+async function reach({ primary }: Database, { attempts = 10, delayMs = 1000 }: RetryOptions): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return primary.release(await primary.acquire());
+    } catch (error) {
+      if (attempt >= attempts || !mayPass(error)) throw error;
+      logger.warn(`${reasonOf(error)} Trying again in ${delayMs} ms (${attempt} of ${attempts}).`);
+      await sleep(delayMs);
+    }
+  }
+}
+
+/** A wrong password, database or certificate stays wrong. */
+function mayPass(error: unknown): boolean {
+  const state = sqlStateOf(error);
+  if (state) return PASSING_STATES.test(state);
+  const cause = (error instanceof OrmError ? error.cause : error) as NodeJS.ErrnoException;
+  return cause.code ? PASSING_NETWORK_FAULTS.test(cause.code) : /timeout|timed out|terminated/.test(cause.message);
+}

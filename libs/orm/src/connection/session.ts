@@ -1,0 +1,174 @@
+import type { Client, DatabaseError, QueryConfig, QueryResult } from 'pg';
+import { type OrmError, QueryError } from '../errors';
+import type { ExplainFailure, Statement } from './contract';
+import {
+  ABORTED_TRANSACTION,
+  connectionLost,
+  endsSession,
+  reasonOf,
+  sqlStateOf,
+  translateError,
+} from './driver-errors';
+import type { QueryLog } from './query-log';
+import { StatementCache } from './statement-cache';
+import { CHECK_SAVEPOINT, TextQuery } from './text-query';
+
+export interface SessionContext {
+  readonly address: string;
+  readonly log: QueryLog;
+  readonly explain: ExplainFailure;
+}
+
+/** A pg client in knex's pool, which drops the ones that carry this mark. */
+export type PooledClient = Client & { __knex__disposed?: unknown };
+
+// How a statement fails whose result or parameter types the schema has left behind, or that was deallocated.
+const STALE = /^(0A000|26000|42...|22003|22P02)$/;
+const NO_VALUES: readonly null[] = [];
+
+/** One connection to a server. Its holder runs one statement at a time. */
+export class Session {
+  /** Rises when a statement starts and when it ends, so it is odd while one runs. */
+  activity = 0;
+  /** What last aborted the open transaction. */
+  failure?: OrmError;
+  private readonly statements?: StatementCache;
+  private checkRound = 0;
+
+  constructor(
+    readonly client: PooledClient,
+    private readonly context: SessionContext,
+    prepare: boolean,
+  ) {
+    if (prepare) this.statements = new StatementCache();
+  }
+
+  get broken(): boolean {
+    return Boolean(this.client.__knex__disposed);
+  }
+
+  get inTransaction(): boolean {
+    return this.client.getTransactionStatus() !== 'I';
+  }
+
+  /** Cuts the connection, which makes the server roll back. */
+  discard(reason: unknown): void {
+    this.client.__knex__disposed ||= reason;
+    this.client.connection.stream.destroy();
+  }
+
+  control(text: string): Promise<TextQuery> {
+    // The end of a transaction or savepoint may free locks, so statements are checked again.
+    if (!text.startsWith('SAVEPOINT') && !text.startsWith('RELEASE')) this.checkRound++;
+    return this.run({ text, readOnly: text !== 'COMMIT', control: true, once: true }, NO_VALUES);
+  }
+
+  async run(statement: Statement, values: readonly (string | null)[]): Promise<TextQuery> {
+    const started = this.start(statement);
+    let query = this.plan(statement, values);
+    try {
+      try {
+        await this.send(query);
+      } catch (error) {
+        if (!(await this.recover(statement, query, error))) throw error;
+        await this.send((query = this.plan(statement, values)));
+      }
+    } catch (error) {
+      // The failure may have come before the statement was parsed.
+      if (!query.parsed) this.statements?.drop(statement.text);
+      throw this.fail(error, started, statement, values);
+    }
+    this.activity++;
+    if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values);
+    return query;
+  }
+
+  /** SQL that a user wrote, with pg's conversion of values and rows. knex asks for pg's own errors. */
+  async query(config: QueryConfig<unknown[]>, errors: 'typed' | 'raw'): Promise<QueryResult | QueryResult[]> {
+    const statement = { text: config.text, readOnly: false };
+    const values = config.values ?? NO_VALUES;
+    const started = this.start(statement);
+    // This may change a table, so statements are checked again.
+    this.checkRound++;
+    let result: QueryResult;
+    try {
+      result = await this.client.query(config);
+    } catch (error) {
+      const typed = this.fail(error, started, statement, values);
+      throw errors === 'raw' ? error : typed;
+    }
+    this.activity++;
+    if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values);
+    return result;
+  }
+
+  private start(statement: Statement): number | undefined {
+    if (this.broken) throw connectionLost(this.client.__knex__disposed, this.context.address, statement.model);
+    this.activity++;
+    return this.context.log.start();
+  }
+
+  private plan({ text, once }: Statement, values: readonly (string | null)[]): TextQuery {
+    const query = new TextQuery(text, values);
+    if (!this.statements || once) return query;
+    const known = this.statements.find(text);
+    const prepared = known ?? this.statements.add(text);
+    query.statement = prepared.name;
+    query.parsed = known !== undefined;
+    query.close = this.statements.takeDropped();
+    if (this.inTransaction) {
+      // Once is enough: the transaction then holds locks that keep the tables as they are.
+      query.check = query.parsed && prepared.checkedIn !== this.checkRound;
+      prepared.checkedIn = this.checkRound;
+    }
+    return query;
+  }
+
+  private send(query: TextQuery): Promise<void> {
+    return new Promise((resolve, reject) => {
+      query.callback = (error) => (error ? reject(error) : resolve());
+      this.client.query(query);
+    });
+  }
+
+  /** Whether the statement was only stale, and can be prepared and sent again with nothing lost or done twice. */
+  private async recover(statement: Statement, query: TextQuery, error: unknown): Promise<boolean> {
+    if (!query.parsed || !STALE.test(sqlStateOf(error) ?? '')) return false;
+    this.statements?.drop(statement.text);
+    if (!query.failedInCheck) return !this.inTransaction;
+    await this.client.query(`ROLLBACK TO ${CHECK_SAVEPOINT}; RELEASE ${CHECK_SAVEPOINT}`);
+    return true;
+  }
+
+  private fail(
+    cause: unknown,
+    started: number | undefined,
+    statement: Statement,
+    values: readonly unknown[],
+  ): OrmError {
+    this.activity++;
+    const error = this.translate(cause, statement);
+    if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values, error);
+    return error;
+  }
+
+  private translate(cause: unknown, { model, readOnly, control }: Statement): OrmError {
+    if (cause instanceof TypeError) return new QueryError(`A value cannot be sent: ${reasonOf(cause)}`, { cause });
+    if (endsSession(cause)) {
+      this.discard(cause);
+      return connectionLost(cause, this.context.address, model, !readOnly && (control === true || !this.inTransaction));
+    }
+    if (sqlStateOf(cause) === ABORTED_TRANSACTION) return this.aborted();
+    return (this.failure = translateError(cause as DatabaseError, model, this.context.explain));
+  }
+
+  /** The error for a transaction that went on after one of its statements had failed. */
+  aborted(): OrmError {
+    const first = this.failure ? ` (${this.failure.message})` : '';
+    return new QueryError(
+      `The transaction is rolled back, because a statement in it failed${first}. ` +
+        'To catch an error and go on, run that statement in a nested transaction.',
+      { cause: this.failure, model: this.failure?.model },
+    );
+  }
+}

@@ -1,0 +1,51 @@
+import { TimeoutError } from '../errors';
+import type { Session } from './session';
+
+interface Waiter {
+  readonly resolve: () => void;
+  readonly reject: (error: Error) => void;
+}
+
+/** Lets the statements and nested transactions of one scope use the session one after another. */
+export class Turns {
+  private taken = false;
+  private readonly waiting: Waiter[] = [];
+  private watchdog?: NodeJS.Timeout;
+
+  constructor(
+    private readonly session: Session,
+    private readonly stallMillis: number,
+  ) {}
+
+  /** Returns a promise only if the caller has to wait. */
+  take(): Promise<void> | undefined {
+    if (!this.taken) {
+      this.taken = true;
+      return undefined;
+    }
+    if (this.waiting.length === 0) this.watch();
+    return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
+  }
+
+  give(): void {
+    const next = this.waiting.shift();
+    if (this.waiting.length === 0) clearInterval(this.watchdog);
+    if (next) next.resolve();
+    else this.taken = false;
+  }
+
+  /** A nested transaction that awaits a statement of its parent would wait for ever, with the session idle. */
+  private watch(): void {
+    let seen = this.session.activity;
+    this.watchdog = setInterval(() => {
+      const stalled = seen === this.session.activity && seen % 2 === 0;
+      seen = this.session.activity;
+      if (!stalled) return;
+      clearInterval(this.watchdog);
+      const message =
+        `Waited ${this.stallMillis} ms for a nested transaction that ran no statement. ` +
+        'A nested transaction must not await a query that was started outside it.';
+      for (const waiter of this.waiting.splice(0)) waiter.reject(new TimeoutError(message));
+    }, this.stallMillis);
+  }
+}

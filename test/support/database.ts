@@ -1,0 +1,25 @@
+import { randomBytes } from 'node:crypto';
+import { Client } from 'pg';
+import { inject } from 'vitest';
+import { afterFile } from './cleanup';
+
+/** Runs SQL on a connection of its own, apart from the library. */
+export async function sqlAt(url: string, text: string, values?: unknown[]): Promise<any[]> {
+  const client = new Client(url);
+  await client.connect();
+  try {
+    return (await client.query(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** An empty database, which is dropped after the test file at the latest. */
+export async function scratchDatabase(): Promise<{ url: string; drop(): Promise<void> }> {
+  const server = inject('serverUrl');
+  const name = `heirloom_test_${randomBytes(6).toString('hex')}`;
+  await sqlAt(server, `CREATE DATABASE ${name} TEMPLATE template0 ENCODING 'UTF8' LC_COLLATE 'C' LC_CTYPE 'C'`);
+  const drop = async () => void (await sqlAt(server, `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`));
+  afterFile(drop);
+  return { url: server.replace(/^(\w+:\/\/[^/?]*)(\/[^?]*)?/, `$1/${name}`), drop };
+}
