@@ -1,16 +1,24 @@
-import { declarationOf, declareField, type HookEvent } from './declarations';
+import { declarationOf, declareField, type FieldDeclaration, type HookEvent } from './declarations';
+import type {
+  ColumnDecorator,
+  DateMode,
+  EnumValues,
+  RelationDecorator,
+  TypedColumnOptions,
+  TypedComputedOptions,
+  TypedToOneOptions,
+  ValueOf,
+} from './decorator-types';
 import { omitHiddenFromJson } from './hidden-json';
 import type { Class } from './markers';
-import type {
-  ColumnOptions,
-  ColumnTypeName,
-  ComputedOptions,
-  ManyToManyOptions,
-  ModelOptions,
-  ToOneOptions,
-} from './options';
+import type { ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
 
-type MemberDecorator = (prototype: object, name: string) => void;
+function field(declaration: FieldDeclaration): (prototype: object, name: PropertyKey) => void {
+  return (prototype, name) => {
+    declareField(prototype, name as string, declaration);
+    if (declaration.kind === 'column' && declaration.options.hidden) omitHiddenFromJson(prototype);
+  };
+}
 
 /** Makes a class a model. A class with fields and no `@Model` is a mixin. */
 export function Model(options: ModelOptions = {}): (target: Class) => void {
@@ -20,53 +28,80 @@ export function Model(options: ModelOptions = {}): (target: Class) => void {
 }
 
 /** Stores a property in a column. It is NOT NULL unless `nullable`. */
-export function Column(type: ColumnTypeName, options: ColumnOptions = {}): MemberDecorator {
-  return (prototype, name) => {
-    declareField(prototype, name, { kind: 'column', type, options });
-    if (options.hidden) omitHiddenFromJson(prototype);
-  };
+export function Column<
+  C extends ColumnTypeName,
+  Nullable extends boolean = false,
+  IsArray extends boolean = false,
+  Mode extends DateMode = 'date',
+  const E extends EnumValues = EnumValues,
+  X = never,
+>(
+  type: C,
+  options: TypedColumnOptions<C, Nullable, IsArray, Mode, E, X> = {},
+): ColumnDecorator<ValueOf<C, IsArray, Mode, E, X>, Nullable, [X] extends [never] ? C : 'transformed'> {
+  return field({ kind: 'column', type, options });
 }
 
 /** Adds a getter's value to responses. */
-export function Computed(type: ColumnTypeName, options: ComputedOptions = {}): MemberDecorator {
-  return (prototype, name) => declareField(prototype, name, { kind: 'computed', type, options });
+export function Computed<
+  C extends ColumnTypeName,
+  Nullable extends boolean = false,
+  IsArray extends boolean = false,
+  const E extends EnumValues = EnumValues,
+>(
+  type: C,
+  options: TypedComputedOptions<Nullable, IsArray, E> = {},
+): ColumnDecorator<ValueOf<C, IsArray, DateMode, E, never>, Nullable | false, C> {
+  return field({ kind: 'computed', type, options });
 }
 
-/** A foreign key. The target gets a to-many reverse side. */
-export function ManyToOne(target: () => Class, options: ToOneOptions = {}): MemberDecorator {
-  return (prototype, name) => declareField(prototype, name, { kind: 'to-one', target, unique: false, options });
+/** A foreign key, on a `Ref` property. The target gets a to-many reverse side. */
+export function ManyToOne<T extends object, Nullable extends boolean = false>(
+  target: () => Class<T>,
+  options: TypedToOneOptions<Nullable> = {},
+): RelationDecorator<T, 'to-one', Nullable> {
+  return field({ kind: 'to-one', target, unique: false, options });
 }
 
-/** A unique foreign key. The target gets a to-one reverse side. */
-export function OneToOne(target: () => Class, options: ToOneOptions = {}): MemberDecorator {
-  return (prototype, name) => declareField(prototype, name, { kind: 'to-one', target, unique: true, options });
+/** A unique foreign key, on a `Ref` property. The target gets a to-one reverse side. */
+export function OneToOne<T extends object, Nullable extends boolean = false>(
+  target: () => Class<T>,
+  options: TypedToOneOptions<Nullable> = {},
+): RelationDecorator<T, 'to-one', Nullable> {
+  return field({ kind: 'to-one', target, unique: true, options });
 }
 
-/** A relation through a link table. The target gets a to-many reverse side. */
-export function ManyToMany(target: () => Class, options: ManyToManyOptions = {}): MemberDecorator {
-  return (prototype, name) => declareField(prototype, name, { kind: 'many-to-many', target, options });
+/** A relation through a link table, on a `Many` property. The target gets a to-many reverse side. */
+export function ManyToMany<T extends object>(
+  target: () => Class<T>,
+  options: ManyToManyOptions = {},
+): RelationDecorator<T, 'to-many', false> {
+  return field({ kind: 'many-to-many', target, options });
 }
 
-/** Names the reverse side of the relation `inverse` of the target. */
-export function OneToMany(target: () => Class, inverse: string): MemberDecorator {
-  return (prototype, name) => declareField(prototype, name, { kind: 'reverse', target, inverse });
+/** Names the reverse side of the target's relation `inverse`: a `Many`, or a `Ref` for a one-to-one. */
+export function OneToMany<T extends object>(
+  target: () => Class<T>,
+  inverse: NoInfer<keyof T & string>,
+): RelationDecorator<T, 'to-many' | 'to-one', boolean> {
+  return field({ kind: 'reverse', target, inverse });
 }
 
-function hook(event: HookEvent): MemberDecorator {
+function hook(event: HookEvent): MethodDecorator {
   return (prototype, method) => {
-    declarationOf(prototype.constructor as Class).hooks.push({ event, method });
+    declarationOf(prototype.constructor as Class).hooks.push({ event, method: method as string });
   };
 }
 
 /** Runs the method before a row is validated and inserted. It may change the instance, or throw to stop the write. */
-export const BeforeInsert = (): MemberDecorator => hook('beforeInsert');
+export const BeforeInsert = (): MethodDecorator => hook('beforeInsert');
 /** Runs the method after the insert, in its transaction. */
-export const AfterInsert = (): MemberDecorator => hook('afterInsert');
+export const AfterInsert = (): MethodDecorator => hook('afterInsert');
 /** Runs the method before `save` or `update` writes a row. It gets the names of the changed fields. */
-export const BeforeUpdate = (): MemberDecorator => hook('beforeUpdate');
+export const BeforeUpdate = (): MethodDecorator => hook('beforeUpdate');
 /** Runs the method after the update, in its transaction. It gets the names of the changed fields. */
-export const AfterUpdate = (): MemberDecorator => hook('afterUpdate');
+export const AfterUpdate = (): MethodDecorator => hook('afterUpdate');
 /** Runs the method before `delete` removes or soft-deletes a row. */
-export const BeforeDelete = (): MemberDecorator => hook('beforeDelete');
+export const BeforeDelete = (): MethodDecorator => hook('beforeDelete');
 /** Runs the method after the delete, in its transaction. */
-export const AfterDelete = (): MemberDecorator => hook('afterDelete');
+export const AfterDelete = (): MethodDecorator => hook('afterDelete');

@@ -15,5 +15,17 @@ export {
 } from './decorators';
 export { ExcludeParentFields, Inherit } from './inherit';
 export { PrimaryKey } from './markers';
-export type { Generated, Hidden, Json, Managed, Many, Ref } from './markers';
+export type {
+  Class,
+  Generated,
+  GeneratedMark,
+  Hidden,
+  HiddenMark,
+  Json,
+  Managed,
+  ManagedMark,
+  Many,
+  Ref,
+  RefMark,
+} from './markers';
 export type { ColumnOptions, Constraint, ModelOptions } from './options';

@@ -1,10 +1,28 @@
 import { ModelDefinitionError } from '../errors';
 import { declarationOf, isConcreteModel, lineageOf } from './declarations';
+import type { KindOf, Same } from './field-types';
 import type { Class } from './markers';
 
-type Merge<P extends Class[]> = P extends [Class<infer First>, ...infer Rest extends Class[]]
-  ? First & Omit<Merge<Rest>, keyof First>
-  : unknown;
+/**
+ * The fields that two parents give different types. Methods of one name become overloads, the first parent's first.
+ * The wrappers keep the compiler from opening a `Ref` to the very class that is being defined.
+ */
+type Clashes<A, B, K> = K extends keyof A & keyof B
+  ? Same<{ field: A[K] }, { field: B[K] }> extends true
+    ? never
+    : KindOf<A[K]> | KindOf<B[K]> extends 'method'
+      ? never
+      : K
+  : never;
+
+// `Omit` turns methods into properties, which a method cannot override, so it is kept for a real clash.
+type Add<A, B, Lost extends PropertyKey = Clashes<A, B, keyof A & keyof B>> = [Lost] extends [never]
+  ? A & B
+  : A & Omit<B, Lost>;
+
+type Merge<P, Merged = unknown> = P extends [Class<infer First>, ...infer Rest]
+  ? Merge<Rest, Add<Merged, First>>
+  : Merged;
 
 /** A base class with the fields, methods and hooks of several parents. Where they clash, the first listed wins. */
 export function Inherit<P extends Class[]>(...parents: P): new () => Merge<P> {

@@ -1,9 +1,32 @@
-// Markers are optional brands, so a plain value is assignable to a marked type.
 export declare const generated: unique symbol;
 export declare const hidden: unique symbol;
 export declare const managed: unique symbol;
 export declare const one: unique symbol;
 export declare const many: unique symbol;
+export declare const link: unique symbol;
+
+// A mark is optional, so a plain value is assignable to a marked type. It is a method of an exported class, so a spread
+// drops it and a user's declaration files can name it.
+
+/** The mark of `Generated`. It exists only for the compiler. */
+export declare class GeneratedMark<T> {
+  [generated]?(): T;
+}
+
+/** The mark of `Hidden`. It exists only for the compiler. */
+export declare class HiddenMark<T> {
+  [hidden]?(): T;
+}
+
+/** The mark of `Managed`. It exists only for the compiler. */
+export declare class ManagedMark<T> {
+  [managed]?(): T;
+}
+
+/** The mark of `Ref`. It exists only for the compiler. */
+export declare class RefMark<T> {
+  [one]?(): T;
+}
 
 /** Names a key that is not `id`, for the compiler: `declare [PrimaryKey]?: 'code'`. A composite key is a union. */
 export const PrimaryKey: unique symbol = Symbol('PrimaryKey');
@@ -14,22 +37,27 @@ export type Class<T = object> = abstract new (...args: never[]) => T;
 /** What a json column holds. */
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
-/** A field that may be left out on input: a generated key, or one with a `default` or `serverDefault`. */
-export type Generated<T> = T extends null | undefined ? T : T & { readonly [generated]?: T };
+/** A field that may be left out on input: a generated key, or one that a default or a hook fills. */
+export type Generated<T> = unknown extends T ? T : T extends null | undefined ? T : T & GeneratedMark<T>;
 
 /** A `hidden` column: in a result only when `select` names it. */
-export type Hidden<T> = T extends null | undefined ? T : T & { readonly [hidden]?: T };
+export type Hidden<T> = unknown extends T ? T : T extends null | undefined ? T : T & HiddenMark<T>;
 
 /** A field that no request sets: a `readonly`, version, soft-delete or discriminator field. */
-export type Managed<T> = T extends null | undefined ? T : T & { readonly [managed]?: T };
+export type Managed<T> = unknown extends T ? T : T extends null | undefined ? T : T & ManagedMark<T>;
 
 /** The names of a model's key fields. */
 export type KeyOf<T> = keyof T & (typeof PrimaryKey extends keyof T ? NonNullable<T[typeof PrimaryKey]> : 'id');
 
 /** A to-one relation. Until it is loaded, it holds only the target's key. */
-export type Ref<T> = Pick<T, KeyOf<T>> & { readonly [one]?: T };
+// Unlike `Pick`, this reads `T` only when used, so a parent may refer to the class that inherits from it.
+export type Ref<T> = { [K in keyof T as K & KeyOf<T>]: T[K] } & RefMark<T>;
 
-/** A to-many relation. Until it is loaded, it is absent. */
-export interface Many<T> extends Array<T> {
-  readonly [many]?: T;
+/**
+ * A to-many relation. Until it is loaded, it is absent. `Link` types the link row that each target of a many-to-many
+ * carries: `Many<Spice, { recipeSpice: RecipeSpice }>`.
+ */
+export interface Many<T, Link = unknown> extends Array<T & (unknown extends Link ? unknown : Partial<Link>)> {
+  [many]?(): T;
+  [link]?(): Link;
 }

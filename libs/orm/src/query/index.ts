@@ -6,6 +6,7 @@ export {
   EndsWith,
   Equal,
   Every,
+  ForSubclass,
   ILike,
   In,
   Increment,
@@ -26,3 +27,8 @@ export {
   Some,
   StartsWith,
 } from './operators';
+export type { Operator } from './operators';
+export type { Key } from './types/keys';
+export type { FindOptions, GetOptions, ResultOptions } from './types/options';
+export type { Order, Relations, Select } from './types/trees';
+export type { Conditions, Where } from './types/where';

@@ -1,0 +1,66 @@
+import type { Class } from '../../model/markers';
+import type { Order, Path, Relations, Select } from './trees';
+import type { Where } from './where';
+
+/** What to load with each row. */
+export interface LoadOptions<T> {
+  relations?: Relations<T>;
+  /** The key is always read. Without `select`, so is every column that is not hidden. */
+  select?: Select<T>;
+}
+
+/** What a call gives back. */
+export interface ResultOptions<T> extends LoadOptions<T> {
+  /** A DTO of the model, which decides the columns and relations, and the result's type. */
+  as?: Class;
+}
+
+/** Which rows, in which order. `take` and `skip` count these rows, never those of their relations. */
+export interface RowOptions<T> {
+  where?: Where<T>;
+  order?: Order<T>;
+  take?: number;
+  skip?: number;
+}
+
+/** Options of `Scoped`. */
+export interface Scope<T> extends RowOptions<T>, LoadOptions<T> {}
+
+/** A row lock, held until the transaction ends. */
+export type Lock = 'update' | 'share' | { mode: 'update' | 'share'; skipLocked?: boolean; noWait?: boolean };
+
+/** Where a read looks. */
+export interface SourceOptions {
+  /** Includes soft-deleted rows, in relations too. */
+  withDeleted?: boolean;
+  /** Reads from the primary although there are replicas. */
+  primary?: boolean;
+}
+
+/** Options of `get`. */
+export interface GetOptions<T> extends ResultOptions<T>, SourceOptions {
+  /** Needs a transaction. */
+  lock?: Lock;
+}
+
+/** Options of `find` and the other reads. */
+export interface FindOptions<T> extends RowOptions<T>, GetOptions<T> {}
+
+/**
+ * Infers `Given` from an argument and then vanishes. An argument whose parameter has the inferred type escapes the
+ * compiler's check for unknown properties; beside this type, it is checked against the declared one at every depth.
+ */
+export type Capture<Given> = [Given] extends [never] ? Given : never;
+
+/** A list of the paths in `Given`, each checked. */
+export type Paths<T, Given, L> = Given extends readonly (infer P)[] ? readonly Path<T, P, L>[] : never;
+
+type WithPaths<T, Options, Given> = Given extends { relations: readonly string[] } | { select: readonly string[] }
+  ? Omit<Options, keyof LoadOptions<T>> & {
+      relations?: Relations<T> | Paths<T, Given['relations' & keyof Given], 'relation'>;
+      select?: Select<T> | Paths<T, Given['select' & keyof Given], 'property'>;
+    }
+  : never;
+
+/** The parameter type for `Options` of the model `T` that also infers the argument, as `Given`. */
+export type Inferring<T, Options, Given> = Options | WithPaths<T, Options, Given> | Capture<Given>;

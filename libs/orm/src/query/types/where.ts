@@ -1,0 +1,34 @@
+import type { Fields, KindOf, Plain, Target } from '../../model/field-types';
+import type { Operator, Skip } from '../operators';
+import type { RowKey } from './keys';
+
+type OperatorsFor<V> = V extends string
+  ? 'text'
+  : V extends Date | Uint8Array
+    ? never
+    : V extends object
+      ? 'json'
+      : never;
+
+type ValueFilter<V> = V | Skip | Operator<{ value: V } | { logic: ValueFilter<V> } | OperatorsFor<V> | 'raw'>;
+
+type RelationFilter<T, Null> =
+  | Where<T>
+  | RowKey<T>
+  | Null
+  | Operator<{ value: RowKey<T> | Null } | { logic: RelationFilter<T, Null> } | { rows: Where<T> } | 'raw'>;
+
+type NullOf<V> = null extends V ? null : undefined extends V ? null : never;
+type Frozen<V> = V extends (infer Item)[] ? readonly Item[] : V;
+
+type Filter<V> = unknown extends V
+  ? unknown
+  : KindOf<V> extends 'column'
+    ? ValueFilter<Frozen<NonNullable<Plain<V>>> | NullOf<V>>
+    : RelationFilter<Target<V>, KindOf<V> extends 'to-many' ? never : NullOf<V>>;
+
+/** Conditions on a model's fields, all of which must hold. */
+export type Conditions<T> = { -readonly [K in keyof T as K extends Fields<T> ? K : never]?: Filter<T[K]> };
+
+/** A condition on a model's rows. An array means "any of these". */
+export type Where<T> = Conditions<T> | readonly Where<T>[] | Skip | Operator<{ logic: Where<T> } | { subclass: T }>;

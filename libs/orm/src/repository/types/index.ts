@@ -1,0 +1,2 @@
+export type { Input, Patch } from './inputs';
+export type { Instance, Loaded, Result, WithRelations } from './results';
