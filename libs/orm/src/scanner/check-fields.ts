@@ -41,7 +41,7 @@ export function checkField(scan: Scan, draft: Draft, member: Member): boolean {
   return problems.length === 0;
 }
 
-export function* unknownOptions(options: object, known: readonly string[], what: string): Generator<Problem> {
+export function* unknownOptions(options: object, known: readonly string[], what: string): Generator<Problem, void> {
   for (const [option, value] of Object.entries(options)) {
     if (value === undefined || known.includes(option)) continue;
     const nearest = nearestName(option, known);
@@ -49,7 +49,7 @@ export function* unknownOptions(options: object, known: readonly string[], what:
   }
 }
 
-function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<Problem> {
+function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<Problem, void> {
   const { info, parent } = draft;
   if (name in Object.prototype) yield ['has the name of a property that every object has', 'rename the field'];
   if (!parent || declaration.kind === 'computed' || declaration.kind === 'reverse') return;
@@ -70,7 +70,7 @@ function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<
   }
 }
 
-function* optionProblems({ declaration }: Member): Generator<Problem> {
+function* optionProblems({ declaration }: Member): Generator<Problem, void> {
   if (declaration.kind === 'reverse') return;
   if (declaration.kind === 'many-to-many')
     return yield* unknownOptions(declaration.options, MANY_TO_MANY, '@ManyToMany');
@@ -88,7 +88,7 @@ function* optionProblems({ declaration }: Member): Generator<Problem> {
   }
 }
 
-function* toOneProblems(options: ToOneOptions): Generator<Problem> {
+function* toOneProblems(options: ToOneOptions): Generator<Problem, void> {
   yield* unknownOptions(options, TO_ONE, 'a to-one relation');
   if (options.primaryKey && options.nullable) yield ['cannot have both primaryKey and nullable', 'remove one of them'];
   for (const action of [options.onDelete, options.onUpdate]) {
@@ -99,7 +99,7 @@ function* toOneProblems(options: ToOneOptions): Generator<Problem> {
   }
 }
 
-function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generator<Problem> {
+function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generator<Problem, void> {
   yield* unknownOptions(options, [...ANY_COLUMN, ...COLUMN_TYPES[type](options).takes], `a ${type} column`);
   const isSet = (option: keyof ColumnOptions): boolean =>
     option === 'default' ? options.default !== undefined : Boolean(options[option]);
