@@ -1,0 +1,148 @@
+// Conditions, and the joins of relations, as SQL.
+import { columnsOf, type ModelInfo, type RelationField, type StoredField, type TableColumn } from '../scanner/catalog';
+import { quoteLiteral } from '../text';
+import { COLUMN, type Condition, EVERY_ROW } from './condition';
+import type { Step } from './parse-order';
+import { parseWhere } from './parse-where';
+import { Source, type SqlWriter } from './source';
+import { Constants, type Slot } from './values';
+
+/** Which of a model's stored rows a statement reaches: `any` also passes a proxy's filter by. */
+export type Reach = 'live' | 'deleted too' | 'any';
+
+export const reachOf = (withDeleted: boolean): Reach => (withDeleted ? 'deleted too' : 'live');
+
+export function conditionSql(source: Source, condition: Condition): string {
+  const { writer } = source;
+  switch (condition.op) {
+    case 'and':
+    case 'or': {
+      const parts = condition.parts.map((part) => conditionSql(source, part));
+      if (parts.length === 0) return condition.op === 'and' ? 'TRUE' : 'FALSE';
+      return `(${parts.join(condition.op === 'and' ? ' AND ' : ' OR ')})`;
+    }
+    case 'not': {
+      const { part } = condition;
+      const sql = conditionSql(source, part);
+      // NOT alone would leave out the rows for which the condition is null.
+      return part.op === 'exists' || part.op === 'null' ? `(NOT ${sql})` : `((${sql}) IS NOT TRUE)`;
+    }
+    case 'null':
+      return `(${condition.columns.map((column) => `${source.column(column)} IS NULL`).join(' OR ')})`;
+    case 'equal':
+      return matchSql(
+        source,
+        condition.columns,
+        condition.slots.map((slot) => writer.bind(slot)),
+      );
+    case 'in':
+      return inSql(source, condition.columns, condition.slots);
+    case 'sql': {
+      const column = source.column(condition.column);
+      return condition.parts
+        .map((part) => (typeof part === 'string' ? part : part === COLUMN ? column : writer.bind(part.slot)))
+        .join('');
+    }
+    case 'exists': {
+      const { field, part } = condition;
+      const related = relatedSource(writer, field, ownerColumns(source, field));
+      const where = whereSql(related.source, part, reachOf(writer.withDeleted), [related.match]);
+      return `EXISTS (SELECT FROM ${related.source.from()}${where})`;
+    }
+    case 'link':
+      return conditionSql(source.link!.source, condition.part);
+    case 'kind':
+      return `(${kindSql(source, condition.model)} AND ${conditionSql(source, condition.part)})`;
+  }
+}
+
+/** A WHERE clause, or nothing: the given terms, the model's own bounds, then the condition. */
+export function whereSql(source: Source, condition: Condition, reach: Reach, terms: readonly string[] = []): string {
+  const all = [...terms, ...boundsOf(source, reach)];
+  if (condition !== EVERY_ROW) all.push(conditionSql(source, condition));
+  return all.length === 0 ? '' : ` WHERE ${all.join(' AND ')}`;
+}
+
+export function matchSql(source: Source, columns: readonly TableColumn[], values: readonly string[]): string {
+  return columns.map((column, at) => `${source.column(column)} = ${values[at]}`).join(' AND ');
+}
+
+export function inSql(source: Source, columns: readonly TableColumn[], slots: readonly Slot[]): string {
+  const { writer } = source;
+  const left = columns.map((column) => source.column(column)).join(', ');
+  if (columns.length === 1 && columns[0].type.family !== 'array') return `${left} = ANY(${writer.bind(slots[0])})`;
+  const { from, values } = writer.unnest(writer.alias(), columns, slots);
+  return `(${left}) IN (SELECT ${values.join(', ')} FROM ${from})`;
+}
+
+export function kindSql(source: Source, model: ModelInfo): string {
+  const values = model.kinds.map((kind) => quoteLiteral(kind.discriminatorValue!)).sort();
+  return `${source.column(model.discriminator!.column)} IN (${values.join(', ')})`;
+}
+
+/** The model whose rows a proxy stands for. */
+export function storedModel(model: ModelInfo): ModelInfo {
+  return model.proxy ? storedModel(model.parent!) : model;
+}
+
+function boundsOf(source: Source, reach: Reach): string[] {
+  const { model, link, writer } = source;
+  const bounds = link ? boundsOf(link.source, reachOf(writer.withDeleted)) : [];
+  const stored = storedModel(model);
+  if (stored.parent) bounds.push(kindSql(source, stored));
+  if (model.softDelete && reach === 'live') bounds.push(`${source.column(model.softDelete.column)} IS NULL`);
+  for (const filter of reach === 'any' ? [] : model.filters) {
+    bounds.push(conditionSql(source, parseWhere({ model }, filter, new Constants())));
+  }
+  return bounds;
+}
+
+/** The owner's fields whose values lead to the related rows. */
+export function ownerFields(field: RelationField): readonly StoredField[] {
+  if (field.kind === 'to-one') return [field];
+  return (field.kind === 'reverse' ? field.inverse : field.near).references;
+}
+
+function ownerColumns(owner: Source, field: RelationField): string[] {
+  return columnsOf(ownerFields(field)).map((column) => owner.column(column));
+}
+
+/** The rows at the other end of a relation, and the columns there that hold the owner's values. */
+export function farSide(
+  writer: SqlWriter,
+  field: RelationField,
+): { source: Source; holder: Source; columns: readonly TableColumn[] } {
+  const source = new Source(writer, field.target);
+  if (field.kind === 'to-one') return { source, holder: source, columns: columnsOf(field.references) };
+  if (field.kind === 'reverse') return { source, holder: source, columns: field.inverse.columns };
+  const holder = new Source(writer, field.link);
+  source.link = {
+    source: holder,
+    on: matchSql(source, columnsOf(field.far.references), ownerColumns(holder, field.far)),
+  };
+  return { source, holder, columns: field.near.columns };
+}
+
+export function relatedSource(
+  writer: SqlWriter,
+  field: RelationField,
+  owner: readonly string[],
+): { source: Source; match: string } {
+  const { source, holder, columns } = farSide(writer, field);
+  return { source, match: matchSql(holder, columns, owner) };
+}
+
+/** Joins a to-one once, however often it is selected or ordered by. */
+export function joinToOne(owner: Source, field: RelationField): Source {
+  let join = owner.joins.get(field);
+  if (!join) {
+    const { source, match } = relatedSource(owner.writer, field, ownerColumns(owner, field));
+    join = { source, on: [match, ...boundsOf(source, reachOf(owner.writer.withDeleted))].join(' AND ') };
+    owner.joins.set(field, join);
+  }
+  return join.source;
+}
+
+export function follow(source: Source, steps: readonly Step[]): Source {
+  return steps.reduce((from, step) => (step === 'link' ? from.link!.source : joinToOne(from, step)), source);
+}

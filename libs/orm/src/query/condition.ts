@@ -1,0 +1,71 @@
+// A checked `where` without its values. `shape` is equal for conditions that give the same SQL.
+import { columnsOf, type ModelInfo, type RelationField, type StoredField, type TableColumn } from '../scanner/catalog';
+import { keyLists } from './keys';
+import type { Slot, Text, Values } from './values';
+
+/** Stands for the column in the parts of a `sql` condition. */
+export const COLUMN = Symbol('column');
+export type SqlPart = string | typeof COLUMN | { readonly slot: Slot };
+
+export type Condition = { readonly shape: string } & (
+  | { readonly op: 'and' | 'or'; readonly parts: readonly Condition[] }
+  | { readonly op: 'not'; readonly part: Condition }
+  | { readonly op: 'null'; readonly columns: readonly TableColumn[] }
+  | { readonly op: 'equal' | 'in'; readonly columns: readonly TableColumn[]; readonly slots: readonly Slot[] }
+  | { readonly op: 'sql'; readonly column: TableColumn; readonly parts: readonly SqlPart[] }
+  | { readonly op: 'exists'; readonly field: RelationField; readonly part: Condition }
+  | { readonly op: 'link'; readonly part: Condition }
+  | { readonly op: 'kind'; readonly model: ModelInfo; readonly part: Condition }
+);
+
+/** No condition at all: what is left of `{}` or `Skip`. */
+export const EVERY_ROW: Condition = { op: 'and', parts: [], shape: '' };
+export const NO_ROW: Condition = { op: 'or', parts: [], shape: '|()' };
+
+function shapesOf(parts: readonly Condition[]): string {
+  let shape = '';
+  for (const part of parts) shape += `${part.shape},`;
+  return shape;
+}
+
+export function allOf(conditions: readonly Condition[]): Condition {
+  const parts = conditions.filter((part) => part !== EVERY_ROW);
+  return parts.length <= 1 ? (parts[0] ?? EVERY_ROW) : { op: 'and', parts, shape: `&(${shapesOf(parts)})` };
+}
+
+export function anyOf(parts: readonly Condition[]): Condition {
+  if (parts.includes(EVERY_ROW)) return EVERY_ROW;
+  return parts.length <= 1 ? (parts[0] ?? NO_ROW) : { op: 'or', parts, shape: `|(${shapesOf(parts)})` };
+}
+
+/** A condition that was left out stays left out. */
+export function not(part: Condition): Condition {
+  return part === EVERY_ROW ? part : { op: 'not', part, shape: `!(${part.shape})` };
+}
+
+export function isNull(field: StoredField): Condition {
+  return { op: 'null', columns: field.columns, shape: `${field.name} null` };
+}
+
+export function exists(field: RelationField, part: Condition): Condition {
+  return { op: 'exists', field, part, shape: `${field.name}{${part.shape}}` };
+}
+
+const namesOf = (fields: readonly StoredField[]): string =>
+  fields.length === 1 ? fields[0].name : fields.map((field) => field.name).join('+');
+
+export function equalTo(fields: readonly StoredField[], texts: readonly Text[], values: Values): Condition {
+  const columns = fields.length === 1 ? fields[0].columns : columnsOf(fields);
+  return { op: 'equal', columns, slots: texts.map((text) => values.add(text)), shape: `${namesOf(fields)} =` };
+}
+
+export function oneOf(fields: readonly StoredField[], rows: readonly (readonly Text[])[], values: Values): Condition {
+  const slots = keyLists(fields, rows).map((list) => values.add(list));
+  return { op: 'in', columns: columnsOf(fields), slots, shape: `${namesOf(fields)} in` };
+}
+
+export function sqlCondition(field: StoredField, parts: readonly SqlPart[]): Condition {
+  let shape = `${field.name} sql`;
+  for (const part of parts) shape += typeof part === 'string' ? `${part.length}:${part}` : part === COLUMN ? '@' : '$';
+  return { op: 'sql', column: field.columns[0], parts, shape };
+}

@@ -1,0 +1,66 @@
+// A row's key, as given by the program, as one text per column.
+import { arrayLiteral, Invalid } from '../model/value-type';
+import { columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
+import { checkLength, invalid, isRecord, refuse } from './refusals';
+import type { Text } from './values';
+
+/**
+ * `given` is an object with the fields, or the value of the only one. With `fromUrl`, text such as '12' is converted.
+ * Gives `undefined` when a part is missing.
+ */
+export function readKey(
+  fields: readonly StoredField[],
+  given: unknown,
+  fromUrl = false,
+): string[] | Invalid | undefined {
+  if (given === undefined || given === null) return undefined;
+  const wrapped = isRecord(given) && (fields.length > 1 || fields[0].kind === 'column' || fields[0].name in given);
+  if (!wrapped && fields.length > 1) {
+    return new Invalid(`must be an object with ${fields.map((field) => field.name).join(' and ')}`);
+  }
+  const texts: string[] = [];
+  for (const field of fields) {
+    const value = wrapped ? given[field.name] : given;
+    if (value === undefined || value === null) return undefined;
+    if (field.kind === 'to-one') {
+      const inner = readKey(field.references, value, fromUrl);
+      if (!Array.isArray(inner)) return inner;
+      texts.push(...inner);
+      continue;
+    }
+    let parsed = field.type.parse(value);
+    if (fromUrl && parsed instanceof Invalid && typeof value === 'string') parsed = field.type.fromText(value);
+    if (parsed instanceof Invalid) return parsed;
+    texts.push(field.type.encode(parsed));
+  }
+  return texts;
+}
+
+/** `readKey` that throws. `path` names the argument or the field of `model` that holds the key. */
+export function requireKey(
+  model: ModelInfo,
+  path: string,
+  fields: readonly StoredField[],
+  given: unknown,
+  fromUrl = false,
+): string[] {
+  const texts = readKey(fields, given, fromUrl);
+  if (texts instanceof Invalid) invalid(model, path, texts.message);
+  const names = (): string => fields.map((field) => field.name).join(' and ');
+  return texts ?? refuse(model, path, `is missing a value: give the ${names()} of a stored row.`);
+}
+
+export function ownKey(model: ModelInfo, given: unknown): string[] {
+  return requireKey(model, model.key.length === 1 ? model.key[0].name : 'key', model.key, given, true);
+}
+
+/** Keys as one array literal per column. */
+export function keyLists(fields: readonly StoredField[], keys: readonly (readonly Text[])[]): string[] {
+  checkLength(fields[0].model, fields[0].name, keys);
+  return columnsOf(fields).map((_, index) => arrayLiteral(keys.map((key) => key[index])));
+}
+
+/** One text that tells keys apart. No column holds a NUL. */
+export function keyIdentity(key: readonly Text[]): string {
+  return key.length === 1 ? key[0]! : key.join('\0');
+}

@@ -1,0 +1,85 @@
+// Which column of a result row belongs to which field.
+import { columnsOf, type ModelInfo, type RelationField, type StoredField } from '../scanner/catalog';
+import { joinToOne, ownerFields } from './condition-sql';
+import type { SelectedRelation, Selection } from './parse-selection';
+import type { Source } from './source';
+
+/** How one instance is read from a row. */
+export interface Layout {
+  readonly model: ModelInfo;
+  /** A column that is null when an outer join found no row. */
+  readonly presence: number;
+  /** Set where the row's value chooses among `kinds`. */
+  readonly discriminator?: number;
+  readonly kinds: readonly KindLayout[];
+  readonly link?: { readonly property: string; readonly layout: Layout };
+}
+
+export interface KindLayout {
+  readonly model: ModelInfo;
+  /** The positions of every field that the row holds, by name. */
+  readonly at: ReadonlyMap<string, readonly number[]>;
+  /** The fields that the instance shows. Others are read only to lock or to link. */
+  readonly shown: ReadonlySet<string>;
+  readonly joined: ReadonlyMap<string, Layout>;
+  /** The to-many relations of this kind, as indexes into the statement's `lists`. */
+  readonly lists: readonly number[];
+}
+
+/** A to-many that the next statement loads, with the positions of its owner's values. */
+export interface PendingList extends SelectedRelation {
+  readonly owner: readonly number[];
+}
+
+export class SelectList {
+  private readonly positions = new Map<string, number>();
+  readonly lists: PendingList[] = [];
+
+  position(sql: string): number {
+    let position = this.positions.get(sql);
+    if (position === undefined) this.positions.set(sql, (position = this.positions.size));
+    return position;
+  }
+
+  get sql(): string {
+    return [...this.positions.keys()].join(', ');
+  }
+
+  layout(source: Source, selection: Selection, linkProperty?: string): Layout {
+    const { model, all, named, relations } = selection;
+    const positions = (fields: readonly StoredField[]): number[] =>
+      columnsOf(fields).map((column) => this.position(source.column(column)));
+    const isShown = (field: StoredField): boolean =>
+      field.primaryKey || named.has(field.name) || (all && !(field.kind === 'column' && field.hidden));
+    const own = model.kinds.map((kind) => {
+      const shown = kind.stored.filter(isShown);
+      const read = [...shown, ...(kind.version ? [kind.version] : [])];
+      const at = new Map(read.map((field) => [field.name, positions([field])]));
+      return { model: kind, at, shown: new Set(shown.map((field) => field.name)) };
+    });
+
+    const joined = new Map<RelationField, Layout>();
+    const lists = new Map<RelationField, number>();
+    for (const relation of relations) {
+      const { field } = relation;
+      if (field.many) lists.set(field, this.lists.push({ ...relation, owner: positions(ownerFields(field)) }) - 1);
+      else joined.set(field, this.layout(joinToOne(source, field), relation.selection));
+    }
+    const of = <T>(kind: ModelInfo, entries: Map<RelationField, T>): [RelationField, T][] =>
+      [...entries].filter(([field]) => field.model.kinds.includes(kind));
+    return {
+      model,
+      presence: positions(model.key)[0],
+      discriminator: model.discriminator && !model.proxy ? positions([model.discriminator])[0] : undefined,
+      kinds: own.map((kind) => ({
+        ...kind,
+        joined: new Map(of(kind.model, joined).map(([field, layout]) => [field.name, layout])),
+        lists: of(kind.model, lists).map(([, index]) => index),
+      })),
+      link:
+        selection.link && linkProperty
+          ? { property: linkProperty, layout: this.layout(source.link!.source, selection.link) }
+          : undefined,
+    };
+  }
+}

@@ -1,0 +1,163 @@
+// The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
+import { LIMITS } from '../limits';
+import type { Class } from '../model/markers';
+import type { Field, ManyToManyField, ModelInfo, RelationField } from '../scanner/catalog';
+import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from './condition';
+import { requireKey } from './keys';
+import { Operator, Skip } from './operators';
+import { parseComparison, undefinedCondition } from './parse-comparison';
+import { describe, invalid, isRecord, refuse, unknownField } from './refusals';
+import type { Values } from './values';
+
+/** The rows that a condition, an order or a selection is about. */
+export interface Rows {
+  readonly model: ModelInfo;
+  /** The relation that leads to them, whose link row they carry. */
+  readonly via?: ManyToManyField;
+}
+
+interface Scope extends Rows {
+  /** The relation that the condition stands under. */
+  readonly under?: RelationField;
+}
+
+export function rowsOf(field: RelationField): Rows {
+  return { model: field.target, via: field.kind === 'many-to-many' ? field : undefined };
+}
+
+export function parseWhere(rows: Rows, where: unknown, values: Values): Condition {
+  return new WhereParser(rows.model, values).rows(rows, where, 0);
+}
+
+class WhereParser {
+  private terms = 0;
+
+  constructor(
+    private readonly root: ModelInfo,
+    private readonly values: Values,
+  ) {}
+
+  rows(scope: Scope, given: unknown, depth: number): Condition {
+    const { model, under } = scope;
+    const logic = this.logic(given, depth, (part) => this.rows(scope, part, depth + 1));
+    if (logic) return logic;
+    if (Array.isArray(given)) return this.either(given, (part) => this.rows(scope, part, depth + 1));
+    if (given instanceof Operator && given.kind === 'InstanceOf') return this.subclass(scope, given, depth);
+    if (given === undefined && under) undefinedCondition(under);
+    if (given instanceof Operator || !isRecord(given)) {
+      const got = given instanceof Operator ? `${given.kind}(…)` : describe(given);
+      refuse(
+        model,
+        undefined,
+        `got ${got} as a condition. Give an object of fields, a list of them, or Skip for none.`,
+      );
+    }
+    const names = Object.keys(given);
+    if (names.length === 0 && under) {
+      const advice = 'Write Some() for any related row, None() for none, or Skip to leave the condition out.';
+      refuse(under.model, under.name, `has an empty condition. ${advice}`);
+    }
+    return allOf(names.map((name) => this.named(scope, name, given[name], depth + 1)));
+  }
+
+  /** Skip, And, Or and Not mean the same at every level. */
+  private logic(given: unknown, depth: number, parse: (part: unknown) => Condition): Condition | undefined {
+    if (depth > LIMITS.conditionDepth) {
+      invalid(this.root, 'where', `must not be nested more than ${LIMITS.conditionDepth} levels deep`);
+    }
+    if (++this.terms > LIMITS.conditionTerms * 2) {
+      invalid(this.root, 'where', `must have at most ${LIMITS.conditionTerms} terms; use In(…) for a list of values`);
+    }
+    if (given === Skip) return EVERY_ROW;
+    if (!(given instanceof Operator)) return undefined;
+    if (given.kind === 'And') return allOf(given.operands.map(parse));
+    if (given.kind === 'Or') return this.either(given.operands, parse);
+    if (given.operands[0] === Skip) return EVERY_ROW;
+    return given.kind === 'Not' ? not(parse(given.operands[0])) : undefined;
+  }
+
+  private either(branches: readonly unknown[], parse: (part: unknown) => Condition): Condition {
+    const parts: Condition[] = [];
+    for (const branch of branches) if (branch !== Skip) parts.push(parse(branch));
+    return anyOf(parts);
+  }
+
+  private subclass(scope: Scope, { operands: [type, where] }: Operator, depth: number): Condition {
+    const { model } = scope;
+    const kind = model.kinds.find((one) => one.class === type);
+    const plain = { ...scope, under: undefined };
+    const ofKind = (one: ModelInfo): Condition => {
+      const unconditional = isRecord(where) && !(where instanceof Operator) && Object.keys(where).length === 0;
+      const part = this.rows({ ...(unconditional ? plain : scope), model: one }, where, depth + 1);
+      return one.discriminator ? { op: 'kind', model: one, part, shape: `is ${one.id}(${part.shape})` } : part;
+    };
+    if (kind) return ofKind(kind);
+    // An abstract class in the middle, or a mixin, stands for the subclasses that have it.
+    const heirs = model.kinds.filter((one) => one.lineage.includes(type as Class));
+    if (heirs.length > 0) return anyOf(heirs.filter((one) => !heirs.includes(one.parent!)).map(ofKind));
+    const name = typeof type === 'function' ? type.name : describe(type);
+    return refuse(model, undefined, `has no subclass ${name} among the models, so InstanceOf cannot ask for it.`);
+  }
+
+  private named(scope: Scope, name: string, given: unknown, depth: number): Condition {
+    const { model, via } = scope;
+    if (via?.linkProperty === name) {
+      const part = this.rows({ model: via.link, under: via }, given, depth);
+      return part === EVERY_ROW ? part : { op: 'link', part, shape: `link{${part.shape}}` };
+    }
+    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
+    const bare = given !== Skip && given !== undefined && !(given instanceof Operator);
+    if (scope.under && bare && field.kind === 'column' && field.hidden) {
+      refuse(model, name, 'is hidden, so a nested condition on it needs an operator: write Equal(value).');
+    }
+    return this.field(field, given, depth);
+  }
+
+  private field(field: Field, given: unknown, depth: number): Condition {
+    const logic = this.logic(given, depth, (part) => this.field(field, part, depth + 1));
+    if (logic) return logic;
+    if (field.kind === 'column') return parseComparison(field, given, this.values);
+    if (field.kind !== 'computed') return this.relation(field, given, depth);
+    return refuse(
+      field.model,
+      field.name,
+      'is computed, so it has no column to filter on. Use the fields that it reads.',
+    );
+  }
+
+  private relation(field: RelationField, given: unknown, depth: number): Condition {
+    const nested = (where: unknown): Condition => this.rows({ ...rowsOf(field), under: field }, where, depth + 1);
+    const operator = given instanceof Operator ? given : undefined;
+    if (operator?.kind === 'Some' || operator?.kind === 'None') {
+      const some = exists(field, operator.operands.length === 0 ? EVERY_ROW : nested(operator.operands[0]));
+      return operator.kind === 'Some' ? some : not(some);
+    }
+    if (operator?.kind === 'Every') {
+      const part = nested(operator.operands[0]);
+      return part === EVERY_ROW ? part : not(exists(field, not(part)));
+    }
+    // An instance stands for its key.
+    const isCondition = operator
+      ? operator.kind === 'InstanceOf'
+      : Array.isArray(given) || (isRecord(given) && !(given instanceof field.target.root.class));
+    if (isCondition) {
+      const part = nested(given);
+      return part === EVERY_ROW ? part : exists(field, part);
+    }
+    return field.kind === 'to-one' ? parseComparison(field, given, this.values) : this.relatedKeys(field, given);
+  }
+
+  /** Keys of the rows at the other end of a relation that has no column here. */
+  private relatedKeys(field: RelationField, given: unknown): Condition {
+    const { kind, operands } = given instanceof Operator ? given : { kind: 'Equal', operands: [given] };
+    const [operand] = operands;
+    const { key } = field.target;
+    const keyOf = (value: unknown): string[] => requireKey(field.model, field.name, key, value);
+    if (operand === undefined) undefinedCondition(field);
+    if (kind === 'Equal' && operand !== null) return exists(field, equalTo(key, keyOf(operand), this.values));
+    if (kind === 'Equal' && !field.many) return not(exists(field, EVERY_ROW));
+    if (kind === 'In' && Array.isArray(operand))
+      return exists(field, oneOf(key, Array.from(operand, keyOf), this.values));
+    return refuse(field.model, field.name, 'takes a condition, a key, In([…keys]), Some(…), Every(…) or None(…).');
+  }
+}

@@ -1,0 +1,26 @@
+const MAX_PLANS = 2000;
+const MAX_SHAPE_CHARACTERS = 2_000_000;
+
+/** Plans by shape. When it is full, by number or by size, the oldest go. */
+export class PlanCache {
+  private readonly plans = new Map<string, unknown>();
+  private characters = 0;
+
+  get size(): number {
+    return this.plans.size;
+  }
+
+  /** A shape starts with a word for its kind of plan, so one shape always has one type. */
+  get<Plan>(shape: string, make: () => Plan): Plan {
+    let plan = this.plans.get(shape) as Plan | undefined;
+    if (plan !== undefined) return plan;
+    this.plans.set(shape, (plan = make()));
+    this.characters += shape.length;
+    for (const oldest of this.plans.keys()) {
+      if (this.plans.size <= MAX_PLANS && this.characters <= MAX_SHAPE_CHARACTERS) break;
+      this.plans.delete(oldest);
+      this.characters -= oldest.length;
+    }
+    return plan;
+  }
+}

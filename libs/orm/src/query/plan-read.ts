@@ -1,0 +1,177 @@
+// A read as statements: one for the root rows with their to-ones, and one more for each to-many.
+import type { ModelInfo, RelationField, TableColumn } from '../scanner/catalog';
+import { farSide, follow, inSql, matchSql, type Reach, reachOf, relatedSource, whereSql } from './condition-sql';
+import { afterSql, type SortColumn } from './keyset';
+import { type Layout, type PendingList, SelectList } from './layout';
+import { type Order, sortingSql } from './parse-order';
+import type { Selection } from './parse-selection';
+import { type Window, windowShape } from './parse-window';
+import { Source, SqlWriter } from './source';
+import type { Slot, Sql } from './values';
+
+/** The rows that a call is about. */
+export interface RowSet extends Window {
+  readonly model: ModelInfo;
+  readonly reach: Reach;
+  /** Whether soft-deleted rows count in relations. */
+  readonly withDeleted: boolean;
+  /** Keeps to the rows that one owner's relation leads to. */
+  readonly owner?: { readonly field: RelationField; readonly slots: readonly Slot[] };
+  /** The locking clause, with `%` for the tables. */
+  readonly lock?: string;
+}
+
+export interface ReadQuery extends RowSet {
+  readonly selection: Selection;
+  /** Reads the first row only. */
+  readonly single?: boolean;
+  /** Makes it a page: the sort values of the row before it, none for the first page. */
+  readonly after?: readonly Slot[];
+}
+
+export interface ReadPlan {
+  readonly sql: Sql;
+  readonly layout: Layout;
+  readonly lists: readonly ListPlan[];
+}
+
+export interface RootPlan extends ReadPlan {
+  /** The positions of the sort values, in a page. */
+  readonly cursor: readonly number[];
+  /** A lock that had to wait may have left the tables of subclasses out of date. */
+  readonly rereadAfterLock: boolean;
+}
+
+/** Its first values are one list per owner column. The call's values follow, shifted by that many. */
+export interface ListPlan extends ReadPlan {
+  readonly field: RelationField;
+  /** The positions of the owner's values in the rows of the statement above. */
+  readonly owner: readonly number[];
+  /** What a row's first column holds: its owner's value, or the owner's place in the lists, from 1. */
+  readonly groupedBy: 'value' | 'place';
+}
+
+export function rowSetShape(rows: RowSet): string {
+  const owner = rows.owner ? `${rows.owner.field.model.id}.${rows.owner.field.name}` : '';
+  return `${rows.model.id};${rows.reach};${rows.withDeleted};${owner};${rows.lock ?? ''};${windowShape(rows)}`;
+}
+
+export function readShape(query: ReadQuery): string {
+  const page = query.after?.map((slot) => (slot === null ? 'null' : '$')).join() ?? (query.single ? 'one' : 'all');
+  return `read ${page};${rowSetShape(query)};${query.selection.shape}`;
+}
+
+/** Starts a statement. `terms` are the conditions that keep it to the owner's rows. */
+export function openRowSet({ model, owner, withDeleted }: RowSet): { source: Source; terms: string[] } {
+  const writer = new SqlWriter(model, withDeleted);
+  if (!owner) return { source: new Source(writer, model), terms: [] };
+  const { source, match } = relatedSource(
+    writer,
+    owner.field,
+    owner.slots.map((slot) => writer.bind(slot)),
+  );
+  return { source, terms: [match] };
+}
+
+export function planRead(query: ReadQuery): RootPlan {
+  const { source, terms } = openRowSet(query);
+  const { writer } = source;
+  const select = new SelectList();
+  const layout = select.layout(source, query.selection, linkPropertyOf(query.owner?.field));
+  const sorted = sortColumns(source, query.order);
+  const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
+  if (query.after?.length) terms.push(afterSql(writer, sorted, query.after));
+  const tail = `${whereSql(source, query.where, query.reach, terms)}${orderSql(sorted)}${limitSql(writer, query, query.single)}`;
+  return {
+    sql: writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock),
+    layout,
+    lists: select.lists.map((list) => planList(list, query.withDeleted)),
+    cursor,
+    rereadAfterLock: query.lock !== undefined && source.readsSubclassTables,
+  };
+}
+
+/** Gives one row with the count, or at most one row if any exists. */
+export function planCount(rows: RowSet, existence: boolean): Sql {
+  const { source, terms } = openRowSet(rows);
+  const where = whereSql(source, rows.where, rows.reach, terms);
+  const body = `FROM ${source.from()}${where}${existence ? ' LIMIT 1' : ''}${lockSql(source, rows)}`;
+  const count = rows.lock ? `SELECT count(*) FROM (SELECT ${body}) locked` : `SELECT count(*) ${body}`;
+  return source.writer.finish(existence ? `SELECT 1 ${body}` : count, !rows.lock);
+}
+
+function planList({ field, selection, window, owner }: PendingList, withDeleted: boolean): ListPlan {
+  const writer = new ListWriter(field.target, withDeleted, owner.length);
+  const { source, holder, columns } = farSide(writer, field);
+  const { where, order, take, skip } = window!;
+  const byValue = take === undefined && skip === undefined && columns.length === 1 && hasOneSpelling(columns[0]);
+  const owners = byValue ? undefined : writer.unnest('owners', columns, writer.ownerSlots);
+  const select = new SelectList();
+  select.position(owners ? 'owners.n' : holder.column(columns[0]));
+  const layout = select.layout(source, selection, linkPropertyOf(field));
+  const match = owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots);
+  const tail = `${whereSql(source, where, reachOf(withDeleted), [match])}${orderSql(sortColumns(source, order))}`;
+  const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}${limitSql(writer, window!)}`;
+  return {
+    sql: writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true),
+    layout,
+    lists: select.lists.map((list) => planList(list, withDeleted)),
+    field,
+    owner,
+    groupedBy: owners ? 'place' : 'value',
+  };
+}
+
+/** Makes room for the owners' lists before the call's values. */
+class ListWriter extends SqlWriter {
+  readonly ownerSlots: number[];
+
+  constructor(model: ModelInfo, withDeleted: boolean, width: number) {
+    super(model, withDeleted);
+    this.ownerSlots = Array.from({ length: width }, (_, index) => index - width);
+  }
+
+  override bind(slot: Slot): string {
+    return super.bind(typeof slot === 'number' ? slot + this.ownerSlots.length : slot);
+  }
+}
+
+/** Equal values of other types can differ in text, such as 1.0 and 1.00, or citext in two cases. */
+function hasOneSpelling({ type }: TableColumn): boolean {
+  return /^(smallint|integer|bigint|uuid|text|varchar|date)$/.test(type.cast);
+}
+
+function linkPropertyOf(field: RelationField | undefined): string | undefined {
+  return field?.kind === 'many-to-many' ? field.linkProperty : undefined;
+}
+
+function sortColumns(source: Source, order: Order | undefined): SortColumn[] {
+  return (order?.terms ?? []).flatMap(({ steps, field, descending, nullsFirst }) =>
+    field.columns.map((column) => ({
+      sql: follow(source, steps).column(column),
+      nullable: field.nullable || steps.some((step) => step !== 'link'),
+      descending,
+      nullsFirst,
+    })),
+  );
+}
+
+function orderSql(columns: readonly SortColumn[]): string {
+  return columns.length === 0 ? '' : ` ORDER BY ${columns.map((column) => column.sql + sortingSql(column)).join(', ')}`;
+}
+
+export function limitSql(writer: SqlWriter, { take, skip }: Pick<Window, 'take' | 'skip'>, single = false): string {
+  const limit =
+    take === undefined
+      ? single
+        ? '1'
+        : undefined
+      : single
+        ? `least(${writer.bind(take)}::bigint, 1)`
+        : writer.bind(take);
+  return `${limit === undefined ? '' : ` LIMIT ${limit}`}${skip === undefined ? '' : ` OFFSET ${writer.bind(skip)}`}`;
+}
+
+function lockSql(source: Source, { lock }: RowSet): string {
+  return lock ? ` ${lock.replace('%', source.lockable)}` : '';
+}

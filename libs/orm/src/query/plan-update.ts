@@ -1,0 +1,113 @@
+// Updates and deletes. One statement each, however many tables hold a row.
+import { columnsOf, type ModelInfo, type StoredField, type Table, type TableColumn } from '../scanner/catalog';
+import { kindSql, matchSql, whereSql } from './condition-sql';
+import { openRowSet, type RowSet, rowSetShape } from './plan-read';
+import type { Source } from './source';
+import type { Slot, Sql } from './values';
+
+export interface Assignment {
+  readonly column: TableColumn;
+  readonly slot: Slot;
+  /** Adds the value to the stored one. */
+  readonly add?: boolean;
+  /** Leaves the rows of other kinds alone. */
+  readonly only?: ModelInfo;
+}
+
+export interface UpdateQuery extends RowSet {
+  readonly assignments: readonly Assignment[];
+  /** Makes every value a list with one item per row. These fields, the key and maybe the version, pick each row. */
+  readonly each?: { readonly fields: readonly StoredField[]; readonly slots: readonly Slot[] };
+  /** Fields of the tables that are written. With `each`, the row's place in the lists follows them. */
+  readonly returning: readonly StoredField[];
+}
+
+export function updateShape(query: UpdateQuery): string {
+  let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};`;
+  for (const { column, add, only } of query.assignments) shape += `${column.sql}${add ? '+' : ''}${only?.id ?? ''},`;
+  for (const field of query.returning) shape += `;${field.name}`;
+  return shape;
+}
+
+export function planUpdate(query: UpdateQuery): Sql {
+  const { model, assignments, each } = query;
+  const { source, terms } = openRowSet(query);
+  const { writer } = source;
+  const picking = columnsOf(each?.fields ?? []);
+  const lists =
+    each &&
+    writer.unnest(
+      'v',
+      [...picking, ...assignments.map((one) => one.column)],
+      [...each.slots, ...assignments.map((one) => one.slot)],
+    );
+  if (lists) terms.push(matchSql(source, picking, lists.values));
+  const values = lists?.values.slice(picking.length) ?? assignments.map(({ slot }) => writer.bind(slot));
+  const where = whereSql(source, query.where, query.reach, terms);
+
+  const [root] = model.tables;
+  const sets = new Map<Table, Map<TableColumn, string>>();
+  const assign = (column: TableColumn, value: (stored: string) => string): void => {
+    const ofTable = sets.get(column.table) ?? new Map<TableColumn, string>();
+    sets.set(column.table, ofTable.set(column, value(ofTable.get(column) ?? `${source.alias}.${column.sql}`)));
+  };
+  assignments.forEach(({ column, add, only }, index) => {
+    // A subclass's table holds other kinds only when it is also the table with the discriminator.
+    const shared = only && column.table === root;
+    const value = (stored: string): string => (add ? `${stored} + ${values[index]}` : values[index]);
+    assign(column, (stored) =>
+      shared ? `CASE WHEN ${kindSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
+    );
+  });
+  if (model.version) assign(model.version.column, (stored) => `${stored} + 1`);
+  const updateSql = (table: Table): string =>
+    `UPDATE ${table.sql} ${source.alias} SET ${[...sets.get(table)!].map(([column, value]) => `${column.sql} = ${value}`).join(', ')}`;
+  const returned = columnsOf(query.returning);
+  const place = lists ? ['v.n'] : [];
+
+  if (source.isOneTable && sets.size === 1 && sets.has(root)) {
+    const list = [...returned.map((column) => source.column(column)), ...place].join(', ');
+    return writer.finish(
+      `${updateSql(root)}${lists ? ` FROM ${lists.from}` : ''}${where}${list && ` RETURNING ${list}`}`,
+      false,
+    );
+  }
+
+  // The rows are chosen and locked once, so that every table changes the same ones.
+  const keys = root.primaryKey.map((_, index) => `k${index}`);
+  const chosen = root.primaryKey.map((column, index) => `${source.column(column)} AS ${keys[index]}`);
+  const from = `${source.from()}${lists ? `, ${lists.from}` : ''}`;
+  const steps = [
+    `v AS (SELECT ${[...chosen, ...(lists ? ['v.*'] : [])].join(', ')} FROM ${from}${where} FOR NO KEY UPDATE OF ${source.lockable})`,
+  ];
+  const tables = [...sets.keys()];
+  let result = 'v';
+  tables.forEach((table, index) => {
+    const own = returned.flatMap((column, at) =>
+      column.table === table ? [`${source.alias}.${column.sql} AS r${at}`] : [],
+    );
+    const same = table.primaryKey.map((column, at) => `${source.alias}.${column.sql} = v.${keys[at]}`).join(' AND ');
+    const returning = own.length > 0 ? ` RETURNING ${[...keys.map((key) => `v.${key}`), ...own].join(', ')}` : '';
+    steps.push(`u${index} AS (${updateSql(table)} FROM v WHERE ${same}${returning})`);
+    if (returning) result += ` JOIN u${index} USING (${keys.join(', ')})`;
+  });
+  const list = [...returned.map((_, at) => `r${at}`), ...place].join(', ');
+  return writer.finish(`WITH ${steps.join(', ')} SELECT ${list} FROM ${result}`, false);
+}
+
+/** Deletes from the root's table. The rows in the tables of subclasses follow by their foreign keys. */
+export function planDelete(rows: RowSet): Sql {
+  const { source, terms } = openRowSet(rows);
+  const where = whereSql(source, rows.where, rows.reach, terms);
+  return source.writer.finish(
+    source.isOneTable ? `DELETE FROM ${source.from()}${where}` : deleteByKey(source, where),
+    false,
+  );
+}
+
+function deleteByKey(source: Source, where: string): string {
+  const [root] = source.model.tables;
+  const keys = root.primaryKey.map((column) => source.column(column)).join(', ');
+  const chosen = `SELECT ${keys} FROM ${source.from()}${where} FOR UPDATE OF ${source.lockable}`;
+  return `DELETE FROM ${root.sql} WHERE (${root.primaryKey.map((column) => column.sql).join(', ')}) IN (${chosen})`;
+}

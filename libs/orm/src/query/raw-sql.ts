@@ -1,0 +1,38 @@
+import { arrayLiteral } from '../model/value-type';
+import type { StoredField } from '../scanner/catalog';
+import { COLUMN, type SqlPart } from './condition';
+import { isRecord, refuse } from './refusals';
+import type { Text, Values } from './values';
+
+// NUL cannot be part of SQL, so it marks where the function put the column.
+const MARK = '\0';
+const TOKENS = /(\0|'[^'\0]*'|"[^"\0]*"|\\\?|\?|::+|:[A-Za-z_]\w*)/;
+
+/** The parts of a `Raw` condition. Placeholders inside quotes are plain text. */
+export function rawParts(field: StoredField, write: unknown, bindings: unknown, values: Values): SqlPart[] {
+  const fail = (problem: string): never => refuse(field.model, field.name, `has a Raw condition that ${problem}.`);
+  const sql: unknown = typeof write === 'function' ? (write as (column: string) => unknown)(MARK) : undefined;
+  if (typeof sql !== 'string')
+    return fail('needs a function from the column to SQL, such as (column) => `${column} > ?`');
+  const bind = (value: unknown, name: string): SqlPart => ({
+    slot: values.add(value === undefined ? fail(`has no value for ${name}`) : textOf(value)),
+  });
+  let used = 0;
+  const parts = sql.split(TOKENS).map((token): SqlPart => {
+    if (token === MARK) return COLUMN;
+    if (token === '\\?') return '?';
+    if (token === '?' && Array.isArray(bindings)) return bind(bindings[used++], `placeholder ${used}`);
+    if (!/^:\w/.test(token) || !isRecord(bindings)) return token;
+    return bind(Object.hasOwn(bindings, token.slice(1)) ? bindings[token.slice(1)] : undefined, token);
+  });
+  if (Array.isArray(bindings) && used < bindings.length) fail(`has ${bindings.length} values for ${used} placeholders`);
+  return ['(', ...parts, '\n)'];
+}
+
+function textOf(value: unknown): Text {
+  if (value === null || value === undefined) return null;
+  if (value instanceof Date) return value.toISOString();
+  if (value instanceof Uint8Array) return `\\x${Buffer.from(value).toString('hex')}`;
+  if (Array.isArray(value)) return arrayLiteral(value.map(textOf));
+  return typeof value === 'object' ? JSON.stringify(value) : `${value as string}`;
+}

@@ -1,0 +1,102 @@
+// The FROM side of a statement. It follows the Catalog's tables, so it is the same for every kind of inheritance.
+import type { ModelInfo, RelationField, Table, TableColumn } from '../scanner/catalog';
+import type { Slot, Sql } from './values';
+
+/** The parameters and aliases of one statement. */
+export class SqlWriter {
+  private readonly slots: Slot[] = [];
+  private aliases = 0;
+
+  constructor(
+    private readonly model: ModelInfo,
+    /** Whether related rows that are soft-deleted count. */
+    readonly withDeleted: boolean,
+  ) {}
+
+  bind(slot: Slot): string {
+    return `$${this.slots.push(slot)}`;
+  }
+
+  alias(): string {
+    return `t${this.aliases++}`;
+  }
+
+  /** Lists, one per column, as a table `alias(c0, c1, …, n)`, where n counts from 1. */
+  unnest(alias: string, columns: readonly TableColumn[], slots: readonly Slot[]): { from: string; values: string[] } {
+    // An array column travels as text, because unnest would flatten it.
+    const asText = ({ type }: TableColumn): boolean => type.cast.endsWith(']') || type.cast === 'box';
+    const lists = columns.map(
+      (column, at) => `${this.bind(slots[at])}::${asText(column) ? 'text' : column.type.cast}[]`,
+    );
+    return {
+      from: `unnest(${lists.join(', ')}) WITH ORDINALITY ${alias}(${columns.map((_, at) => `c${at}`).join(', ')}, n)`,
+      values: columns.map((column, at) => `${alias}.c${at}${asText(column) ? `::${column.type.cast}` : ''}`),
+    };
+  }
+
+  finish(text: string, readOnly: boolean): Sql {
+    return { text, readOnly, model: this.model.name, slots: this.slots };
+  }
+}
+
+/** One occurrence of a model in a statement. Tables other than the root's are joined once a column of theirs is used. */
+export class Source {
+  readonly alias: string;
+  readonly joins = new Map<RelationField, { source: Source; on: string }>();
+  /** The link row through which a many-to-many reaches this row. */
+  link?: { source: Source; on: string };
+  private readonly others = new Map<Table, string>();
+
+  constructor(
+    readonly writer: SqlWriter,
+    readonly model: ModelInfo,
+  ) {
+    this.alias = writer.alias();
+  }
+
+  column({ table, sql }: TableColumn): string {
+    if (table === this.model.tables[0]) return `${this.alias}.${sql}`;
+    let alias = this.others.get(table);
+    if (!alias) this.others.set(table, (alias = this.writer.alias()));
+    return `${alias}.${sql}`;
+  }
+
+  get isOneTable(): boolean {
+    return this.others.size === 0;
+  }
+
+  /** Whether it reads tables of subclasses, which a lock cannot cover because they are outer joins. */
+  get readsSubclassTables(): boolean {
+    return [...this.others.keys()].some((table) => !this.model.tables.includes(table));
+  }
+
+  get lockable(): string {
+    return [this.alias, ...this.model.tables.flatMap((table) => this.others.get(table) ?? [])].join(', ');
+  }
+
+  /** Call it last: any use of a column may add a table. */
+  from(): string {
+    const { link } = this;
+    const own = link ? `${link.source.tables()} JOIN ${this.group()} ON ${link.on}` : this.tables();
+    return `${own}${link?.source.outerJoins() ?? ''}${this.outerJoins()}`;
+  }
+
+  private tables(): string {
+    const [root] = this.model.tables;
+    let sql = `${root.sql} ${this.alias}`;
+    for (const [table, alias] of this.others) {
+      const on = root.primaryKey.map((column) => `${alias}.${column.sql} = ${this.alias}.${column.sql}`).join(' AND ');
+      sql += ` ${this.model.tables.includes(table) ? 'JOIN' : 'LEFT JOIN'} ${table.sql} ${alias} ON ${on}`;
+    }
+    return sql;
+  }
+
+  private group(): string {
+    return this.isOneTable ? this.tables() : `(${this.tables()})`;
+  }
+
+  private outerJoins(): string {
+    const joins = [...this.joins.values()];
+    return joins.map(({ source, on }) => ` LEFT JOIN ${source.group()} ON ${on}${source.outerJoins()}`).join('');
+  }
+}

@@ -1,0 +1,32 @@
+export type Text = string | null;
+
+/** Where a statement's parameter comes from: an index into the call's values, or a constant of the model. */
+export type Slot = number | Text;
+
+/** Collects a call's values, so that what is left of its options is a shape that can be cached. */
+export class Values {
+  readonly texts: Text[] = [];
+
+  add(text: Text): Slot {
+    return this.texts.push(text) - 1;
+  }
+}
+
+/** For conditions that a model declares: their values are part of the plan. */
+export class Constants extends Values {
+  override add(text: Text): Slot {
+    return text;
+  }
+}
+
+/** A planned statement. */
+export interface Sql {
+  readonly text: string;
+  readonly readOnly: boolean;
+  readonly model: string;
+  readonly slots: readonly Slot[];
+}
+
+export function bindValues({ slots }: Sql, texts: readonly Text[]): Text[] {
+  return slots.map((slot) => (typeof slot === 'number' ? texts[slot] : slot));
+}
