@@ -1,1 +1,2 @@
-export {};
+export { MigrationError } from './migration-error';
+export type { MigrationFunction } from './migrations/files';

@@ -1,0 +1,74 @@
+// Just enough reading of SQL text to tell literals and identifiers from the rest.
+import { quoteIdentifier, quoteLiteral } from '../text';
+import type { Named } from './description';
+
+const TOKEN = /\bE'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|"(?:[^"]|"")*"|[\p{L}_][\p{L}\p{N}_$]*/gisu;
+
+const isLiteral = (token: string): boolean => token.endsWith("'");
+
+function identifierOf(token: string): string {
+  if (token.startsWith('"')) return token.slice(1, -1).replaceAll('""', '"');
+  // PostgreSQL folds only ASCII letters.
+  return token.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+}
+
+function identifiersIn(sql: string): string[] {
+  return (sql.match(TOKEN) ?? []).filter((token) => !isLiteral(token)).map(identifierOf);
+}
+
+/** Whether an expression may read one of the columns. A function or type of the same name counts too. */
+export function mentions(sql: string | undefined, columns: readonly string[]): boolean {
+  return sql !== undefined && identifiersIn(sql).some((name) => columns.includes(name));
+}
+
+/** The name in a type such as `billing."Stage"[]`. */
+export function typeNameOf(type: string): Named {
+  const [first, second] = identifiersIn(type);
+  return second === undefined ? { name: first } : { schema: first, name: second };
+}
+
+export const columnList = (names: readonly string[]): string => names.map(quoteIdentifier).join(', ');
+
+export const literalList = (values: readonly string[]): string => values.map(quoteLiteral).join(', ');
+
+/** Quotes a function body with a tag that does not occur in it. */
+export function dollarQuote(body: string): string {
+  let tag = '$$';
+  for (let count = 1; `${body}$`.includes(tag); count++) tag = `$body${count}$`;
+  return `${tag}${body}${tag}`;
+}
+
+/** Text that `knex.raw` sends as the given SQL. knex takes `?` for a placeholder, and eats the backslashes before one. */
+export function escapeForKnex(sql: string): string {
+  const withoutBackslashMark = (token: string): string => {
+    if (!token.includes('\\?')) return token;
+    const doubled = token.replaceAll('\\', '\\\\');
+    if (token.startsWith('"')) return `U&${doubled.replaceAll('?', '\\003F')}`;
+    const escaped = token.startsWith("'") ? `E${doubled}` : token;
+    return escaped.replace(/\\?[^]/g, (part) => (part.endsWith('?') ? '\\x3F' : part));
+  };
+  return sql.replace(TOKEN, withoutBackslashMark).replaceAll('?', '\\?');
+}
+
+const CAST = String.raw`(?:::(?:text|character varying|bpchar)(?:\[\])?)`;
+const NAME = String.raw`("(?:[^"]|"")+"|[\p{L}_][\p{L}\p{N}_$]*)`;
+const VALUE = /'((?:[^']|'')*)'/g;
+const ONE_OF = new RegExp(
+  String.raw`^${NAME}${CAST}*(?:=ANYARRAY\[(?:#${CAST}*,?)+\]${CAST}*|=#${CAST}*)$`.replaceAll(' ', ''),
+  'u',
+);
+
+/** The column and values of a check that only lists them, in PostgreSQL's spelling. */
+export function listedValues(check: string): { column: string; values: string[] } | undefined {
+  const values: string[] = [];
+  const skeleton = check.replace(
+    new RegExp(String.raw`"(?:[^"]|"")*"|${VALUE.source}|[\s()]`, 'g'),
+    (part, value?: string) => {
+      if (value === undefined) return part.startsWith('"') ? part : '';
+      values.push(value.replaceAll("''", "'"));
+      return '#';
+    },
+  );
+  const match = ONE_OF.exec(skeleton);
+  return match ? { column: identifierOf(match[1]), values } : undefined;
+}
