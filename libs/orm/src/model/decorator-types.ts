@@ -142,12 +142,12 @@ type RelationVerdict<P, Model, Kind, Nullable> = unknown extends P
 
 /** Decorates a property of type `V`. Private and protected ones are out of the compiler's sight, and pass. */
 export type ColumnDecorator<V, Nullable, C> = <T extends object, K extends PropertyKey>(
-  prototype: T & (K extends keyof T ? ColumnVerdict<T[K], V, Nullable, C> : unknown),
+  prototype: T & NoInfer<K extends keyof T ? ColumnVerdict<T[K], V, Nullable, C> : unknown>,
   name: K,
 ) => void;
 
 /** Decorates a `Ref` or a `Many` of `Model`. */
 export type RelationDecorator<Model, Kind, Nullable> = <T extends object, K extends PropertyKey>(
-  prototype: T & (K extends keyof T ? RelationVerdict<T[K], Model, Kind, Nullable> : unknown),
+  prototype: T & NoInfer<K extends keyof T ? RelationVerdict<T[K], Model, Kind, Nullable> : unknown>,
   name: K,
 ) => void;

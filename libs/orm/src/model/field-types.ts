@@ -1,6 +1,6 @@
 // Compile-time views of a model class, shared by the repository's and the DTOs' types.
-// The compiler caches a conditional type by its arguments, so these ask about a field's type, which many models share,
-// and not about the model.
+// The compiler caches a conditional type by its arguments. So these ask about a field's type, which many models share,
+// and a set of names starts with `T extends unknown`, or it would be worked out again at each mention.
 import type { generated, hidden, link, managed, many, one, Ref } from './markers';
 
 export type IsAny<V> = 0 extends 1 & V ? true : false;
@@ -39,7 +39,9 @@ type KindOfPresent<V> = typeof many extends keyof V
 export type KindOf<V> = unknown extends V ? 'column' : KindOfPresent<NonNullable<V>>;
 
 /** The names of the members of some kinds. */
-export type NamesOf<T, Kind> = { [K in keyof T]-?: KindOf<T[K]> extends Kind ? K : never }[keyof T & string];
+export type NamesOf<T, Kind> = T extends unknown
+  ? { [K in keyof T]-?: KindOf<T[K]> extends Kind ? K : never }[keyof T & string]
+  : never;
 
 export type Same<A, B> = (<X>() => X extends A ? 1 : 2) extends <X>() => X extends B ? 1 : 2 ? true : false;
 
@@ -60,16 +62,18 @@ export type Properties<T> = NamesOf<T, 'column' | 'to-one' | 'to-many' | 'link'>
 export type Getters<T> = AllWritable<T, keyof T> extends true ? never : Properties<T> & UnmarkedReadonly<T, keyof T>;
 
 /** Columns and relations. */
-export type Fields<T> = Exclude<Properties<T>, Getters<T>>;
+export type Fields<T> = T extends unknown ? Exclude<Properties<T>, Getters<T>> : never;
 
-type Marked<T, Brand> = { [K in keyof T]-?: Has<T[K], Brand> extends true ? K : never }[keyof T & string];
+type Marked<T, Brand> = T extends unknown
+  ? { [K in keyof T]-?: Has<T[K], Brand> extends true ? K : never }[keyof T & string]
+  : never;
 
 export type GeneratedFields<T> = Marked<T, typeof generated>;
 export type HiddenFields<T> = Marked<T, typeof hidden>;
 export type ManagedFields<T> = Marked<T, typeof managed>;
 export type ToOneFields<T> = NamesOf<T, 'to-one' | 'link'>;
 export type ToManyFields<T> = NamesOf<T, 'to-many'>;
-export type RelationFields<T> = ToOneFields<T> | ToManyFields<T>;
+export type RelationFields<T> = NamesOf<T, 'to-one' | 'link' | 'to-many'>;
 export type ColumnFields<T> = Exclude<Fields<T>, RelationFields<T>>;
 export type NullableFields<T> = { [K in Fields<T>]-?: null extends T[K] ? K : never }[Fields<T>];
 

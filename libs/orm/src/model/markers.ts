@@ -47,7 +47,7 @@ export type Hidden<T> = unknown extends T ? T : T extends null | undefined ? T :
 export type Managed<T> = unknown extends T ? T : T extends null | undefined ? T : T & ManagedMark<T>;
 
 /** The names of a model's key fields. */
-export type KeyOf<T> = keyof T & (typeof PrimaryKey extends keyof T ? NonNullable<T[typeof PrimaryKey]> : 'id');
+export type KeyOf<T> = typeof PrimaryKey extends keyof T ? keyof T & T[typeof PrimaryKey] : keyof T & 'id';
 
 /** A to-one relation. Until it is loaded, it holds only the target's key. */
 // Unlike `Pick`, this reads `T` only when used, so a parent may refer to the class that inherits from it.

@@ -55,13 +55,13 @@ interface TextOptions {
   ignoreCase?: boolean;
 }
 
-/** Marks a condition that is left out on purpose, where `undefined` would throw. */
+/** Marks a condition that is left out on purpose, where `undefined` would throw. It may also be an operator's value. */
 export const Skip = Symbol('Skip') as Skip;
 /** The type of `Skip`. A unique symbol's type would widen to `symbol` in a variable. */
 export type Skip = symbol & { readonly [skip]: true };
 
 /** Equal to the value. With `ignoreCase`, `%` and `_` are still plain text. */
-export const Equal = <V>(value: V, options?: TextOptions): Operator<{ value: V }> =>
+export const Equal = <V>(value: V | Skip, options?: TextOptions): Operator<{ value: V }> =>
   new Operator('Equal', [value, options]);
 /** Every row that the value, operator or condition does not match, rows with a null included. */
 export const Not = <C = Unchecked>(condition: NoInfer<C>): Operator<{ logic: C }> => new Operator('Not', [condition]);
@@ -72,34 +72,34 @@ export const And = <C = Unchecked>(...conditions: NoInfer<C>[]): Operator<{ logi
 export const Or = <C = Unchecked>(...conditions: NoInfer<C>[]): Operator<{ logic: C }> =>
   new Operator('Or', conditions);
 /** One of the values, or of the keys on a to-one. The list may be empty or long, and may hold null. */
-export const In = <V>(values: readonly V[]): Operator<{ value: V }> => new Operator('In', [values]);
+export const In = <V>(values: readonly V[] | Skip): Operator<{ value: V }> => new Operator('In', [values]);
 /** The same as `null`. */
 export const IsNull = (): Operator<{ value: null }> => new Operator('Equal', [null]);
 /** Greater than the value. */
-export const MoreThan = <V>(value: V): Operator<{ value: V }> => new Operator('MoreThan', [value]);
+export const MoreThan = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('MoreThan', [value]);
 /** Greater than or equal to the value. */
-export const MoreThanOrEqual = <V>(value: V): Operator<{ value: V }> => new Operator('MoreThanOrEqual', [value]);
+export const MoreThanOrEqual = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('MoreThanOrEqual', [value]);
 /** Less than the value. */
-export const LessThan = <V>(value: V): Operator<{ value: V }> => new Operator('LessThan', [value]);
+export const LessThan = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('LessThan', [value]);
 /** Less than or equal to the value. */
-export const LessThanOrEqual = <V>(value: V): Operator<{ value: V }> => new Operator('LessThanOrEqual', [value]);
+export const LessThanOrEqual = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('LessThanOrEqual', [value]);
 /** From `low` to `high`, both included. */
 export const Between = <V>(low: V, high: V): Operator<{ value: V }> => new Operator('Between', [low, high]);
 /** SQL's LIKE: `%` and `_` are wildcards. */
-export const Like = (pattern: string): Operator<'text'> => new Operator('Like', [pattern]);
+export const Like = (pattern: string | Skip): Operator<'text'> => new Operator('Like', [pattern]);
 /** SQL's ILIKE: `Like` that ignores case. */
-export const ILike = (pattern: string): Operator<'text'> => new Operator('ILike', [pattern]);
+export const ILike = (pattern: string | Skip): Operator<'text'> => new Operator('ILike', [pattern]);
 /** Holds the text. `%`, `_` and backslash are plain text. */
-export const Contains = (text: string, options?: TextOptions): Operator<'text'> =>
+export const Contains = (text: string | Skip, options?: TextOptions): Operator<'text'> =>
   new Operator('Contains', [text, options]);
 /** Starts with the text. `%`, `_` and backslash are plain text. */
-export const StartsWith = (text: string, options?: TextOptions): Operator<'text'> =>
+export const StartsWith = (text: string | Skip, options?: TextOptions): Operator<'text'> =>
   new Operator('StartsWith', [text, options]);
 /** Ends with the text. `%`, `_` and backslash are plain text. */
-export const EndsWith = (text: string, options?: TextOptions): Operator<'text'> =>
+export const EndsWith = (text: string | Skip, options?: TextOptions): Operator<'text'> =>
   new Operator('EndsWith', [text, options]);
 /** An array column that holds all of the items. */
-export const ArrayContains = <V>(items: readonly V[]): Operator<{ value: V[] }> =>
+export const ArrayContains = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
   new Operator('ArrayContains', [items]);
 /** A json column that contains the value, as jsonb's `@>` has it. */
 export const JsonContains = (value: unknown): Operator<'json'> => new Operator('JsonContains', [value]);
@@ -112,20 +112,17 @@ export const Raw = (
   bindings?: readonly unknown[] | Readonly<Record<string, unknown>>,
 ): Operator<'raw'> => new Operator('Raw', [sql, bindings]);
 
-/** A default parameter would turn an `undefined` condition, which must throw, into "any row". */
-const orAnyRow = (given: readonly unknown[]): unknown[] => [given.length === 0 ? {} : given[0]];
+// A default parameter would turn an `undefined` condition, which must throw, into "any row".
 
 /** A relation with at least one row that matches, or with any row at all. */
-export const Some = <W = Unchecked>(...where: [NoInfer<W>?]): Operator<{ rows: W }> =>
-  new Operator('Some', orAnyRow(where));
+export const Some = <W = Unchecked>(...where: [NoInfer<W>?]): Operator<{ rows: W }> => new Operator('Some', where);
 /** A relation all of whose rows match. One with no rows does. */
 export const Every = <W = Unchecked>(where: NoInfer<W>): Operator<{ rows: W }> => new Operator('Every', [where]);
 /** A relation with no row that matches, or with no row at all. */
-export const None = <W = Unchecked>(...where: [NoInfer<W>?]): Operator<{ rows: W }> =>
-  new Operator('None', orAnyRow(where));
+export const None = <W = Unchecked>(...where: [NoInfer<W>?]): Operator<{ rows: W }> => new Operator('None', where);
 /** Rows of a subclass, and optionally a condition on its own fields. It stands where a whole condition does. */
 export const InstanceOf = <S>(subclass: Class<S>, ...where: [NoInfer<Where<S>>?]): Operator<{ subclass: S }> =>
-  new Operator('InstanceOf', [subclass, ...orAnyRow(where)]);
+  new Operator('InstanceOf', [subclass, where.length === 0 ? {} : where[0]]);
 
 /** In `relations`: trims and orders what a to-many loads. `take` and `skip` count per parent. */
 export const Scoped = <T = Unchecked, const Given = unknown>(
