@@ -14,4 +14,10 @@ export const LIMITS = {
   pageSize: 10_000,
   /** Characters in a cursor. */
   cursorLength: 16_384,
+  /** Objects in the tree of one DTO. */
+  dtoNodes: 500,
+  /** Bad values that one refusal of a request lists. */
+  requestErrors: 1_000,
+  /** Values of one `in` filter in a query string. */
+  queryValues: 1_000,
 } as const;

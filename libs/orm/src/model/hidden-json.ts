@@ -18,3 +18,8 @@ export function omitHiddenFromJson(prototype: object): void {
   if ('toJSON' in prototype) return;
   Object.defineProperty(prototype, 'toJSON', { value: toJSON, writable: true, configurable: true });
 }
+
+/** Whether a `toJSON` method is this one, and not a user's. */
+export function omitsHiddenOnly(method: unknown): boolean {
+  return method === toJSON;
+}

@@ -1,0 +1,125 @@
+import { createHash } from 'node:crypto';
+import { ModelError } from '../errors';
+import type { Class } from '../model/markers';
+import { membersOf } from '../scanner/members';
+import { suggestName, upperFirst } from '../text';
+import { classOf, type Constructor } from './classes';
+import { remembered } from './shape/catalogs';
+import { parseSelection, pathsOf, type Selection, WHOLE } from './shape/selection';
+import type { DtoKind, Shape } from './shape/shape';
+import type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';
+
+/** `DtoOptions` without the compiler's checks. */
+export interface LooseOptions {
+  readonly pick?: unknown;
+  readonly omit?: unknown;
+  readonly depth?: number;
+  readonly name?: string;
+}
+
+const READABLE_SUFFIX = 48;
+const shapes = new WeakMap<Class, Map<string, Shape>>();
+
+export function checkArguments(factory: string, model: Class, options: object, known: readonly string[]): string {
+  if (typeof model !== 'function') {
+    const hint = 'An undefined one usually comes from two files that import each other.';
+    throw new ModelError(`${factory}() needs a model class, but got ${String(model)}. ${hint}`);
+  }
+  const where = `${factory}(${model.name}):`;
+  if (membersOf(model).size === 0) throw new ModelError(`${where} the class declares no field.`, { model: model.name });
+  const unknown = Object.keys(options).find((option) => !known.includes(option));
+  if (unknown) throw new ModelError(`${where} there is no option "${unknown}". ${suggestName(unknown, known)}`);
+  return where;
+}
+
+export function parseChoice(options: LooseOptions, where: string): { pick?: Selection; omit?: Selection } {
+  const pick = parseSelection(options.pick, `${where} pick`);
+  if (pick?.size === 0) throw new ModelError(`${where} pick is empty. Name some fields, or leave the option out.`);
+  const omit = parseSelection(options.omit, `${where} omit`);
+  return { pick, omit: omit?.size ? omit : undefined };
+}
+
+/** Spells a choice of fields for a schema's name: `_id_name`, `_without_stock`, or a hash when that would be long. */
+export function suffixOf({ pick, omit }: { pick?: Selection; omit?: Selection }, depth?: number): string {
+  const words = (selection?: Selection): string[] =>
+    pathsOf(selection).map(([first, ...rest]) =>
+      (first + rest.map(upperFirst).join('')).replace(WHOLE, rest.length > 0 ? 'All' : 'all'),
+    );
+  const parts = [
+    ...words(pick),
+    ...(omit ? ['without', ...words(omit)] : []),
+    ...(depth === undefined ? [] : [`depth${depth}`]),
+  ];
+  const suffix = parts.map((part) => `_${part}`).join('');
+  const readable = suffix.length <= READABLE_SUFFIX && /^\w*$/.test(suffix);
+  return readable ? suffix : `_${createHash('sha256').update(suffix).digest('hex').slice(0, 8)}`;
+}
+
+const STEMS: Record<DtoKind, (model: string) => string> = {
+  Dto: (model) => `${model}Dto`,
+  CreateDto: (model) => `Create${model}Dto`,
+  UpdateDto: (model) => `Update${model}Dto`,
+  ResponseDto: (model) => `${model}Response`,
+};
+
+/** Equal arguments give the same class, so a factory may be called for every request. */
+export function generate(kind: DtoKind, model: Class, options: LooseOptions = {}): Constructor {
+  const where = checkArguments(kind, model, options, ['pick', 'omit', 'depth', 'name']);
+  const { depth, name } = options;
+  if (depth !== undefined && !(Number.isInteger(depth) && depth >= 0)) {
+    throw new ModelError(`${where} depth must be a whole number, 0 or more.`);
+  }
+  if (name !== undefined && !/^[\w.-]+$/.test(name)) {
+    throw new ModelError(`${where} name may hold only letters, digits, ".", "-" and "_", as OpenAPI demands.`);
+  }
+  const choice = parseChoice(options, where);
+  const identity = JSON.stringify([kind, pathsOf(choice.pick), pathsOf(choice.omit), depth, name]);
+  const shape = remembered(
+    remembered(shapes, model, () => new Map<string, Shape>()),
+    identity,
+    () => ({
+      ...choice,
+      kind,
+      model,
+      name: name ?? STEMS[kind](model.name) + suffixOf(choice, depth),
+      named: name !== undefined,
+      depth: depth ?? (kind === 'Dto' ? Infinity : 0),
+    }),
+  );
+  return classOf(shape);
+}
+
+/**
+ * The whole tree of a model with its loops cut, for requests and responses alike. As a request it accepts keys and
+ * nested rows, so prefer `CreateDto` and `UpdateDto` for what clients send.
+ */
+export function Dto<T extends object, const P = never, const O = never, const D extends number = number>(
+  model: Class<T>,
+  options?: DtoOptions<NoInfer<T>, P, O, D>,
+): TwoWayDtoClass<DtoShape<T, 'dto', P, O, D>, DtoShape<T, 'result', P, O, D>> {
+  return generate('Dto', model, options) as never;
+}
+
+/** What a client may send to create a row: no generated key, `readonly`, version, soft-delete or computed field. */
+export function CreateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
+  model: Class<T>,
+  options?: DtoOptions<NoInfer<T>, P, O, D>,
+): DtoClass<DtoShape<T, 'create', P, O, D>> {
+  return generate('CreateDto', model, options) as never;
+}
+
+/** What a client may send to change a row: all optional, without the key, and with the version as a precondition. */
+export function UpdateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
+  model: Class<T>,
+  options?: DtoOptions<NoInfer<T>, P, O, D>,
+): DtoClass<DtoShape<T, 'update', P, O, D>> {
+  return generate('UpdateDto', model, options) as never;
+}
+
+/** What a response holds: columns and computed fields, never hidden ones, and a to-one as its key unless expanded. */
+export function ResponseDto<T extends object, const P = never, const O = never, const D extends number = 0>(
+  model: Class<T>,
+  options?: DtoOptions<NoInfer<T>, P, O, D>,
+): DtoClass<DtoShape<T, 'response', P, O, D>> {
+  return generate('ResponseDto', model, options) as never;
+}

@@ -1,0 +1,109 @@
+// What a repository asks of DTOs.
+import { Exclude } from 'class-transformer';
+import { QueryError, ValidationError } from '../errors';
+import type { Class } from '../model/markers';
+import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../scanner/catalog';
+import type { Plain } from './input/property-rules';
+import { exposureOf } from './metadata/transformer-storage';
+import { chainOf } from './metadata/validator-metadata';
+import { requireView, type View, type ViewField } from './output/view';
+import { finishQuery, readQuery } from './query/query-dto';
+import type { PageQuery, SelectTree } from './requests';
+import { perCatalog, remembered, rememberCatalog } from './shape/catalogs';
+
+/** Tells DTOs about undeclared reverse sides, link fields and subclasses. */
+export function adoptCatalog(catalog: Catalog): void {
+  rememberCatalog(catalog);
+  for (const model of catalog.models) {
+    for (const field of model.fields.values()) {
+      // ClassSerializerInterceptor ignores toJSON, so it would send a hidden value that was just assigned.
+      const exposed =
+        field.kind === 'column' &&
+        field.hidden &&
+        exposureOf({ name: field.name, decoratedIn: chainOf(model.class) }).outbound;
+      if (exposed) Exclude({ toPlainOnly: true })(model.class.prototype as object, field.name);
+    }
+  }
+}
+
+const treesOf = perCatalog((_: Class) => new WeakMap<ModelInfo, SelectTree>());
+
+/** The fields and relations to read for `as: dto`. */
+export function selectTreeOf(dto: Class, model: ModelInfo): SelectTree {
+  if (typeof dto !== 'function')
+    throw new QueryError(`"as" needs a DTO class, but got ${String(dto)}.`, { model: model.name });
+  return remembered(treesOf(dto), model, () => {
+    const view = requireView(dto, `${model.name}: as`);
+    const source = view.fields.find(({ property }) => property)?.property!.shape.model;
+    if (source && !model.lineage.includes(source) && !model.kinds.some((kind) => kind.class === source)) {
+      const message = `${dto.name} is a DTO of ${source.name}, so it cannot shape rows of ${model.name}.`;
+      if (!model.proxy || !model.root.kinds.some((kind) => kind.class === source))
+        throw new QueryError(message, { model: model.name });
+    }
+    return treeOf(view, model, []);
+  });
+}
+
+function fieldOf(model: ModelInfo, name: string): Field | undefined {
+  return model.kinds.map((kind) => kind.fields.get(name)).find(Boolean);
+}
+
+function treeOf(view: View, model: ModelInfo, above: readonly View[], via?: RelationField): SelectTree {
+  const tree: Record<string, true | SelectTree> = {};
+  for (const one of [view, ...(view.variants?.views.values() ?? [])].flatMap(({ fields }) => fields)) {
+    const field = fieldOf(model, one.name);
+    const link = via?.kind === 'many-to-many' && via.linkProperty === one.name ? via.link : undefined;
+    const nested = one.nested?.();
+    if (nested && [view, ...above].includes(nested)) continue;
+    let branch: true | SelectTree | undefined;
+    if (link) branch = nested ? treeOf(nested, link, [view, ...above]) : true;
+    else if (field && isRelation(field)) branch = relationTree(one, field, [view, ...above]);
+    else if (field && !(field.kind === 'column' && field.hidden)) branch = true;
+    if (branch) tree[one.name] = merged(tree[one.name], branch);
+  }
+  // A getter that a user wrote may read any column.
+  if (view.fields.some(({ getter }) => getter)) tree['*'] = true;
+  if (Object.keys(tree).length === 0) for (const { name } of model.key) tree[name] = true;
+  return tree;
+}
+
+function relationTree(
+  { property, nested }: ViewField,
+  field: RelationField,
+  above: readonly View[],
+): true | SelectTree {
+  // The foreign key is all that an unexpanded to-one needs.
+  if (field.kind === 'to-one' && property && !property.expanded) return {};
+  return nested ? treeOf(nested(), field.target, above, field) : true;
+}
+
+/** Two subclasses may have a relation of the same name. */
+function merged(left: true | SelectTree | undefined, right: true | SelectTree): true | SelectTree {
+  if (typeof left !== 'object' || typeof right !== 'object') return right;
+  return {
+    ...left,
+    ...Object.fromEntries(Object.entries(right).map(([name, branch]) => [name, merged(left[name], branch)])),
+  };
+}
+
+/** Reads an instance of a `QueryDto`, whether or not a pipe has validated it. Throws `ValidationError`. */
+export function pageQueryOf(query: unknown, model: ModelInfo): PageQuery {
+  const type =
+    typeof query === 'object' && query !== null
+      ? (Object.getPrototypeOf(query) as object | null)?.constructor
+      : undefined;
+  const source = type && finishQuery(type as Class)?.shape.model;
+  if (!source) {
+    const fix =
+      'With http: false, give the ValidationPipe transform: true; in code, use Object.assign(new MyQuery(), { … }).';
+    throw new QueryError(`${model.name}: "query" must be an instance of a QueryDto class. ${fix}`, {
+      model: model.name,
+    });
+  }
+  if (!model.lineage.includes(source)) {
+    throw new QueryError(`${type.name} is a QueryDto of ${source.name}, not of ${model.name}.`, { model: model.name });
+  }
+  const parsed = readQuery(type as Class, query as Plain);
+  if (parsed.issues.length > 0) throw new ValidationError(parsed.issues, { model: model.name });
+  return parsed.query;
+}

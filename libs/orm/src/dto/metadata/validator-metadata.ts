@@ -1,0 +1,151 @@
+// The class-validator rules of generated properties.
+import {
+  getMetadataStorage,
+  type ValidationArguments,
+  ValidationTypes,
+  type ValidatorConstraintInterface,
+} from 'class-validator';
+import type { Class } from '../../model/markers';
+import { Invalid } from '../../model/value-type';
+import { userValidatorsOf, type ValidatorMetadata } from '../../scanner/decorated';
+import { isAllowedAbsence, problemOf } from '../input/property-rules';
+import { perCatalog, remembered } from '../shape/catalogs';
+import { isValue, type ModelField } from '../shape/model-fields';
+import { type Property, takesKeys } from '../shape/shape';
+
+const storage = getMetadataStorage();
+
+/** Registers a constraint with its instance, so that the container of `useContainer` is never asked for one. */
+export function defineConstraint(name: string, async: boolean, instance: ValidatorConstraintInterface): Class {
+  const target = class {};
+  storage.addConstraintMetadata({ target, name, async, instance });
+  return target;
+}
+
+export function addRule(target: Class, propertyName: string, rule: Partial<ValidatorMetadata>): void {
+  storage.addValidationMetadata({ groups: [], each: false, ...rule, target, propertyName } as ValidatorMetadata);
+}
+
+/** The rules that this very class declares. */
+export function ownRulesOf(type: Class): ValidatorMetadata[] {
+  return (
+    (storage as unknown as { validationMetadatas: Map<Class, ValidatorMetadata[]> }).validationMetadatas.get(type) ?? []
+  );
+}
+
+/** A class and those that it extends, nearest first. */
+export function chainOf(type: Class): Class[] {
+  const parent = Object.getPrototypeOf(type) as Class;
+  return parent === Function.prototype ? [type] : [type, ...chainOf(parent)];
+}
+
+const propertyIn = ({ constraints }: Pick<ValidationArguments, 'constraints'>): Property => constraints[0] as Property;
+
+const FITS_FIELD = defineConstraint('fitsField', false, {
+  validate: (value, args) => !propertyIn(args!).inbound || !problemOf(propertyIn(args!), value),
+  defaultMessage: (args) => problemOf(propertyIn(args!), args!.value)!,
+});
+
+/** The generated property that a rule checks against its field. Mapped types copy it with the rule. */
+export function propertyOfRule(rule: ValidatorMetadata): Property | undefined {
+  return rule.constraintCls === FITS_FIELD ? propertyIn(rule) : undefined;
+}
+
+/** The generated properties of a DTO, of a subclass of one, or of a mapped type made from one. */
+export function generatedPropertiesOf(type: Class): Map<string, Property> {
+  const rules = chainOf(type).reverse().flatMap(ownRulesOf);
+  return new Map(rules.flatMap((rule) => (propertyOfRule(rule) ? [[rule.propertyName, propertyIn(rule)]] : [])));
+}
+
+/** The name of every rule that follows from a field's declaration, as opposed to one that a user wrote. */
+export const GENERATED = 'generated';
+
+export function addValidators(type: Class, property: Property): void {
+  const { name, field } = property;
+  const generated = { name: GENERATED, always: true };
+  // No option of class-validator skips a rule of this type.
+  addRule(type, name, {
+    ...generated,
+    type: ValidationTypes.IS_DEFINED,
+    constraintCls: FITS_FIELD,
+    constraints: [property],
+  });
+  if (!property.inbound) return;
+  if (field.nullable || !property.required || property.shape.via) {
+    const isChecked = (object: object, value: unknown): boolean => !isAllowedAbsence(property, value, object);
+    addRule(type, name, { ...generated, type: ValidationTypes.CONDITIONAL_VALIDATION, constraints: [isChecked] });
+  }
+  if (!isValue(field) && (property.expanded || property.shape.kind === 'ResponseDto')) addNestedRule(type, property);
+  for (const rule of modelRulesOf(field)) addRule(type, name, rule);
+}
+
+function addNestedRule(type: Class, property: Property): void {
+  addRule(type, property.name, {
+    name: GENERATED,
+    always: true,
+    type: ValidationTypes.NESTED_VALIDATION,
+    message: '$property must be an object',
+    constraints: [property],
+  });
+}
+
+/** Whether keys are all that a relation takes is known only with its target, so such a rule is removed later. */
+export function dropNeedlessNesting(type: Class): void {
+  removeRules(type, (rule) => {
+    const generated = rule.name === GENERATED && rule.type === ValidationTypes.NESTED_VALIDATION;
+    return generated && takesKeys(propertyIn(rule));
+  });
+}
+
+export function removeRules(type: Class, matches: (rule: ValidatorMetadata) => boolean): void {
+  const rules = ownRulesOf(type);
+  rules.splice(0, rules.length, ...rules.filter((rule) => !matches(rule)));
+}
+
+const modelRules = new WeakMap<ModelField, ValidatorMetadata[]>();
+
+/**
+ * The validators written on the model. They see only values of the field's type, and their `@IsOptional` and
+ * `@ValidateIf` govern them alone: the column's own rule always holds.
+ */
+function modelRulesOf(field: ModelField): ValidatorMetadata[] {
+  return remembered(modelRules, field, () => {
+    const rules = userValidatorsOf(field);
+    const conditions = rules.filter((rule) => rule.type === ValidationTypes.CONDITIONAL_VALIDATION);
+    const applies = ({ object, value }: ValidationArguments): boolean =>
+      value !== undefined &&
+      value !== null &&
+      !(isValue(field) && field.type.parse(value) instanceof Invalid) &&
+      conditions.every((rule) => (rule.constraints[0] as (object: object, value: unknown) => boolean)(object, value));
+    return rules.flatMap((rule) => {
+      if (rule.type === ValidationTypes.NESTED_VALIDATION) return isValue(field) ? [rule] : [];
+      const [constraint] = rule.constraintCls ? storage.getTargetValidatorConstraints(rule.constraintCls) : [];
+      if (!constraint) return [];
+      const constraintCls = defineConstraint(constraint.name, constraint.async, {
+        validate: (value, args) => !applies(args!) || constraint.instance.validate(value, args),
+        defaultMessage: (args) => constraint.instance.defaultMessage?.(args) ?? '',
+      });
+      return [{ ...rule, constraintCls }];
+    });
+  });
+}
+
+/** class-validator lets one rule in a subclass drop all inherited ones of its type. Here a rule only adds. */
+export const keepInheritedRules = perCatalog((type: Class): void => {
+  const own = ownRulesOf(type);
+  const redefined = new Set(own.filter(propertyOfRule).map((rule) => rule.propertyName));
+  const generated = generatedPropertiesOf(type);
+  const shadowed = chainOf(type)
+    .slice(1)
+    .flatMap(ownRulesOf)
+    .filter(({ propertyName: name }) => generated.has(name) && !redefined.has(name))
+    .filter((rule) => own.some((mine) => mine.propertyName === rule.propertyName && mine.type === rule.type));
+  for (const rule of shadowed) {
+    const isCopy = (mine: ValidatorMetadata): boolean =>
+      mine.propertyName === rule.propertyName &&
+      mine.type === rule.type &&
+      mine.constraintCls === rule.constraintCls &&
+      mine.constraints === rule.constraints;
+    if (!own.some(isCopy)) addRule(type, rule.propertyName, rule);
+  }
+});

@@ -1,0 +1,106 @@
+// Projects rows onto a view, with closures that are prepared once.
+import { ModelError } from '../../errors';
+import { LIMITS } from '../../limits';
+import type { Plain } from '../input/property-rules';
+import { runTransforms } from '../metadata/transformer-storage';
+import { remembered } from '../shape/catalogs';
+import { isValue, keyNamesOf } from '../shape/model-fields';
+import { ancestryOf, childOf } from '../shape/shape';
+import { computedReaderOf, dumpModels, jsonWriterOf, modelOf, outputsOf } from './values';
+import type { View, ViewField } from './view';
+
+/** Hears of a field of a `ResponseDto` that a row does not have. */
+export type OnMissing = (path: string) => void;
+
+type Write = (value: unknown, row: Plain, missing: OnMissing, depth: number) => unknown;
+
+interface Step {
+  readonly name: string;
+  readonly key: string;
+  readonly read: ((row: Plain) => unknown) | undefined;
+  readonly write: Write | undefined;
+  /** The path to report when the row lacks it. */
+  readonly expected: string | undefined;
+}
+
+type Serializer = (row: Plain, missing: OnMissing, depth: number) => Plain;
+
+const serializers = new WeakMap<View, Serializer>();
+
+/** Takes a row or a list of rows. Anything that is not an object passes as it is. */
+export function serialize(view: View, value: unknown, missing: OnMissing): unknown {
+  return each(serializerOf(view), value, missing, 0);
+}
+
+function each(serializer: Serializer, value: unknown, missing: OnMissing, depth: number): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (!Array.isArray(value)) return serializer(value as Plain, missing, depth);
+  return value.map((item) => each(serializer, item, missing, depth));
+}
+
+function serializerOf(view: View): Serializer {
+  return remembered(serializers, view, () => {
+    const own = projection(view.fields.map(stepOf));
+    if (!view.variants) return own;
+    const { name } = view.variants.discriminator;
+    const kinds = new Map([...view.variants.views].map(([value, variant]) => [value, serializerOf(variant)]));
+    return (row, missing, depth) => (kinds.get(row[name] as string) ?? own)(row, missing, depth);
+  });
+}
+
+function projection(steps: readonly Step[]): Serializer {
+  return (row, missing, depth) => {
+    const result: Plain = {};
+    for (const { name, key, read, write, expected } of steps) {
+      const value = read ? read(row) : row[name];
+      if (value !== undefined) result[key] = write && value !== null ? write(value, row, missing, depth) : value;
+      else if (expected !== undefined) missing(expected);
+    }
+    return result;
+  };
+}
+
+function stepOf(field: ViewField): Step {
+  const { name, key, property } = field;
+  const warns = property?.shape.kind === 'ResponseDto';
+  const above = warns ? ancestryOf(property.shape).flatMap(({ via }) => via?.name ?? []) : [];
+  const expected = warns ? [...above.reverse(), name].join('.') : undefined;
+  return { name, key, read: readerOf(field), write: writerOf(field), expected };
+}
+
+function readerOf({ name, property, getter }: ViewField): Step['read'] {
+  if (getter) return (row) => getter.call(row);
+  if (property) return property.field.kind === 'computed' ? computedReaderOf(property.field) : undefined;
+  // A hand-written class knows no model, so each row's own decides what is hidden.
+  return (row) => {
+    const model = modelOf(row);
+    const output = model && outputsOf(model).get(name);
+    return output === null ? undefined : output?.read ? output.read(row) : row[name];
+  };
+}
+
+function writerOf(field: ViewField): Write | undefined {
+  const { name, property, transforms } = field;
+  if (transforms.length > 0) return (value, row) => dumpModels(runTransforms(transforms, 'outbound', value, row));
+  if (field.nested) return nestedWriter(field);
+  if (property && isValue(property.field)) return jsonWriterOf(property.field);
+  return (value, row) => {
+    const model = typeof value === 'object' ? modelOf(row) : undefined;
+    const output = model && outputsOf(model).get(name);
+    return output ? output.write(value, row, [row]) : dumpModels(value);
+  };
+}
+
+function nestedWriter({ name, nested, property }: ViewField): Write {
+  const key = property ? keyNamesOf(childOf(property).model) : [];
+  let serializer: Serializer | undefined;
+  return (value, _, missing, depth) => {
+    if (depth >= LIMITS.inputDepth) {
+      const fix = 'If its objects hold each other, give the nested ones a class without that property.';
+      throw new ModelError(`A response is nested more than ${LIMITS.inputDepth} levels deep at "${name}". ${fix}`);
+    }
+    // A relation may still be the bare key that a request gave.
+    const rows = typeof value !== 'object' && key.length === 1 ? { [key[0]]: value } : value;
+    return each((serializer ??= serializerOf(nested!())), rows, missing, depth + 1);
+  };
+}

@@ -1,0 +1,23 @@
+import type { Capture, Paths } from '../query/types/options';
+import type { Select } from '../query/types/trees';
+
+declare const queried: unique symbol;
+
+/** Options of `QueryDto`. */
+export interface QueryOptions<T, Filter = never, Sort = never> {
+  /** The fields that a client may filter on, as a tree or as paths. */
+  filter?: Select<T> | Paths<T, Filter, 'property'> | Capture<Filter>;
+  /** The fields that a client may sort by. */
+  sort?: Select<T> | Paths<T, Sort, 'value'> | Capture<Sort>;
+  /** The largest `limit` that a client may ask for, 100 by default. */
+  maxLimit?: number;
+}
+
+/** An instance of a `QueryDto` of the model `T`. It also holds each filter under its name in the query string. */
+export declare class QueryOf<T> {
+  limit: number;
+  /** Fields separated by commas. A leading `-` descends. */
+  sort?: string;
+  cursor?: string;
+  readonly [queried]?: (row: T) => void;
+}

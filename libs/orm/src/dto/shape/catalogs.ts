@@ -1,0 +1,40 @@
+// DTO classes exist before any catalog does. What only a catalog knows reaches them from here.
+import type { Class } from '../../model/markers';
+import type { Catalog, ModelInfo } from '../../scanner/catalog';
+
+const known = new WeakMap<Class, ModelInfo>();
+let generation = 0;
+
+/** Class metadata is global to the process, so the catalog that was opened last describes a model. */
+export function rememberCatalog(catalog: Catalog): void {
+  if (catalog.models.every((model) => known.get(model.class) === model)) return;
+  for (const model of catalog.models) known.set(model.class, model);
+  generation++;
+}
+
+export function scanned(model: Class): ModelInfo | undefined {
+  return known.get(model);
+}
+
+/** Memoizes `compute` until another catalog is opened. */
+export function perCatalog<K extends object, V>(compute: (key: K) => V): (key: K) => V {
+  const results = new WeakMap<K, { generation: number; value: V }>();
+  return (key) => {
+    const result = results.get(key);
+    if (result?.generation === generation) return result.value;
+    const value = compute(key);
+    results.set(key, { generation, value });
+    return value;
+  };
+}
+
+/** The entry of a map, made on first use. */
+export function remembered<K, V>(
+  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
+  key: K,
+  make: () => V,
+): V {
+  let value = map.get(key);
+  if (value === undefined) map.set(key, (value = make()));
+  return value;
+}

@@ -1,0 +1,248 @@
+// The instance types of generated DTOs. They follow the rules of shape/shape.ts.
+import type { Getters, Has, KindOf, ModelOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
+import type { generated, hidden, KeyOf, managed } from '../model/markers';
+import type { Capture, Paths } from '../query/types/options';
+import type { Select } from '../query/types/trees';
+import type { StandardSchema } from './standard-schema';
+
+/** Some fields of a model, as a tree or as paths. `'*'` stands for those that the DTO holds without `pick`. */
+type Choice<T, Given> = Select<T> | Paths<T, Given, 'property'> | Capture<Given>;
+
+/** Options of `Dto`, `CreateDto`, `UpdateDto` and `ResponseDto`. */
+export interface DtoOptions<T, Pick = never, Omit = never, Depth = number> {
+  /** The fields to hold. Naming a relation expands it. */
+  pick?: Choice<T, Pick>;
+  /** The fields to leave out. It wins over `pick`. */
+  omit?: Choice<T, Omit>;
+  /** How many levels of relations to expand without naming them: all for `Dto`, none for the others. */
+  depth?: Depth;
+  /** The schema's name in OpenAPI. By default that of the class that extends the DTO. */
+  name?: string;
+}
+
+/** A generated DTO class. */
+export interface DtoClass<Instance> {
+  new (): Instance;
+  readonly '~standard': StandardSchema<Instance>;
+}
+
+/** The class that `Dto` gives. It also serves requests, so the type of a result is stated apart. */
+export interface TwoWayDtoClass<Instance, Result> extends DtoClass<Instance> {
+  /** It exists only for the compiler. */
+  readonly '~result': Result;
+}
+
+type Dotted<P> = P extends `${infer Head}__${infer Rest}` ? `${Head}.${Dotted<Rest>}` : P & string;
+
+/** A tree or a list as a union of dotted paths. */
+type Leaves<Given> = Given extends readonly (infer P)[]
+  ? Dotted<P>
+  : Given extends object
+    ? { [K in keyof Given & string]-?: Given[K] extends true ? K : `${K}.${Leaves<Given[K]>}` }[keyof Given & string]
+    : never;
+
+type Heads<P> = P extends `${infer Head}.${string}` ? Head : P;
+type Below<P, K> = P extends `${K & string}.${infer Rest}` ? Rest : never;
+type Less<Depth> = Depth extends 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 ? [0, 0, 1, 2, 3, 4, 5, 6, 7][Depth] : Depth;
+
+/** `result` is a `Dto` as a read gives it. */
+type Kind = 'dto' | 'result' | 'create' | 'update' | 'response';
+
+/** Where in the tree an object stands. `above` is a union of one-item tuples, and `parent` the nearest of them. */
+interface Place {
+  kind: Kind;
+  pick: unknown;
+  omit: unknown;
+  depth: unknown;
+  above: unknown;
+  parent: unknown;
+  via: 'root' | 'to-one' | 'to-many' | 'link';
+}
+
+type IsAmong<Model, Boxed> = true extends (
+  Boxed extends [infer Other] ? ([Model, Other] extends [Other, Model] ? true : never) : never
+)
+  ? true
+  : false;
+
+type Reaches<V, At extends Place> = At['depth'] extends 0
+  ? false
+  : [At['kind'], KindOf<V>] extends ['update', 'to-many']
+    ? false
+    : IsAmong<ModelOf<V>, At['above']> extends true
+      ? false
+      : true;
+
+/** The to-ones of a nested row that point back to the row that holds the list. */
+type BackReferences<T, At extends Place> = At['via'] extends 'to-many'
+  ? { [K in ToOneFields<T>]: IsAmong<ModelOf<T[K & keyof T]>, At['parent']> extends true ? K : never }[ToOneFields<T>]
+  : never;
+
+type IsServerSet<T, K extends keyof T> = K extends Getters<T> ? true : Has<T[K], typeof managed>;
+type IsGeneratedKey<T, K extends keyof T> = K extends KeyOf<T> ? Has<T[K], typeof generated> : false;
+
+type Allows<T, K extends keyof T, At extends Place> = At['kind'] extends 'dto'
+  ? true
+  : At['kind'] extends 'response' | 'result'
+    ? Has<T[K], typeof hidden> extends true
+      ? false
+      : true
+    : IsServerSet<T, K> extends true
+      ? // The compiler cannot tell a version from another managed number.
+        [At['kind'], Plain<T[K]>, K extends Getters<T> ? true : false] extends ['update', number, false]
+        ? true
+        : false
+      : At['via'] extends 'root'
+        ? (At['kind'] extends 'update' ? (K extends KeyOf<T> ? true : false) : IsGeneratedKey<T, K>) extends true
+          ? false
+          : true
+        : K extends BackReferences<T, At>
+          ? false
+          : true;
+
+type IsOwned<T, At extends Place> = At['via'] extends 'link'
+  ? true
+  : [BackReferences<T, At>] extends [never]
+    ? false
+    : true;
+
+type ByDefault<T, K extends keyof T, At extends Place> =
+  KindOf<T[K]> extends 'column'
+    ? [At['kind'], IsGeneratedKey<T, K>] extends ['create', true]
+      ? IsOwned<T, At> extends true
+        ? false
+        : true
+      : true
+    : KindOf<T[K]> extends 'link'
+      ? true
+      : IsExpanded<T[K], K, At> extends true
+        ? true
+        : KindOf<T[K]> extends 'to-many'
+          ? false
+          : At['kind'] extends 'dto' | 'result'
+            ? IsAmong<ModelOf<T[K]>, At['above']> extends true
+              ? false
+              : true
+            : true;
+
+type IsExpanded<V, K, At extends Place> =
+  K extends Heads<At['pick']>
+    ? true
+    : [Below<At['omit'], K>] extends [never]
+      ? KindOf<V> extends 'link'
+        ? true
+        : Reaches<V, At>
+      : true;
+
+type Holds<T, K extends keyof T, At extends Place> = K extends At['omit']
+  ? false
+  : Allows<T, K, At> extends false
+    ? false
+    : K extends Heads<At['pick']>
+      ? true
+      : '*' extends At['pick']
+        ? ByDefault<T, K, At>
+        : false;
+
+type Held<T, At extends Place> = {
+  [K in Properties<T> & keyof T]: Holds<T, K, At> extends true ? K : never;
+}[Properties<T> & keyof T];
+
+type MayBeLeftOut<T, K extends keyof T> =
+  KindOf<T[K]> extends 'to-many' | 'link'
+    ? true
+    : null extends T[K]
+      ? true
+      : undefined extends T[K]
+        ? true
+        : K extends Getters<T>
+          ? true
+          : Has<T[K], typeof generated | typeof managed>;
+
+type Needed<T, At extends Place, Names> = At['kind'] extends 'response' | 'result'
+  ? Names
+  : At['kind'] extends 'update'
+    ? never
+    : Names extends keyof T
+      ? MayBeLeftOut<T, Names> extends true
+        ? never
+        : Names
+      : never;
+
+type KeyObject<T> = { [K in KeyOf<T>]: KindOf<T[K]> extends 'column' ? Plain<T[K]> : KeyObject<ModelOf<T[K]>> };
+type BareKey<T, K = KeyOf<T>> = K extends keyof T
+  ? [KeyOf<T>] extends [K]
+    ? KindOf<T[K]> extends 'column'
+      ? Plain<T[K]>
+      : never
+    : never
+  : never;
+type Link<T> = BareKey<T> | KeyObject<T>;
+
+interface Descend<T, V, K, At extends Place> {
+  kind: At['kind'] extends 'update' ? 'create' : At['kind'];
+  pick: [Below<At['pick'], K>] extends [never] ? '*' : Below<At['pick'], K> | (K extends At['pick'] ? '*' : never);
+  omit: Below<At['omit'], K>;
+  depth: KindOf<V> extends 'link' ? 0 : Less<At['depth']>;
+  above: At['above'] | [T];
+  parent: [T];
+  via: KindOf<V> & Place['via'];
+}
+
+type Nested<T, At extends Place, Names = Held<T, At>> = At['kind'] extends 'response' | 'result'
+  ? Fields<T, At, Names, Names>
+  : [At['kind'], At['pick'], KeyOf<T>] extends ['create', KeyOf<T>, At['pick']]
+    ? Link<T>
+    : | Fields<T, At, Names, Needed<T, At, Names>>
+      | ([KeyOf<T>] extends [Names] ? ([KeyOf<T>] extends [never] ? never : Fields<T, At, Names, KeyOf<T>>) : never);
+
+type Related<T, V, K, At extends Place> =
+  IsExpanded<V, K, At> extends true
+    ? Nested<KindOf<V> extends 'link' ? Omit<Target<V>, ToOneFields<Target<V>>> : Target<V>, Descend<T, V, K, At>>
+    : At['kind'] extends 'response' | 'result'
+      ? KeyObject<ModelOf<V>>
+      : Link<ModelOf<V>>;
+
+type Value<T, K extends keyof T, At extends Place> =
+  KindOf<T[K]> extends 'column'
+    ? Exclude<Plain<T[K]>, undefined>
+    : KindOf<T[K]> extends 'to-many'
+      ? Related<T, T[K], K, At>[]
+      : Related<T, T[K], K, At> | (null extends T[K] ? null : never);
+
+type Outline<Names, Needed> = { [K in Names & Needed & string]: true } & {
+  [K in Exclude<Names, Needed> & string]?: true;
+};
+
+type Fields<T, At extends Place, Names, Needed> = {
+  [K in keyof Outline<Names, Needed>]: Value<T, K & keyof T, At>;
+};
+
+interface Root<K extends Kind, Pick, Omit, Depth> {
+  kind: K;
+  pick: [Leaves<Pick>] extends [never] ? '*' : Leaves<Pick>;
+  omit: Leaves<Omit>;
+  depth: Depth;
+  above: never;
+  parent: never;
+  via: 'root';
+}
+
+type Whole<T, At extends Place> = Fields<T, At, Held<T, At>, Needed<T, At, Held<T, At>>>;
+
+/** The instance type of a generated DTO. */
+export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Whole<T, Root<K, Pick, Omit, Depth>>;
+
+type Inner<V> =
+  NonNullable<V> extends infer Present
+    ? KindOf<Present> extends 'column'
+      ? Present extends readonly (infer Item)[]
+        ? Item
+        : Present
+      : Target<Present>
+    : never;
+
+/** The `pick` or `omit` of a route, over a model or any other class. Start-up checks paths beyond their first step. */
+export type RouteChoice<T> =
+  | { readonly [K in keyof T]?: boolean | (Inner<T[K]> extends object ? RouteChoice<Inner<T[K]>> : never) }
+  | readonly ((keyof T & string) | `${keyof T & string}${'.' | '__'}${string}`)[];

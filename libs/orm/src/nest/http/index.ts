@@ -1,0 +1,2 @@
+export { DtoBody } from './dto-body';
+export { Returns } from './returns';

@@ -1,0 +1,85 @@
+// Finishes the DTOs of all routes. It runs while providers are made, since createDocument precedes every lifecycle hook.
+import { HttpStatus, Logger, RequestMethod } from '@nestjs/common';
+import { ApiBody } from '@nestjs/swagger';
+import { classIn, EXTRA_MODELS } from '../../dto/metadata/swagger-storage';
+import { documented } from '../../dto/openapi';
+import { finishQuery } from '../../dto/query/query-dto';
+import { settleSchemas } from '../../dto/schema-names';
+import { isModelClass } from '../../model/declarations';
+import type { Class } from '../../model/markers';
+import { isDtoBodyPipe } from './dto-body';
+import { requestClassOf } from './request-types';
+import { shaperOf } from './returns';
+import { listAt, type Parameter, type Route } from './routes';
+
+const INTERCEPTORS = '__interceptors__';
+const RESPONSES = 'swagger/apiResponse';
+const PARAMETERS = 'swagger/apiParameters';
+const logger = new Logger('Heirloom');
+
+type Documentation = Record<string, unknown>;
+
+/** Throws for a DTO that cannot work. */
+export function prepareRoutes(routes: readonly Route[], validating: boolean): void {
+  for (const route of routes) {
+    documentResponse(route);
+    for (const parameter of route.parameters) prepareParameter(route, parameter, validating);
+  }
+  settleSchemas(routes.flatMap(schemasOf));
+}
+
+function statusOf(handler: object): number {
+  const isPost = Reflect.getMetadata('method', handler) === RequestMethod.POST;
+  return (
+    (Reflect.getMetadata('__httpCode__', handler) as number | undefined) ??
+    (isPost ? HttpStatus.CREATED : HttpStatus.OK)
+  );
+}
+
+function responsesOf(target: object): Record<string, Documentation | undefined> {
+  return (Reflect.getMetadata(RESPONSES, target) ?? {}) as Record<string, Documentation>;
+}
+
+function documentResponse({ handler }: Route): void {
+  const shaper = shaperOf(handler);
+  if (!shaper) return;
+  // The last interceptor sees the handler's value first, before another wraps or converts it.
+  const others = listAt(INTERCEPTORS, handler).filter((interceptor) => interceptor !== shaper);
+  Reflect.defineMetadata(INTERCEPTORS, [...others, shaper], handler);
+  const [status, responses] = [statusOf(handler), responsesOf(handler)];
+  const written = responses[status];
+  const { schema } = shaper.plan();
+  // A schema that the user gave, such as an envelope around the DTO, stands.
+  if (written?.schema || written?.content || (written?.type && written.type !== documentedTypes.get(handler))) return;
+  documentedTypes.set(handler, schema);
+  const response = { description: '', ...written, type: schema, isArray: shaper.isArray };
+  Reflect.defineMetadata(RESPONSES, { ...responses, [status]: response }, handler);
+}
+
+const documentedTypes = new WeakMap<object, Class>();
+
+function prepareParameter({ controller, method, handler }: Route, parameter: Parameter, validating: boolean): void {
+  const { source, type, property, pipes, schema } = parameter;
+  if (source !== 'body' || property !== undefined || pipes.some(isDtoBodyPipe)) return;
+  if (isModelClass(type) && !listAt<Documentation>(PARAMETERS, handler).some((one) => one.in === 'body')) {
+    ApiBody({ type: () => documented(requestClassOf(type)) })(controller.prototype as object, method, {
+      value: handler,
+    });
+  }
+  if (!validating || pipes.length > 0 || schema || (type !== undefined && type !== Array)) return;
+  const [problem, fix] = type ? ['is a list', '[YourDto]'] : ['has no emitted type', 'YourDto'];
+  logger.warn(`The @Body() of ${controller.name}.${method} ${problem}, so it is not validated. Use @DtoBody(${fix}).`);
+}
+
+/** The classes that become named schemas because of a route. Query DTOs are finished on the way. */
+function schemasOf({ controller, handler, parameters }: Route): Class[] {
+  const spread = parameters.filter(({ source, type }) => source && source !== 'body' && typeof type === 'function');
+  for (const { type } of spread) if (!finishQuery(type!)) documented(type!);
+  const bodies = parameters.filter(({ source, type }) => source === 'body' && !isModelClass(type));
+  const options = [controller, handler].flatMap((target) => [
+    ...Object.values(responsesOf(target)).map((response) => response?.type),
+    ...listAt<Documentation>(PARAMETERS, target).map((one) => (one.in === 'body' ? one.type : undefined)),
+    ...listAt(EXTRA_MODELS, target),
+  ]);
+  return [...bodies.map(({ type }) => type), ...options].flatMap((option) => classIn(option) ?? []);
+}

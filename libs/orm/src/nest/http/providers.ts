@@ -1,0 +1,65 @@
+import type { InjectionToken, OnModuleInit, Provider } from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { adoptCatalog } from '../../dto/for-repository';
+import type { HttpOptions } from '../../dto/http-options';
+import type { Catalog } from '../../scanner/catalog';
+import { DtoPipe, isStockPipe } from './dto-pipe';
+import { OrmErrorFilter } from './exceptions';
+import { ModelInterceptor } from './model-interceptor';
+import { prepareRoutes } from './prepare-routes';
+import { listAt, type Route, routesOf } from './routes';
+
+interface HttpSource {
+  readonly catalog: Catalog;
+  readonly http?: HttpOptions | false;
+}
+
+class HttpLayer implements OnModuleInit {
+  private readonly routes: readonly Route[];
+  private readonly pipe?: DtoPipe;
+
+  constructor(
+    sources: readonly HttpSource[],
+    private readonly config: ApplicationConfig,
+    private readonly modules: ModulesContainer,
+    adapterHost: HttpAdapterHost,
+  ) {
+    for (const { catalog } of sources) adoptCatalog(catalog);
+    const enabled = sources.every(({ http }) => http !== false);
+    this.routes = routesOf(modules);
+    prepareRoutes(this.routes, enabled);
+    if (!enabled) return;
+    // Whether to install them is known only now, which is too late for APP_PIPE and its like.
+    this.pipe = new DtoPipe(Object.assign({}, ...sources.map(({ http }) => http)) as HttpOptions);
+    config.addGlobalPipe(this.pipe);
+    config.addGlobalInterceptor(new ModelInterceptor(config));
+    config.addGlobalFilter(new OrmErrorFilter(adapterHost));
+  }
+
+  /** By now `useGlobalPipes` has been called. */
+  onModuleInit(): void {
+    const declared = this.routes.flatMap(({ controller, handler, parameters }) => [
+      ...listAt('__pipes__', controller),
+      ...listAt('__pipes__', handler),
+      ...parameters.flatMap(({ pipes }) => pipes),
+    ]);
+    const injected = [...this.modules.values()].flatMap(({ injectables }) =>
+      [...injectables.values()].map((wrapper) => wrapper.instance),
+    );
+    this.pipe?.cooperate(
+      this.config.getGlobalPipes().filter(isStockPipe),
+      [...declared, ...injected].filter(isStockPipe),
+    );
+  }
+}
+
+/** The HTTP layer of one app. `sources` gives its connections. */
+export function httpProviders(sources: InjectionToken): Provider[] {
+  return [
+    {
+      provide: HttpLayer,
+      inject: [sources, ApplicationConfig, ModulesContainer, HttpAdapterHost],
+      useFactory: (...dependencies: ConstructorParameters<typeof HttpLayer>) => new HttpLayer(...dependencies),
+    },
+  ];
+}

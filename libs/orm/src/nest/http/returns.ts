@@ -1,0 +1,111 @@
+import {
+  type CallHandler,
+  type ExecutionContext,
+  Logger,
+  type NestInterceptor,
+  StreamableFile,
+  UseInterceptors,
+} from '@nestjs/common';
+import { map, type Observable } from 'rxjs';
+import { generate, type LooseOptions, parseChoice, suffixOf } from '../../dto/factories';
+import { schemaNameOf } from '../../dto/metadata/swagger-storage';
+import { serialize } from '../../dto/output/serialize';
+import { narrowView, requireView, type View } from '../../dto/output/view';
+import { schemaClassOf } from '../../dto/output/view-schema';
+import { Paged, pagedItemOf } from '../../dto/paged';
+import { perCatalog } from '../../dto/shape/catalogs';
+import type { RouteChoice } from '../../dto/types';
+import { ModelError } from '../../errors';
+import { isModelClass } from '../../model/declarations';
+import type { Class } from '../../model/markers';
+import { suggestName } from '../../text';
+
+const RETURNS = Symbol('heirloom:returns');
+const logger = new Logger('Heirloom');
+
+/** Shapes the responses of one route. */
+export class ResponseShaper implements NestInterceptor {
+  private warned = false;
+
+  constructor(
+    private readonly route: string,
+    readonly type: Class,
+    readonly isArray: boolean,
+    readonly options: LooseOptions,
+  ) {}
+
+  /** The view of what the handler returns, and the class that documents it. */
+  readonly plan = (): { view: View; schema: Class } => planOf(this);
+
+  intercept(_: ExecutionContext, next: CallHandler): Observable<unknown> {
+    return next.handle().pipe(map(this.shape));
+  }
+
+  private readonly shape = (value: unknown): unknown =>
+    value instanceof StreamableFile ? value : serialize(planOf(this).view, value, this.warn);
+
+  private readonly warn = (path: string): void => {
+    if (this.warned) return;
+    this.warned = true;
+    const dto = (pagedItemOf(this.type) ?? this.type).name;
+    logger.warn(
+      `${this.route} left "${path}" out of its response, because it was not loaded. Read with { as: ${dto} }.`,
+    );
+  };
+
+  get where(): string {
+    return `${this.route}: @Returns`;
+  }
+}
+
+const planOf = perCatalog(({ type, options, where }: ResponseShaper) => {
+  const item = pagedItemOf(type);
+  const choice = parseChoice(options, `${where}:`);
+  const chosen = choice.pick !== undefined || choice.omit !== undefined;
+  const declared = item ?? type;
+  const source = isModelClass(declared) ? generate('Dto', declared, options) : declared;
+  const whole = requireView(source, where);
+  const narrowed = chosen && source === declared;
+  const view = narrowed ? narrowView(whole, choice, where) : whole;
+  const schema = schemaClassOf(view, schemaNameOf(source) + (narrowed ? suffixOf(choice) : 'Response'));
+  if (!item) return { view, schema };
+  const fields = [
+    { name: 'items', key: 'items', transforms: [], nested: () => view },
+    { name: 'nextCursor', key: 'nextCursor', transforms: [] },
+  ];
+  return { view: { type, fields, trimmed: false }, schema: Paged(schema) as Class };
+});
+
+/** A function decorator may have replaced the handler, but keeps its metadata. */
+export function shaperOf(handler: object): ResponseShaper | undefined {
+  return Reflect.getMetadata(RETURNS, handler) as ResponseShaper | undefined;
+}
+
+type Item<T> = T extends { items: (infer Row)[]; nextCursor: string | null } ? Row : T;
+
+/**
+ * Shapes a route's response and documents it. It takes a DTO, a model (which means its `Dto`) or a hand-written class,
+ * alone, in a list or in `Paged()`. `pick` and `omit` narrow it for this route.
+ */
+export function Returns<T extends object>(
+  dto: Class<T> | readonly [Class<T>],
+  options: { pick?: RouteChoice<Item<T>>; omit?: RouteChoice<Item<T>> } = {},
+): MethodDecorator {
+  return (controller, method, descriptor) => {
+    const route = `${controller.constructor.name}.${String(method)}`;
+    const isArray = Array.isArray(dto);
+    const type = (isArray ? (dto as readonly Class[])[0] : dto) as Class;
+    if (typeof type !== 'function' || (isArray && dto.length !== 1)) {
+      const hint = 'An undefined one usually comes from two files that import each other.';
+      throw new ModelError(`${route}: @Returns takes a class, or a list of one class. ${hint}`);
+    }
+    const unknown = Object.keys(options).find((option) => option !== 'pick' && option !== 'omit');
+    if (unknown)
+      throw new ModelError(`${route}: @Returns has no option "${unknown}". ${suggestName(unknown, ['pick', 'omit'])}`);
+    const handler = descriptor.value as object;
+    if (shaperOf(handler)) throw new ModelError(`${route} has @Returns twice. Keep one.`);
+    const shaper = new ResponseShaper(route, type, isArray, options);
+    Reflect.defineMetadata(RETURNS, shaper, handler);
+    UseInterceptors(shaper)(controller, method, descriptor);
+  };
+}
