@@ -115,6 +115,10 @@ export interface ToOneOptions extends ReverseSideOptions {
   readonly?: boolean;
   onDelete?: ReferentialAction;
   onUpdate?: ReferentialAction;
+  /** The SQL type of the column, or of each column, where an existing table has another than the target's key. */
+  columnType?: string | readonly string[];
+  /** An SQL expression that the database uses when no target is given. Only for a foreign key of one column. */
+  serverDefault?: string;
   /** The previous name of the column, or of each column. */
   renamedFrom?: string | readonly string[];
 }

@@ -24,7 +24,7 @@ const MANY_TO_MANY: (keyof ManyToManyOptions)[] = [
 ];
 const TO_ONE: (keyof ToOneOptions)[] = [
   ...(['relatedName', 'skipReverse', 'description', 'name', 'references', 'nullable', 'primaryKey'] as const),
-  ...(['index', 'readonly', 'onDelete', 'onUpdate', 'renamedFrom'] as const),
+  ...(['index', 'readonly', 'onDelete', 'onUpdate', 'renamedFrom', 'columnType', 'serverDefault'] as const),
 ];
 const ACTIONS = ['no action', 'restrict', 'cascade', 'set null', 'set default'];
 const EXCLUSIVE: [keyof ColumnOptions, (keyof ColumnOptions)[]][] = [

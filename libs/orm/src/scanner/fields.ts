@@ -89,8 +89,10 @@ export class FieldResolver {
     const references = target && this.references(draft, member, target, options.references);
     if (!target || !references?.length) return undefined;
     const referenced = columnsOf(references);
-    const [names, previous] = [listOf(options.name), listOf(options.renamedFrom)];
-    if ([names, previous].some((list) => list && list.length !== referenced.length)) {
+    const [names, previous, types] = [options.name, options.renamedFrom, options.columnType].map(listOf);
+    if (
+      [names, previous, types, listOf(options.serverDefault)].some((list) => list && list.length !== referenced.length)
+    ) {
       const fix = `give a list of names for ${referenced.map((column) => column.name).join(', ')}`;
       const problem = `does not name one column for each of the ${referenced.length} that it points to`;
       this.scan.fault(draft.info.class, member, problem, fix);
@@ -99,9 +101,10 @@ export class FieldResolver {
     const nullable = options.nullable === true;
     const specs = referenced.map(({ name, type }, index) => ({
       name: names?.[index] ?? this.scan.naming.foreignKey(member.name, name, referenced.length > 1),
-      type,
+      type: types ? { ...type, sql: types[index] } : type,
       nullable,
       identity: false,
+      default: options.serverDefault,
       renamedFrom: previous?.[index],
     }));
     const columns = this.columns(draft, member, specs);
@@ -117,7 +120,7 @@ export class FieldResolver {
         columns,
         primaryKey: options.primaryKey === true,
         nullable,
-        optional: nullable,
+        optional: nullable || options.serverDefault !== undefined,
         managed: options.readonly === true,
       }
     );

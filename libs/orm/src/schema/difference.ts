@@ -4,21 +4,13 @@ import type { Catalog } from '../scanner/catalog';
 import { quoteIdentifier } from '../text';
 import { describeCatalog, readSearchPath } from './describe-catalog';
 import { describeDatabase } from './describe-database';
-import {
-  findColumn,
-  findTable,
-  idOf,
-  labelOf,
-  type Named,
-  sameSet,
-  type SchemaShape,
-  type TableShape,
-} from './description';
-import { type Changes, compare, type Comparison, type TablePair } from './diff/compare';
+import { findColumn, findTable, idOf, labelOf, sameSet, type SchemaShape, type TableShape } from './description';
+import { compare, type Comparison, type TablePair } from './diff/compare';
 import { enumsToRebuild } from './diff/enum-steps';
 import { planSteps } from './diff/plan';
 import { findRenames, formerName, invertRenames, type Renames } from './diff/renames';
 import type { Step } from './diff/step';
+import { withKeptNames, withoutStrangers } from './diff/adoption';
 import { equivalenceFor } from './equivalence';
 import { type Ownership, ownershipOf, recall } from './ownership';
 
@@ -69,7 +61,7 @@ export async function findDifference(
 
   const first = await between(found, wanted, renames);
   const leftAlone: string[] = [];
-  const before = mapTables(found, first, 'from', (pair) => withoutStrangers(pair, ownership, leftAlone));
+  const before = mapTables(found, first, 'from', (pair) => withoutStrangers(pair, first, ownership, leftAlone));
   const named = mapTables(wanted, first, 'to', (pair) => withKeptNames(pair, wanted));
   // A migration never drops a schema, but its revert drops those that it made.
   const after = { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
@@ -158,49 +150,4 @@ function mapTables(
 ): SchemaShape {
   const changed = new Map(tables.kept.map((pair) => [pair[side], change(pair)]));
   return { ...shape, tables: shape.tables.map((table) => changed.get(table) ?? table) };
-}
-
-/** Takes out the indexes and constraints that were added by hand, such as in a hand-written migration. */
-function withoutStrangers(pair: TablePair, ownership: Ownership, leftAlone: string[]): TableShape {
-  const { from: table, to } = pair;
-  const record = ownership.tables.get(idOf(table));
-  const wantedNames = [...to.indexes, ...to.checks, ...to.foreignKeys].map(({ name }) => name);
-  const strangers = new Set<Named>(
-    [...pair.indexes.removed, ...pair.checks.removed, ...pair.foreignKeys.removed].filter(
-      ({ name }) => record !== undefined && !record.constraints.includes(name) && !wantedNames.includes(name),
-    ),
-  );
-  for (const key of pair.foreignKeys.removed) {
-    if (pair.foreignKeys.added.some(({ columns }) => sameSet(columns, key.columns))) strangers.delete(key);
-  }
-  leftAlone.push(...[...strangers].map(({ name }) => `${name} on ${labelOf(table)}`));
-  const own = <T extends Named>(list: readonly T[]): T[] => list.filter((item) => !strangers.has(item));
-  return { ...table, indexes: own(table.indexes), checks: own(table.checks), foreignKeys: own(table.foreignKeys) };
-}
-
-/** A constraint keeps the name that it has in the database, unless its table or a column is renamed, or the name is needed. */
-function withKeptNames(pair: TablePair, wanted: SchemaShape): TableShape {
-  const { from, to } = pair;
-  const renamed = idOf(from) !== idOf(to) || pair.columns.kept.some((column) => column.from.name !== column.to.name);
-  const needed = new Set(
-    [...pair.indexes.added, ...pair.checks.added, ...pair.foreignKeys.added].map(({ name }) => name),
-  );
-  const keepNames = <T extends Named>(list: readonly T[], { kept }: Changes<T>): T[] =>
-    list.map((item) => {
-      const old = kept.find((one) => one.to === item)?.from;
-      if (!old) return item;
-      const isNeeded =
-        needed.has(old.name) || wanted.tables.some((other) => other !== to && other.primaryKey?.name === old.name);
-      const { constraint } = old as { constraint?: boolean };
-      return { ...item, constraint, name: renamed || isNeeded ? item.name : old.name };
-    });
-  const timingOf = (columns: readonly string[]): string | undefined =>
-    from.foreignKeys.find((key) => sameSet(key.columns, columns))?.timing;
-  return {
-    ...to,
-    primaryKey: to.primaryKey && keepNames([to.primaryKey], pair.primaryKey)[0],
-    indexes: keepNames(to.indexes, pair.indexes),
-    checks: keepNames(to.checks, pair.checks),
-    foreignKeys: keepNames(to.foreignKeys, pair.foreignKeys).map((key) => ({ ...key, timing: timingOf(key.columns) })),
-  };
 }

@@ -1,16 +1,59 @@
 import { createRequire } from 'node:module';
+import type TypeScript from 'typescript';
+import { readText } from './read-text';
 
 /** Loads a user's file, in TypeScript or JavaScript, CommonJS or ESM. */
 export async function loadModule(path: string): Promise<unknown> {
-  const load = createRequire(path);
   if (/\.c?js$/.test(path)) {
     try {
       // A compiled build needs no transpiler, and this also works under Jest.
-      return load(path) as unknown;
+      return createRequire(path)(path) as unknown;
     } catch (error) {
-      if (!String((error as NodeJS.ErrnoException).code).startsWith('ERR_REQUIRE_')) throw error;
+      const { code = '' } = error as NodeJS.ErrnoException;
+      // It may be an ES module, or import TypeScript.
+      if (!(error instanceof SyntaxError) && !/^ERR_|^MODULE_NOT_FOUND$/.test(code)) throw error;
     }
   }
   const { createJiti } = await import('jiti');
-  return createJiti(path, { fsCache: false, moduleCache: false }).import(path);
+  const plain = createJiti(path, { fsCache: false });
+  const transform = (options: Parameters<typeof plain.transform>[0]): { code: string } => {
+    if (!options.ts || !options.filename) return { code: plain.transform(options) };
+    const source = readText(options.filename);
+    const compiled = /(^|\s)@[\p{L}_$]/u.test(source) ? compileDecorators(source, options.filename) : undefined;
+    return { code: plain.transform({ ...options, source: compiled ?? source, ts: compiled === undefined }) };
+  };
+  return createJiti(path, { fsCache: false, tsconfigPaths: true, transform }).import(path);
+}
+
+/** jiti's Babel refuses a decorator on `name!: Type` and on `declare`, so the project's own compiler goes first. */
+function compileDecorators(source: string, fileName: string): string | undefined {
+  const ts = findCompiler(fileName);
+  if (!ts) return undefined;
+  const { outputText, diagnostics: [problem] = [] } = ts.transpileModule(source, {
+    fileName: fileName.replace(/\.[cm]ts$/, '.ts'),
+    reportDiagnostics: true,
+    compilerOptions: {
+      target: ts.ScriptTarget.ES2022,
+      module: ts.ModuleKind.Preserve,
+      experimentalDecorators: true,
+      useDefineForClassFields: false,
+    },
+  });
+  if (!problem?.file) return outputText;
+  const { line } = problem.file.getLineAndCharacterOfPosition(problem.start ?? 0);
+  throw new SyntaxError(`${fileName}:${line + 1}: ${ts.flattenDiagnosticMessageText(problem.messageText, '\n')}`);
+}
+
+/** TypeScript 7 has no such API, but the Nest CLI brings a version that has. */
+function findCompiler(fileName: string): typeof TypeScript | undefined {
+  const origins = [() => fileName, () => createRequire(fileName).resolve('@nestjs/cli/package.json'), () => __filename];
+  for (const origin of origins) {
+    try {
+      const ts = createRequire(origin())('typescript') as typeof TypeScript;
+      if (typeof ts.transpileModule === 'function') return ts;
+    } catch {
+      // Not installed there.
+    }
+  }
+  return undefined;
 }

@@ -50,13 +50,15 @@ export function escapeForKnex(sql: string): string {
   return sql.replace(TOKEN, withoutBackslashMark).replaceAll('?', '\\?');
 }
 
+/** Indents all lines but the first, and none inside a literal or a quoted name. */
+export function indentSql(sql: string, indent: string): string {
+  return sql.replace(new RegExp(`${TOKEN.source}|\\n`, TOKEN.flags), (part) => (part === '\n' ? part + indent : part));
+}
+
 const CAST = String.raw`(?:::(?:text|character varying|bpchar)(?:\[\])?)`;
 const NAME = String.raw`("(?:[^"]|"")+"|[\p{L}_][\p{L}\p{N}_$]*)`;
 const VALUE = /'((?:[^']|'')*)'/g;
-const ONE_OF = new RegExp(
-  String.raw`^${NAME}${CAST}*(?:=ANYARRAY\[(?:#${CAST}*,?)+\]${CAST}*|=#${CAST}*)$`.replaceAll(' ', ''),
-  'u',
-);
+const ONE_OF = new RegExp(String.raw`^${NAME}${CAST}*(?:=ANYARRAY\[(?:#${CAST}*,?)+\]${CAST}*|=#${CAST}*)$`, 'u');
 
 /** The column and values of a check that only lists them, in PostgreSQL's spelling. */
 export function listedValues(check: string): { column: string; values: string[] } | undefined {

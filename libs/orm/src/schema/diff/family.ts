@@ -37,7 +37,9 @@ export class Family {
     }
     const ownKind = root.to.hierarchy?.kind;
     const known = before?.map((kind) => this.newKind(kind)) ?? (ownKind === undefined ? [] : [ownKind]);
-    this.existingKinds = known.filter((kind) => after?.includes(kind) ?? true);
+    // In a single table, a subclass with no columns comes without a migration, so the snapshot may not know it.
+    const mayHaveMore = before && !comparison.from.tables.some((table) => table !== root.from && this.had(table));
+    this.existingKinds = after?.filter((kind) => mayHaveMore || known.includes(kind)) ?? known;
     this.removedKinds = known.filter((kind) => !this.existingKinds.includes(kind));
     this.moves = this.findMoves();
   }

@@ -11,10 +11,14 @@ import { fillingsOf, missingValues, setNotNullIfFilled, sourcesSuffice } from '.
 import type { Loss, Step } from './step';
 
 /** Rows of a class that is gone could never be read again, and would fail every read of their root. */
-export function deleteRemovedKinds(family: Family): Step[] {
+export function deleteRemovedKinds(family: Family, { reverting }: Planning): Step[] {
   const { from } = family.root;
   return family.removedKinds.map((kind) => {
     const rows = `FROM ${idOf(from)} WHERE ${quoteIdentifier(from.hierarchy!.discriminator)} = ${quoteLiteral(kind)}`;
+    if (reverting) {
+      const message = `${labelOf(from)} has rows of kind ${kind}, which the earlier models cannot read. Delete them first.`;
+      return { summary: `stop if ${labelOf(from)} has rows of kind ${kind}`, sql: [guard(rows, message)] };
+    }
     return {
       summary: `delete the rows of kind ${kind} from ${labelOf(from)}`,
       sql: [`DELETE ${rows}`],

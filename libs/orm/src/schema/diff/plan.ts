@@ -42,7 +42,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Step[] {
     oldKeys
       .filter(({ key }) => ['cascade', 'set null', 'set default'].includes(key.onDelete) === cascading)
       .map(({ table, key }) => dropForeignKey(table, key));
-  const deletions = families.flatMap(deleteRemovedKinds);
+  const deletions = families.flatMap((family) => deleteRemovedKinds(family, planning));
   // Rows of a table that is about to go must not keep those of a removed kind from being deleted.
   const blockers = (deletions.length > 0 ? obsolete : []).flatMap((table) =>
     table.foreignKeys

@@ -1,0 +1,51 @@
+import { existsSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { ConfigurationError } from '../errors';
+import { introspectDatabase } from '../schema/introspect/introspect';
+import { bullets } from '../schema/probes';
+import { readText } from '../schema/read-text';
+import { loadEnvFile } from './env-file';
+import { findConfig } from './project';
+import { type Surroundings, withConnection } from './session';
+
+export interface IntrospectFlags {
+  readonly out: string;
+  readonly schema?: readonly string[];
+  readonly force?: boolean;
+  readonly config?: string;
+}
+
+export async function introspect(
+  { out, schema, force, config }: IntrospectFlags,
+  surroundings: Surroundings,
+): Promise<void> {
+  const { print } = surroundings;
+  loadEnvFile(process.cwd());
+  // A config that is not asked for may import the models that are about to be written.
+  const usesConfig = config !== undefined || (!process.env.DATABASE_URL && findConfig() !== undefined);
+  const options = usesConfig ? (await surroundings.loadProject(config)).options : {};
+  const importSuffix = isEsmPackage(resolve(out)) ? '.js' : '';
+  const { files, skipped } = await withConnection(options, (connection) =>
+    introspectDatabase(connection, { schemas: schema, importSuffix }),
+  );
+  const existing = [...files.keys()].map((name) => join(out, name)).filter((path) => existsSync(path));
+  if (existing.length > 0 && !force) {
+    throw new ConfigurationError(
+      `Nothing was written, because these files exist:${bullets(existing)}\nAdd --force to overwrite them.`,
+    );
+  }
+  await mkdir(out, { recursive: true });
+  for (const [name, source] of files) {
+    await writeFile(join(out, name), source);
+    print(`Wrote ${join(out, name)}`);
+  }
+  if (skipped.length > 0) print(`Skipped, and left alone by migrations:${bullets(skipped)}`);
+}
+
+/** An ES module needs an extension in its imports, and Jest in a CommonJS project cannot resolve one. */
+function isEsmPackage(folder: string): boolean {
+  const path = join(folder, 'package.json');
+  if (existsSync(path)) return (JSON.parse(readText(path)) as { type?: string }).type === 'module';
+  return dirname(folder) !== folder && isEsmPackage(dirname(folder));
+}

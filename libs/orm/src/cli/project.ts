@@ -1,0 +1,50 @@
+// Finds and loads heirloom.config.
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { ConnectionOptions } from '../connection/options';
+import { ConfigurationError } from '../errors';
+import type { Class } from '../model/markers';
+import { isRecord } from '../option-rules';
+import type { Naming } from '../scanner/naming';
+import { loadModule } from '../schema/load-module';
+import { reasonOf } from '../schema/migration-error';
+import type { Destination } from '../schema/migrations/generate';
+import { DEFAULT_MIGRATIONS, type SchemaOptions } from '../schema/prepare-schema';
+import { loadEnvFile } from './env-file';
+
+export interface Project extends Destination {
+  readonly options: ConnectionOptions & SchemaOptions & { models?: readonly Class[]; naming?: Naming };
+}
+
+const CONFIG_FILES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((extension) => `heirloom.config.${extension}`);
+
+export function findConfig(): string | undefined {
+  return CONFIG_FILES.map((name) => resolve(name)).find((path) => existsSync(path));
+}
+
+export async function loadProject(given: string | undefined): Promise<Project> {
+  const path = given === undefined ? findConfig() : resolve(given);
+  if (path === undefined) {
+    throw new ConfigurationError(
+      `There is no heirloom.config.ts in ${process.cwd()}. Write one whose default export is the options of forRoot, ` +
+        'such as `export default { models: [Item] }`, or name a file with --config.',
+    );
+  }
+  if (!existsSync(path)) throw new ConfigurationError(`The config file ${path} does not exist.`);
+  loadEnvFile(process.cwd());
+  loadEnvFile(dirname(path));
+  let options: unknown;
+  try {
+    const loaded = (await loadModule(path)) as { default?: unknown } | undefined;
+    options = await (loaded?.default ?? loaded);
+  } catch (error) {
+    const needsCompiler = /Definitely assigned|'declare' modifier|Decorating class property/.test(reasonOf(error));
+    const advice = needsCompiler ? '\nModels with decorators need the package typescript, in version 5.4 to 6.' : '';
+    throw new ConfigurationError(`Cannot load ${path}: ${reasonOf(error).trim()}${advice}`, { cause: error });
+  }
+  if (!isRecord(options) || !('models' in options)) {
+    throw new ConfigurationError(`The default export of ${path} must be the options of forRoot, with models.`);
+  }
+  const { migrations = DEFAULT_MIGRATIONS } = options as Project['options'];
+  return { options, folder: resolve(dirname(path), migrations), language: path.endsWith('ts') ? 'ts' : 'mjs' };
+}

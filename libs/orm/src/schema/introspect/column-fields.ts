@@ -1,0 +1,146 @@
+// From a column of the database to `@Column` and a TypeScript type.
+import { Invalid, valueTypeOf } from '../../model/value-type';
+import type { ColumnOptions, ColumnTypeName } from '../../model/options';
+import { snakeCase } from '../../text';
+import type { ColumnShape } from '../description';
+import { stringLiteral } from '../source-text';
+import { Code, type EnumSketch, type FieldSketch, type Options } from './sketch';
+
+export interface ColumnFacts {
+  readonly name: string;
+  readonly column: ColumnShape;
+  readonly primaryKey: boolean;
+  readonly soleKey: boolean;
+  /** The type under its domains. */
+  readonly baseType: string;
+  readonly nativeEnum?: EnumSketch;
+  /** The values that a check on a text column lists. */
+  readonly listed?: readonly string[];
+  readonly unique: boolean;
+  readonly index: boolean;
+}
+
+interface Mapping {
+  readonly type: ColumnTypeName;
+  readonly script: string;
+  readonly options?: ColumnOptions;
+  /** The column type would make another SQL type. */
+  readonly custom?: boolean;
+}
+
+const PLAIN: Readonly<Record<string, Mapping>> = {
+  text: { type: 'text', script: 'string' },
+  smallint: { type: 'smallint', script: 'number' },
+  integer: { type: 'integer', script: 'number' },
+  bigint: { type: 'bigint', script: 'string' },
+  numeric: { type: 'decimal', script: 'string' },
+  'double precision': { type: 'float', script: 'number' },
+  real: { type: 'float', script: 'number', custom: true },
+  boolean: { type: 'boolean', script: 'boolean' },
+  uuid: { type: 'uuid', script: 'string' },
+  date: { type: 'date', script: 'string' },
+  'time without time zone': { type: 'time', script: 'string' },
+  jsonb: { type: 'json', script: 'Json' },
+  json: { type: 'json', script: 'Json', custom: true },
+  bytea: { type: 'binary', script: 'Buffer' },
+};
+
+function mappingOf(sql: string, isKey: boolean): Mapping {
+  if (Object.hasOwn(PLAIN, sql)) return PLAIN[sql];
+  const [, varying, length] = /^character( varying)?\((\d+)\)$/.exec(sql) ?? [];
+  if (length) return { type: 'string', script: 'string', options: { maxLength: Number(length) }, custom: !varying };
+  const [precision, scale] = /^numeric\((\d+),(\d+)\)$/.exec(sql)?.slice(1).map(Number) ?? [];
+  if (precision !== undefined && scale <= precision) return { ...PLAIN.numeric, options: { precision, scale } };
+  if (sql.startsWith('numeric(')) return { ...PLAIN.numeric, custom: true };
+  if (/^time\(\d\) without/.test(sql)) return { type: 'time', script: 'string', custom: true };
+  const moment = /^timestamp(?:\((\d)\))? with(out)? time zone$/.exec(sql);
+  if (!moment) return { type: 'string', script: 'string', custom: true };
+  const digits = Number(moment[1] ?? 6);
+  // A Date has no microseconds, and a key has to come back exactly.
+  const mode = isKey && digits > 3 ? 'string' : undefined;
+  const options = {
+    precision: digits === (mode ? 6 : 3) ? undefined : digits,
+    timezone: moment[2] ? false : undefined,
+    mode,
+  } as const;
+  return { type: 'datetime', script: mode ?? 'Date', options };
+}
+
+export function columnField(facts: ColumnFacts): FieldSketch {
+  const { name, column, primaryKey, soleKey, baseType, nativeEnum, listed } = facts;
+  const array = column.type.endsWith('[]');
+  const [itemType, itemBase] = [column.type, baseType].map((type) => (array ? type.slice(0, -2) : type));
+  const labels = nativeEnum?.labels ?? listed;
+  const mapping: Mapping = labels
+    ? {
+        type: 'enum',
+        script: nativeEnum?.typeName ?? labels.map(stringLiteral).join(' | '),
+        options: { values: labels },
+        custom: !!nativeEnum,
+      }
+    : mappingOf(itemBase, primaryKey);
+  const columnType = mapping.custom || itemType !== itemBase ? itemType : undefined;
+  // A key cannot be declared an array, so it is read as PostgreSQL's text.
+  if (array && primaryKey)
+    return columnField({ ...facts, column: { ...column, type: `${itemType} ARRAY` }, baseType: '' });
+
+  const typed: ColumnOptions = { ...mapping.options, array: array || undefined, columnType };
+  const constant = column.identity ? undefined : constantOf(column.default, mapping.type, typed);
+  const counts = mapping.type === 'integer' || mapping.type === 'bigint';
+  const numberedByDefault = soleKey && counts && column.default === undefined;
+  const options: Options = {
+    name: snakeCase(name) === column.name ? undefined : column.name,
+    primaryKey: primaryKey || undefined,
+    autoincrement: column.identity ? !(soleKey && counts) || undefined : numberedByDefault ? false : undefined,
+    ...typed,
+    values: nativeEnum ? new Code(nativeEnum.valuesName) : listed,
+    nullable: column.nullable || undefined,
+    default: constant,
+    serverDefault: column.identity || constant !== undefined ? undefined : column.default,
+    generatedAs: column.generatedAs,
+    unique: facts.unique || undefined,
+    index: facts.index || undefined,
+  };
+  const item = array && mapping.script.includes(' | ') ? `(${mapping.script})` : mapping.script;
+  const value = array ? `${item}[]` : item;
+  const generated = column.identity || column.default !== undefined || (soleKey && mapping.type === 'uuid');
+  const marked = column.generatedAs !== undefined ? `Managed<${value}>` : generated ? `Generated<${value}>` : value;
+  return {
+    name,
+    decorator: { name: 'Column', args: [mapping.type], options },
+    type: column.nullable ? `${marked} | null` : marked,
+    comment: column.comment,
+    uses: nativeEnum ? [nativeEnum.valuesName, nativeEnum.typeName] : [],
+  };
+}
+
+const READABLE: readonly ColumnTypeName[] = [
+  'string',
+  'text',
+  'smallint',
+  'integer',
+  'bigint',
+  'decimal',
+  'float',
+  'boolean',
+  'enum',
+  'json',
+];
+
+/** The default as a value of the program, where it is a literal that comes back the same. */
+function constantOf(sql: string | undefined, name: ColumnTypeName, options: ColumnOptions): unknown {
+  const match = /^(?:'((?:[^']|'')*)'::[^']*|(-?\d+(?:\.\d+)?|true|false))$/.exec(sql ?? '');
+  if (!match || !READABLE.includes(name) || (options.columnType !== undefined && name !== 'enum')) return undefined;
+  const text = match[1]?.replaceAll("''", "'") ?? (name === 'boolean' ? match[2][0] : match[2]);
+  const type = valueTypeOf(name, options);
+  try {
+    const value = type.decode ? type.decode(text) : text;
+    if (value === null || type.accept(value) instanceof Invalid) return undefined;
+    // Spaces and quotes aside, it must be the same text: a JavaScript number may have lost digits.
+    const bare = (spelling: string): string =>
+      options.array || name === 'json' ? spelling.replace(/[" ]/g, '') : spelling;
+    return bare(type.encode(value)) === bare(text) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,166 @@
+// Decides which fields a table's columns become: relations where a foreign key can be one, and plain columns elsewhere.
+import { lowerFirst } from '../../text';
+import { findColumn, type ForeignKeyShape, idOf, labelOf, sameSet } from '../description';
+import { camelCase } from './names';
+import type { ModelSketch, RelationSketch, StoredSketch } from './sketch';
+
+/** Fills in each model's `relations` and `stored`. Gives a line for each foreign key that cannot be a relation. */
+export function layOut(models: readonly ModelSketch[]): string[] {
+  const byId = new Map(models.map((model) => [idOf(model.table), model]));
+  const chosen = new Map(models.map((model) => [model, usableKeys(model, byId)]));
+  const skipped = new Set<ForeignKeyShape>();
+  // Each foreign key that is given up changes its table's fields, and so what others can point at.
+  for (;;) {
+    const plans = new Map(
+      models.map((model) => [
+        model,
+        planFields(
+          model,
+          chosen.get(model)!.filter((key) => !skipped.has(key)),
+        ),
+      ]),
+    );
+    const unfit = [...plans.values()].flat().find(({ key }) => key && !fitsTarget(key, plans, byId));
+    if (unfit) {
+      skipped.add(unfit.key!);
+      continue;
+    }
+    const names = new Map<Planned, string>();
+    for (const [model, plan] of plans) nameFields(model, plan, byId, names);
+    for (const [model, plan] of plans) {
+      for (const field of plan) model.stored.push(storedOf(field, plans, byId, names));
+      model.relations.push(...model.stored.flatMap(({ relation }) => relation ?? []));
+    }
+    return models.flatMap(({ table, relations }) =>
+      table.foreignKeys
+        .filter((key) => !relations.some((relation) => relation.key === key))
+        .map((key) => {
+          const reason = byId.has(idOf(key.target))
+            ? 'no relation can state it'
+            : `${labelOf(key.target)} has no model`;
+          return `foreign key ${key.name} on ${labelOf(table)}: ${reason}`;
+        }),
+    );
+  }
+}
+
+interface Planned {
+  readonly columns: readonly string[];
+  readonly primaryKey: boolean;
+  readonly key?: ForeignKeyShape;
+}
+
+type Models = ReadonlyMap<string, ModelSketch>;
+type Plans = ReadonlyMap<ModelSketch, readonly Planned[]>;
+
+function usableKeys({ table }: ModelSketch, models: Models): ForeignKeyShape[] {
+  const usable: ForeignKeyShape[] = [];
+  for (const key of table.foreignKeys) {
+    const columns = key.columns.map((name) => findColumn(table, name)!);
+    const setsNull = [key.onDelete, key.onUpdate].includes('set null');
+    if (!models.has(idOf(key.target)) || usable.some((other) => sameSet(other.columns, key.columns))) continue;
+    if (columns.some((column) => column.identity || column.generatedAs !== undefined)) continue;
+    if (!setsNull || columns.some((column) => column.nullable)) usable.push(key);
+  }
+  return usable;
+}
+
+/**
+ * A composite relation stands for its columns when it has them to itself and they are alike. Otherwise, as with a
+ * tenant's id that is in every key, the columns are fields of their own too.
+ */
+function planFields({ table }: ModelSketch, keys: readonly ForeignKeyShape[]): Planned[] {
+  const inKey = (name: string): boolean => table.primaryKey!.columns.includes(name);
+  const ownsColumns = (key: ForeignKeyShape): boolean => {
+    const columns = key.columns.map((name) => findColumn(table, name)!);
+    const alike = columns.every(
+      (column) =>
+        column.default === undefined &&
+        column.nullable === columns[0].nullable &&
+        inKey(column.name) === inKey(columns[0].name),
+    );
+    const shared = keys.some((other) => other !== key && other.columns.some((name) => key.columns.includes(name)));
+    return columns.length === 1 || (alike && !shared);
+  };
+  const owners = keys.filter(ownsColumns);
+  const own = table.columns.flatMap(({ name }): Planned[] => {
+    const key = owners.find((one) => one.columns.includes(name));
+    if (!key) return [{ columns: [name], primaryKey: inKey(name) }];
+    const first = table.columns.find((column) => key.columns.includes(column.name))!.name === name;
+    return first ? [{ columns: key.columns, primaryKey: inKey(name), key }] : [];
+  });
+  return [
+    ...own,
+    ...keys.filter((key) => !owners.includes(key)).map((key) => ({ columns: key.columns, primaryKey: false, key })),
+  ];
+}
+
+/** The target's fields that a foreign key points at, when its columns make up whole fields there. */
+function referencedFields(key: ForeignKeyShape, plans: Plans, models: Models): Planned[] | undefined {
+  const fields: Planned[] = [];
+  for (const field of plans.get(models.get(idOf(key.target))!)!) {
+    const covered = fields.some(({ columns }) => columns.some((name) => field.columns.includes(name)));
+    if (!covered && field.columns.every((name) => key.references.includes(name))) fields.push(field);
+  }
+  return sameSet(
+    fields.flatMap(({ columns }) => columns),
+    key.references,
+  )
+    ? fields
+    : undefined;
+}
+
+function fitsTarget(key: ForeignKeyShape, plans: Plans, models: Models): boolean {
+  const { table } = models.get(idOf(key.target))!;
+  const uniques = [table.primaryKey!, ...table.indexes.filter((index) => index.unique && index.where === undefined)];
+  const fields = referencedFields(key, plans, models);
+  if (!fields || !uniques.some(({ columns }) => sameSet(columns, key.references))) return false;
+  // Only a cycle through this very key is its fault. A target's own fault is found when its turn comes.
+  const leadsBack = (from: readonly Planned[], seen: readonly ForeignKeyShape[]): boolean =>
+    from.some(
+      ({ key: next }) =>
+        next === key ||
+        (next && !seen.includes(next) && leadsBack(referencedFields(next, plans, models) ?? [], [...seen, next])),
+    );
+  return !leadsBack(fields, []);
+}
+
+/** A relation's columns, in the order that the fields of its target have theirs. */
+function orderedColumns({ key, columns }: Planned, plans: Plans, models: Models): readonly string[] {
+  if (!key) return columns;
+  const references = referencedFields(key, plans, models)!.flatMap((field) => orderedColumns(field, plans, models));
+  return references.map((name) => key.columns[key.references.indexOf(name)]);
+}
+
+function nameFields(model: ModelSketch, plan: readonly Planned[], models: Models, names: Map<Planned, string>): void {
+  // Plain columns choose first: `owner` beside `owner_id` keeps its name.
+  for (const field of plan.filter(({ key }) => !key)) {
+    const name = camelCase(field.columns[0], 'column');
+    names.set(field, model.fieldNames.take(name, `${name}Value`));
+  }
+  for (const field of plan) {
+    if (!field.key) continue;
+    const target = lowerFirst(models.get(idOf(field.key.target))!.name);
+    const { columns, references } = field.key;
+    const own = columns.filter((name, index) => name !== references[index]);
+    const stems = (own.length > 0 ? own : columns).map((name) => {
+      const reference = references[columns.indexOf(name)];
+      const stem = name.endsWith(`_${reference}`) && reference !== name ? name.slice(0, -reference.length - 1) : name;
+      return camelCase(stem, 'column').replace(/(?<=.)(Id|Fk)$/, '');
+    });
+    const sameName = own.length === 0 && !/[^a-z]id$|Id$/.test(columns[0]);
+    const name = new Set(stems).size === 1 && stems[0] !== 'id' && !sameName ? stems[0] : target;
+    names.set(field, model.fieldNames.take(name, `${name}Ref`));
+  }
+}
+
+function storedOf(field: Planned, plans: Plans, models: Models, names: ReadonlyMap<Planned, string>): StoredSketch {
+  const { key, primaryKey } = field;
+  const [name, columns] = [names.get(field)!, orderedColumns(field, plans, models)];
+  if (!key) return { name, columns, primaryKey };
+  const target = models.get(idOf(key.target))!;
+  const byKey = sameSet(key.references, target.table.primaryKey!.columns);
+  const references = byKey ? undefined : referencedFields(key, plans, models)!.map((one) => names.get(one)!);
+  const relation: RelationSketch = { name, key, target, columns, references };
+  return { name, columns, primaryKey, relation };
+}

@@ -1,0 +1,111 @@
+// The source of the files that introspection writes.
+import { commentText, stringLiteral } from '../source-text';
+import { kebabCase } from './names';
+import { Code, type EnumSketch, type FieldSketch, type ModelSketch, type Options } from './sketch';
+
+const WIDTH = 120;
+const MARKERS = ['Generated', 'Json', 'Managed', 'Many', 'Ref'];
+
+function source(value: unknown): string {
+  if (value instanceof Code) return value.text;
+  if (typeof value === 'string') return stringLiteral(value);
+  if (Array.isArray(value)) return `[${value.map(source).join(', ')}]`;
+  if (typeof value !== 'object' || value === null) return String(value);
+  const entries = entriesOf(value as Options);
+  return entries.length === 0 ? '{}' : `{ ${entries.join(', ')} }`;
+}
+
+function entriesOf(options: Options, render = source): string[] {
+  // A plain `__proto__` key would set the object's prototype.
+  const key = (name: string): string =>
+    name === '__proto__' ? `[${stringLiteral(name)}]` : /^[a-z_]\w*$/i.test(name) ? name : stringLiteral(name);
+  return Object.entries(options).flatMap(([name, value]) =>
+    value === undefined ? [] : [`${key(name)}: ${render(value)}`],
+  );
+}
+
+const lines = (items: readonly string[], indent: string): string =>
+  `\n${items.map((item) => `${indent}  ${item},\n`).join('')}${indent}`;
+
+function decoratorCall({ name, args, options = {} }: FieldSketch['decorator'], indent: string): string {
+  const hasOptions = entriesOf(options).length > 0;
+  const line = `${indent}@${name}(${[...args, ...(hasOptions ? [options] : [])].map(source).join(', ')})`;
+  if (line.length <= WIDTH || !hasOptions) return line;
+  const inner = `${indent}  `;
+  const render = (value: unknown): string =>
+    Array.isArray(value) && source(value).length > WIDTH - 20 ? `[${lines(value.map(source), inner)}]` : source(value);
+  return `${indent}@${name}(${[...args.map(source), `{${lines(entriesOf(options, render), indent)}}`].join(', ')})`;
+}
+
+const docComment = (comment: string | undefined, indent: string): string[] =>
+  comment?.trim() ? [`${indent}/** ${commentText(comment).trim()} */`] : [];
+
+const importLine = (names: readonly string[], from: string): string => `import { ${names.join(', ')} } from '${from}';`;
+
+export function renderModel(model: ModelSketch, enums: readonly EnumSketch[], suffix: string): string {
+  const { name, table, fields, constraints } = model;
+  const key = model.stored.filter((field) => field.primaryKey).map((field) => field.name);
+  const namesKey = key.join() !== 'id';
+  const types = fields.map((field) => field.type.replace(/'(?:[^'\\]|\\.)*'|"[^"]*"/g, '')).join(' ');
+  const own = [
+    ...new Set(['Model', ...(namesKey ? ['PrimaryKey'] : []), ...fields.map(({ decorator }) => decorator.name)]),
+    ...MARKERS.filter((marker) => types.split(/[^\p{ID_Continue}]+/u).includes(marker)).map(
+      (marker) => `type ${marker}`,
+    ),
+  ];
+  const used = new Set(fields.flatMap((field) => field.uses));
+  const usedEnums = enums.filter((one) => used.delete(one.typeName) && used.delete(one.valuesName));
+  used.delete(name);
+  const imports = [
+    importLine(own.sort(), 'nestjs-heirloom'),
+    ...(usedEnums.length > 0
+      ? [
+          importLine(
+            usedEnums.flatMap((one) => [one.valuesName, `type ${one.typeName}`]),
+            `./enums${suffix}`,
+          ),
+        ]
+      : []),
+    ...[...used].sort().map((other) => importLine([other], `./${kebabCase(other)}${suffix}`)),
+  ];
+  const options = {
+    table: table.name,
+    schema: table.schema,
+    constraints: constraints.length > 0 ? constraints : undefined,
+  };
+  const members = [
+    ...(namesKey ? [`  declare [PrimaryKey]?: ${key.map(stringLiteral).join(' | ')};`] : []),
+    ...fields.map(({ comment, decorator, name: field, type }) =>
+      [...docComment(comment, '  '), decoratorCall(decorator, '  '), `  ${field}!: ${type};`].join('\n'),
+    ),
+  ];
+  const head = [
+    ...docComment(table.comment, ''),
+    decoratorCall({ name: 'Model', args: [], options }, ''),
+    `export class ${name} {`,
+  ];
+  return `${imports.join('\n')}\n\n${head.join('\n')}\n${members.join('\n\n')}\n}\n`;
+}
+
+export function renderEnums(enums: readonly EnumSketch[]): string {
+  return enums
+    .map(({ typeName, valuesName, labels }) => {
+      const list = source(labels).length > WIDTH - 40 ? `[${lines(labels.map(source), '')}]` : source(labels);
+      return `export const ${valuesName} = ${list} as const;\nexport type ${typeName} = (typeof ${valuesName})[number];\n`;
+    })
+    .join('\n');
+}
+
+export function renderIndex(models: readonly ModelSketch[], hasEnums: boolean, suffix: string): string {
+  const names = models.map((model) => model.name).sort();
+  const fits = names.join(', ').length < WIDTH - 30;
+  return [
+    ...names.map((name) => importLine([name], `./${kebabCase(name)}${suffix}`)),
+    '',
+    ...(hasEnums ? [`export * from './enums${suffix}';`] : []),
+    `export {${fits ? ` ${names.join(', ')} ` : lines(names, '')}};`,
+    '',
+    `export const models = [${fits ? names.join(', ') : lines(names, '')}];`,
+    '',
+  ].join('\n');
+}

@@ -1,0 +1,169 @@
+import { mkdir, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Connection } from '../../connection/contract';
+import { ConnectionError } from '../../errors';
+import type { Catalog } from '../../scanner/catalog';
+import type { Step } from '../diff/step';
+import { type Difference, findDifference } from '../difference';
+import { MigrationError, reasonOf } from '../migration-error';
+import { bullets, countRows, findObstacles, rowsText } from '../probes';
+import { listMigrations } from './files';
+import { type MigrationStatus, Migrator } from './migrator';
+import { type Language, renderMigration, renderSkipIfExists, renderSteps } from './render';
+import { numberOf, Snapshot } from './snapshot';
+
+/** Where migration files go. */
+export interface Destination {
+  readonly folder: string;
+  readonly language: Language;
+}
+
+export interface Generated {
+  readonly path: string;
+  readonly summaries: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+export interface Drift extends Difference, MigrationStatus {
+  readonly summaries: readonly string[];
+}
+
+/** How the database differs from the models, as far as the folder's snapshot says that they own it. */
+export async function findDrift(catalog: Catalog, connection: Connection, folder: string): Promise<Drift> {
+  const status = await new Migrator(connection, folder, () => undefined).status();
+  const ownership = Snapshot.read(folder).ownershipAfter(status.applied.map(({ name }) => name));
+  const difference = await findDifference(catalog, connection, { ownership });
+  return { ...status, ...difference, summaries: summariesOf(difference.steps) };
+}
+
+const summariesOf = (steps: readonly Step[]): string[] =>
+  steps.filter(({ sql }) => sql.length > 0).map(({ summary }) => summary);
+
+/** Writes the migration from the database to the models. Gives undefined, and writes nothing, when there is no difference. */
+export async function generateMigration(
+  catalog: Catalog,
+  connection: Connection,
+  destination: Destination,
+  { name, allowDestructive = false }: { name: string; allowDestructive?: boolean },
+): Promise<Generated | undefined> {
+  const fullName = await nextName(destination.folder, name);
+  const drift = await findDrift(catalog, connection, destination.folder);
+  if (drift.pending.length > 0) {
+    const pending = bullets(drift.pending.map((file) => file.name));
+    throw new MigrationError(
+      `These migrations are pending:${pending}\nApply them first, with \`heirloom migrate run\`.`,
+    );
+  }
+  if (drift.missing.length > 0) {
+    throw new MigrationError(
+      `The database has migrations that are not in ${destination.folder}:${bullets(drift.missing)}\n` +
+        'A new one would undo their changes. Put their files back, and revert those that you do not want.',
+    );
+  }
+  const obstacles = await findObstacles(connection, drift.steps);
+  const { steps, losses, warnings } = await weigh(connection, drift.steps);
+  const refusals = [
+    ...(obstacles.length > 0 ? [`These steps cannot work on the rows that are there:${bullets(obstacles)}`] : []),
+    ...(losses.length > 0 && !allowDestructive
+      ? [`These steps lose data:${bullets(losses)}\nIf that is what you want, add --allow-destructive.`]
+      : []),
+  ];
+  if (refusals.length > 0) throw new MigrationError(`No migration was written. ${refusals.join('\n')}`);
+  if (drift.summaries.length === 0) return undefined;
+
+  // What a revert drops is what the migration made, so there is no loss to point out.
+  const undo = (await drift.undo()).map(({ summary, sql, loss }) => ({
+    summary,
+    sql: loss?.guard ? [loss.guard, ...sql] : sql,
+  }));
+  const source = renderMigration(renderSteps(steps), renderSteps(undo), destination.language);
+  const path = await save(destination, fullName, source, drift);
+  return { path, summaries: drift.summaries, warnings: [...losses.map((loss) => `loses data: ${loss}`), ...warnings] };
+}
+
+/** Counts the rows that steps would lose or fail on. A step that loses nothing here gets its guard, for other databases. */
+async function weigh(
+  connection: Connection,
+  planned: readonly Step[],
+): Promise<{ steps: Step[]; losses: string[]; warnings: string[] }> {
+  const [steps, losses, warnings] = [[] as Step[], [] as string[], [] as string[]];
+  for (const step of planned) {
+    const { summary, loss, risk } = step;
+    const count = (rows: string): Promise<number> =>
+      countRows(connection, rows).catch((error: unknown) => {
+        if (error instanceof ConnectionError) throw error;
+        warnings.push(`the step "${summary}" may fail: ${reasonOf(error)}`);
+        return 0;
+      });
+    const unfit = risk ? await count(risk.rows) : 0;
+    if (unfit > 0) warnings.push(`${rowsText(unfit)} ${risk!.message}, so the migration fails until they are changed`);
+    const lost = loss ? await count(loss.rows) : 0;
+    if (loss?.guard && lost === 0) steps.push({ summary, sql: [loss.guard, ...step.sql] });
+    else {
+      // An empty table here may be full in production.
+      if (loss) losses.push([`${summary} (${rowsText(lost)})`, ...(loss.hint ? [loss.hint] : [])].join('. '));
+      steps.push(step);
+    }
+  }
+  return { steps, losses, warnings };
+}
+
+/** Writes a first migration that makes, in an empty database, the tables that this one has already. */
+export async function generateBaseline(
+  catalog: Catalog,
+  connection: Connection,
+  destination: Destination,
+  name: string,
+): Promise<Generated> {
+  const fullName = await nextName(destination.folder, name);
+  const drift = await findDrift(catalog, connection, destination.folder);
+  if (drift.applied.length + drift.pending.length > 0)
+    throw new MigrationError('A baseline has to be the first migration.');
+  if (drift.summaries.length > 0) {
+    throw new MigrationError(
+      `A baseline needs models that match the database. To match them, it would have to:${bullets(drift.summaries)}`,
+    );
+  }
+  const ownership = Snapshot.read(destination.folder).ownershipAfter([]);
+  const { steps } = await findDifference(catalog, connection, { ownership, fromNothing: true });
+  const [firstTable] = drift.ownership.tables.keys();
+  const up = [renderSkipIfExists(firstTable), ...renderSteps(steps)];
+  const down = ["  throw new Error('A baseline is not reverted: its tables may be older than it is.');"];
+  const source = renderMigration(up, down, destination.language).replace(/(const down\b.*)\(knex\)/, '$1()');
+  return { path: await save(destination, fullName, source, drift), summaries: summariesOf(steps), warnings: [] };
+}
+
+/** Writes a migration to be filled in by hand, and gives its path. */
+export async function createMigration(destination: Destination, name: string): Promise<string> {
+  const body = ['  await knex.raw(``);'];
+  return save(destination, await nextName(destination.folder, name), renderMigration(body, body, destination.language));
+}
+
+async function save({ folder, language }: Destination, name: string, source: string, drift?: Drift): Promise<string> {
+  const path = join(folder, `${name}.${language}`);
+  await mkdir(folder, { recursive: true });
+  await writeFile(path, source, { flag: 'wx' });
+  try {
+    if (drift)
+      await Snapshot.read(folder).add(
+        name,
+        drift.ownership,
+        drift.applied.map((applied) => applied.name),
+      );
+  } catch (error) {
+    await rm(path);
+    throw error;
+  }
+  return path;
+}
+
+/** The UTC time and the name, after every migration that the folder has, even when clocks differ. */
+async function nextName(folder: string, given: string): Promise<string> {
+  const name = given.trim().normalize().replace(/\s+/g, '-');
+  if (!/^[\p{L}\p{M}\p{N}_-]{1,60}$/u.test(name)) {
+    throw new MigrationError(`"${given}" cannot name a migration. Use up to 60 letters, digits, spaces, - and _.`);
+  }
+  const now = BigInt(new Date().toISOString().replace(/\D/g, '').slice(0, 14));
+  const last = BigInt(numberOf((await listMigrations(folder))?.at(-1)?.name ?? '0'));
+  return `${now > last ? now : last + 1n}_${name}`;
+}
