@@ -1,5 +1,4 @@
-import type { Capture, Paths } from '../query/types/options';
-import type { Select } from '../query/types/trees';
+import type { Capture, Paths, Select } from '../model/tree-types';
 
 declare const queried: unique symbol;
 

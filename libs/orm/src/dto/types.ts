@@ -1,8 +1,7 @@
 // The instance types of generated DTOs. They follow the rules of shape/shape.ts.
 import type { Getters, Has, KindOf, ModelOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
 import type { generated, hidden, KeyOf, managed } from '../model/markers';
-import type { Capture, Paths } from '../query/types/options';
-import type { Select } from '../query/types/trees';
+import type { Capture, Paths, Select } from '../model/tree-types';
 import type { StandardSchema } from './standard-schema';
 
 /** Some fields of a model, as a tree or as paths. `'*'` stands for those that the DTO holds without `pick`. */

@@ -1,7 +1,7 @@
 // Operators are instances of a class, so parsed JSON can never be one.
 import type { Class } from '../model/markers';
+import type { Select } from '../model/tree-types';
 import type { Inferring, Scope } from './types/options';
-import type { Select } from './types/trees';
 import type { Where } from './types/where';
 
 declare const use: unique symbol;

@@ -1,5 +1,6 @@
 import type { Class } from '../../model/markers';
-import type { Order, Path, Relations, Select } from './trees';
+import type { Capture, Paths, Select } from '../../model/tree-types';
+import type { Order, Relations } from './trees';
 import type { Where } from './where';
 
 /** What to load with each row. */
@@ -45,15 +46,6 @@ export interface GetOptions<T> extends ResultOptions<T>, SourceOptions {
 
 /** Options of `find` and the other reads. */
 export interface FindOptions<T> extends RowOptions<T>, GetOptions<T> {}
-
-/**
- * Infers `Given` from an argument and then vanishes. An argument whose parameter has the inferred type escapes the
- * compiler's check for unknown properties; beside this type, it is checked against the declared one at every depth.
- */
-export type Capture<Given> = [Given] extends [never] ? Given : never;
-
-/** A list of the paths in `Given`, each checked. */
-export type Paths<T, Given, L> = Given extends readonly (infer P)[] ? readonly Path<T, P, L>[] : never;
 
 type WithPaths<T, Options, Given> = Given extends { relations: readonly string[] } | { select: readonly string[] }
   ? Omit<Options, keyof LoadOptions<T>> & {

@@ -1,0 +1,46 @@
+// Trees and paths of field names, as queries and DTOs take them.
+import type { Fields, KindOf, Properties, RelationFields, Target, ToManyFields } from './field-types';
+
+/** An `any` field may be a relation. */
+type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : Select<Target<V>>;
+
+type SelectTree<T> = {
+  -readonly [K in keyof T as K extends Properties<T> ? K : never]?: boolean | Nested<T[K]>;
+} & { '*'?: true };
+
+/** The fields to read, as a tree or a list of names. `'*'` is every visible column. Naming a relation loads it. */
+export type Select<T> = SelectTree<T> | readonly (Properties<T> | '*')[];
+
+type Leaves<T, L> = L extends 'relation'
+  ? RelationFields<T>
+  : L extends 'property'
+    ? Properties<T> | '*'
+    : Exclude<Fields<T>, ToManyFields<T>>;
+
+type Steps<T, L> = L extends 'value' ? Exclude<RelationFields<T>, ToManyFields<T>> : RelationFields<T>;
+
+type Descend<T, P, L, Mark extends string> = P extends `${infer Head}${Mark}${infer Rest}`
+  ? Head extends Steps<T, L> & keyof T
+    ? `${Head}${Mark}${Path<Target<T[Head]>, Rest, L>}`
+    : never
+  : never;
+
+/**
+ * `P` if it is a path of the model, and otherwise what could stand at its first wrong step. Listing every path would
+ * not end, since relations form loops. `L` says what may end it: a `relation`, any `property`, or a stored `value`.
+ */
+export type Path<T, P, L> = string &
+  (string extends P
+    ? string
+    : P extends Leaves<T, L>
+      ? P
+      : Descend<T, P, L, '.'> | Descend<T, P, L, '__'> | Leaves<T, L>);
+
+/**
+ * Infers `Given` from an argument and then vanishes. An argument whose parameter has the inferred type escapes the
+ * compiler's check for unknown properties; beside this type, it is checked against the declared one at every depth.
+ */
+export type Capture<Given> = [Given] extends [never] ? Given : never;
+
+/** A list of the paths in `Given`, each checked. */
+export type Paths<T, Given, L> = Given extends readonly (infer P)[] ? readonly Path<T, P, L>[] : never;
