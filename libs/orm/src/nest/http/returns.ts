@@ -73,7 +73,7 @@ const planOf = perCatalog(({ type, options, where }: ResponseShaper) => {
     { name: 'items', key: 'items', transforms: [], nested: () => view },
     { name: 'nextCursor', key: 'nextCursor', transforms: [] },
   ];
-  return { view: { type, fields, trimmed: false }, schema: Paged(schema) as Class };
+  return { view: { type, fields, trimmed: false }, schema: Paged(schema) };
 });
 
 /** A function decorator may have replaced the handler, but keeps its metadata. */
