@@ -36,7 +36,7 @@ export async function loadProject(given: string | undefined): Promise<Project> {
   let options: unknown;
   try {
     const loaded = (await loadModule(path)) as { default?: unknown } | undefined;
-    options = await (loaded?.default ?? loaded);
+    options = await Promise.resolve(loaded?.default ?? loaded);
   } catch (error) {
     const needsCompiler = /Definitely assigned|'declare' modifier|Decorating class property/.test(reasonOf(error));
     const advice = needsCompiler ? '\nModels with decorators need the package typescript, in version 5.4 to 6.' : '';

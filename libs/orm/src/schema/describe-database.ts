@@ -100,7 +100,8 @@ const ENUMS = `
 // One statement, so that all parts are of the same moment.
 const EVERYTHING = `
   SELECT json_strip_nulls(json_build_object(
-    'schemas', ARRAY(SELECT nspname FROM pg_namespace n WHERE nspname IS DISTINCT FROM current_schema() ORDER BY 1),
+    'schemas', ARRAY(SELECT nspname FROM pg_namespace n
+      WHERE nspname IS DISTINCT FROM current_schema() AND ${isUserSchemaSql('n.oid')} ORDER BY 1),
     'enums', ${listSql(ENUMS)},
     'tables', ${listSql(TABLES)}))::text AS json`;
 

@@ -64,7 +64,7 @@ export async function findDifference(
   const before = mapTables(found, first, 'from', (pair) => withoutStrangers(pair, first, ownership, leftAlone));
   const named = mapTables(wanted, first, 'to', (pair) => withKeptNames(pair, wanted));
   // A migration never drops a schema, but its revert drops those that it made.
-  const after = { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
+  const after = fromNothing ? named : { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
   const [start, by] = fromNothing ? [NOTHING, NO_RENAMES] : [before, renames];
   return {
     steps: planSteps(await between(start, after, by), false),

@@ -41,7 +41,7 @@ export async function introspectDatabase(
 ): Promise<Introspection> {
   const { defaultSchema } = await readSearchPath(connection);
   const database = await describeDatabase(connection);
-  const known = [defaultSchema, ...database.schemas.filter((name) => !/^pg_|^information_schema$/.test(name))];
+  const known = [defaultSchema, ...database.schemas];
   const unknown = schemas?.find((name) => !known.includes(name));
   if (unknown !== undefined)
     throw new ConfigurationError(`There is no schema "${unknown}". ${suggestName(unknown, known)}`);
