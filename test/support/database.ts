@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Orm, type OrmOptions } from 'nestjs-heirloom';
 import { Client } from 'pg';
 import { inject } from 'vitest';
 import { afterFile } from './cleanup';
@@ -22,4 +23,12 @@ export async function scratchDatabase(): Promise<{ url: string; drop(): Promise<
   const drop = async () => void (await sqlAt(server, `DROP DATABASE IF EXISTS ${name} WITH (FORCE)`));
   afterFile(drop);
   return { url: server.replace(/^(\w+:\/\/[^/?]*)(\/[^?]*)?/, `$1/${name}`), drop };
+}
+
+/** The models' tables in an empty database. It is closed after the test file at the latest. */
+export async function openOrm(models: OrmOptions['models'], options: OrmOptions = {}): Promise<Orm> {
+  const url = options.url ?? (await scratchDatabase()).url;
+  const orm = await Orm.open({ url, models, synchronize: true, ...options });
+  afterFile(() => orm.close());
+  return orm;
 }

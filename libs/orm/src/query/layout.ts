@@ -31,6 +31,17 @@ export interface PendingList extends SelectedRelation {
   readonly owner: readonly number[];
 }
 
+/** The layout of a row that holds these fields' columns, by default one after the other from the start. */
+export function flatLayout(
+  model: ModelInfo,
+  fields: readonly StoredField[],
+  positions: readonly number[] = columnsOf(fields).map((_, index) => index),
+): KindLayout {
+  const remaining = [...positions];
+  const at = new Map(fields.map((field) => [field.name, remaining.splice(0, field.columns.length)]));
+  return { model, at, shown: new Set(at.keys()), joined: new Map(), lists: [] };
+}
+
 export class SelectList {
   private readonly positions = new Map<string, number>();
   readonly lists: PendingList[] = [];

@@ -82,7 +82,8 @@ class WhereParser {
     return anyOf(parts);
   }
 
-  private subclass(scope: Scope, { operands: [type, where] }: Operator, depth: number): Condition {
+  private subclass(scope: Scope, { operands }: Operator, depth: number): Condition {
+    const [type, where] = operands.length > 1 ? operands : [operands[0], Skip];
     const { model } = scope;
     const kind = model.kinds.find((one) => one.class === type);
     const plain = { ...scope, under: undefined };

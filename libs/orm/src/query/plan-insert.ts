@@ -43,10 +43,11 @@ export function planInsert({ model, table, given, many, conflict }: InsertQuery)
   const columns = [...given];
   // A column that only some kinds in a table have cannot have a DEFAULT, so the statement supplies it.
   for (const field of model.stored) {
-    if (field.kind !== 'column' || field.column.table !== table || columns.includes(field.column)) continue;
+    const [column] = field.columns;
     const { serverDefault } = field.options;
-    if (serverDefault === undefined || serverDefault === field.column.default) continue;
-    columns.push(field.column);
+    if (serverDefault === undefined || serverDefault === column.default) continue;
+    if (column.table !== table || columns.includes(column)) continue;
+    columns.push(column);
     values.push(`(${serverDefault})`);
   }
   // With no column to give, the only value is the number of rows.

@@ -20,10 +20,12 @@ export interface UpdateQuery extends RowSet {
   readonly each?: { readonly fields: readonly StoredField[]; readonly slots: readonly Slot[] };
   /** Fields of the tables that are written. With `each`, the row's place in the lists follows them. */
   readonly returning: readonly StoredField[];
+  /** For a write that changes no value. */
+  readonly keepVersion?: boolean;
 }
 
 export function updateShape(query: UpdateQuery): string {
-  let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};`;
+  let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
   for (const { column, add, only } of query.assignments) shape += `${column.sql}${add ? '+' : ''}${only?.id ?? ''},`;
   for (const field of query.returning) shape += `;${field.name}`;
   return shape;
@@ -59,7 +61,7 @@ export function planUpdate(query: UpdateQuery): Sql {
       shared ? `CASE WHEN ${kindSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
     );
   });
-  if (model.version) assign(model.version.column, (stored) => `${stored} + 1`);
+  if (model.version && !query.keepVersion) assign(model.version.column, (stored) => `${stored} + 1`);
   const updateSql = (table: Table): string =>
     `UPDATE ${table.sql} ${source.alias} SET ${[...sets.get(table)!].map(([column, value]) => `${column.sql} = ${value}`).join(', ')}`;
   const returned = columnsOf(query.returning);

@@ -82,7 +82,7 @@ function readTimestamp(text: string): number {
       at += 3;
     } while (text.charCodeAt(at) === COLON);
   }
-  const beforeChrist = at < text.length;
+  const beforeChrist = at < text.length && text.endsWith('BC');
   return time + utc(beforeChrist ? 1 - year : year, twoDigits(text, yearEnd + 1), twoDigits(text, yearEnd + 4));
 }
 

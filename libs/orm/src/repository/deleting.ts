@@ -1,0 +1,73 @@
+import { equalTo } from '../query/condition';
+import { reachOf } from '../query/condition-sql';
+import { ownKey } from '../query/keys';
+import { type RowSet, rowSetShape } from '../query/plan-read';
+import { planDelete } from '../query/plan-update';
+import { checkOptions, flag, refuse } from '../query/refusals';
+import { Values } from '../query/values';
+import { rowSet } from './read-options';
+import { notFound } from './reading';
+import type { Context, Runtime } from './runtime';
+import { type Instance, Tracked } from './tracking';
+import { bulkCondition, lockByKey, patchRows, update } from './updating';
+
+/** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
+export async function removeRows(
+  runtime: Runtime,
+  rows: RowSet,
+  values: Values,
+  force: boolean,
+  now = new Date(),
+): Promise<number> {
+  const { softDelete } = rows.model;
+  if (softDelete && !force) {
+    return (await patchRows(runtime, rows, values, { [softDelete.name]: now }, [softDelete])).rowCount;
+  }
+  const sql = runtime.plans.get(`delete ${rowSetShape(rows)}`, () => planDelete(rows));
+  return (await runtime.run(sql, values.texts)).rowCount;
+}
+
+export async function deleteOne(context: Context, givenKey: unknown, options: { force?: unknown } = {}): Promise<void> {
+  const { runtime, model } = context;
+  const { events } = runtime;
+  checkOptions(model, 'delete', options, ['force']);
+  const force = flag(model, 'force', options.force);
+  const key = ownKey(model, givenKey);
+  const values = new Values();
+  const rows = rowSet(model, equalTo(model.key, key, values), reachOf(force));
+  if (!model.kinds.some((kind) => events.hears(kind, 'beforeDelete', 'afterDelete'))) {
+    if ((await removeRows(runtime, rows, values, force)) === 0) throw notFound(model, key);
+    return;
+  }
+  await runtime.connection.transaction(async () => {
+    const instance = await lockByKey(context, key, rows.reach);
+    const kind = Tracked.get(instance)!.layout.model;
+    await events.emit(kind, 'beforeDelete', { instance });
+    const now = new Date();
+    await removeRows(runtime, rows, values, force, now);
+    if (model.softDelete && !force) instance[model.softDelete.name] = model.softDelete.type.accept(now);
+    await events.emit(kind, 'afterDelete', { instance });
+  });
+}
+
+export async function deleteMany(
+  { runtime, model }: Context,
+  where: unknown,
+  options: { all?: unknown; force?: unknown } = {},
+): Promise<number> {
+  checkOptions(model, 'deleteMany', options, ['all', 'force']);
+  const force = flag(model, 'force', options.force);
+  const values = new Values();
+  const rows = rowSet(model, bulkCondition(model, 'deleteMany', where, options.all, values), reachOf(force));
+  return runtime.atomically(runtime.events.hears(model, 'afterDeleteMany'), async () => {
+    const count = await removeRows(runtime, rows, values, force);
+    await runtime.events.emit(model, 'afterDeleteMany', { where, count });
+    return count;
+  });
+}
+
+export async function restore(context: Context, key: unknown): Promise<Instance> {
+  const { model } = context;
+  if (!model.softDelete) refuse(model, undefined, 'has no softDelete option, so there is nothing to restore.');
+  return update(context, key, { [model.softDelete.name]: null }, 'deleted too');
+}

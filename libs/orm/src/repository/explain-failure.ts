@@ -1,0 +1,25 @@
+import type { ExplainFailure } from '../connection/contract';
+import type { Catalog } from '../scanner/catalog';
+
+/** Names the model and the fields behind a constraint that refused a write. */
+export function explainFailure(catalog: Catalog): ExplainFailure {
+  return (site) => {
+    const named = catalog.tables.filter((table) => table.name === site.table);
+    const table = named.find((one) => one.schema === site.schema) ?? named.find((one) => one.schema === undefined);
+    if (!table) return undefined;
+    const constraint = [...table.indexes, ...table.foreignKeys, ...table.checks].find(
+      (one) => one.name === site.constraint,
+    );
+    const names = constraint?.columns.map((column) => column.name) ?? site.columns ?? [site.column];
+    const columns = names.flatMap((name) => table.columns.filter((column) => column.name === name));
+    const fieldsIn = (kind: (typeof table)['owner']): string[] =>
+      kind.stored
+        .filter((field) => field.columns.some((column) => columns.includes(column)))
+        .map((field) => field.name);
+    // In a single table, the topmost kind that has the most of these columns.
+    const model = table.owner.kinds.reduce((best, kind) =>
+      fieldsIn(kind).length > fieldsIn(best).length ? kind : best,
+    );
+    return { model: model.name, fields: fieldsIn(model) };
+  };
+}

@@ -1,0 +1,87 @@
+// Runs a read's statements and builds its instances.
+import type { Row } from '../connection/contract';
+import { keyIdentity } from '../query/keys';
+import { type ListPlan, planRead, type ReadPlan, type ReadQuery, readShape, type RootPlan } from '../query/plan-read';
+import type { Text } from '../query/values';
+import { arrayLiteral } from '../model/value-type';
+import type { Read } from './read-options';
+import { readerOf, type Waiting } from './row-reader';
+import type { Runtime } from './runtime';
+import { type Instance, Tracked } from './tracking';
+
+export function planOf(runtime: Runtime, query: ReadQuery): RootPlan {
+  return runtime.plans.get(readShape(query), () => planRead(query));
+}
+
+export function onChosenServer<T>(runtime: Runtime, primary: boolean | undefined, work: () => Promise<T>): Promise<T> {
+  return primary ? runtime.connection.onPrimary(work) : work();
+}
+
+export function fetchAll(runtime: Runtime, { query, values, primary }: Read): Promise<Instance[]> {
+  const plan = planOf(runtime, query);
+  return onChosenServer(runtime, primary, async () => {
+    if (plan.rereadAfterLock) await runtime.run(plan.sql, values.texts);
+    const { rows } = await runtime.run(plan.sql, values.texts);
+    return instancesOf(runtime, plan, rows, values.texts);
+  });
+}
+
+/** A promise only when there are lists to load. */
+export function instancesOf(
+  runtime: Runtime,
+  plan: ReadPlan,
+  rows: readonly Row[],
+  texts: readonly Text[],
+): Instance[] | Promise<Instance[]> {
+  const read = readerOf(runtime, plan.layout);
+  if (plan.lists.length === 0) return rows.map((row) => read(row));
+  const waiting: Waiting = plan.lists.map(() => ({ instances: [], rows: [] }));
+  const instances = rows.map((row) => read(row, waiting));
+  return loadLists(runtime, plan.lists, waiting, texts).then(() => instances);
+}
+
+async function loadLists(
+  runtime: Runtime,
+  plans: readonly ListPlan[],
+  waiting: Waiting,
+  texts: readonly Text[],
+): Promise<void> {
+  for (const [index, plan] of plans.entries()) {
+    const owners = waiting[index];
+    const { groups, groupOfOwner, keys } = groupOwners(plan, owners.rows);
+    if (groups.size > 0) {
+      const { rows } = await runtime.run(plan.sql, [...keys.map(arrayLiteral), ...texts]);
+      const related = await instancesOf(runtime, plan, rows, texts);
+      const inOrder = plan.groupedBy === 'place' ? [...groups.values()] : undefined;
+      for (let at = 0; at < rows.length; at++) {
+        const mark = rows[at][0]!;
+        (inOrder ? inOrder[Number(mark) - 1] : groups.get(mark)!).push(related[at]);
+      }
+    }
+    const { name } = plan.field;
+    owners.instances.forEach((owner, at) => {
+      owner[name] = groupOfOwner[at].slice();
+      Tracked.remember(owner, name, groupOfOwner[at]);
+    });
+  }
+}
+
+/** One list for each distinct owner, since a row that was reached twice is two instances. */
+function groupOwners(
+  { owner }: ListPlan,
+  rows: readonly Row[],
+): { groups: Map<string, Instance[]>; groupOfOwner: Instance[][]; keys: Text[][] } {
+  const groups = new Map<string, Instance[]>();
+  const keys: Text[][] = owner.map(() => []);
+  const groupOfOwner = rows.map((row) => {
+    const key = owner.map((position) => row[position]);
+    if (key.includes(null)) return [];
+    let group = groups.get(keyIdentity(key));
+    if (!group) {
+      groups.set(keyIdentity(key), (group = []));
+      key.forEach((text, column) => keys[column].push(text));
+    }
+    return group;
+  });
+  return { groups, groupOfOwner, keys };
+}

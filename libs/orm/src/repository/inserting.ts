@@ -1,0 +1,197 @@
+// An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
+import type { Row } from '../connection/contract';
+import { checkLength, invalid } from '../query/refusals';
+import type { Text } from '../query/values';
+import type { ModelInfo, ReverseField, StoredField } from '../scanner/catalog';
+import { batchesOf, insertBatch, insertLayout } from './insert-statements';
+import { type NewRow, NewRows } from './new-rows';
+import { readerOf } from './row-reader';
+import type { Context, Runtime } from './runtime';
+import { hide, type Instance, isHidden, markNew, storedTexts, Tracked } from './tracking';
+import { pointTo } from './update-statements';
+import { hasUserValidators } from './user-validators';
+
+export function create({ runtime, model }: Context, input: unknown = {}): Instance {
+  const graph = new NewRows(runtime, model, false);
+  const { instance } = graph.addRoot(input, '');
+  for (const row of graph.rows) graph.expand(row);
+  graph.issues.throwIfAny();
+  return instance;
+}
+
+/** `prefixOf` gives what comes before a field's name in messages about the input at that index. */
+export async function insertAll(
+  { runtime, model }: Context,
+  inputs: readonly unknown[],
+  prefixOf: (index: number) => string,
+  linkProperty?: string,
+): Promise<Instance[]> {
+  checkLength(model, 'the list', inputs);
+  const graph = new NewRows(runtime, model);
+  const roots = Array.from(inputs, (input, index) => graph.addRoot(input, prefixOf(index), linkProperty));
+  const { rows } = graph;
+  const { events } = runtime;
+  const isHeard = (row: NewRow): boolean => events.hears(row.model, 'beforeInsert', 'afterInsert');
+  let next = 0;
+  while (next < rows.length && !isHeard(rows[next])) graph.expand(rows[next++]);
+
+  if (next === rows.length) await store(graph, false);
+  else {
+    await runtime.connection.transaction(async () => {
+      // A hook may set a relation, so a row is expanded after its hooks.
+      for (; next < rows.length; next++) {
+        if (isHeard(rows[next])) await events.emit(rows[next].model, 'beforeInsert', { instance: rows[next].instance });
+        graph.expand(rows[next]);
+      }
+      await store(graph, true);
+      for (const row of rows) if (isHeard(row)) await events.emit(row.model, 'afterInsert', { instance: row.instance });
+    });
+  }
+  for (const row of rows) if (row.own) dropHidden(row.model, row.instance);
+  return roots.map((root) => root.instance);
+}
+
+export function dropHidden(model: ModelInfo, instance: Instance): void {
+  for (const field of model.stored) if (isHidden(field)) delete instance[field.name];
+}
+
+/** Checks every row and gives it its `texts`. */
+export async function validate({ rows, issues }: NewRows): Promise<void> {
+  for (const row of rows) {
+    const { columns, filled } = insertLayout(row.model);
+    row.texts = columns.map(() => undefined);
+    for (const field of row.model.stored) {
+      const value = row.instance[field.name];
+      if (field.kind === 'to-one' ? row.waitsFor?.has(field) : field.column.generatedAs !== undefined) continue;
+      if (value === undefined && !field.optional) issues.add(row.prefix + field.name, 'is required');
+      else if (value !== undefined || !filled.has(field))
+        setTexts(row, field, issues.texts(field, value ?? null, row.prefix));
+    }
+    if (hasUserValidators(row.model)) await issues.addUserIssues(row.model, row.instance, row.prefix);
+  }
+  await issues.settle();
+}
+
+function setTexts(row: NewRow, field: StoredField, texts: readonly Text[] | undefined): void {
+  const positions = insertLayout(row.model).row.at.get(field.name)!;
+  for (let index = 0; texts && index < positions.length; index++) {
+    // Fields may share a column, and one that is null leaves it to the other.
+    const known = row.texts[positions[index]];
+    if (typeof known === 'string' && texts[index] !== null && known !== texts[index]) {
+      invalid(
+        row.model,
+        row.prefix + field.name,
+        `must agree with the other field of its column ${field.columns[index].name}`,
+      );
+    }
+    row.texts[positions[index]] = known ?? texts[index];
+  }
+}
+
+async function store(graph: NewRows, inTransaction: boolean): Promise<void> {
+  const { runtime, rows, lists } = graph;
+  await validate(graph);
+  if (rows.length === 0) return;
+  const waves = wavesOf(rows);
+  const first = batchesIn(waves[0]);
+  const isOneStatement =
+    waves.length === 1 && first.length === 1 && rows[0].model.tables.length === 1 && lists.length === 0;
+  await runtime.atomically(!inTransaction && !isOneStatement, async () => {
+    for (const wave of waves) {
+      for (const batch of wave === waves[0] ? first : batchesIn(wave.map(takeKeys))) {
+        acceptStored(runtime, batch, await insertBatch(runtime, batch[0].model, batch));
+      }
+    }
+    if (lists.length > 0) await finishLists(graph);
+  });
+}
+
+/** Each row comes in a later wave than the rows that it points to. */
+function wavesOf(rows: readonly NewRow[]): (readonly NewRow[])[] {
+  if (!rows.some((row) => row.waitsFor)) return [rows];
+  const waves: NewRow[][] = [];
+  const placed = new Set<NewRow>();
+  for (let rest = rows; rest.length > 0; rest = rest.filter((row) => !placed.has(row))) {
+    const wave = rest.filter(({ waitsFor }) => !waitsFor || [...waitsFor.values()].every((other) => placed.has(other)));
+    if (wave.length === 0) {
+      const [field] = rest[0].waitsFor!.keys();
+      invalid(
+        rest[0].model,
+        rest[0].prefix + field.name,
+        'leads to new rows that point to each other; insert one of them first',
+      );
+    }
+    for (const row of wave) placed.add(row);
+    waves.push(wave);
+  }
+  return waves;
+}
+
+function batchesIn(wave: readonly NewRow[]): (readonly NewRow[])[] {
+  const models = new Set(wave.map((row) => row.model));
+  return [...models].flatMap((model) =>
+    batchesOf(model, models.size === 1 ? wave : wave.filter((row) => row.model === model)),
+  );
+}
+
+function textsIn({ instance }: NewRow, fields: readonly StoredField[]): Row {
+  const snapshot = Tracked.get(instance)!;
+  return fields.flatMap((field) => storedTexts(snapshot, field.name)!);
+}
+
+function takeKeys(row: NewRow): NewRow {
+  for (const [field, target] of row.waitsFor ?? []) setTexts(row, field, textsIn(target, field.references));
+  return row;
+}
+
+/** Gives each instance its stored values, and takes them back if the transaction is undone. */
+export function acceptStored(runtime: Runtime, batch: readonly NewRow[], stored: readonly Row[]): void {
+  const { model } = batch[0];
+  const layout = insertLayout(model).row;
+  const read = readerOf(runtime, layout);
+  const before = runtime.connection.inTransaction
+    ? batch.map((row) => model.stored.map((field) => row.instance[field.name]))
+    : undefined;
+  batch.forEach(({ instance, own }, index) => {
+    const written = read(stored[index]);
+    for (const field of model.stored) {
+      const { name } = field;
+      if (field.kind === 'to-one' && Tracked.state(instance[name]) === 'stored') continue;
+      if (!isHidden(field)) instance[name] = written[name];
+      else if (!own && instance[name] !== undefined) hide(instance, name, instance[name]);
+    }
+    Tracked.set(instance, { row: stored[index], layout });
+  });
+  if (!before) return;
+  runtime.connection.onRollback(() =>
+    batch.forEach(({ instance }, index) => {
+      model.stored.forEach(({ name }, at) =>
+        before[index][at] === undefined ? delete instance[name] : (instance[name] = before[index][at]),
+      );
+      markNew(instance, model);
+    }),
+  );
+}
+
+async function finishLists({ runtime, lists }: NewRows): Promise<void> {
+  const adopting = lists.filter((list) => list.adopted.length > 0);
+  for (const field of new Set(adopting.map((list) => list.field as ReverseField))) {
+    const moves = adopting
+      .filter((list) => list.field === field)
+      .flatMap(({ owner, adopted }) => {
+        const to = textsIn(owner, field.inverse.references);
+        return adopted.map((key) => ({ key, to }));
+      });
+    await pointTo(
+      runtime,
+      field.inverse,
+      moves,
+      adopting.flatMap((list) => (list.field === field ? list.members : [])),
+    );
+  }
+  for (const { owner, field, members } of lists) {
+    Tracked.remember(owner.instance, field.name, members);
+    if (members.length === 0 || !runtime.events.hears(owner.model, 'afterLink')) continue;
+    await runtime.events.emit(owner.model, 'afterLink', { field: field.name, owner: owner.instance, targets: members });
+  }
+}

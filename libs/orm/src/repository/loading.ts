@@ -1,0 +1,76 @@
+// Reads more of rows that the program already holds.
+import { oneOf } from '../query/condition';
+import { keyIdentity, ownKey } from '../query/keys';
+import type { Selection } from '../query/parse-selection';
+import { checkOptions, describe, flag, isRecord, refuse } from '../query/refusals';
+import { Values } from '../query/values';
+import type { ModelInfo } from '../scanner/catalog';
+import { fetchAll } from './fetching';
+import { rowSet, selectionOf } from './read-options';
+import { notFound } from './reading';
+import type { Context } from './runtime';
+import { type Instance, mergeSnapshot, put, Tracked } from './tracking';
+
+/** A new instance for each given one, in the same order. Rows that left a proxy's filter or were soft-deleted count. */
+export async function reread(
+  { model, runtime }: Context,
+  instances: readonly unknown[],
+  read: { selection: Selection; values: Values; withDeleted?: boolean; primary: boolean },
+): Promise<Instance[]> {
+  const { selection, values, withDeleted = false, primary } = read;
+  const keys = instances.map((instance) => ownKey(model, instance));
+  if (keys.length === 0) return [];
+  const query = { ...rowSet(model, oneOf(model.key, keys, values), 'any'), selection, withDeleted };
+  const found = await fetchAll(runtime, { query, values, primary });
+  const byKey = new Map(found.map((instance) => [keyIdentity(ownKey(model, instance)), instance]));
+  return keys.map((key) => {
+    // The database may match a key that is spelt otherwise, such as citext in another case.
+    const instance = keys.length === 1 ? found[0] : byKey.get(keyIdentity(key));
+    if (!instance) throw notFound(model, key);
+    return instance;
+  });
+}
+
+/** Loads relations into instances. With no relations it reads their own visible columns again. */
+export async function load(
+  context: Context,
+  given: unknown,
+  relations: unknown,
+  options: { withDeleted?: unknown; primary?: unknown } = {},
+): Promise<unknown> {
+  const { model } = context;
+  checkOptions(model, 'load', options, ['withDeleted', 'primary']);
+  const instances = (Array.isArray(given) ? given : [given]).map((instance: unknown) =>
+    isRecord(instance) ? instance : refuse(model, undefined, `load takes instances, but got ${describe(instance)}.`),
+  );
+  const values = new Values();
+  const selection = selectionOf(context, relations === undefined ? {} : { relations, select: [] }, values);
+  const withDeleted = flag(model, 'withDeleted', options.withDeleted);
+  const primary = flag(model, 'primary', options.primary);
+  const fresh = await reread(context, instances, { selection, values, withDeleted, primary });
+  instances.forEach((instance, index) => {
+    const { model: kind } = Tracked.get(fresh[index])!.layout;
+    const names = Object.keys(fresh[index]).filter((name) => isWanted(kind, name, selection));
+    absorb(instance, fresh[index], names);
+  });
+  return given;
+}
+
+function isWanted(model: ModelInfo, name: string, { all, named, relations }: Selection): boolean {
+  if (all) return model.fields.has(name);
+  return named.has(name) || relations.some((relation) => relation.field.name === name);
+}
+
+/** Copies fields from a newer instance of the same row, as the state that later changes are measured against. */
+export function absorb(instance: Instance, newer: Instance, names: readonly string[]): void {
+  const snapshot = Tracked.get(newer)!;
+  const { fields, version } = snapshot.layout.model;
+  for (const name of names) put(instance, fields.get(name)!, newer[name]);
+  // A version stands for all columns of the row, so it is taken over only when it is asked for.
+  const known = Tracked.state(instance) === 'stored';
+  mergeSnapshot(
+    instance,
+    snapshot,
+    known ? names : [...snapshot.layout.at.keys(), ...names].filter((name) => name !== version?.name),
+  );
+}

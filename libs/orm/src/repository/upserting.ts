@@ -1,0 +1,229 @@
+// Writes that depend on whether a row exists, and stay right when others write at the same moment.
+import { createHash } from 'node:crypto';
+import { UniqueViolationError } from '../errors';
+import { allOf, equalTo, sqlCondition } from '../query/condition';
+import { keyIdentity, readKey } from '../query/keys';
+import { Operator } from '../query/operators';
+import { checkLength, describe, invalid, refuse, unknownField } from '../query/refusals';
+import { Values } from '../query/values';
+import {
+  columnsOf,
+  isRelation,
+  isStored,
+  type ModelInfo,
+  type StoredField,
+  type TableColumn,
+} from '../scanner/catalog';
+import { onUpdateChanges } from './changes';
+import { checkNames, isNewRow, kindOf, requireRecord } from './inputs';
+import { batchesOf, insertBatch } from './insert-statements';
+import { acceptStored, dropHidden, insertAll, validate } from './inserting';
+import { type NewRow, NewRows } from './new-rows';
+import { findOne } from './reading';
+import type { Context } from './runtime';
+import type { Instance } from './tracking';
+import { lockRow, patchInstance } from './updating';
+
+/** The fields by which a row is recognised, and the predicate of their unique index. */
+interface Identity {
+  readonly fields: readonly StoredField[];
+  readonly where?: string;
+}
+
+function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
+  return [
+    { columns: columnsOf(model.key) },
+    ...model.tables.flatMap((table) => table.indexes.filter((index) => index.unique)),
+  ];
+}
+
+function identityOf(model: ModelInfo, conflict: unknown): Identity {
+  if (conflict === undefined) return { fields: model.key };
+  const fields = [conflict].flat().map((name) => {
+    if (typeof name !== 'string')
+      refuse(model, undefined, `takes names of fields in conflict, but got ${describe(name)}.`);
+    const field = model.fields.get(name) ?? unknownField(model, name, 'conflict');
+    return isStored(field) ? field : refuse(model, name, 'has no column, so it cannot be in conflict.');
+  });
+  const names = (columns: readonly TableColumn[]): string =>
+    [...new Set(columns.map((column) => column.sql))].sort().join();
+  const index = uniqueLists(model).find(({ columns }) => names(columns) === names(columnsOf(fields)));
+  if (index) return { fields, where: index.where };
+  const given = fields.map((field) => field.name).join(', ');
+  return refuse(model, undefined, `has no unique constraint on (${given}). Name the key or unique fields in conflict.`);
+}
+
+export async function upsertAll(
+  context: Context,
+  given: readonly unknown[],
+  conflict: unknown,
+  prefixOf: (index: number) => string,
+): Promise<Instance[]> {
+  const { runtime, model } = context;
+  checkLength(model, 'the list', given);
+  const identity = identityOf(model, conflict);
+  const inputs = Array.from(given, (input, index) =>
+    requireRecord(model, input, prefixOf(index).slice(0, -1) || 'the input'),
+  );
+  const keys = new Set<string>();
+  const lookups = inputs.map((input, index) => {
+    checkNames(runtime, kindOf(runtime, model, input, prefixOf(index)), input, 'the input');
+    const key = readKey(identity.fields, Object.fromEntries(identity.fields.map(({ name }) => [name, input[name]])));
+    if (!Array.isArray(key)) return undefined;
+    if (keys.has(keyIdentity(key)))
+      invalid(model, prefixOf(index) + identity.fields[0].name, 'must not repeat an earlier row of the list');
+    keys.add(keyIdentity(key));
+    return key;
+  });
+  if (fitsOneStatement(context, inputs)) return upsertByStatement(context, inputs, identity, prefixOf);
+  return runtime.connection.transaction(async () => {
+    const results: Instance[] = [];
+    for (const [index, input] of inputs.entries())
+      results.push(await upsertByLock(context, input, identity, lookups[index], prefixOf(index)));
+    return results;
+  });
+}
+
+/** ON CONFLICT sees one table and one kind of row, and cannot tell a hook beforehand which way it will go. */
+function fitsOneStatement({ runtime: { events }, model }: Context, inputs: readonly Instance[]): boolean {
+  if (model.parent || model.inheritance) return false;
+  if (events.hears(model, 'beforeInsert', 'afterInsert') || events.hears(model, 'beforeUpdate', 'afterUpdate'))
+    return false;
+  const special = [...model.fields.values()].filter((field) => isRelation(field) || field === model.version);
+  return inputs.every((input) =>
+    special.every(
+      (field) => input[field.name] === undefined || (field.kind === 'to-one' && !isNewRow(field, input[field.name])),
+    ),
+  );
+}
+
+async function upsertByStatement(
+  { runtime, model }: Context,
+  inputs: readonly Instance[],
+  identity: Identity,
+  prefixOf: (index: number) => string,
+): Promise<Instance[]> {
+  const graph = new NewRows(runtime, model);
+  const groups = new Map<string, { given: StoredField[]; rows: NewRow[] }>();
+  const rows = inputs.map((input, index) => {
+    const given = model.stored.filter(
+      (field) => input[field.name] !== undefined && field.columns[0].generatedAs === undefined,
+    );
+    const row = graph.addRoot(input, prefixOf(index));
+    graph.expand(row);
+    const shape = given.map((field) => field.name).join();
+    if (!groups.get(shape)?.rows.push(row)) groups.set(shape, { given, rows: [row] });
+    return row;
+  });
+  const statements = [...groups.values()].map(({ given, rows: members }) => {
+    const copied = given.filter((field) => !field.primaryKey && !identity.fields.includes(field));
+    const touched =
+      copied.length > 0
+        ? onUpdateChanges(
+            model,
+            given.map((field) => field.name),
+            graph.issues,
+          )
+        : [];
+    const conflict = {
+      columns: columnsOf(identity.fields),
+      where: identity.where,
+      copied: [...new Set(columnsOf(copied))],
+      assigned: columnsOf(touched.map((change) => change.field)),
+      texts: touched.flatMap((change) => change.texts),
+    };
+    return { members, conflict };
+  });
+  await validate(graph);
+  const batches = statements.flatMap(({ members, conflict }) =>
+    batchesOf(model, members).map((batch) => ({ batch, conflict })),
+  );
+  await runtime.atomically(batches.length > 1 || (rows.length > 1 && model.softDelete !== undefined), async () => {
+    for (const { batch, conflict } of batches)
+      acceptStored(runtime, batch, await insertBatch(runtime, model, batch, conflict));
+  });
+  // A hidden default was not written to a row that existed.
+  for (const row of rows) dropHidden(model, row.instance);
+  return rows.map((row) => row.instance);
+}
+
+async function upsertByLock(
+  context: Context,
+  input: Instance,
+  identity: Identity,
+  key: string[] | undefined,
+  prefix: string,
+): Promise<Instance> {
+  const { runtime, model } = context;
+  const updateIfStored = async (): Promise<Instance | undefined> => {
+    if (!key) return undefined;
+    const values = new Values();
+    const predicate = identity.where === undefined ? [] : [sqlCondition(identity.fields[0], [`(${identity.where}\n)`])];
+    const stored = await lockRow(context, allOf([equalTo(identity.fields, key, values), ...predicate]), values, 'live');
+    const kept = [...model.key, ...identity.fields].map((field) => field.name);
+    const names = [...kindOf(runtime, model, input, prefix).fields.values()].flatMap((field) =>
+      field.kind === 'computed' ? [] : [field.name],
+    );
+    const patch = Object.fromEntries(names.filter((name) => !kept.includes(name)).map((name) => [name, input[name]]));
+    return stored && patchInstance(runtime, stored, patch, prefix);
+  };
+  return (await updateIfStored()) ?? insertOr(context, input, prefix, updateIfStored).then(([instance]) => instance);
+}
+
+/** Inserts in a savepoint. If another caller was quicker, gives what `recover` finds. */
+async function insertOr(
+  context: Context,
+  input: Instance,
+  prefix: string,
+  recover: () => Promise<Instance | null | undefined>,
+): Promise<[Instance, boolean]> {
+  try {
+    const [instance] = await context.runtime.connection.transaction(() => insertAll(context, [input], () => prefix));
+    return [instance, true];
+  } catch (error) {
+    const found = error instanceof UniqueViolationError && (await recover());
+    if (!found) throw error;
+    return [found, false];
+  }
+}
+
+export async function getOrCreate(
+  context: Context,
+  given: unknown,
+  defaults: unknown = {},
+): Promise<[Instance, boolean]> {
+  const { runtime, model } = context;
+  const where = requireRecord(model, given, 'where');
+  const input = { ...requireRecord(model, defaults, 'defaults'), ...where };
+  const fields = Object.keys(where).map((name) => {
+    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
+    const value = where[name];
+    if (
+      isStored(field) &&
+      !(value instanceof Operator) &&
+      typeof value !== 'symbol' &&
+      !(field.kind === 'to-one' && isNewRow(field, value))
+    )
+      return field;
+    return refuse(model, name, 'needs a plain value or key in getOrCreate, because a new row gets it.');
+  });
+  if (fields.length === 0)
+    refuse(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
+  const find = (): Promise<Instance | null> => findOne(context, 'getOrCreate', { where, primary: true });
+  const found = await find();
+  if (found) return [found, false];
+
+  const columns = columnsOf(fields.filter((field) => where[field.name] !== null));
+  if (uniqueLists(model).some((list) => list.columns.every((column) => columns.includes(column))))
+    return insertOr(context, input, '', find);
+  // No constraint would stop a second row, so callers with the same values take turns.
+  const texts = fields
+    .map((field) => JSON.stringify([field.name, readKey([field], { [field.name]: where[field.name] })]))
+    .sort();
+  const turn = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
+  return runtime.connection.transaction(async () => {
+    await runtime.connection.query('SELECT pg_advisory_xact_lock($1)', [turn.toString()]);
+    const meanwhile = await find();
+    return meanwhile ? [meanwhile, false] : insertOr(context, input, '', find);
+  });
+}
