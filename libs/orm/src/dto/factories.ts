@@ -95,7 +95,7 @@ export function generate(kind: DtoKind, model: Class, options: LooseOptions = {}
  */
 export function Dto<T extends object, const P = never, const O = never, const D extends number = number>(
   model: Class<T>,
-  options?: DtoOptions<NoInfer<T>, P, O, D>,
+  options?: DtoOptions<T, P, O, D>,
 ): TwoWayDtoClass<DtoShape<T, 'dto', P, O, D>, DtoShape<T, 'result', P, O, D>> {
   return generate('Dto', model, options) as never;
 }
@@ -103,7 +103,7 @@ export function Dto<T extends object, const P = never, const O = never, const D 
 /** What a client may send to create a row: no generated key, `readonly`, version, soft-delete or computed field. */
 export function CreateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
-  options?: DtoOptions<NoInfer<T>, P, O, D>,
+  options?: DtoOptions<T, P, O, D>,
 ): DtoClass<DtoShape<T, 'create', P, O, D>> {
   return generate('CreateDto', model, options) as never;
 }
@@ -111,7 +111,7 @@ export function CreateDto<T extends object, const P = never, const O = never, co
 /** What a client may send to change a row: all optional, without the key, and with the version as a precondition. */
 export function UpdateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
-  options?: DtoOptions<NoInfer<T>, P, O, D>,
+  options?: DtoOptions<T, P, O, D>,
 ): DtoClass<DtoShape<T, 'update', P, O, D>> {
   return generate('UpdateDto', model, options) as never;
 }
@@ -119,7 +119,7 @@ export function UpdateDto<T extends object, const P = never, const O = never, co
 /** What a response holds: columns and computed fields, never hidden ones, and a to-one as its key unless expanded. */
 export function ResponseDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
-  options?: DtoOptions<NoInfer<T>, P, O, D>,
+  options?: DtoOptions<T, P, O, D>,
 ): DtoClass<DtoShape<T, 'response', P, O, D>> {
   return generate('ResponseDto', model, options) as never;
 }

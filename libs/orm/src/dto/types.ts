@@ -1,11 +1,11 @@
 // The instance types of generated DTOs. They follow the rules of shape/shape.ts.
-import type { Getters, Has, KindOf, ModelOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
-import type { generated, hidden, KeyOf, managed } from '../model/markers';
+import type { Getters, KindOf, ModelOf, NamesOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
+import type { KeyOf } from '../model/markers';
 import type { Capture, Paths, Select } from '../model/tree-types';
 import type { StandardSchema } from './standard-schema';
 
 /** Some fields of a model, as a tree or as paths. `'*'` stands for those that the DTO holds without `pick`. */
-type Choice<T, Given> = Select<T> | Paths<T, Given, 'property'> | Capture<Given>;
+type Choice<T, Given> = NoInfer<Select<T> | Paths<T, Given, 'property'>> | Capture<Given>;
 
 /** Options of `Dto`, `CreateDto`, `UpdateDto` and `ResponseDto`. */
 export interface DtoOptions<T, Pick = never, Omit = never, Depth = number> {
@@ -41,6 +41,7 @@ type Leaves<Given> = Given extends readonly (infer P)[]
     : never;
 
 type Heads<P> = P extends `${infer Head}.${string}` ? Head : P;
+type Parents<P> = P extends `${infer Head}.${string}` ? Head : never;
 type Below<P, K> = P extends `${K & string}.${infer Rest}` ? Rest : never;
 type Less<Depth> = Depth extends 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 ? [0, 0, 1, 2, 3, 4, 5, 6, 7][Depth] : Depth;
 
@@ -72,32 +73,27 @@ type Reaches<V, At extends Place> = At['depth'] extends 0
       ? false
       : true;
 
+// The sets of names below are cut with `&` and `Exclude`: asking about each field costs the compiler ten times more.
+
 /** The to-ones of a nested row that point back to the row that holds the list. */
 type BackReferences<T, At extends Place> = At['via'] extends 'to-many'
-  ? { [K in ToOneFields<T>]: IsAmong<ModelOf<T[K & keyof T]>, At['parent']> extends true ? K : never }[ToOneFields<T>]
+  ? { [K in ToOneFields<T>]: IsAmong<ModelOf<T[K]>, At['parent']> extends true ? K : never }[ToOneFields<T>]
   : never;
 
-type IsServerSet<T, K extends keyof T> = K extends Getters<T> ? true : Has<T[K], typeof managed>;
-type IsGeneratedKey<T, K extends keyof T> = K extends KeyOf<T> ? Has<T[K], typeof generated> : false;
+type GeneratedKeys<T> = KeyOf<T> & NamesOf<T, 'generated'>;
 
-type Allows<T, K extends keyof T, At extends Place> = At['kind'] extends 'dto'
-  ? true
+/** The compiler cannot tell a version from another managed number. */
+type Versions<T, K = NamesOf<T, 'managed'>> = K extends keyof T ? (Plain<T[K]> extends number ? K : never) : never;
+
+type Writable<T> = T extends unknown ? Exclude<Properties<T>, NamesOf<T, 'managed'> | Getters<T>> : never;
+
+type Allowed<T, At extends Place> = At['kind'] extends 'dto'
+  ? Properties<T>
   : At['kind'] extends 'response' | 'result'
-    ? Has<T[K], typeof hidden> extends true
-      ? false
-      : true
-    : IsServerSet<T, K> extends true
-      ? // The compiler cannot tell a version from another managed number.
-        [At['kind'], Plain<T[K]>, K extends Getters<T> ? true : false] extends ['update', number, false]
-        ? true
-        : false
-      : At['via'] extends 'root'
-        ? (At['kind'] extends 'update' ? (K extends KeyOf<T> ? true : false) : IsGeneratedKey<T, K>) extends true
-          ? false
-          : true
-        : K extends BackReferences<T, At>
-          ? false
-          : true;
+    ? NamesOf<T, 'visible'>
+    : At['kind'] extends 'update'
+      ? Exclude<Writable<T>, KeyOf<T>> | Versions<T>
+      : Exclude<Writable<T>, At['via'] extends 'root' ? GeneratedKeys<T> : BackReferences<T, At>>;
 
 type IsOwned<T, At extends Place> = At['via'] extends 'link'
   ? true
@@ -105,24 +101,27 @@ type IsOwned<T, At extends Place> = At['via'] extends 'link'
     ? false
     : true;
 
-type ByDefault<T, K extends keyof T, At extends Place> =
-  KindOf<T[K]> extends 'column'
-    ? [At['kind'], IsGeneratedKey<T, K>] extends ['create', true]
-      ? IsOwned<T, At> extends true
-        ? false
-        : true
-      : true
-    : KindOf<T[K]> extends 'link'
-      ? true
-      : IsExpanded<T[K], K, At> extends true
-        ? true
-        : KindOf<T[K]> extends 'to-many'
-          ? false
-          : At['kind'] extends 'dto' | 'result'
-            ? IsAmong<ModelOf<T[K]>, At['above']> extends true
-              ? false
-              : true
-            : true;
+type RelationsByDefault<T, At extends Place, K = NamesOf<T, 'to-one' | 'to-many'>> = K extends keyof T
+  ? IsExpanded<T[K], K, At> extends true
+    ? K
+    : K extends NamesOf<T, 'to-many'>
+      ? never
+      : At['kind'] extends 'dto' | 'result'
+        ? IsAmong<ModelOf<T[K]>, At['above']> extends true
+          ? never
+          : K
+        : K
+  : never;
+
+type ByDefault<T, At extends Place> =
+  | ([At['kind'], IsOwned<T, At>] extends ['create', true]
+      ? Exclude<NamesOf<T, 'column' | 'link'>, GeneratedKeys<T>>
+      : NamesOf<T, 'column' | 'link'>)
+  | (At['depth'] extends 0
+      ? At['kind'] extends 'dto' | 'result'
+        ? RelationsByDefault<T, At>
+        : NamesOf<T, 'to-one'> | (NamesOf<T, 'to-many'> & Parents<At['omit']>)
+      : RelationsByDefault<T, At>);
 
 type IsExpanded<V, K, At extends Place> =
   K extends Heads<At['pick']>
@@ -133,40 +132,18 @@ type IsExpanded<V, K, At extends Place> =
         : Reaches<V, At>
       : true;
 
-type Holds<T, K extends keyof T, At extends Place> = K extends At['omit']
-  ? false
-  : Allows<T, K, At> extends false
-    ? false
-    : K extends Heads<At['pick']>
-      ? true
-      : '*' extends At['pick']
-        ? ByDefault<T, K, At>
-        : false;
+type Without<Names, Omitted> = [Omitted] extends [never] ? Names : Exclude<Names, Omitted>;
 
-type Held<T, At extends Place> = {
-  [K in Properties<T> & keyof T]: Holds<T, K, At> extends true ? K : never;
-}[Properties<T> & keyof T];
-
-type MayBeLeftOut<T, K extends keyof T> =
-  KindOf<T[K]> extends 'to-many' | 'link'
-    ? true
-    : null extends T[K]
-      ? true
-      : undefined extends T[K]
-        ? true
-        : K extends Getters<T>
-          ? true
-          : Has<T[K], typeof generated | typeof managed>;
+type Held<T, At extends Place> = Without<
+  Allowed<T, At> & (Heads<At['pick']> | ('*' extends At['pick'] ? ByDefault<T, At> : never)),
+  At['omit']
+>;
 
 type Needed<T, At extends Place, Names> = At['kind'] extends 'response' | 'result'
   ? Names
   : At['kind'] extends 'update'
     ? never
-    : Names extends keyof T
-      ? MayBeLeftOut<T, Names> extends true
-        ? never
-        : Names
-      : never;
+    : Without<Names & NamesOf<T, 'required'>, Getters<T>>;
 
 type KeyObject<T> = { [K in KeyOf<T>]: KindOf<T[K]> extends 'column' ? Plain<T[K]> : KeyObject<ModelOf<T[K]>> };
 type BareKey<T, K = KeyOf<T>> = K extends keyof T
@@ -227,7 +204,7 @@ interface Root<K extends Kind, Pick, Omit, Depth> {
   via: 'root';
 }
 
-type Whole<T, At extends Place> = Fields<T, At, Held<T, At>, Needed<T, At, Held<T, At>>>;
+type Whole<T, At extends Place, Names = Held<T, At>> = Fields<T, At, Names, Needed<T, At, Names>>;
 
 /** The instance type of a generated DTO. */
 export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Whole<T, Root<K, Pick, Omit, Depth>>;

@@ -1,81 +1,111 @@
 // Compile-time views of a model class, shared by the repository's and the DTOs' types.
 // The compiler caches a conditional type by its arguments. So these ask about a field's type, which many models share,
-// and a set of names starts with `T extends unknown`, or it would be worked out again at each mention.
+// and a set of names starts with `T extends unknown`, or it would be worked out again at each mention. Types over
+// some fields take their names as `Names extends keyof T`, which is cheaper than an `as` clause and lets editors rename.
 import type { generated, hidden, link, managed, many, one, Ref } from './markers';
 
 export type IsAny<V> = 0 extends 1 & V ? true : false;
 
-type Carries<V, Brand> = V extends null | undefined ? never : Brand extends keyof V ? true : never;
+interface MarkerNames {
+  [generated]: 'generated';
+  [hidden]: 'hidden';
+  [managed]: 'managed';
+}
 
-/** Whether a field's type has a marker. An `any` field has none. */
-export type Has<V, Brand> = unknown extends V ? false : [Carries<V, Brand>] extends [never] ? false : true;
+/** The marks on a field's type. An `any` field has none. */
+type Brands<V> = unknown extends V
+  ? never
+  : V extends null | undefined
+    ? never
+    : keyof V & (keyof MarkerNames | typeof one | typeof many | typeof link);
 
-type Inside<V, Brand> = NonNullable<V[Brand & keyof V]> extends () => infer Marked ? Marked : never;
-
-type Unmark<V> = V extends null | undefined
-  ? V
-  : typeof generated extends keyof V
-    ? Unmark<Inside<V, typeof generated>>
-    : typeof hidden extends keyof V
-      ? Unmark<Inside<V, typeof hidden>>
-      : typeof managed extends keyof V
-        ? Unmark<Inside<V, typeof managed>>
-        : V;
+type Inside<V, Brand> = NonNullable<V[Brand & Brands<V>]> extends () => infer Marked ? Marked : never;
 
 /** A column's type without its markers. */
-export type Plain<V> = unknown extends V ? V : Unmark<V>;
-
-type KindOfPresent<V> = typeof many extends keyof V
-  ? 'to-many'
-  : typeof link extends keyof V
-    ? 'link'
-    : typeof one extends keyof V
-      ? 'to-one'
-      : [V] extends [(...args: never[]) => unknown]
-        ? 'method'
-        : 'column';
+export type Plain<V> = unknown extends V
+  ? V
+  : V extends unknown
+    ? typeof generated extends Brands<V>
+      ? Plain<Inside<V, typeof generated>>
+      : typeof hidden extends Brands<V>
+        ? Plain<Inside<V, typeof hidden>>
+        : typeof managed extends Brands<V>
+          ? Plain<Inside<V, typeof managed>>
+          : V
+    : never;
 
 /** What a member is, going by its type. A getter looks like a column. */
-export type KindOf<V> = unknown extends V ? 'column' : KindOfPresent<NonNullable<V>>;
+export type KindOf<V> = unknown extends V
+  ? 'column'
+  : typeof many extends Brands<V>
+    ? 'to-many'
+    : typeof link extends Brands<V>
+      ? 'link'
+      : typeof one extends Brands<V>
+        ? 'to-one'
+        : [V] extends [((...args: never[]) => unknown) | undefined]
+          ? 'method'
+          : 'column';
 
-/** The names of the members of some kinds. */
-export type NamesOf<T, Kind> = T extends unknown
-  ? { [K in keyof T]-?: KindOf<T[K]> extends Kind ? K : never }[keyof T & string]
+type Need<V, Traits> = [Traits & ('generated' | 'managed' | 'to-many' | 'link')] extends [never]
+  ? null extends V
+    ? never
+    : undefined extends V
+      ? never
+      : 'required'
   : never;
+
+type RolesOf<V, Traits> = 'method' extends Traits
+  ? 'method'
+  : | Traits
+    | 'property'
+    | Need<V, Traits>
+    | (undefined extends V ? 'undefined' : never)
+    | ([Traits] extends ['column'] ? 'unmarked' : never)
+    | ('hidden' extends Traits ? never : 'visible');
+
+type Roles<V> = unknown extends V
+  ? RolesOf<V, 'column'>
+  : RolesOf<V, KindOf<V> | MarkerNames[Brands<V> & keyof MarkerNames]>;
+
+/** A member's kind, each of its markers, and what follows from them. */
+export type Role =
+  | 'method'
+  | ('column' | 'to-one' | 'to-many' | 'link' | 'property')
+  | ('generated' | 'hidden' | 'managed' | 'unmarked')
+  | ('required' | 'undefined' | 'visible');
+
+/** One pass over a model sorts its names by role: the values of keys that fall together become a union. */
+type NamesByRole<T> = { [K in keyof T as Roles<T[K]>]-?: K } & { [absent: string]: never };
+
+/** The names of the members that have one of the roles. */
+export type NamesOf<T, R extends Role> = T extends unknown ? NamesByRole<T>[R] & keyof T & string : never;
 
 export type Same<A, B> = (<X>() => X extends A ? 1 : 2) extends <X>() => X extends B ? 1 : 2 ? true : false;
 
-type AllWritable<T, Names extends keyof T> = Same<{ [K in Names]: T }, { -readonly [K in Names]: T }>;
-type AnyMarker = typeof generated | typeof hidden | typeof managed | typeof one | typeof many;
-type UnmarkedReadonly<T, K> = K extends keyof T
-  ? AllWritable<T, K> extends true
-    ? never
-    : Has<T[K], AnyMarker> extends true
-      ? never
-      : K
-  : never;
+type Modifiers<T> = { [K in keyof T]-?: 0 };
+type IsWritable<T, K extends keyof T> = Same<Pick<Modifiers<T>, K>, { -readonly [P in K]: 0 }>;
+type ReadonlyAmong<T, K extends keyof T> = K extends unknown ? (IsWritable<T, K> extends true ? never : K) : never;
 
 /** Every property that is not a method. */
-export type Properties<T> = NamesOf<T, 'column' | 'to-one' | 'to-many' | 'link'>;
+export type Properties<T> = NamesOf<T, 'property'>;
 
 /** Getters. The compiler shows them only as `readonly`, so a `readonly` field needs a marker to count as stored. */
-export type Getters<T> = AllWritable<T, keyof T> extends true ? never : Properties<T> & UnmarkedReadonly<T, keyof T>;
+export type Getters<T> = T extends unknown
+  ? IsWritable<T, NamesOf<T, 'unmarked'>> extends true
+    ? never
+    : string & ReadonlyAmong<T, NamesOf<T, 'unmarked'>>
+  : never;
 
 /** Columns and relations. */
 export type Fields<T> = T extends unknown ? Exclude<Properties<T>, Getters<T>> : never;
 
-type Marked<T, Brand> = T extends unknown
-  ? { [K in keyof T]-?: Has<T[K], Brand> extends true ? K : never }[keyof T & string]
-  : never;
+/** Columns and to-one relations. */
+export type SingleFields<T> = T extends unknown ? Exclude<Fields<T>, ToManyFields<T>> : never;
 
-export type GeneratedFields<T> = Marked<T, typeof generated>;
-export type HiddenFields<T> = Marked<T, typeof hidden>;
-export type ManagedFields<T> = Marked<T, typeof managed>;
 export type ToOneFields<T> = NamesOf<T, 'to-one' | 'link'>;
 export type ToManyFields<T> = NamesOf<T, 'to-many'>;
 export type RelationFields<T> = NamesOf<T, 'to-one' | 'link' | 'to-many'>;
-export type ColumnFields<T> = Exclude<Fields<T>, RelationFields<T>>;
-export type NullableFields<T> = { [K in Fields<T>]-?: null extends T[K] ? K : never }[Fields<T>];
 
 /** The model that a relation's type names. */
 export type ModelOf<V> = V extends null | undefined ? never : Inside<V, typeof many | typeof one>;
@@ -83,7 +113,7 @@ export type ModelOf<V> = V extends null | undefined ? never : Inside<V, typeof m
 /** The second argument of `Many`, or `unknown`. */
 export type LinksOf<V> = V extends null | undefined
   ? never
-  : typeof link extends keyof V
+  : typeof link extends Brands<V>
     ? Inside<V, typeof link>
     : unknown;
 

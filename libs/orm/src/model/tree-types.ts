@@ -1,23 +1,22 @@
 // Trees and paths of field names, as queries and DTOs take them.
-import type { Fields, KindOf, Properties, RelationFields, Target, ToManyFields } from './field-types';
+import type { KindOf, Properties, RelationFields, SingleFields, Target, ToOneFields } from './field-types';
 
 /** An `any` field may be a relation. */
 type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : Select<Target<V>>;
 
-type SelectTree<T> = {
-  -readonly [K in keyof T as K extends Properties<T> ? K : never]?: boolean | Nested<T[K]>;
-} & { '*'?: true };
+type SelectTree<T, Names extends keyof T> = { -readonly [K in Names]?: boolean | Nested<T[K]> } & { '*'?: true };
 
 /** The fields to read, as a tree or a list of names. `'*'` is every visible column. Naming a relation loads it. */
-export type Select<T> = SelectTree<T> | readonly (Properties<T> | '*')[];
+// The condition keeps the compiler from opening the tree for each literal while it is still inferring `T`.
+export type Select<T> = T extends unknown ? SelectTree<T, Properties<T>> | readonly (Properties<T> | '*')[] : never;
 
 type Leaves<T, L> = L extends 'relation'
   ? RelationFields<T>
   : L extends 'property'
     ? Properties<T> | '*'
-    : Exclude<Fields<T>, ToManyFields<T>>;
+    : SingleFields<T>;
 
-type Steps<T, L> = L extends 'value' ? Exclude<RelationFields<T>, ToManyFields<T>> : RelationFields<T>;
+type Steps<T, L> = L extends 'value' ? ToOneFields<T> : RelationFields<T>;
 
 type Descend<T, P, L, Mark extends string> = P extends `${infer Head}${Mark}${infer Rest}`
   ? Head extends Steps<T, L> & keyof T

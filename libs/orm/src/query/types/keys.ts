@@ -6,7 +6,7 @@ type IsUnion<K, All = K> = K extends unknown ? ([All] extends [K] ? false : true
 type KeyPart<V> = KindOf<V> extends 'to-one' ? RowKey<ModelOf<V>> : NonNullable<Plain<V>>;
 
 /** An object with a row's key fields: an instance, a `Ref` or a literal. */
-export type KeyObject<T> = { [K in keyof T as K & KeyOf<T>]-?: KeyPart<T[K]> };
+export type KeyObject<T> = { [K in KeyOf<T>]: KeyPart<T[K]> };
 
 /** What stands for one row: an object with its key, or the value of a key that has one field. */
 export type RowKey<T> = [KeyOf<T>] extends [never]
@@ -17,7 +17,7 @@ export type RowKey<T> = [KeyOf<T>] extends [never]
 type LooseKey<T> = [KeyOf<T>] extends [never]
   ? object
   : IsUnion<KeyOf<T>> extends true
-    ? { [K in keyof T as K & KeyOf<T>]-?: KeyPart<T[K]> | string }
+    ? { [K in KeyOf<T>]: KeyPart<T[K]> | string }
     : string;
 
 /** Spelt so that the compiler resolves it in generic code, where `T extends { id: number }` is all that it knows. */

@@ -27,8 +27,10 @@ type Filter<V> = unknown extends V
     ? ValueFilter<Frozen<NonNullable<Plain<V>>> | NullOf<V>>
     : RelationFilter<Target<V>, KindOf<V> extends 'to-many' ? never : NullOf<V>>;
 
+type Filters<T, Names extends keyof T> = { -readonly [K in Names]?: Filter<T[K]> };
+
 /** Conditions on a model's fields, all of which must hold. */
-export type Conditions<T> = { -readonly [K in keyof T as K extends Fields<T> ? K : never]?: Filter<T[K]> };
+export type Conditions<T> = Filters<T, Fields<T>>;
 
 /** A condition on a model's rows. An array means "any of these". */
 export type Where<T> = Conditions<T> | readonly Where<T>[] | Skip | Operator<{ logic: Where<T> } | { subclass: T }>;

@@ -1,5 +1,14 @@
-import type { Fields, Has, KindOf, LinksOf, ModelOf, Plain, ToManyFields, ToOneFields } from '../../model/field-types';
-import type { generated, managed } from '../../model/markers';
+import type {
+  Fields,
+  Getters,
+  KindOf,
+  LinksOf,
+  ModelOf,
+  NamesOf,
+  Plain,
+  SingleFields,
+  ToOneFields,
+} from '../../model/field-types';
 import type { Operator } from '../../query/operators';
 import type { RowKey } from '../../query/types/keys';
 
@@ -7,27 +16,14 @@ type Frozen<V> = V extends (infer Item)[] ? readonly Item[] : V;
 type ColumnInput<V> = Frozen<Plain<V>>;
 type NullOf<V> = null extends V ? null : never;
 
-type MayBeLeftOut<V> =
-  KindOf<V> extends 'to-many'
-    ? true
-    : null extends V
-      ? true
-      : undefined extends V
-        ? true
-        : Has<V, typeof generated | typeof managed>;
+/** The to-ones that point to the row that this one is nested in, and so are filled for it. */
+type BackReferences<T, Parent, K = ToOneFields<T>> = K extends keyof T
+  ? Parent extends ModelOf<T[K]>
+    ? K
+    : never
+  : never;
 
-/** A nested row's link to the row that it is nested in is filled for it. */
-type PointsTo<V, Parent> = [Parent] extends [never]
-  ? false
-  : KindOf<V> extends 'to-one'
-    ? Parent extends ModelOf<V>
-      ? true
-      : false
-    : false;
-
-type RequiredNames<T, Parent> = {
-  [K in keyof T]-?: MayBeLeftOut<T[K]> extends true ? never : PointsTo<T[K], Parent> extends true ? never : K;
-}[Fields<T>];
+type RequiredNames<T, Parent> = Exclude<NamesOf<T, 'required'>, Getters<T> | BackReferences<T, Parent>>;
 
 /** The fields of a link row. Its two foreign keys are filled for it, and the compiler cannot tell them from others. */
 export type LinkInput<Link> = NewRow<Link, unknown, Exclude<RequiredNames<Link, never>, ToOneFields<Link>>>;
@@ -43,13 +39,13 @@ type InputValue<V, Owner> =
       ? readonly (RowKey<ModelOf<V>> | (Linked<ModelOf<V>, Owner> & LinkRows<LinksOf<V>>))[]
       : Linked<ModelOf<V>, undefined extends V ? Owner : null extends V ? Owner : never> | NullOf<V>;
 
-type AnyOf<T, Owner> = { -readonly [K in keyof T as K extends Fields<T> ? K : never]?: InputValue<T[K], Owner> };
-type AllOf<T, Owner, Names> = { -readonly [K in keyof T as K extends Names ? K : never]: InputValue<T[K], Owner> };
+type AnyOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], Owner> };
+type AllOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]: InputValue<T[K], Owner> };
 
 // An intersection with an empty type would accept any value at all.
-type NewRow<T, Owner, Needed> = [Needed] extends [never]
-  ? AnyOf<T, Owner>
-  : AllOf<T, Owner, Needed> & Omit<AnyOf<T, Owner>, Needed & string>;
+type NewRow<T, Owner, Needed extends keyof T> = [Needed] extends [never]
+  ? AnyOf<T, Owner, Fields<T>>
+  : AllOf<T, Owner, Needed> & AnyOf<T, Owner, Exclude<Fields<T>, Needed>>;
 
 /**
  * A new row. Nullable, `Generated`, `Managed` and to-many fields may be left out. A relation takes the key of a row to
@@ -62,7 +58,7 @@ type Change<V> =
     ? ColumnInput<V> | (V extends number | string | bigint ? Operator<'increment'> : never)
     : Linked<ModelOf<V>, never> | NullOf<V>;
 
+type Changes<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | undefined };
+
 /** Changes to a row. `undefined` leaves a field alone. To-many relations change through `related()`. */
-export type Patch<T> = {
-  -readonly [K in keyof T as K extends Exclude<Fields<T>, ToManyFields<T>> ? K : never]?: Change<T[K]> | undefined;
-};
+export type Patch<T> = Changes<T, SingleFields<T>>;

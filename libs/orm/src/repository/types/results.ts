@@ -1,7 +1,7 @@
 // A result's type. Both `relations` and `select` become a union of dotted paths that holds every prefix, so that one
 // mapped type serves all spellings. A path that ends in `?` may or may not have been asked for.
-import type { Has, KindOf, Plain, Target } from '../../model/field-types';
-import type { Class, hidden, KeyOf } from '../../model/markers';
+import type { KindOf, NamesOf, Plain, Target } from '../../model/field-types';
+import type { Class, KeyOf } from '../../model/markers';
 import type { Operator } from '../../query/operators';
 import type { KeyObject } from '../../query/types/keys';
 
@@ -45,12 +45,11 @@ type Below<P, K> = P extends `${K & string}.${infer Rest}` ? Rest : never;
 type Here<P> = Exclude<P, `${string}.${string}`>;
 type Unsure<P> = P extends `${infer Name}?` ? Name : never;
 
-type ShownUnasked<V> = KindOf<V> extends 'to-many' ? false : Has<V, typeof hidden> extends true ? false : true;
-type Visible<T> = { [K in keyof T]-?: ShownUnasked<T[K]> extends true ? K : never }[keyof T & string];
-type Methods<T> = { [K in keyof T]-?: KindOf<T[K]> extends 'method' ? K : never }[keyof T & string];
+type ByDefault<T> = NamesOf<T, 'method'> | (NamesOf<T, 'visible'> & NamesOf<T, 'column' | 'to-one' | 'link'>);
 
-type Present<T, R, S> =
-  R | S | ([Here<S>] extends [never] ? Visible<T> : '*' extends S ? Visible<T> : KeyOf<T> | Methods<T>);
+type Present<T, R, S> = [Here<S>] extends [never]
+  ? R | ByDefault<T>
+  : R | S | ('*' extends S ? ByDefault<T> : KeyOf<T> | NamesOf<T, 'method'>);
 
 type Related<V, R, S> =
   KindOf<V> extends 'to-many'
@@ -66,20 +65,22 @@ type Value<V, K, R, S> =
         ? WithPrivate<Target<V>, never, never>
         : Plain<V>;
 
-type Row<T, R, S> = { [K in keyof T as K extends Present<T, R, S> ? K : never]: Value<T[K], K, R, S> };
+type Row<T, Names extends keyof T, R, S> = { [K in Names]: Value<T[K], K, R, S> };
 
 /** Fields that the class declares optional but the call has asked for. */
-type Ensured<T, R, S, Names> = { [K in keyof T as K extends Names ? K : never]-?: Value<T[K], K, R, S> };
+type Ensured<T, Names extends keyof T, R, S> = { [K in Names]-?: Value<T[K], K, R, S> };
 
-type Possible<T, Names> = { [K in keyof T as K extends Names ? K : never]?: Value<T[K], K, K, never> };
+type Possible<T, Names extends keyof T> = { [K in Names]?: Value<T[K], K, K, never> };
 
-type OptionalNames<T> = { [K in keyof T]-?: undefined extends T[K] ? K : never }[keyof T & string];
-
-type Shape<T, R, S, Sure = Extract<OptionalNames<T>, R | S>, Maybe = Exclude<Unsure<Here<R | S>>, Present<T, R, S>>> = [
-  Sure | Maybe,
-] extends [never]
-  ? Row<T, R, S>
-  : Row<T, R, S> & Ensured<T, R, S, Sure> & Possible<T, Maybe>;
+type Shape<
+  T,
+  R,
+  S,
+  Sure = NamesOf<T, 'undefined'> & (R | S),
+  Maybe = Exclude<Unsure<Here<R | S>>, Present<T, R, S>>,
+> = [Sure | Maybe] extends [never]
+  ? Row<T, Present<T, R, S> & keyof T, R, S>
+  : Row<T, Present<T, R, S> & keyof T, R, S> & Ensured<T, Sure & keyof T, R, S> & Possible<T, Maybe & keyof T>;
 
 type Public<T> = { [K in keyof T]: T[K] };
 
@@ -108,7 +109,7 @@ export type Result<T, Options> = [Options] extends [{ as: infer Dto }]
 /** An instance of the model, however few of its fields were read. */
 export type Instance<T> = T | Loaded<T> | Partly<T>;
 
-type Partly<T> = KeyObject<T> & { [K in keyof T as KindOf<T[K]> extends 'column' ? K : never]?: Plain<T[K]> };
+type Partly<T> = KeyObject<T> & { [K in NamesOf<T, 'column'>]?: Plain<T[K]> };
 
 type Reloaded<Given, Full, Names> = Omit<Given, Names & string> & Pick<Full, Names & keyof Full>;
 
