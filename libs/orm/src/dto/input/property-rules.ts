@@ -26,6 +26,7 @@ class NotAnObject {}
 // A class with no rule at all would be reported as an unknown value.
 Allow()(NotAnObject.prototype, 'nothing');
 const NOT_AN_OBJECT = Object.freeze(new NotAnObject());
+const TOO_LONG = Object.freeze(new NotAnObject());
 
 export function isPlain(value: unknown): value is Plain {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && value !== NOT_AN_OBJECT;
@@ -57,8 +58,8 @@ export function problemOf(property: Property, value: unknown, path = property.na
     return checked instanceof Invalid ? `${path} ${checked.message}` : undefined;
   }
   if (!field.many) return itemProblem(property, value, path);
+  if (value === TOO_LONG) return `${path} must be an array of at most ${LIMITS.listLength} items`;
   if (!Array.isArray(value)) return `${path} must be an array`;
-  if (value.length > LIMITS.listLength) return `${path} must have at most ${LIMITS.listLength} items`;
   const problems: string[] = [];
   for (let index = 0; index < value.length && problems.length < LIMITS.requestErrors; index++) {
     const problem = itemProblem(property, value[index], `${path}.${index}`);
@@ -138,8 +139,10 @@ function relationReader(property: Property, field: LinkedField): Reader {
   return (given, parent, reading) => {
     if (given === null && field.nullable) return null;
     if (!field.many) return readItem(given, parent, reading);
-    if (!Array.isArray(given) || given.length > LIMITS.listLength) return refuse(given, reading);
-    return Array.from(given, (item) => readItem(item, parent, reading));
+    if (!Array.isArray(given)) return refuse(given, reading);
+    if (given.length <= LIMITS.listLength) return Array.from(given, (item) => readItem(item, parent, reading));
+    reading.doubt();
+    return TOO_LONG;
   };
 }
 

@@ -135,6 +135,8 @@ export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnT
     takes: ['precision', 'timezone', 'mode'],
     sql: `${options.timezone === false ? 'timestamp' : 'timestamptz'}(${precision})`,
     family: 'time',
+    // The plus sign of an offset arrives from a URL as a space, unless it was escaped.
+    fromText: (text: string) => text.replace(/(?<=:\d\d|[.,]\d{1,9}) (?=\d\d(:?\d\d)?$)/, '+'),
     schema: { type: 'string', format: 'date-time' },
   } as const;
 
