@@ -4,6 +4,7 @@ import type { Result, Row } from './contract';
 /** The part of pg's protocol connection that a custom query writes to. */
 interface Wire {
   readonly stream: Duplex;
+  query(text: string): void;
   parse(message: { text: string; name?: string }): void;
   bind(message: { statement?: string; values?: readonly (string | null)[] }): void;
   describe(message: { type: 'S'; name: string }): void;
@@ -47,6 +48,7 @@ export class TextQuery implements Result {
 
   submit(connection: unknown): void {
     const wire = connection as Wire;
+    if (!this.statement && this.values.length === 0) return wire.query(this.sql);
     wire.stream.cork();
     if (this.close) for (const name of this.close) wire.close({ type: 'S', name });
     if (this.check) {

@@ -25,8 +25,12 @@ export class Orm {
   readonly #runtime: Runtime;
   readonly #repositories = new Map<Class, unknown>();
 
-  private constructor(runtime: Runtime) {
+  /** @internal */
+  readonly http: OrmOptions['http'];
+
+  private constructor(runtime: Runtime, http: OrmOptions['http']) {
     this.#runtime = runtime;
+    this.http = http;
   }
 
   /** Checks the models, connects, and synchronizes or migrates if the options say so. */
@@ -43,7 +47,7 @@ export class Orm {
       await connection.close();
       throw error;
     }
-    return new Orm(new Runtime(catalog, connection, new Keyring(encryptionKeys)));
+    return new Orm(new Runtime(catalog, connection, new Keyring(encryptionKeys)), options.http);
   }
 
   /** @internal */

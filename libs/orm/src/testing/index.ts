@@ -1,1 +1,23 @@
-export {};
+import type { Orm } from '../repository/orm';
+
+/**
+ * Runs a test and undoes all that it wrote, through this `Orm`, meanwhile: HTTP requests are covered too. Code inside
+ * behaves as it does outside a transaction, so a failed statement harms no other and `afterCommit` callbacks run.
+ */
+export function withRollback<T>(orm: Orm, work: () => Promise<T> | T): Promise<T> {
+  return orm.connection.rehearse(work);
+}
+
+/** The number of statements that this `Orm` runs during `work`, without BEGIN, COMMIT and savepoints. */
+export async function countQueries(orm: Orm, work: () => unknown): Promise<number> {
+  let count = 0;
+  const stop = orm.connection.onQuery(({ kind }) => {
+    if (kind === 'query') count++;
+  });
+  try {
+    await work();
+    return count;
+  } finally {
+    stop();
+  }
+}

@@ -1,0 +1,45 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { Orm } from '../repository/orm';
+import type { OrmOptions } from '../repository/orm-options';
+import { checkLists, type ModelList, modelsOf } from './model-lists';
+
+/** The token under which each `forRoot` and `forFeature` module holds its list. */
+export const MODEL_LIST = Symbol('model list');
+
+/** The connections of one app. Nothing about them is static, so several apps can share a process. */
+@Injectable()
+export class Connections {
+  readonly byName = new Map<string, Orm>();
+  /** Resolves when every `forRoot` has its `Orm`. */
+  readonly all: Promise<Orm[]>;
+  private readonly lists: ModelList[];
+  private readonly opened: Orm[] = [];
+  private complete!: (orms: Orm[]) => void;
+
+  constructor(@Inject(ModulesContainer) modules: ModulesContainer) {
+    this.lists = [...modules.values()].flatMap(
+      (module) => (module.providers.get(MODEL_LIST)?.instance ?? []) as ModelList,
+    );
+    checkLists(this.lists);
+    this.all = new Promise((resolve) => (this.complete = resolve));
+  }
+
+  async open(list: ModelList, options: OrmOptions): Promise<Orm> {
+    const orm = await Orm.open({ ...options, name: list.root, models: modelsOf(list, this.lists, options) });
+    this.opened.push(orm);
+    return orm;
+  }
+
+  /** Apart from `open`, because a test may override the provider that calls that. */
+  register(name: string, orm: Orm): void {
+    this.byName.set(name, orm);
+    const names = this.lists.flatMap((list) => list.root ?? []);
+    if (this.byName.size < names.length) return;
+    this.complete(names.map((root) => this.byName.get(root)).filter((entry) => entry instanceof Orm));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.opened.map((orm) => orm.close()));
+  }
+}

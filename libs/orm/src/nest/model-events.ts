@@ -1,0 +1,51 @@
+import { ConfigurationError, ModelError } from '../errors';
+import type { Class } from '../model/markers';
+import type { ModelEventName } from '../repository/events';
+import type { Orm } from '../repository/orm';
+import { refuseRepository } from './tokens';
+
+interface Subscription {
+  readonly model: Class;
+  readonly event: ModelEventName;
+  readonly method: string | symbol;
+}
+
+const SUBSCRIPTIONS = Symbol('model events');
+
+/**
+ * Calls a provider's method on an event of the model or of its subclasses. The call is awaited inside the write's
+ * transaction, so throwing undoes the write.
+ */
+export function OnModelEvent(model: Class, event: ModelEventName): MethodDecorator {
+  if (typeof model !== 'function') refuseRepository(model);
+  return (target, method) => {
+    if (typeof target === 'function') throw new ConfigurationError('@OnModelEvent belongs on an instance method.');
+    const others = subscriptionsOf(target).filter(
+      (other) => other.model !== model || other.event !== event || other.method !== method,
+    );
+    Reflect.defineMetadata(SUBSCRIPTIONS, [...others, { model, event, method }], target);
+  };
+}
+
+export function subscribeListeners(instance: object, singleton: boolean, orms: readonly Orm[]): void {
+  for (const { model, event, method } of subscriptionsOf(instance)) {
+    const listener = `${instance.constructor.name}.${String(method)}`;
+    if (!singleton) {
+      throw new ConfigurationError(
+        `${listener} has @OnModelEvent, so its class cannot be request-scoped or transient.`,
+      );
+    }
+    const sources = orms.filter((orm) => orm.catalog.models.some(({ lineage }) => lineage.includes(model)));
+    if (sources.length === 0) {
+      throw new ModelError(`${listener} listens to ${model.name}, which no connection has. Add it to \`models\`.`, {
+        model: model.name,
+      });
+    }
+    const methods = instance as Record<string | symbol, (event: unknown) => unknown>;
+    for (const orm of sources) orm.on(model, event, (details) => methods[method](details));
+  }
+}
+
+function subscriptionsOf(target: object): Subscription[] {
+  return (Reflect.getMetadata(SUBSCRIPTIONS, target) as Subscription[] | undefined) ?? [];
+}

@@ -1,0 +1,127 @@
+import { type DynamicModule, type FactoryProvider, Module, type ModuleMetadata, type Provider } from '@nestjs/common';
+import { DEFAULT_CONNECTION } from '../connection/options';
+import { ConfigurationError, ModelDefinitionError } from '../errors';
+import { isConcreteModel } from '../model/declarations';
+import type { Class } from '../model/markers';
+import { aFunction, aList, aName, checkOptions, isRecord, type Rules } from '../option-rules';
+import type { Orm } from '../repository/orm';
+import { ORM_RULES, type OrmOptions } from '../repository/orm-options';
+import { settingOf } from '../scanner/members';
+import { Connections, MODEL_LIST } from './connections';
+import { OrmCoreModule } from './core-module';
+import { connectionOf, type ModelList, unknownConnection } from './model-lists';
+import { modelOfRepository } from './repository-of';
+import { getOrmToken, getRepositoryToken, refuseRepository } from './tokens';
+
+/** Options of `OrmModule.forRootAsync`. Nest needs `name` and `models` before any factory runs. */
+export interface OrmAsyncOptions extends Pick<OrmOptions, 'name' | 'models'>, Pick<ModuleMetadata, 'imports'> {
+  inject?: FactoryProvider['inject'];
+  useFactory: FactoryProvider<Omit<OrmOptions, 'name' | 'models'>>['useFactory'];
+}
+
+const ASYNC_RULES: Rules<OrmAsyncOptions> = {
+  name: aName,
+  models: aList,
+  imports: aList,
+  inject: aList,
+  useFactory: aFunction,
+};
+
+const OPTIONS = Symbol('options');
+const REGISTRATION = Symbol('registration');
+
+/** Opens connections and makes their repositories injectable. */
+@Module({})
+export class OrmModule {
+  /** Opens a connection for the whole app. Import it once for each database. */
+  static forRoot(options: OrmOptions = {}): DynamicModule {
+    checkOptions(options, ORM_RULES, 'OrmModule.forRoot');
+    return rootModule({ name: options.name, models: options.models, useFactory: () => options });
+  }
+
+  /** The same, with options from a factory that can inject providers such as `ConfigService`. */
+  static forRootAsync(options: OrmAsyncOptions): DynamicModule {
+    checkOptions(options, ASYNC_RULES, 'OrmModule.forRootAsync');
+    if (!options.useFactory) throw new ConfigurationError('OrmModule.forRootAsync needs useFactory.');
+    return rootModule(options);
+  }
+
+  /** Adds models to their connection and provides their repositories. It also takes subclasses of `RepositoryOf`. */
+  static forFeature(entries: readonly Class[]): DynamicModule {
+    if (!Array.isArray(entries)) throw new ConfigurationError('OrmModule.forFeature takes a list of classes.');
+    const classes = entries as Class[];
+    const models = [...new Set(classes.map((entry) => modelOfRepository(entry) ?? entry))];
+    for (const model of models) if (typeof model !== 'function') refuseRepository(model);
+    const list = { models: models.filter(isConcreteModel) };
+    const providers = [
+      ...models.map((model) => repositoryProvider(model, list)),
+      ...(classes.filter(modelOfRepository) as Provider[]),
+    ];
+    return {
+      module: OrmModule,
+      providers: [{ provide: MODEL_LIST, useValue: list }, ...providers],
+      exports: providers,
+    };
+  }
+}
+
+function rootModule({
+  name = DEFAULT_CONNECTION,
+  models = [],
+  imports = [],
+  ...factory
+}: OrmAsyncOptions): DynamicModule {
+  const list: ModelList = { root: name, models };
+  for (const model of models) if (typeof model !== 'function') refuseRepository(model);
+  const exported: Provider[] = [
+    {
+      provide: getOrmToken(name),
+      inject: [Connections, OPTIONS],
+      useFactory: (connections: Connections, options: unknown) => connections.open(list, fromFactory(options, list)),
+    },
+    ...list.models.filter(isConcreteModel).map((model) => repositoryProvider(model, list)),
+  ];
+  return {
+    module: OrmModule,
+    global: true,
+    imports: [OrmCoreModule, ...imports],
+    providers: [
+      { provide: MODEL_LIST, useValue: list },
+      { provide: OPTIONS, ...factory },
+      {
+        provide: REGISTRATION,
+        inject: [Connections, getOrmToken(name)],
+        useFactory: (connections: Connections, orm: Orm) => connections.register(name, orm),
+      },
+      ...exported,
+    ],
+    exports: exported,
+  };
+}
+
+/** A factory may return the whole of a shared config, as long as that agrees with the static options. */
+function fromFactory(options: unknown, list: ModelList): OrmOptions {
+  if (!isRecord(options)) throw new ConfigurationError('OrmModule.forRootAsync: useFactory must return the options.');
+  checkOptions(options, ORM_RULES, 'OrmModule.forRootAsync');
+  const { name = list.root, models = [] } = options as OrmOptions;
+  if (name !== list.root || !models.every((model) => list.models.includes(model))) {
+    throw new ConfigurationError('OrmModule.forRootAsync: give name and models beside useFactory, not in its result.');
+  }
+  return options;
+}
+
+function repositoryProvider(model: Class, list: ModelList): Provider {
+  const connection = connectionOf(model, list);
+  // A model that names no connection may be listed by several. Its token then means the default one.
+  const shared = connection !== DEFAULT_CONNECTION && settingOf(model, 'connection') === undefined;
+  const names = shared ? [connection, DEFAULT_CONNECTION] : [connection];
+  return {
+    provide: getRepositoryToken(model),
+    inject: names.map((name) => ({ token: getOrmToken(name), optional: true })),
+    useFactory(own?: Orm, preferred?: Orm): unknown {
+      if (!isConcreteModel(model)) refuseRepository(model);
+      if (!own) throw new ModelDefinitionError([unknownConnection(model, connection)]);
+      return (preferred?.catalog.find(model) ? preferred : own).repository(model);
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import { forwardRef, Inject, type InjectionToken } from '@nestjs/common';
+import { DEFAULT_CONNECTION } from '../connection/options';
+import { ModelError } from '../errors';
+import { isConcreteModel, isModelClass } from '../model/declarations';
+import type { Class } from '../model/markers';
+import { Orm } from '../repository/orm';
+
+const repositoryTokens = new WeakMap<object, symbol>();
+
+/** The token of a model's repository, for `overrideProvider` and `inject`. Two classes with one name have two tokens. */
+export function getRepositoryToken(model: Class): symbol {
+  if (typeof model !== 'function') refuseRepository(model);
+  let token = repositoryTokens.get(model);
+  if (!token) repositoryTokens.set(model, (token = Symbol(`Repository<${model.name}>`)));
+  return token;
+}
+
+/** The token of a connection's `Orm`. That of the default connection is the class `Orm` itself. */
+export function getOrmToken(name: string = DEFAULT_CONNECTION): InjectionToken<Orm> {
+  return name === DEFAULT_CONNECTION ? Orm : `Orm<${name}>`;
+}
+
+/** Injects the repository of a model that `forRoot` or an imported `forFeature` lists. */
+export function InjectRepository(model: Class): PropertyDecorator & ParameterDecorator {
+  // Nest calls a forward reference at bootstrap, where this error replaces its own about a missing provider.
+  return Inject(isConcreteModel(model) ? getRepositoryToken(model) : forwardRef(() => refuseRepository(model)));
+}
+
+/** Injects the `Orm` of a named connection. The default one needs no decorator. */
+export function InjectOrm(name?: string): PropertyDecorator & ParameterDecorator {
+  return Inject(getOrmToken(name));
+}
+
+export function refuseRepository(model: unknown): never {
+  if (typeof model !== 'function') {
+    const hint = model === undefined ? ' A circular import can leave a class undefined while its file loads.' : '';
+    throw new ModelError(`Expected a model class, but got ${model === null ? 'null' : typeof model}.${hint}`);
+  }
+  const { name } = model as Class;
+  const kind = isModelClass(model) ? 'abstract' : 'a mixin or a class without @Model';
+  throw new ModelError(`${name} is ${kind}, so it has no repository. Use a concrete model that extends it.`, {
+    model: name,
+  });
+}
