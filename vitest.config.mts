@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -19,6 +20,8 @@ export default defineConfig(({ mode }) => ({
     exclude: ['**/node_modules', ...SUITES.filter((suite) => suite !== mode).map((suite) => `test/${suite}`)],
     globalSetup: ['test/support/global-setup.ts'],
     setupFiles: ['test/support/setup.ts'],
+    // Tests mostly wait for the database, so even two cores have room for two files.
+    maxWorkers: Math.min(8, Math.max(2, availableParallelism() - 1)),
     testTimeout: 60_000,
     hookTimeout: 120_000,
     // .ci/run adds up the numbers of these reports.

@@ -224,6 +224,14 @@ describe.each([
     expect(await names()).toEqual(['C']);
   });
 
+  test('a stream that began outside can be read on inside a transaction', async () => {
+    await authors.insert(['A', 'B'].map((name) => ({ name })));
+    const iterator = authors.stream({ batchSize: 1 })[Symbol.asyncIterator]();
+    await iterator.next();
+    expect((await orm.transaction(() => iterator.next())).value.name).toBe('B');
+    expect((await iterator.next()).done).toBe(true);
+  });
+
   test('a stream can be read while its consumer queries and opens transactions', async () => {
     await authors.insert(['A', 'B', 'C'].map((name) => ({ name })));
     const consume = async () => {

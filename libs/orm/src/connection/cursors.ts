@@ -89,11 +89,11 @@ export class Cursors {
         (work) => (scope.rehearsal ? work() : transactions.within(nearest(), work)),
       );
     }
-    // The consumer needs the only connection between batches.
+    // The consumer needs the only connection between batches, and may hold it in a transaction when it asks for one.
     if (primary.limits.max === 1 && primary.limits.min === 1 && !primary.pooled) {
       return borrowed(
         true,
-        (task) => primary.use(task),
+        (task) => (transactions.current?.open ? transactions.current.use(task) : primary.use(task)),
         (work) => work(),
       );
     }

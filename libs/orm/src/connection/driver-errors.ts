@@ -96,13 +96,21 @@ function violation(cause: DatabaseError, runningModel: string | undefined, expla
       return new UniqueViolationError(`${subject} conflicts with another row under ${rule}.`, context);
     case '23001':
     case '23503':
-      // The detail of a refused delete names the referenced key, not the foreign one.
-      return /^insert or update/.test(cause.message)
-        ? new ForeignKeyViolationError(`${subject}: ${fields || rule} refers to a row that does not exist.`, context)
-        : new ForeignKeyViolationError(
-            `${runningModel ?? 'The row'} is still referred to by ${subject}${known?.fields.length ? `.${fields}` : ''}.`,
-            context,
-          );
+      // Only the message tells a missing target from a refused delete, and the server may translate it.
+      if (cause.message.startsWith('insert or update')) {
+        return new ForeignKeyViolationError(
+          `${subject}: ${fields || rule} refers to a row that does not exist.`,
+          context,
+        );
+      }
+      if (cause.message.startsWith('update or delete')) {
+        const referrer = known?.fields.length ? `${subject}.${fields}` : (table ?? subject);
+        return new ForeignKeyViolationError(
+          `${runningModel ?? 'The row'} is still referred to by ${referrer}.`,
+          context,
+        );
+      }
+      return new ForeignKeyViolationError(`${subject}: the change breaks ${rule}.`, context);
     case '23502':
       return new CheckViolationError(`${subject}: ${fields || 'a value'} must not be null.`, context);
     default:

@@ -1,6 +1,7 @@
 // Makes knex's queries and transactions part of the ambient ones, so that neither can wait for the other's connection.
 import knex, { type Knex } from 'knex';
 import type { QueryConfig } from 'pg';
+import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { logger } from './query-log';
 import type { Scope } from './scope';
@@ -10,6 +11,7 @@ import type { Transactions } from './transactions';
 import { inUtc } from './value-types';
 
 export interface KnexHost {
+  readonly embedded: boolean;
   readonly primary: Server;
   readonly transactions: Transactions;
 }
@@ -18,7 +20,6 @@ interface KnexQuery {
   sql: string;
   bindings?: unknown[];
   options?: object;
-  response?: unknown;
 }
 
 interface Binding {
@@ -29,6 +30,9 @@ interface Binding {
 
 /** Stands in for a connection, which is only taken when a statement runs. */
 class Route {
+  /** The server process, while it runs the statement. knex cancels by it. */
+  processID: number | null = null;
+
   constructor(readonly scope: Scope | undefined) {}
 }
 
@@ -78,10 +82,27 @@ class AmbientClient extends PostgresClient {
   async _query(connection: Route | PooledClient, query: KnexQuery): Promise<KnexQuery> {
     const config: QueryConfig<unknown[]> = { text: query.sql, values: query.bindings?.map(inUtc), ...query.options };
     const { primary } = this.binding.host();
-    const task = (session: Session): Promise<unknown> => session.query(config, 'raw');
-    if (!(connection instanceof Route)) query.response = await connection.query(config);
-    else query.response = await (connection.scope ? connection.scope.use(task) : primary.useForRawSql(task));
-    return query;
+    if (!(connection instanceof Route)) return Object.assign(query, { response: await connection.query(config) });
+    const task = async (session: Session): Promise<unknown> => {
+      connection.processID = session.client.processID ?? null;
+      try {
+        return await session.query(config, 'raw');
+      } finally {
+        connection.processID = null;
+      }
+    };
+    return Object.assign(query, { response: await (connection.scope?.use(task) ?? primary.useForRawSql(task)) });
+  }
+
+  /** knex opens a connection of its own to cancel a statement. */
+  override acquireRawConnection(): Promise<unknown> {
+    const client = this.binding.host().primary.knex.client as Knex.Client;
+    return this.pool ? super.acquireRawConnection() : client.acquireRawConnection();
+  }
+
+  override assertCanCancelQuery(): void {
+    // A second connection would share the one session, and reset it.
+    if (this.binding.host().embedded) throw new QueryError('The embedded database cannot cancel a statement.');
   }
 
   override transaction(container: (trx: Knex) => unknown, config: Knex.TransactionConfig, outer: unknown): never {

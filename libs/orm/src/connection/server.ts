@@ -126,7 +126,7 @@ export class Server {
   private async adopt(client: PooledClient): Promise<void> {
     const { rows } = await client.query<{ pid: string; dates: boolean; others: boolean }>(PROBE);
     // A pooler announces a process id of its own making.
-    this.pooled = !this.options.direct && rows[0].pid !== String((client as { processID?: number }).processID);
+    this.pooled = !this.options.direct && rows[0].pid !== String(client.processID);
     // Rows are read as text in these forms. Of the three, PgBouncer carries only DateStyle between transactions.
     if (rows[0].dates) await client.query("SET DateStyle = 'ISO'");
     if (rows[0].others && !this.pooled) await client.query("SET bytea_output = 'hex'; SET extra_float_digits = 1");

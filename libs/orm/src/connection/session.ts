@@ -20,7 +20,7 @@ export interface SessionContext {
 }
 
 /** A pg client in knex's pool, which drops the ones that carry this mark. */
-export type PooledClient = Client & { __knex__disposed?: unknown };
+export type PooledClient = Client & { __knex__disposed?: unknown; processID?: number };
 
 // How a statement fails whose result or parameter types the schema has left behind, or that was deallocated.
 const STALE = /^(0A000|26000|42...|22003|22P02)$/;
@@ -34,6 +34,8 @@ export class Session {
   failure?: OrmError;
   private readonly statements?: StatementCache;
   private checkRound = 0;
+  /** Why the connection ended. knex's own record is overwritten by the last event. */
+  private lost?: unknown;
 
   constructor(
     readonly client: PooledClient,
@@ -41,6 +43,7 @@ export class Session {
     prepare: boolean,
   ) {
     if (prepare) this.statements = new StatementCache();
+    client.once('error', (error) => (this.lost ??= error));
   }
 
   get broken(): boolean {
@@ -53,7 +56,8 @@ export class Session {
 
   /** Cuts the connection, which makes the server roll back. */
   discard(reason: unknown): void {
-    this.client.__knex__disposed ||= reason;
+    this.lost ??= reason;
+    this.client.__knex__disposed = reason;
     this.client.connection.stream.destroy();
   }
 
@@ -103,7 +107,7 @@ export class Session {
   }
 
   private start(statement: Statement): number | undefined {
-    if (this.broken) throw connectionLost(this.client.__knex__disposed, this.context.address, statement.model);
+    if (this.broken) throw connectionLost(this.lost ?? 'it has ended', this.context.address, statement.model);
     this.activity++;
     return this.context.log.start();
   }

@@ -1,0 +1,89 @@
+import { spawn } from 'node:child_process';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { Column, type Generated, Model } from 'nestjs-heirloom';
+import { beforeAll, expect, test } from 'vitest';
+import { afterFile } from '../support/cleanup';
+import { type Cluster, freePort, handOver, serverUser, stopProcess, whenReady } from '../support/cluster';
+import { sqlAt } from '../support/database';
+import { Account, connect, Load, openBank, ownCluster } from './bank';
+
+let cluster: Cluster;
+let url: string;
+
+beforeAll(async () => {
+  cluster = await ownCluster();
+  cluster.configure("timezone = 'Asia/Kathmandu'", "datestyle = 'SQL, DMY'");
+  await cluster.start();
+
+  const port = await freePort();
+  const directory = join(cluster.directory, 'pgbouncer');
+  mkdirSync(directory);
+  writeFileSync(join(directory, 'users.txt'), `"postgres" "${cluster.password}"\n`);
+  const settings = `[databases]
+postgres = host=127.0.0.1 port=${cluster.port}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = ${port}
+unix_socket_dir =
+auth_type = scram-sha-256
+auth_file = users.txt
+pool_mode = transaction
+default_pool_size = 3
+server_round_robin = 1
+; Wipes the session after every transaction, so that anything that relies on one fails at once.
+server_reset_query_always = 1
+`;
+  writeFileSync(join(directory, 'pgbouncer.ini'), settings);
+  handOver(directory);
+  const env = { PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
+  const pooler = spawn('pgbouncer', ['pgbouncer.ini'], { ...serverUser, cwd: directory, env });
+  afterFile(() => stopProcess(pooler, 'SIGKILL'));
+  url = cluster.url.replace(`:${cluster.port}/`, `:${port}/`);
+  await whenReady(url, pooler);
+});
+
+test('with default options, many callers read, write and nest transactions in a schema of their own', async () => {
+  const orm = await openBank({ url });
+  const load = new Load(orm);
+  await load.progress(200);
+  const totals = await Promise.all(Array.from({ length: 30 }, () => orm.repository(Account).sum('balance')));
+  await load.audit(cluster.url);
+  expect(totals.map(Number)).toEqual(Array(30).fill(8000));
+  expect([...load.failed.values()]).toEqual([]);
+});
+
+test('statements are named on a direct connection and not behind the pooler', async () => {
+  const named = async (at: string) => {
+    const orm = await connect({ url: at });
+    return orm.transaction(async () => {
+      await orm.repository(Account).count();
+      return (await orm.sql`SELECT FROM pg_prepared_statements`).length;
+    });
+  };
+  expect([await named(cluster.url), await named(url)]).toEqual([1, 0]);
+});
+
+test.each([1, 10])('a stream works with a pool of %i', async (max) => {
+  const orm = await openBank({ url, pool: { max } });
+  const ids = [];
+  for await (const { id } of orm.repository(Account).stream({ batchSize: 3 })) ids.push(id);
+  expect(ids).toEqual([1, 2, 3, 4, 5, 6, 7, 8]);
+});
+
+test("dates and instants do not depend on the server's zone and date style", async () => {
+  @Model({ schema: 'diary' })
+  class Entry {
+    @Column('integer', { primaryKey: true }) id!: Generated<number>;
+    @Column('date') day!: string;
+    @Column('datetime') at!: Date;
+    @Column('datetime', { timezone: false }) plain!: Date;
+  }
+  const entries = (await connect({ url, models: [Entry], synchronize: true })).repository(Entry);
+  const entry = { day: '2031-03-01', at: new Date('2031-03-01T23:30:00Z'), plain: new Date('2031-03-01T23:30:00Z') };
+  await entries.insert(entry);
+  for (let turn = 0; turn < 5; turn++) expect(await entries.find({ where: entry })).toMatchObject([entry]);
+  expect(await sqlAt(cluster.url, "SELECT to_char(plain, 'HH24:MI') AS time FROM diary.entrys")).toEqual([
+    { time: '23:30' },
+  ]);
+});
