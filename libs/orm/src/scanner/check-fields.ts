@@ -41,7 +41,11 @@ export function checkField(scan: Scan, draft: Draft, member: Member): boolean {
   return problems.length === 0;
 }
 
-export function* unknownOptions(options: object, known: readonly string[], what: string): Generator<Problem, void> {
+export function* unknownOptions(
+  options: object,
+  known: readonly string[],
+  what: string,
+): Generator<Problem, void, undefined> {
   for (const [option, value] of Object.entries(options)) {
     if (value === undefined || known.includes(option)) continue;
     const nearest = nearestName(option, known);
@@ -49,7 +53,7 @@ export function* unknownOptions(options: object, known: readonly string[], what:
   }
 }
 
-function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<Problem, void> {
+function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<Problem, void, undefined> {
   const { info, parent } = draft;
   if (name in Object.prototype) yield ['has the name of a property that every object has', 'rename the field'];
   if (!parent || declaration.kind === 'computed' || declaration.kind === 'reverse') return;
@@ -70,16 +74,17 @@ function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<
   }
 }
 
-function* optionProblems({ declaration }: Member): Generator<Problem, void> {
+function* optionProblems({ declaration }: Member): Generator<Problem, void, undefined> {
   if (declaration.kind === 'reverse') return;
   if (declaration.kind === 'many-to-many')
     return yield* unknownOptions(declaration.options, MANY_TO_MANY, '@ManyToMany');
   if (declaration.kind === 'to-one') return yield* toOneProblems(declaration.options);
   const { type, options } = declaration;
   if (!Object.hasOwn(COLUMN_TYPES, type)) {
-    return yield [`has the unknown type "${type}"`, `use one of ${Object.keys(COLUMN_TYPES).join(', ')}`];
+    return void (yield [`has the unknown type "${type}"`, `use one of ${Object.keys(COLUMN_TYPES).join(', ')}`]);
   }
-  if (type === 'enum' && enumValues(options).length === 0) return yield ['is an enum with no values', 'give it values'];
+  if (type === 'enum' && enumValues(options).length === 0)
+    return void (yield ['is an enum with no values', 'give it values']);
   if (declaration.kind === 'computed') return yield* unknownOptions(options, COMPUTED, '@Computed');
   try {
     yield* columnProblems(type, options);
@@ -88,7 +93,7 @@ function* optionProblems({ declaration }: Member): Generator<Problem, void> {
   }
 }
 
-function* toOneProblems(options: ToOneOptions): Generator<Problem, void> {
+function* toOneProblems(options: ToOneOptions): Generator<Problem, void, undefined> {
   yield* unknownOptions(options, TO_ONE, 'a to-one relation');
   if (options.primaryKey && options.nullable) yield ['cannot have both primaryKey and nullable', 'remove one of them'];
   for (const action of [options.onDelete, options.onUpdate]) {
@@ -99,7 +104,7 @@ function* toOneProblems(options: ToOneOptions): Generator<Problem, void> {
   }
 }
 
-function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generator<Problem, void> {
+function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generator<Problem, void, undefined> {
   yield* unknownOptions(options, [...ANY_COLUMN, ...COLUMN_TYPES[type](options).takes], `a ${type} column`);
   const isSet = (option: keyof ColumnOptions): boolean =>
     option === 'default' ? options.default !== undefined : Boolean(options[option]);

@@ -43,7 +43,7 @@ export function checkDeclarations(scan: Scan, { info }: Draft): boolean {
   return wellFormed;
 }
 
-function* modelProblems(options: ModelOptions): Generator<Problem, void> {
+function* modelProblems(options: ModelOptions): Generator<Problem, void, undefined> {
   yield* unknownOptions(options, MODEL, '@Model');
   if (options.inheritance !== undefined && !['single-table', 'joined'].includes(options.inheritance)) {
     yield [`has the unknown inheritance "${options.inheritance}"`, "use 'single-table' or 'joined'"];
@@ -57,7 +57,7 @@ function* modelProblems(options: ModelOptions): Generator<Problem, void> {
   }
 }
 
-function* constraintProblems(constraint: Constraint): Generator<Problem, void> {
+function* constraintProblems(constraint: Constraint): Generator<Problem, void, undefined> {
   const given = Object(constraint) as Record<string, unknown>;
   const kind = (['unique', 'index', 'check'] as const).find((one) => one in given);
   const value = kind && given[kind];

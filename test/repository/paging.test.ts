@@ -1,0 +1,163 @@
+import { createHash } from 'node:crypto';
+import fc from 'fast-check';
+import { Column, ManyToOne, Model, OrmError, QueryDto, ValidationError } from 'nestjs-heirloom';
+import { describe, expect, it } from 'vitest';
+import { openOrm } from '../support/database';
+import { loose, pluck } from './support';
+
+@Model()
+class Room {
+  @Column('integer', { primaryKey: true }) id: any;
+  @Column('string', { nullable: true }) name: any;
+}
+
+@Model({ order: { at: 'desc' } })
+class Reading {
+  @Column('integer', { primaryKey: true }) id: any;
+  @Column('datetime', { precision: 6 }) at: any;
+  @Column('float', { nullable: true }) value: any;
+  @Column('string', { hidden: true, nullable: true }) token: any;
+  @ManyToOne(() => Room, { nullable: true }) room: any;
+}
+
+const orm = await openOrm([Reading]);
+const readings = loose(orm, Reading);
+await loose(orm, Room).insert([{ name: 'b' }, { name: null }, { name: 'a' }]);
+// All within one millisecond, which is all that a Date can tell apart.
+await orm.sql`
+  INSERT INTO readings (at, value, room_id)
+  SELECT '2024-01-01Z'::timestamptz + n * 7 % 5 * interval '1 microsecond', nullif(n % 3, 0) / 3::float, nullif(n % 4, 0)
+  FROM generate_series(1, 12) n`;
+
+async function walk(options: object) {
+  const pages = [];
+  let cursor: string | null = null;
+  do {
+    const page: any = await readings.page({ ...options, cursor });
+    pages.push(pluck(page.items, 'id'));
+    cursor = page.nextCursor;
+    if (cursor !== null) expect(cursor).toBe(encodeURIComponent(cursor));
+  } while (cursor !== null);
+  return pages;
+}
+
+describe('keyset pages', () => {
+  it.each([
+    [undefined],
+    [{ at: 'asc' }],
+    [{ at: 'desc', id: 'desc' }],
+    [{ value: 'asc' }],
+    [{ value: 'desc' }],
+    [{ value: 'asc nulls first', at: 'desc' }],
+    [{ room: { name: 'desc nulls last' }, value: 'asc' }],
+  ])('give every row once in the order %j', async (order) => {
+    const all = pluck(await readings.find({ order }), 'id');
+    for (const take of [1, 5]) expect((await walk({ order, take })).flat()).toEqual(all);
+  });
+
+  it('has no cursor on a last page that is full, or empty', async () => {
+    expect((await walk({ take: 6 })).map((page) => page.length)).toEqual([6, 6]);
+    expect(await readings.page({ where: { id: 0 } })).toEqual({ items: [], nextCursor: null });
+  });
+
+  it("ANDs a query's filters with where, and takes its sort, limit and cursor", async () => {
+    const Query: any = QueryDto(Reading as any, { filter: ['id', 'room.name'], sort: ['id'] } as any);
+    const page = async (text: object) => {
+      const { value } = await Query['~standard'].validate({
+        'room.name[in]': 'a,b',
+        'id[ne]': '11',
+        sort: '-id',
+        limit: '2',
+        ...text,
+      });
+      return readings.page({ query: value, where: [{ room: 1 }, { room: 2 }, { id: 11 }] });
+    };
+    const first = await page({});
+    expect([pluck(first.items, 'id'), pluck((await page({ cursor: first.nextCursor })).items, 'id')]).toEqual([
+      [9, 5],
+      [1],
+    ]);
+  });
+
+  it('refuses the cursor of another order, and a hidden field in the order', async () => {
+    const { nextCursor: cursor } = await readings.page({ take: 1 });
+    await expect(readings.page({ cursor, order: { value: 'asc' } })).rejects.toThrow(
+      /cursor must be a nextCursor of this list/,
+    );
+    await expect(readings.page({ order: { token: 'asc' } })).rejects.toThrow(/hidden.*cursor/);
+  });
+
+  it('answers any damaged or made-up cursor with a page or a ValidationError', async () => {
+    const { nextCursor } = await readings.page({ take: 1 });
+    const damaged = fc
+      .tuple(fc.nat(nextCursor.length), fc.string())
+      .map(([at, text]) => nextCursor.slice(0, at) + text + nextCursor.slice(at + 1));
+    const withChecksum = (json: string) => {
+      const payload = Buffer.from(json).toString('base64url');
+      return createHash('sha256').update(`Reading;at DESC,id,;${payload}`).digest('base64url').slice(0, 8) + payload;
+    };
+    expect(withChecksum(Buffer.from(nextCursor.slice(8), 'base64url').toString())).toBe(nextCursor);
+    const part = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom(null, '1', '2024-01-01', '\0'));
+    const madeUp = fc
+      .oneof(
+        fc.json(),
+        fc.string(),
+        fc.tuple(part, part).map((pair) => JSON.stringify(pair)),
+      )
+      .map(withChecksum);
+    await fc.assert(
+      fc.asyncProperty(fc.oneof(damaged, madeUp, fc.anything(), fc.constant('x'.repeat(1e6))), async (cursor) => {
+        const result = await readings.page({ cursor }).catch((error: unknown) => error);
+        expect(result instanceof ValidationError || Array.isArray(result.items)).toBe(true);
+      }),
+      { seed: 7, numRuns: 400 },
+    );
+  });
+});
+
+describe('parsed JSON as options', () => {
+  it('gives rows or an error of this library, and changes no prototype', async () => {
+    const name = fc.constantFrom(
+      'id',
+      'room',
+      'name',
+      'readings',
+      'value',
+      'at',
+      '__proto__',
+      'constructor',
+      '*',
+      '',
+      'asc',
+      'toString',
+    );
+    const path = fc
+      .tuple(fc.array(name, { maxLength: 4 }), fc.constantFrom('.', '__', '_'))
+      .map(([names, joint]) => names.join(joint));
+    const { tree } = fc.letrec((self) => ({
+      tree: fc.oneof(
+        { maxDepth: 3 },
+        path,
+        fc.constantFrom(true, false, null, 1, -1.5),
+        fc.array(self('tree'), { maxLength: 2 }),
+        fc.dictionary(path, self('tree'), { maxKeys: 2 }),
+      ),
+    }));
+    let answered = 0;
+    await fc.assert(
+      fc.asyncProperty(
+        fc.constantFrom('where', 'order', 'select', 'relations', 'take', 'lock', 'as'),
+        tree,
+        async (option, value) => {
+          const result = await readings
+            .find({ [option]: JSON.parse(JSON.stringify(value)) })
+            .catch((error: unknown) => error);
+          if (Array.isArray(result)) answered++;
+          else expect([result instanceof OrmError, result.cause]).toEqual([true, undefined]);
+        },
+      ),
+      { seed: 11, numRuns: 1500 },
+    );
+    expect([answered > 50, Object.keys(Object.prototype)]).toEqual([true, []]);
+  });
+});
