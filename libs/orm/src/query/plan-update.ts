@@ -26,7 +26,8 @@ export interface UpdateQuery extends RowSet {
 
 export function updateShape(query: UpdateQuery): string {
   let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
-  for (const { column, add, only } of query.assignments) shape += `${column.sql}${add ? '+' : ''}${only?.id ?? ''},`;
+  for (const { column, add, only } of query.assignments)
+    shape += `${column.table.sql}${column.sql}${add ? '+' : ''}${only?.id ?? ''},`;
   for (const field of query.returning) shape += `;${field.name}`;
   return shape;
 }

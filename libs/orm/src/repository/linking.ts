@@ -9,6 +9,7 @@ import type { ManyToManyField, ReverseField } from '../scanner/catalog';
 import { removeRows } from './deleting';
 import { isNewRow, isOfTarget, linkingFields, modelOf, referenceTo } from './inputs';
 import { insertAll } from './inserting';
+import { Issues } from './issues';
 import { load } from './loading';
 import { linkFields } from './new-rows';
 import { type ReadContext, rowSet } from './read-options';
@@ -159,6 +160,9 @@ export class Links {
       const prefixOf = (index: number): string => `${field.name}.${given.indexOf(fresh[index])}.`;
       if (field.kind === 'reverse') {
         const key = referenceTo(field.inverse.target, field.inverse.references, { ...owner });
+        const issues = new Issues(runtime, model);
+        issues.texts(field.inverse, key, '');
+        await issues.settle();
         const inputs = fresh.map((target) =>
           Object.assign(modelOf(runtime, target) ? target : { ...target }, { [field.inverse.name]: key }),
         );

@@ -1,6 +1,7 @@
 // The rows that one insert makes: its inputs, the objects nested in them, and the link rows between them.
 import { LIMITS } from '../limits';
 import { Invalid } from '../model/value-type';
+import { storedModel } from '../query/condition-sql';
 import { keyIdentity, readKey } from '../query/keys';
 import { checkLength, isRecord } from '../query/refusals';
 import type { Text } from '../query/values';
@@ -114,6 +115,8 @@ export class NewRows {
     if (!isOfTarget(this.runtime, field, value))
       return [this.issues.add(path, `must be a ${field.target.name}`) ?? value];
     const known = isRecord(value) ? this.seen.get(value) : undefined;
+    if (known && !known.model.lineage.includes(storedModel(field.target).class))
+      this.issues.add(path, `must be a ${field.target.name}`);
     if (known) return [known.instance, known];
     if (!isNewRow(field, value)) return [referenceTo(field.target, linkingFields(field), value)];
     if (owner.depth >= LIMITS.inputDepth) {
