@@ -1,5 +1,5 @@
 // Trees and paths of field names, as queries and DTOs take them.
-import type { KindOf, Properties, RelationFields, SingleFields, Target, ToOneFields } from './field-types';
+import type { KindOf, NamesOf, Properties, RelationFields, SingleFields, Target, ToOneFields } from './field-types';
 
 /** An `any` field may be a relation. */
 type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : Select<Target<V>>;
@@ -14,9 +14,11 @@ type Leaves<T, L> = L extends 'relation'
   ? RelationFields<T>
   : L extends 'property'
     ? Properties<T> | '*'
-    : SingleFields<T>;
+    : L extends 'column'
+      ? SingleFields<T> & NamesOf<T, 'column'>
+      : SingleFields<T>;
 
-type Steps<T, L> = L extends 'value' ? ToOneFields<T> : RelationFields<T>;
+type Steps<T, L> = L extends 'value' | 'column' ? ToOneFields<T> : RelationFields<T>;
 
 type Descend<T, P, L, Mark extends string> = P extends `${infer Head}${Mark}${infer Rest}`
   ? Head extends Steps<T, L> & keyof T
@@ -26,7 +28,7 @@ type Descend<T, P, L, Mark extends string> = P extends `${infer Head}${Mark}${in
 
 /**
  * `P` if it is a path of the model, and otherwise what could stand at its first wrong step. Listing every path would
- * not end, since relations form loops. `L` says what may end it: a `relation`, any `property`, or a stored `value`.
+ * not end, since relations form loops. `L` says what may end it: a `relation`, any `property`, a stored `value` or a `column`.
  */
 export type Path<T, P, L> = string &
   (string extends P
@@ -43,3 +45,6 @@ export type Capture<Given> = [Given] extends [never] ? Given : never;
 
 /** A list of the paths in `Given`, each checked. */
 export type Paths<T, Given, L> = Given extends readonly (infer P)[] ? readonly Path<T, P, L>[] : never;
+
+/** A path with `.` in place of `__`. */
+export type Dotted<P> = P extends `${infer Head}__${infer Rest}` ? `${Head}.${Dotted<Rest>}` : P & string;

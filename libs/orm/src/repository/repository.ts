@@ -1,4 +1,9 @@
-/* eslint-disable @typescript-eslint/no-explicit-any -- loose signatures */
+import type { IsAny, LinksOf, ModelOf, ToManyFields } from '../model/field-types';
+import type { Capture, Paths } from '../model/tree-types';
+import type { Key } from '../query/types/keys';
+import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
+import type { Relations } from '../query/types/trees';
+import type { Where } from '../query/types/where';
 import { aggregate, aggregateOne } from './aggregating';
 import { deleteMany, deleteOne } from './deleting';
 import { create } from './inserting';
@@ -9,99 +14,236 @@ import * as reading from './reading';
 import { reencrypt } from './reencrypting';
 import { RelatedRows } from './related-rows';
 import type { Context } from './runtime';
+import type { AggregateOptions, ColumnPath, ExtremeOf, FilterOptions, Group, SumOf } from './types/aggregates';
+import type { Defaults, Input, Lookup, Patch } from './types/inputs';
+import type {
+  DeleteManyOptions,
+  DeleteOptions,
+  PageOptions,
+  StreamOptions,
+  UpdateManyOptions,
+  UpsertOptions,
+} from './types/options';
+import type { Instance, Loaded, Page, Result, WithRelations } from './types/results';
 import { updateMany } from './updating';
 import * as writing from './writing';
 
-/** Reads and writes the rows of one model. */
-export class Repository<T extends object = object> {
+type Find<T, Given> = Inferring<T, FindOptions<T>, Given>;
+type Returning<T, Given> = Inferring<T, ResultOptions<T>, Given>;
+type Upsert<T, Given> = Inferring<T, UpsertOptions<T>, Given>;
+type Load<T, Given> = Relations<T> | NoInfer<Paths<T, Given, 'relation'>> | Capture<Given>;
+type Lists<T> = keyof T & (IsAny<T> extends true ? string : ToManyFields<T>);
+
+/**
+ * Reads and writes the rows of one model. Every call joins the ambient transaction. `O` is always a call's options as
+ * they were written: `select`, `relations` and `as` narrow the type of its result.
+ */
+export class Repository<in out T = object> {
   /** @internal Assigned after construction, so that a subclass can have a constructor of its own. */
   context!: Context;
 
-  create(input?: object): T {
+  /** Builds an instance with its defaults, for `save` or `insert` to store. It does no I/O. */
+  create(input: Input<T>): T {
     return create(this.context, input) as T;
   }
-  insert(input: object, options?: object): Promise<any> {
+
+  /** Validates and writes a new row with the rows that are nested in it, and gives it with its generated values. */
+  insert<const O = unknown>(input: Input<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  /** Writes all of the rows or none, and gives them in the same order. */
+  insert<const O = unknown>(inputs: readonly Input<T>[], options?: Returning<T, O>): Promise<Result<T, O>[]>;
+  insert(input: unknown, options?: object): Promise<unknown> {
     return writing.insert(this.context, input, options);
   }
-  save(instance: object, options?: object): Promise<any> {
+
+  /** Of an instance that was read, writes the columns that changed. Anything else is inserted, whatever its key. */
+  save<I extends Instance<T>>(instance: I): Promise<I>;
+  /** Saves all of the instances or none. */
+  save<I extends Instance<T>>(instances: readonly I[]): Promise<I[]>;
+  save<const O = unknown>(instance: Input<T> | Instance<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  save<const O = unknown>(
+    instances: readonly (Input<T> | Instance<T>)[],
+    options?: Returning<T, O>,
+  ): Promise<Result<T, O>[]>;
+  save(instance: unknown, options?: object): Promise<unknown> {
     return writing.save(this.context, instance, options);
   }
-  upsert(input: object, options?: object): Promise<any> {
+
+  /** Inserts the row, or writes the given fields and the `onUpdate` ones to the row that it conflicts with. */
+  upsert<const O = unknown>(input: Input<T>, options?: Upsert<T, O>): Promise<Result<T, O>>;
+  upsert<const O = unknown>(inputs: readonly Input<T>[], options?: Upsert<T, O>): Promise<Result<T, O>[]>;
+  upsert(input: unknown, options?: object): Promise<unknown> {
     return writing.upsert(this.context, input, options);
   }
-  getOrCreate(where: object, defaults?: object, options?: object): Promise<[any, boolean]> {
+
+  /** The row with these values, or else a new one with them and the defaults. It is safe under races. */
+  getOrCreate<const O = unknown>(
+    where: Input<T>,
+    defaults?: Lookup<T>,
+    options?: Returning<T, O>,
+  ): Promise<[instance: Result<T, O>, created: boolean]>;
+  getOrCreate<W, const O = unknown>(
+    where: Lookup<T> | Capture<W>,
+    defaults: NoInfer<Defaults<T, W>>,
+    options?: Returning<T, O>,
+  ): Promise<[instance: Result<T, O>, created: boolean]>;
+  getOrCreate(where: unknown, defaults?: unknown, options?: object): Promise<unknown> {
     return writing.getOrCreate(this.context, where, defaults, options);
   }
-  update(key: unknown, patch: object, options?: object): Promise<any> {
+
+  /** Changes one row and gives it, or throws `NotFoundError`. A version in the patch is a precondition. */
+  update<const O = unknown>(key: Key<T>, patch: Patch<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  update(key: unknown, patch: object, options?: object): Promise<unknown> {
     return writing.update(this.context, key, patch, options);
   }
-  updateMany(where: unknown, patch: object, options?: object): Promise<number> {
+
+  /** Changes the matching rows without reading them, so no instance hook runs. Gives their number. */
+  updateMany(where: Where<T>, patch: Patch<T>, options?: UpdateManyOptions): Promise<number> {
     return updateMany(this.context, where, patch, options);
   }
-  delete(key: unknown, options?: object): Promise<void> {
+
+  /** Deletes or soft-deletes one row, or throws `NotFoundError`. */
+  delete(key: Key<T>, options?: DeleteOptions): Promise<void> {
     return deleteOne(this.context, key, options);
   }
-  deleteMany(where: unknown, options?: object): Promise<number> {
+
+  /** Deletes or soft-deletes the matching rows without reading them, so no instance hook runs. Gives their number. */
+  deleteMany(where: Where<T>, options?: DeleteManyOptions): Promise<number> {
     return deleteMany(this.context, where, options);
   }
-  restore(key: unknown, options?: object): Promise<any> {
+
+  /** Brings a soft-deleted row back. */
+  restore<const O = unknown>(key: Key<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  restore(key: unknown, options?: object): Promise<unknown> {
     return writing.restore(this.context, key, options);
   }
+
+  /** Encrypts every value that is under an older key again, under the first of `encryptionKeys`. Gives their number. */
   reencrypt(): Promise<number> {
     return reencrypt(this.context);
   }
-  get(key: unknown, options?: object): Promise<any> {
+
+  /** The row with this key, or `NotFoundError`. */
+  get<const O = unknown>(key: Key<T>, options?: Inferring<T, GetOptions<T>, O>): Promise<Result<T, O>>;
+  get(key: unknown, options?: object): Promise<unknown> {
     return reading.get(this.context, key, options);
   }
-  find(options?: object): Promise<any[]> {
+
+  /** The matching rows. */
+  find<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O>[]>;
+  find(options?: object): Promise<unknown> {
     return reading.find(this.context, options);
   }
-  findOne(options?: object): Promise<any> {
+
+  /** The first matching row, or null. */
+  findOne<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
+  findOne(options?: object): Promise<unknown> {
     return reading.findOne(this.context, 'findOne', options);
   }
-  first(options?: object): Promise<any> {
-    return reading.findOne(this.context, 'first', options);
-  }
-  last(options?: object): Promise<any> {
-    return reading.findOne(this.context, 'last', options);
-  }
-  findOneOrFail(options?: object): Promise<any> {
+
+  /** The first matching row, or `NotFoundError`. */
+  findOneOrFail<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O>>;
+  findOneOrFail(options?: object): Promise<unknown> {
     return reading.findOneOrFail(this.context, options);
   }
-  findAndCount(options?: object): Promise<[any[], number]> {
+
+  /** The first row by `order`, else by the model's order, else by key. Null if there is none. */
+  first<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
+  first(options?: object): Promise<unknown> {
+    return reading.findOne(this.context, 'first', options);
+  }
+
+  /** The last row by `order`, else by the model's order, else by key. Null if there is none. */
+  last<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
+  last(options?: object): Promise<unknown> {
+    return reading.findOne(this.context, 'last', options);
+  }
+
+  /** The matching rows, and how many there are without `take` and `skip`. */
+  findAndCount<const O = unknown>(options?: Find<T, O>): Promise<[rows: Result<T, O>[], total: number]>;
+  findAndCount(options?: object): Promise<unknown> {
     return reading.findAndCount(this.context, options);
   }
+
+  /** How many rows match, whatever `take` and `skip` say. */
+  count<const O = unknown>(options?: Find<T, O>): Promise<number>;
   count(options?: object): Promise<number> {
     return reading.count(this.context, options);
   }
+
+  /** Whether any row matches. */
+  exists<const O = unknown>(options?: Find<T, O>): Promise<boolean>;
   exists(options?: object): Promise<boolean> {
     return reading.exists(this.context, options);
   }
-  page(options?: object): Promise<{ items: any[]; nextCursor: string | null }> {
+
+  /** One page of rows after a cursor. Rows that are added or removed meanwhile do not shift the pages. */
+  page<const O = unknown>(options?: Inferring<T, PageOptions<T>, O>): Promise<Page<Result<T, O>>>;
+  page(options?: object): Promise<unknown> {
     return page(this.context, options);
   }
-  stream(options?: object): AsyncGenerator<any, void> {
+
+  /** The matching rows, in constant memory. Leaving the loop early gives the connection back. */
+  stream<const O = unknown>(options?: Inferring<T, StreamOptions<T>, O>): AsyncGenerator<Result<T, O>, void>;
+  stream(options?: object): AsyncGenerator<unknown, void> {
     return reading.stream(this.context, options);
   }
-  load(instances: object, relations?: unknown, options?: object): Promise<any> {
+
+  /** Reads the instance's own columns again. It fills a `Ref` that holds only its key. */
+  load<I extends Instance<T>>(instance: I, relations?: undefined, options?: SourceOptions): Promise<Loaded<T> & I>;
+  load<I extends Instance<T>>(
+    instances: readonly I[],
+    relations?: undefined,
+    options?: SourceOptions,
+  ): Promise<(Loaded<T> & I)[]>;
+  /** Loads relations into the instance, and gives it back with the wider type. */
+  load<I extends Instance<T>, const R>(
+    instance: I,
+    relations: Load<T, R>,
+    options?: SourceOptions,
+  ): Promise<WithRelations<T, I, R>>;
+  /** Loads relations into all of the instances, in as many statements as for one. */
+  load<I extends Instance<T>, const R>(
+    instances: readonly I[],
+    relations: Load<T, R>,
+    options?: SourceOptions,
+  ): Promise<WithRelations<T, I, R>[]>;
+  load(instances: unknown, relations?: unknown, options?: object): Promise<unknown> {
     return load(this.context, instances, relations, options);
   }
-  sum(field: string, options?: object): Promise<any> {
+
+  /** The sum of a column, which may lie behind to-one relations: `'category.rank'`. */
+  sum<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<SumOf<T, P>>;
+  sum(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'sum', field, options);
   }
-  avg(field: string, options?: object): Promise<any> {
+
+  /** The mean of a column. */
+  avg<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<SumOf<T, P>>;
+  avg(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'avg', field, options);
   }
-  min(field: string, options?: object): Promise<any> {
+
+  /** The least value of a column. */
+  min<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<ExtremeOf<T, P>>;
+  min(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'min', field, options);
   }
-  max(field: string, options?: object): Promise<any> {
+
+  /** The greatest value of a column. */
+  max<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<ExtremeOf<T, P>>;
+  max(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'max', field, options);
   }
-  aggregate(options: object): Promise<any[]> {
-    return aggregate(this.context, options);
+
+  /** Several figures for each group: `{ 'category.name': 'Toys', count: 2, sum: { price: '3.00' } }`. */
+  aggregate<const O>(options: NoInfer<AggregateOptions<T, O>> | Capture<O>): Promise<Group<T, O>[]>;
+  aggregate(options: unknown): Promise<unknown> {
+    return aggregate(this.context, options as object);
   }
-  related(owner: unknown, field: string): RelatedRows {
+
+  /** Reads and changes one owner's to-many relation. */
+  related<K extends Lists<T>>(owner: Key<T>, field: K): RelatedRows<ModelOf<T[K]>, LinksOf<T[K]>, T>;
+  related(owner: unknown, field: string): unknown {
     return new RelatedRows(new Links(this.context, owner, field));
   }
 }

@@ -28,7 +28,7 @@ export interface RowOptions<T> {
 export interface Scope<T> extends RowOptions<T>, LoadOptions<T> {}
 
 /** A row lock, held until the transaction ends. */
-export type Lock = 'update' | 'share' | { mode: 'update' | 'share'; skipLocked?: boolean; noWait?: boolean };
+export type Lock = 'update' | 'share' | { mode?: 'update' | 'share'; skipLocked?: boolean; noWait?: boolean };
 
 /** Where a read looks. */
 export interface SourceOptions {
@@ -40,12 +40,16 @@ export interface SourceOptions {
 
 /** Options of `get`. */
 export interface GetOptions<T> extends ResultOptions<T>, SourceOptions {
+  /** A further condition. A row that fails it is not found. */
+  where?: Where<T>;
   /** Needs a transaction. */
   lock?: Lock;
 }
 
 /** Options of `find` and the other reads. */
-export interface FindOptions<T> extends RowOptions<T>, GetOptions<T> {}
+export interface FindOptions<T> extends RowOptions<T>, GetOptions<T> {
+  where?: Where<T>;
+}
 
 type WithPaths<T, Options, Given> = Given extends { relations: readonly string[] } | { select: readonly string[] }
   ? Omit<Options, keyof LoadOptions<T>> & {

@@ -1,2 +1,4 @@
+export type { ExtremeOf, Group, SumOf } from './aggregates';
 export type { Input, Patch } from './inputs';
-export type { Instance, Loaded, Result, WithRelations } from './results';
+export type { PageOptions } from './options';
+export type { Instance, Loaded, Page, Result, WithRelations } from './results';

@@ -32,11 +32,14 @@ type LinkRows<Links> = unknown extends Links ? unknown : { [K in keyof Links]?: 
 
 type Linked<T, Parent> = RowKey<T> | NewRow<T, T, RequiredNames<T, Parent>>;
 
+/** One target of a to-many: a row to link to or to create, and with it the fields of its link row. */
+export type Member<T, Links, Owner> = RowKey<T> | (Linked<T, Owner> & LinkRows<Links>);
+
 type InputValue<V, Owner> =
   KindOf<V> extends 'column'
     ? ColumnInput<V>
     : KindOf<V> extends 'to-many'
-      ? readonly (RowKey<ModelOf<V>> | (Linked<ModelOf<V>, Owner> & LinkRows<LinksOf<V>>))[]
+      ? readonly Member<ModelOf<V>, LinksOf<V>, Owner>[]
       : Linked<ModelOf<V>, undefined extends V ? Owner : null extends V ? Owner : never> | NullOf<V>;
 
 type AnyOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], Owner> };
@@ -52,6 +55,12 @@ type NewRow<T, Owner, Needed extends keyof T> = [Needed] extends [never]
  * link to, or the input of a row to create.
  */
 export type Input<T> = NewRow<T, T, RequiredNames<T, never>>;
+
+/** The values that `getOrCreate` looks a row up by. */
+export type Lookup<T> = AnyOf<T, T, SingleFields<T>>;
+
+/** The rest of a new row, once `Given` has supplied some of it. */
+export type Defaults<T, Given> = NewRow<T, T, Exclude<RequiredNames<T, never>, keyof Given>>;
 
 type Change<V> =
   KindOf<V> extends 'column'

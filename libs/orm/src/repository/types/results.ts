@@ -2,10 +2,10 @@
 // mapped type serves all spellings. A path that ends in `?` may or may not have been asked for.
 import type { KindOf, NamesOf, Plain, Target } from '../../model/field-types';
 import type { Class, KeyOf } from '../../model/markers';
+import type { Dotted } from '../../model/tree-types';
 import type { Operator } from '../../query/operators';
 import type { KeyObject } from '../../query/types/keys';
 
-type Dotted<P> = P extends `${infer Head}__${infer Rest}` ? `${Head}.${Dotted<Rest>}` : P & string;
 type Prefixes<P> = P extends `${infer Head}.${infer Rest}` ? Head | `${Head}.${Prefixes<Rest>}` : P & string;
 type Option<Given, Name extends string> = Given extends Record<Name, infer Value> ? Value : undefined;
 
@@ -115,3 +115,10 @@ type Reloaded<Given, Full, Names> = Omit<Given, Names & string> & Pick<Full, Nam
 
 /** The instance `Given` once `load` has added the relations `R`. */
 export type WithRelations<T, Given, R> = Reloaded<Given, Loaded<T, R>, Here<PathsOf<R>>>;
+
+/** What `page` gives. */
+export interface Page<Item> {
+  items: Item[];
+  /** URL-safe, and null on the last page. */
+  nextCursor: string | null;
+}

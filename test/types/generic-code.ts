@@ -1,0 +1,54 @@
+import type { FindOptions, Input, Key, Loaded, Patch, Relations, Repository, Where } from 'nestjs-heirloom';
+import { typeOf } from './expect';
+import { categories, Category, Item, items } from './shop';
+
+export abstract class CrudService<T extends { id: number }> {
+  constructor(protected readonly rows: Repository<T>) {}
+
+  list(where?: Where<T>): Promise<Loaded<T>[]> {
+    return this.rows.find({ where, take: 10 });
+  }
+  search(options: FindOptions<T>): Promise<Loaded<T>[]> {
+    return this.rows.find(options);
+  }
+  get(key: Key<T>): Promise<Loaded<T>> {
+    return this.rows.get(key);
+  }
+  async create(input: Input<T>): Promise<number> {
+    return (await this.rows.insert(input)).id;
+  }
+  createAll(inputs: Input<T>[]): Promise<Loaded<T>[]> {
+    return this.rows.insert(inputs);
+  }
+  update(id: number, patch: Patch<T>) {
+    return this.rows.update(id, patch);
+  }
+  async touch(id: number) {
+    const row = await this.rows.get(id);
+    await this.rows.save(row);
+    await this.rows.delete(row.id);
+  }
+  find<const Options extends FindOptions<T>>(options: Options) {
+    return this.rows.find(options);
+  }
+}
+
+export class ItemService extends CrudService<Item> {}
+
+export function categoryWith<const R extends Relations<Category>>(relations: R) {
+  return categories.get(1, { relations });
+}
+
+export async function use(untyped: Repository<any>) {
+  const service = new ItemService(items);
+  typeOf((await service.update(1, { stock: 1 })).name).is<string>();
+  typeOf((await service.find({ relations: { category: true } }))[0].category.name).is<string>();
+  typeOf((await categoryWith({ items: true })).items[0].stock).is<number>();
+
+  const [row] = await untyped.find({ where: { a: { b: 1 } }, relations: ['c.d'], order: { e: { f: 'asc' } } });
+  await untyped.insert({ a: row.anything });
+  await untyped.update(1, { a: 1 });
+  await untyped.related(1, 'f').add(2, { g: await untyped.sum('h.i') });
+  untyped = items;
+  return untyped;
+}
