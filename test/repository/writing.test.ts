@@ -101,6 +101,12 @@ describe('insert', () => {
     expect([(await counters.insert({})).id, await counters.insert([])]).toEqual([4, []]);
   });
 
+  it('draws keys in the order of the list, even where its rows need several statements', async () => {
+    expect(pluck(await notes.insert([{}, { origin: 'here' }, {}]), 'id')).toEqual([1, 2, 3]);
+    const inputs = [{ name: 'A', author: { name: 'x' } }, { name: 'B' }, { name: 'C', author: { name: 'y' } }];
+    expect(pluck(await books.insert(inputs), 'id')).toEqual([8, 9, 10]);
+  });
+
   it('moves the sequence past a given key, and never back', async () => {
     await counters.insert({ id: 1 });
     expect((await counters.insert({})).id).toBe(2);

@@ -66,9 +66,22 @@ export function planInsert({ model, table, given, many, conflict }: InsertQuery)
   return writer.finish(text.filter(Boolean).join(' '), false);
 }
 
+function sequenceOf({ table, name }: TableColumn): string {
+  return `(SELECT pg_get_serial_sequence(${quoteLiteral(table.sql)}, ${quoteLiteral(name)})::regclass)`;
+}
+
+/** Gives as many keys as its one value says, or none if the role may not use the sequence directly. */
+export function planNextKeys(model: ModelInfo, column: TableColumn): Sql {
+  const writer = new SqlWriter(model, false);
+  const sequence = sequenceOf(column);
+  const from = `generate_series(1, ${writer.bind(0)}::integer) WHERE has_sequence_privilege(${sequence}, 'USAGE')`;
+  return writer.finish(`SELECT nextval(${sequence}) FROM ${from} ORDER BY 1`, false);
+}
+
 /** Moves an identity's sequence past a given value, and never back. */
-function moveSequence({ table, name, sql }: TableColumn): string {
-  const sequence = `(SELECT pg_get_serial_sequence(${quoteLiteral(table.sql)}, ${quoteLiteral(name)})::regclass)`;
+function moveSequence(column: TableColumn): string {
+  const { sql } = column;
+  const sequence = sequenceOf(column);
   const last = `coalesce(pg_sequence_last_value(${sequence}), nextval(${sequence}))`;
   const move = `CASE WHEN ${sql} > ${last} THEN setval(${sequence}, ${sql}) END`;
   return `CASE WHEN ${sql} > 0 AND has_sequence_privilege(${sequence}, 'UPDATE') THEN ${move} END`;

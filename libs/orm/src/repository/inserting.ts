@@ -3,7 +3,8 @@ import type { Row } from '../connection/contract';
 import { checkLength, invalid } from '../query/refusals';
 import type { Text } from '../query/values';
 import type { ModelInfo, ReverseField, StoredField } from '../scanner/catalog';
-import { batchesOf, insertBatch, insertLayout } from './insert-statements';
+import { batchesInOrder, drawKeysInOrder } from './insert-order';
+import { insertBatch, insertLayout } from './insert-statements';
 import { type NewRow, NewRows } from './new-rows';
 import { readerOf } from './row-reader';
 import type { Context, Runtime } from './runtime';
@@ -62,8 +63,14 @@ export async function validate({ rows, issues }: NewRows): Promise<void> {
     row.texts = columns.map(() => undefined);
     for (const field of row.model.stored) {
       const value = row.instance[field.name];
-      if (field.kind === 'to-one' ? row.waitsFor?.has(field) : field.column.generatedAs !== undefined) continue;
-      if (value === undefined && !field.optional) issues.add(row.prefix + field.name, 'is required');
+      if (field.columns[0].generatedAs !== undefined) continue;
+      if (field.kind === 'to-one' && row.waitsFor?.has(field))
+        setTexts(
+          row,
+          field,
+          field.columns.map(() => null),
+        );
+      else if (value === undefined && !field.optional) issues.add(row.prefix + field.name, 'is required');
       else if (value !== undefined || !filled.has(field))
         setTexts(row, field, issues.texts(field, value ?? null, row.prefix));
     }
@@ -92,46 +99,16 @@ async function store(graph: NewRows, inTransaction: boolean): Promise<void> {
   const { runtime, rows, lists } = graph;
   await validate(graph);
   if (rows.length === 0) return;
-  const waves = wavesOf(rows);
-  const first = batchesIn(waves[0]);
-  const isOneStatement =
-    waves.length === 1 && first.length === 1 && rows[0].model.tables.length === 1 && lists.length === 0;
+  const batches = batchesInOrder(rows);
+  if (batches.length > 1) await drawKeysInOrder(runtime, rows, batches);
+  const isOneStatement = batches.length === 1 && rows[0].model.tables.length === 1 && lists.length === 0;
   await runtime.atomically(!inTransaction && !isOneStatement, async () => {
-    for (const wave of waves) {
-      for (const batch of wave === waves[0] ? first : batchesIn(wave.map(takeKeys))) {
-        acceptStored(runtime, batch, await insertBatch(runtime, batch[0].model, batch));
-      }
+    for (const batch of batches) {
+      if (batches.length > 1) batch.forEach(takeKeys);
+      acceptStored(runtime, batch, await insertBatch(runtime, batch[0].model, batch));
     }
     if (lists.length > 0) await finishLists(graph);
   });
-}
-
-/** Each row comes in a later wave than the rows that it points to. */
-function wavesOf(rows: readonly NewRow[]): (readonly NewRow[])[] {
-  if (!rows.some((row) => row.waitsFor)) return [rows];
-  const waves: NewRow[][] = [];
-  const placed = new Set<NewRow>();
-  for (let rest = rows; rest.length > 0; rest = rest.filter((row) => !placed.has(row))) {
-    const wave = rest.filter(({ waitsFor }) => !waitsFor || [...waitsFor.values()].every((other) => placed.has(other)));
-    if (wave.length === 0) {
-      const [field] = rest[0].waitsFor!.keys();
-      invalid(
-        rest[0].model,
-        rest[0].prefix + field.name,
-        'leads to new rows that point to each other; insert one of them first',
-      );
-    }
-    for (const row of wave) placed.add(row);
-    waves.push(wave);
-  }
-  return waves;
-}
-
-function batchesIn(wave: readonly NewRow[]): (readonly NewRow[])[] {
-  const models = new Set(wave.map((row) => row.model));
-  return [...models].flatMap((model) =>
-    batchesOf(model, models.size === 1 ? wave : wave.filter((row) => row.model === model)),
-  );
 }
 
 function textsIn({ instance }: NewRow, fields: readonly StoredField[]): Row {
@@ -139,9 +116,8 @@ function textsIn({ instance }: NewRow, fields: readonly StoredField[]): Row {
   return fields.flatMap((field) => storedTexts(snapshot, field.name)!);
 }
 
-function takeKeys(row: NewRow): NewRow {
+function takeKeys(row: NewRow): void {
   for (const [field, target] of row.waitsFor ?? []) setTexts(row, field, textsIn(target, field.references));
-  return row;
 }
 
 /** Gives each instance its stored values, and takes them back if the transaction is undone. */
