@@ -77,7 +77,7 @@ function describe(type: Class, properties: readonly Property[]): void {
   for (const property of added) {
     addValidators(type, property);
     addTransforms(type, property, transformerReading);
-    documentProperty(type, property.name, propertySchema(property, nestedTypeOf(property)));
+    documentProperty(type, property.name, propertySchema(property, nestedTypeOf));
   }
   const inherited = documentedNames(chainOf(type)[1] ?? Object);
   setDocumentedNames(type, [...new Set([...inherited, ...properties.map(({ name }) => name)])]);

@@ -67,9 +67,10 @@ const complete = perCatalog((type: Class): void => {
     setDocumentedNames(type, [...new Set([...properties.keys(), ...documentedNames(type)])]);
   }
   for (const [name, property] of properties) {
-    const current = documentationOf(type, name);
     const inheritedByVariant = shape?.variantOf && !property.shape.variantOf;
-    if (inheritedByVariant || !generatedThunks.has(current?.type as object)) continue;
+    if (!property.expanded || inheritedByVariant) continue;
+    const current = documentationOf(type, name);
+    if (!generatedThunks.has(current?.type as object)) continue;
     documentProperty(type, name, { ...current, type: nestedTypeOf(property, schemaNameOf(type)) });
   }
   const variants = variantsOf(type);

@@ -5,9 +5,9 @@ declare const queried: unique symbol;
 /** Options of `QueryDto`. */
 export interface QueryOptions<T, Filter = never, Sort = never> {
   /** The fields that a client may filter on, as a tree or as paths. */
-  filter?: Select<T> | Paths<T, Filter, 'property'> | Capture<Filter>;
+  filter?: NoInfer<Select<T> | Paths<T, Filter, 'property'>> | Capture<Filter>;
   /** The fields that a client may sort by. */
-  sort?: Select<T> | Paths<T, Sort, 'value'> | Capture<Sort>;
+  sort?: NoInfer<Select<T> | Paths<T, Sort, 'value'>> | Capture<Sort>;
   /** The largest `limit` that a client may ask for, 100 by default. */
   maxLimit?: number;
 }

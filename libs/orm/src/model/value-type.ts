@@ -32,7 +32,18 @@ export interface ValueType {
   readonly schema: JsonSchema;
 }
 
+const made = new WeakMap<ColumnOptions, ValueType>();
+
+/** A declaration gets one type, which the models that inherit it and their DTOs share. */
 export function valueTypeOf(name: ColumnTypeName, options: ColumnOptions): ValueType {
+  const known = made.get(options);
+  if (known?.name === name) return known;
+  const type = makeType(name, options);
+  made.set(options, type);
+  return type;
+}
+
+function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
   const single = singleType(name, options);
   const stored = options.array ? arrayOf(single) : single;
   const { transformer } = options;

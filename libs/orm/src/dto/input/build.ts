@@ -3,7 +3,7 @@ import { type ClassTransformOptions, Exclude, plainToInstance, type TransformMet
 import type { ValidatorOptions } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
-import { chooseVariant, classOf, type Constructor } from '../classes';
+import { chooseVariant, classOf, type Constructor, variantsOf } from '../classes';
 import { isGeneratedTransform } from '../metadata/transformer-metadata';
 import {
   copyTransforms,
@@ -41,6 +41,8 @@ interface Step {
 }
 
 interface BuildPlan {
+  readonly type: Constructor;
+  readonly polymorphic: boolean;
   readonly steps: readonly Step[];
   readonly keys: ReadonlySet<string>;
   readonly custom: boolean;
@@ -51,10 +53,10 @@ interface BuildPlan {
   readonly addedAreTransformed: boolean;
 }
 
-const buildPlans = new WeakMap<RulePlan, BuildPlan>();
-const nestedClassOf = perCatalog((property: Property) => classOf(childOf(property)));
+/** The plans for one set of options, by class, and by the property whose objects they build. */
+const plansFor = perCatalog((_: ValidatorOptions) => new Map<Class | Property, BuildPlan>());
 
-function planBuild(type: Class, rules: RulePlan): BuildPlan {
+function planBuild(type: Constructor, rules: RulePlan): BuildPlan {
   const decoratedIn = chainOf(type);
   const steps: Step[] = [];
   const keys = new Set<string>();
@@ -70,6 +72,8 @@ function planBuild(type: Class, rules: RulePlan): BuildPlan {
   }
   const transformed = new Set(decoratedIn.flatMap(transformedNames));
   return {
+    type,
+    polymorphic: variantsOf(type) !== undefined,
     steps,
     keys,
     custom: [...rules.values()].some(({ custom }) => custom),
@@ -101,12 +105,16 @@ export class Build implements Reading {
   doubtful = false;
   /** Some class has a rule that a user wrote. */
   custom = false;
+  /** The class of a nested object has one. */
+  customBelow = false;
   /** Refusals that no rule gives, as property, constraint name and message, by the object that they are about. */
   refusals?: Map<object, [string, string, string][]>;
   readonly options?: ClassTransformOptions;
+  private readonly plans: Map<Class | Property, BuildPlan>;
 
   constructor(private readonly request: RequestOptions) {
     this.options = request.transformer;
+    this.plans = plansFor(request.validator);
   }
 
   doubt(): void {
@@ -114,18 +122,32 @@ export class Build implements Reading {
   }
 
   nested(property: Property, given: Plain): object {
-    return this.object(nestedClassOf(property), given);
+    const plan = this.plans.get(property) ?? this.plan(property, classOf(childOf(property)));
+    if (plan.custom || plan.polymorphic) this.customBelow = true;
+    return this.fill(plan, given);
   }
 
   reduced(given: Plain, kept: Plain): void {
     if (this.request.validator.forbidNonWhitelisted) this.refuseUnknown(kept, given, new Set(Object.keys(kept)));
   }
 
-  object(declared: Class, given: Plain): object {
-    const type = chooseVariant(declared, given);
-    const rules = rulePlanOf(type, this.request.validator);
-    const plan = remembered(buildPlans, rules, () => planBuild(type, rules));
-    const instance = new type() as Plain;
+  object(type: Class, given: Plain): object {
+    return this.fill(this.planOf(type), given);
+  }
+
+  private planOf(type: Class): BuildPlan {
+    return this.plans.get(type) ?? this.plan(type, type);
+  }
+
+  private plan(key: Class | Property, type: Class): BuildPlan {
+    const plan = planBuild(type as Constructor, rulePlanOf(type, this.request.validator));
+    this.plans.set(key, plan);
+    return plan;
+  }
+
+  private fill(declared: BuildPlan, given: Plain): object {
+    const plan = declared.polymorphic ? this.planOf(chooseVariant(declared.type, given)) : declared;
+    const instance = new plan.type() as Plain;
     let missing: Property[] | undefined;
     for (const { property, read, transforms } of plan.steps) {
       const raw = valueAt(given, property.key);

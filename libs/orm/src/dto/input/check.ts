@@ -9,7 +9,11 @@ import type { Plain } from './property-rules';
 import { type Check, type PropertyRules, rulePlanOf } from './rule-plan';
 
 export function failure(property: string, constraints: Record<string, string> = {}): ValidationError {
-  return Object.assign(new ValidationError(), { property, children: [], constraints });
+  const error = new ValidationError();
+  error.property = property;
+  error.children = [];
+  error.constraints = constraints;
+  return error;
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -36,7 +40,7 @@ function fillIn(template: ValidatorMetadata['message'], args: ValidationArgument
 
 export class Checker {
   readonly pending: PromiseLike<unknown>[] = [];
-  private failures = 0;
+  failures = 0;
 
   constructor(
     private readonly build: Build,
@@ -50,9 +54,10 @@ export class Checker {
 
   object(object: object, errors: ValidationError[]): void {
     const plan = rulePlanOf(object.constructor as Class, this.options);
-    this.addRefusals(object, errors);
+    if (this.build.refusals) this.addRefusals(object, errors);
+    const { doubtful, customBelow } = this.build;
     for (const rules of plan.values()) {
-      if (this.build.doubtful || rules.custom || rules.nested) this.property(object, rules, errors);
+      if (doubtful || rules.custom || (customBelow && rules.nested)) this.property(object, rules, errors);
     }
   }
 
@@ -97,7 +102,7 @@ export class Checker {
       return;
     const { propertyName: property, constraints } = rule;
     const args = { targetName: object.constructor.name, property, object, value, constraints };
-    const { instance } = constraint;
+    const instance = (check.instance ??= constraint.instance);
     const settle = (valid: unknown): void => {
       if (valid) return;
       const name = constraint.name || rule.type;

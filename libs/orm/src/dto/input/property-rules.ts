@@ -123,9 +123,10 @@ function relationReader(property: Property, field: LinkedField): Reader {
     reading.doubt();
     return keysOnly ? given : NOT_AN_OBJECT;
   };
+  const readBare = key.length === 1 ? readerOf(key[0]) : undefined;
   const readKey = (given: unknown, parent: Plain, reading: Reading): unknown => {
-    if (itemProblem(property, given, '')) return refuse(given, reading);
-    if (!isPlain(given)) return readerOf(key[0])(given, parent, reading);
+    if (readBare && typeof given !== 'object') return readBare(given, parent, reading);
+    if (!isPlain(given) || itemProblem(property, given, '')) return refuse(given, reading);
     const kept = Object.fromEntries(key.map((part) => [part.name, readerOf(part)(given[part.name], given, reading)]));
     reading.reduced?.(given, kept);
     return kept;
@@ -140,7 +141,7 @@ function relationReader(property: Property, field: LinkedField): Reader {
     if (given === null && field.nullable) return null;
     if (!field.many) return readItem(given, parent, reading);
     if (!Array.isArray(given)) return refuse(given, reading);
-    if (given.length <= LIMITS.listLength) return Array.from(given, (item) => readItem(item, parent, reading));
+    if (given.length <= LIMITS.listLength) return given.map((item) => readItem(item, parent, reading));
     reading.doubt();
     return TOO_LONG;
   };

@@ -14,6 +14,8 @@ export interface Check {
   readonly constraint: Constraint;
   /** It repeats what reading the value has checked. */
   readonly generated: boolean;
+  /** Kept from the first use, because class-validator's container searches a list. */
+  instance?: Constraint['instance'];
 }
 
 export interface PropertyRules {

@@ -22,6 +22,7 @@ function refused(message: string): Verdict {
 
 function conclude(value: unknown, errors: ValidationError[], checker: Checker): Verdict | Promise<Verdict> {
   const verdict = (): Verdict => {
+    if (checker.failures === 0) return { value, errors: [] };
     if (!checker.exhausted) return { value, errors: pruned(errors) };
     const omitted = failure('...', {
       maxErrors: `further errors are left out after the first ${LIMITS.requestErrors}`,

@@ -2,7 +2,15 @@
 import { compact } from '../../model/column-types/column-type';
 import { Invalid, type JsonSchema } from '../../model/value-type';
 import { discriminatorOf } from '../../scanner/members';
-import { isHidden, isValue, keyNamesOf, type ModelField, type ValueField } from '../shape/model-fields';
+import { perCatalog } from '../shape/catalogs';
+import {
+  isHidden,
+  isValue,
+  keyNamesOf,
+  type LinkedField,
+  type ModelField,
+  type ValueField,
+} from '../shape/model-fields';
 import { childOf, keyPropertiesOf, type Property, takesKeys } from '../shape/shape';
 import { writtenDocumentationOf } from './swagger-storage';
 
@@ -42,9 +50,10 @@ function jsonOf({ type }: ValueField, given: unknown): unknown {
   return type.toJson ? type.toJson(value) : value;
 }
 
-function writtenOn({ name, decoratedIn }: ModelField): JsonSchema {
-  return decoratedIn.reduceRight((all, type) => ({ ...all, ...writtenDocumentationOf(type, name) }), {});
-}
+const writtenOn = perCatalog(({ name, decoratedIn }: ModelField): JsonSchema | undefined => {
+  const written = decoratedIn.flatMap((type) => writtenDocumentationOf(type, name) ?? []);
+  return written.length > 0 ? (Object.assign({}, ...written.reverse()) as JsonSchema) : undefined;
+});
 
 function isRequired({ shape, field, required }: Property): boolean {
   if (!shape.via || shape.keyOnly || shape.kind === 'ResponseDto') return required;
@@ -59,34 +68,33 @@ function isReadOnly({ shape, field, inbound }: Property): boolean {
   return field.managed || (field.optional && keyNamesOf(shape.model).includes(field.name));
 }
 
-/** `nested` gives the class that documents a relation's objects. */
-export function propertySchema(property: Property, nested: () => unknown): JsonSchema {
-  const { field, shape, key } = property;
-  const written = writtenOn(field);
-  const common = compact({
-    name: key === field.name ? undefined : key,
-    required: isRequired(property),
-    readOnly: isReadOnly(property) || undefined,
-    writeOnly: !property.outbound || undefined,
-  });
-  if (!isValue(field)) {
-    // In a request this may be a bare key, and Swagger would add `type: 'object'` to `nullable`.
-    const isObject = shape.kind === 'Dto' || shape.kind === 'ResponseDto';
-    const nullable = (field.nullable && isObject) || undefined;
-    const { description = field.description, deprecated } = written;
-    return compact({ ...common, description, deprecated, nullable, type: nested, isArray: field.many || undefined });
-  }
+/** `nested` gives the thunk of the class that documents a relation's objects. */
+export function propertySchema(property: Property, nested: (property: Property) => () => unknown): JsonSchema {
+  const { field, key } = property;
+  const schema = isValue(field) ? valueSchema(property, field) : relationSchema(property, field, nested(property));
+  if (key !== field.name) schema.name = key;
+  schema.required = isRequired(property);
+  if (isReadOnly(property)) schema.readOnly = true;
+  if (!property.outbound) schema.writeOnly = true;
+  return schema;
+}
+
+function relationSchema({ shape }: Property, field: LinkedField, type: () => unknown): JsonSchema {
+  // In a request this may be a bare key, and Swagger would add `type: 'object'` to `nullable`.
+  const nullable = (field.nullable && (shape.kind === 'Dto' || shape.kind === 'ResponseDto')) || undefined;
+  const { description = field.description, deprecated } = writtenOn(field) ?? {};
+  return compact({ description, deprecated, nullable, type, isArray: field.many || undefined });
+}
+
+function valueSchema({ shape }: Property, field: ValueField): JsonSchema {
   const { description, example, default: initial } = field.options;
+  const written = writtenOn(field);
+  const schema = compact(written?.type && field.type.name === 'json' ? {} : typeSchema(field));
   const showsDefault = (shape.kind === 'CreateDto' || shape.kind === 'Dto') && !shape.keyOnly && !isHidden(field);
-  const own = 'type' in written && field.type.name === 'json' ? {} : typeSchema(field);
-  const schema = compact({
-    ...own,
-    description,
-    example: jsonOf(field, example) ?? own.example,
-    default: showsDefault && typeof initial !== 'function' ? jsonOf(field, initial) : undefined,
-    ...written,
-    ...common,
-  });
+  if (description !== undefined) schema.description = description;
+  if (example !== undefined) schema.example = jsonOf(field, example);
+  if (showsDefault && initial !== undefined && typeof initial !== 'function') schema.default = jsonOf(field, initial);
+  Object.assign(schema, written);
   return field.nullable ? orNull(schema) : schema;
 }
 

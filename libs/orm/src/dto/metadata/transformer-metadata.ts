@@ -1,9 +1,9 @@
 // The class-transformer decorators of generated properties.
-import { Exclude, Expose, Transform, TransformationType, Type, type TypeHelpOptions } from 'class-transformer';
+import { Exclude, Expose, Transform, TransformationType, type TypeHelpOptions } from 'class-transformer';
 import type { Class } from '../../model/markers';
 import { type Plain, type Reading, readerOf, valueAt } from '../input/property-rules';
 import type { Property } from '../shape/shape';
-import { runTransforms, transformsOf } from './transformer-storage';
+import { runTransforms, setType, transformsOf } from './transformer-storage';
 
 /** Keeps class-transformer from walking or converting a value on its way in. The property's own reader does that. */
 class Unread {}
@@ -12,10 +12,10 @@ Exclude()(Unread);
 const unreadOnTheWayIn = (site?: TypeHelpOptions): typeof Unread =>
   ((site?.newObject as object | undefined)?.constructor === Object ? undefined : Unread)!;
 
-const generated = new WeakSet<object>();
+const GENERATED = {};
 
-export function isGeneratedTransform({ transformFn }: { transformFn: object }): boolean {
-  return generated.has(transformFn);
+export function isGeneratedTransform({ options }: { options: object }): boolean {
+  return options === GENERATED;
 }
 
 export function addTransforms(type: Class, property: Property, read: (options: Reading['options']) => Reading): void {
@@ -28,10 +28,9 @@ export function addTransforms(type: Class, property: Property, read: (options: R
     const given = valueAt(obj as Plain, direction === TransformationType.PLAIN_TO_CLASS ? key : name);
     return given === undefined ? undefined : readerOf(property)(given, obj as Plain, read(options));
   };
-  generated.add(transform);
   const prototype = type.prototype as object;
   Expose(key === name ? {} : { name: key })(prototype, name);
-  Type(unreadOnTheWayIn)(prototype, name);
-  Transform(transform)(prototype, name);
+  setType(type, name, unreadOnTheWayIn);
+  Transform(transform, GENERATED)(prototype, name);
   if (!inbound || !outbound) Exclude({ toClassOnly: !inbound, toPlainOnly: !outbound })(prototype, name);
 }

@@ -18,6 +18,7 @@ interface Storage {
   readonly _transformMetadatas: ByProperty<TransformMetadata[]>;
   readonly _exposeMetadatas: ByProperty<ExposeMetadata>;
   readonly _excludeMetadatas: ByProperty<ExcludeMetadata>;
+  addTypeMetadata(metadata: TypeMetadata): void;
 }
 
 const storage = defaultMetadataStorage as Storage;
@@ -49,13 +50,20 @@ function appliesTo(direction: Direction, options: { toClassOnly?: boolean; toPla
   return direction === (options.toClassOnly ? 'inbound' : 'outbound');
 }
 
+export interface Exposure extends Record<Direction, boolean> {
+  readonly key: string;
+}
+
 /** The property's name in JSON, and the directions in which `@Exclude` and the groups of `@Expose` let it pass. */
-export function exposureOf(property: Decorated): { key: string } & Record<Direction, boolean> {
+export function exposureOf(property: Decorated): Exposure {
   const exclude = nearest(storage._excludeMetadatas, property);
   const expose = nearest(storage._exposeMetadatas, property)?.options;
-  const passes = (direction: Direction): boolean =>
-    !expose?.groups?.length && !(exclude && appliesTo(direction, exclude.options));
-  return { key: expose?.name ?? property.name, inbound: passes('inbound'), outbound: passes('outbound') };
+  const open = !expose?.groups?.length;
+  return {
+    key: expose?.name ?? property.name,
+    inbound: open && !(exclude && appliesTo('inbound', exclude.options)),
+    outbound: open && !(exclude && appliesTo('outbound', exclude.options)),
+  };
 }
 
 export function typeMetadataOf(property: Decorated): TypeMetadata | undefined {
@@ -89,6 +97,11 @@ export function runTransforms(
 /** The properties that carry a decorator in this very class. */
 export function transformedNames(type: Class): string[] {
   return ALL.flatMap((map) => [...(map.get(type)?.keys() ?? [])]).filter((name) => name !== undefined);
+}
+
+/** What `@Type` does, without its slow search for a `design:type` that a generated class never has. */
+export function setType(target: Class, propertyName: string, typeFunction: TypeMetadata['typeFunction']): void {
+  storage.addTypeMetadata({ target, propertyName, typeFunction, reflectedType: undefined, options: {} });
 }
 
 export function forgetTransforms(type: Class, name: string): void {

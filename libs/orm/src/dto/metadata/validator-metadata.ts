@@ -22,8 +22,32 @@ export function defineConstraint(name: string, async: boolean, instance: Validat
   return target;
 }
 
-export function addRule(target: Class, propertyName: string, rule: Partial<ValidatorMetadata>): void {
-  storage.addValidationMetadata({ groups: [], each: false, ...rule, target, propertyName } as ValidatorMetadata);
+function addRule(target: Class, propertyName: string, rule: ValidatorMetadata): void {
+  storage.addValidationMetadata({ ...rule, target, propertyName });
+}
+
+/** The name of every rule that follows from a field's declaration, as opposed to one that a user wrote. */
+export const GENERATED = 'generated';
+
+export function addGeneratedRule(
+  target: Class,
+  propertyName: string,
+  type: string,
+  constraint: unknown,
+  constraintCls?: Class,
+): void {
+  const message = type === ValidationTypes.NESTED_VALIDATION ? '$property must be an object' : undefined;
+  const rule = {
+    type,
+    name: GENERATED,
+    target,
+    propertyName,
+    constraintCls,
+    constraints: [constraint],
+    message,
+    always: true,
+  };
+  storage.addValidationMetadata(rule as unknown as ValidatorMetadata);
 }
 
 /** The rules that this very class declares. */
@@ -53,40 +77,27 @@ export function propertyOfRule(rule: ValidatorMetadata): Property | undefined {
 
 /** The generated properties of a DTO, of a subclass of one, or of a mapped type made from one. */
 export function generatedPropertiesOf(type: Class): Map<string, Property> {
-  const rules = chainOf(type).reverse().flatMap(ownRulesOf);
-  return new Map(rules.flatMap((rule) => (propertyOfRule(rule) ? [[rule.propertyName, propertyIn(rule)]] : [])));
+  const properties = new Map<string, Property>();
+  for (const ancestor of chainOf(type).reverse()) {
+    for (const rule of ownRulesOf(ancestor))
+      if (propertyOfRule(rule)) properties.set(rule.propertyName, propertyIn(rule));
+  }
+  return properties;
 }
-
-/** The name of every rule that follows from a field's declaration, as opposed to one that a user wrote. */
-export const GENERATED = 'generated';
 
 export function addValidators(type: Class, property: Property): void {
-  const { name, field } = property;
-  const generated = { name: GENERATED, always: true };
+  const { name, field, shape } = property;
   // No option of class-validator skips a rule of this type.
-  addRule(type, name, {
-    ...generated,
-    type: ValidationTypes.IS_DEFINED,
-    constraintCls: FITS_FIELD,
-    constraints: [property],
-  });
+  addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, property, FITS_FIELD);
   if (!property.inbound) return;
-  if (field.nullable || !property.required || property.shape.via) {
+  if (field.nullable || !property.required || shape.via) {
     const isChecked = (object: object, value: unknown): boolean => !isAllowedAbsence(property, value, object);
-    addRule(type, name, { ...generated, type: ValidationTypes.CONDITIONAL_VALIDATION, constraints: [isChecked] });
+    addGeneratedRule(type, name, ValidationTypes.CONDITIONAL_VALIDATION, isChecked);
   }
-  if (!isValue(field) && (property.expanded || property.shape.kind === 'ResponseDto')) addNestedRule(type, property);
+  if (!isValue(field) && (property.expanded || shape.kind === 'ResponseDto')) {
+    addGeneratedRule(type, name, ValidationTypes.NESTED_VALIDATION, property);
+  }
   for (const rule of modelRulesOf(field)) addRule(type, name, rule);
-}
-
-function addNestedRule(type: Class, property: Property): void {
-  addRule(type, property.name, {
-    name: GENERATED,
-    always: true,
-    type: ValidationTypes.NESTED_VALIDATION,
-    message: '$property must be an object',
-    constraints: [property],
-  });
 }
 
 /** Whether keys are all that a relation takes is known only with its target, so such a rule is removed later. */
@@ -99,10 +110,10 @@ export function dropNeedlessNesting(type: Class): void {
 
 export function removeRules(type: Class, matches: (rule: ValidatorMetadata) => boolean): void {
   const rules = ownRulesOf(type);
-  rules.splice(0, rules.length, ...rules.filter((rule) => !matches(rule)));
+  if (rules.some(matches)) rules.splice(0, rules.length, ...rules.filter((rule) => !matches(rule)));
 }
 
-const modelRules = new WeakMap<ModelField, ValidatorMetadata[]>();
+const modelRules = new Map<ModelField, ValidatorMetadata[]>();
 
 /**
  * The validators written on the model. They see only values of the field's type, and their `@IsOptional` and
@@ -111,6 +122,7 @@ const modelRules = new WeakMap<ModelField, ValidatorMetadata[]>();
 function modelRulesOf(field: ModelField): ValidatorMetadata[] {
   return remembered(modelRules, field, () => {
     const rules = userValidatorsOf(field);
+    if (rules.length === 0) return rules;
     const conditions = rules.filter((rule) => rule.type === ValidationTypes.CONDITIONAL_VALIDATION);
     const applies = ({ object, value }: ValidationArguments): boolean =>
       value !== undefined &&
@@ -133,6 +145,7 @@ function modelRulesOf(field: ModelField): ValidatorMetadata[] {
 /** class-validator lets one rule in a subclass drop all inherited ones of its type. Here a rule only adds. */
 export const keepInheritedRules = perCatalog((type: Class): void => {
   const own = ownRulesOf(type);
+  if (own.length === 0 || chainOf(type).length === 1) return;
   const redefined = new Set(own.filter(propertyOfRule).map((rule) => rule.propertyName));
   const generated = generatedPropertiesOf(type);
   const shadowed = chainOf(type)

@@ -1,4 +1,4 @@
-// Projects rows onto a view, with closures that are prepared once.
+// Projects rows onto a view, with a function that is made once for each.
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
 import type { Plain } from '../input/property-rules';
@@ -48,16 +48,18 @@ function serializerOf(view: View): Serializer {
   });
 }
 
+/** Generated code has a property access of its own for each field, which V8 runs several times faster than a loop. */
 function projection(steps: readonly Step[]): Serializer {
-  return (row, missing, depth) => {
-    const result: Plain = {};
-    for (const { name, key, read, write, expected } of steps) {
-      const value = read ? read(row) : row[name];
-      if (value !== undefined) result[key] = write && value !== null ? write(value, row, missing, depth) : value;
-      else if (expected !== undefined) missing(expected);
-    }
-    return result;
-  };
+  const lines = steps.map(({ name, key, read, write, expected }, index) => {
+    const step = `steps[${index}]`;
+    const written = write ? `value === null ? null : ${step}.write(value, row, missing, depth)` : 'value';
+    return `value = ${read ? `${step}.read(row)` : `row[${JSON.stringify(name)}]`};
+      if (value !== undefined) result[${JSON.stringify(key)}] = ${written};
+      ${expected === undefined ? '' : `else missing(${step}.expected);`}`;
+  });
+  const body = `return (row, missing, depth) => { const result = {}; let value; ${lines.join('\n')} return result; };`;
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- it embeds only names, as JSON strings
+  return (new Function('steps', body) as (steps: readonly Step[]) => Serializer)(steps);
 }
 
 function stepOf(field: ViewField): Step {

@@ -69,14 +69,13 @@ function dumpModel(model: Class, row: Plain, above: object[]): Plain {
   const closesLoop = above.includes(row);
   const result: Plain = {};
   above.push(row);
-  for (const name of closesLoop ? keyNamesOf(model) : Object.keys(row)) {
-    const [output, value] = [outputs.get(name), row[name]];
-    if (output === null || value === undefined) continue;
-    result[output?.key ?? name] = output ? output.write(value, row, above) : dumpModels(value, above);
+  for (const name of closesLoop ? keyNamesOf(model) : outputs.keys()) {
+    const output = outputs.get(name);
+    const value = output?.read ? output.read(row) : row[name];
+    if (output && value !== undefined) result[output.key] = output.write(value, row, above);
   }
-  for (const output of closesLoop ? [] : outputs.values()) {
-    const value = output?.read?.(row);
-    if (value !== undefined) result[output!.key] = output!.write(value, row, above);
+  for (const name of closesLoop ? [] : Object.keys(row)) {
+    if (!outputs.has(name)) result[name] = dumpModels(row[name], above);
   }
   above.pop();
   return result;

@@ -5,6 +5,7 @@ import { Invalid, valueTypeOf, type ValueType } from '../../model/value-type';
 import { nearestName } from '../../text';
 import { isPlain, type Plain, PROTOTYPE_KEYS } from '../input/property-rules';
 import type { PageQuery } from '../requests';
+import { remembered } from '../shape/catalogs';
 import { DEFAULT_LIMIT, type Filter, parametersOf, type QueryShape, RESERVED } from './query-shape';
 
 const BOOLEAN = valueTypeOf('boolean', {});
@@ -19,14 +20,21 @@ export interface ParsedQuery {
   readonly issues: readonly ValidationIssue[];
 }
 
+interface Parameters {
+  readonly values: Map<string, unknown[]>;
+  /** Those that were repeated or written with `[]`. */
+  readonly listed: Set<string>;
+}
+
 function isNesting(value: unknown): value is Plain {
   return isPlain(value) && !(value instanceof Date) && !ArrayBuffer.isView(value);
 }
 
 /** Undoes the extended parser's nesting, so that every parser gives the same names. A repeated name has several values. */
-function flatten(name: string, value: unknown, into: Map<string, unknown[]>, depth = 0): void {
+function flatten(name: string, value: unknown, into: Parameters, depth = 0): void {
   if (value === undefined) return;
   if (depth < NESTING && Array.isArray(value)) {
+    into.listed.add(name);
     for (const item of value) flatten(name, item, into, depth + 1);
   } else if (depth < NESTING && isNesting(value)) {
     for (const [key, item] of Object.entries(value)) {
@@ -35,9 +43,9 @@ function flatten(name: string, value: unknown, into: Map<string, unknown[]>, dep
       else flatten(`${name}[${key}]`, item, into, depth + 1);
     }
   } else {
-    const plain = name.length > SHOWN_NAME * 10 ? name : name.replace(/\[\d*\]$/, '');
-    if (into.has(plain)) into.get(plain)!.push(value);
-    else into.set(plain, [value]);
+    const plain = name.replace(/\[\d{0,9}\]$/, '');
+    if (plain !== name) into.listed.add(plain);
+    remembered(into.values, plain, () => []).push(value);
   }
 }
 
@@ -50,7 +58,7 @@ function readOne(type: ValueType, given: readonly unknown[]): unknown {
   return given.length > 1 ? new Invalid('must be given once') : readValue(type, given[0]);
 }
 
-/** One value is split at its commas. Repeating the parameter keeps them. */
+/** One value is split at its commas. Repeating the parameter, or ending it in `[]`, keeps them. */
 function readList(type: ValueType, given: readonly unknown[], split: boolean): unknown {
   const [first] = given;
   const items = split && given.length === 1 && typeof first === 'string' ? first.split(',') : given;
@@ -106,10 +114,10 @@ function unknownParameter(shape: QueryShape, name: string): Invalid {
 /** `skipped` names the properties that a subclass added. */
 export function parseQuery(shape: QueryShape, given: Plain, skipped: ReadonlySet<string>): ParsedQuery {
   const { filters } = parametersOf(shape);
-  const parameters = new Map<string, unknown[]>();
+  const [parameters, listed] = [new Map<string, unknown[]>(), new Set<string>()];
   for (const [name, value] of Object.entries(given)) {
     const [stem] = name.split('[', 1);
-    if (!skipped.has(stem) && !PROTOTYPE_KEYS.has(stem)) flatten(name, value, parameters);
+    if (!skipped.has(stem) && !PROTOTYPE_KEYS.has(stem)) flatten(name, value, { values: parameters, listed });
     if (Array.isArray(value) && value.length === 0 && filters.has(name)) parameters.set(name, []);
   }
   const values: Plain = { limit: Math.min(DEFAULT_LIMIT, shape.maxLimit) };
@@ -126,7 +134,7 @@ export function parseQuery(shape: QueryShape, given: Plain, skipped: ReadonlySet
     }
     const filter = filters.get(name);
     if (!filter) return unknownParameter(shape, name);
-    const value = readFilter(filter, items, !Array.isArray(given[name]));
+    const value = readFilter(filter, items, !listed.has(name));
     found.push({ path: filter.path, operator: filter.operator, value });
     return value;
   };

@@ -29,7 +29,7 @@ const shapes = new WeakMap<Class, QueryShape>();
  */
 export function QueryDto<T extends object, const F = never, const S = never>(
   model: Class<T>,
-  options?: QueryOptions<NoInfer<T>, F, S>,
+  options?: QueryOptions<T, F, S>,
 ): DtoClass<QueryOf<T>> {
   const given = (options ?? {}) as { filter?: unknown; sort?: unknown; maxLimit?: number };
   const where = checkArguments('QueryDto', model, given, ['filter', 'sort', 'maxLimit']);

@@ -6,7 +6,7 @@ import type { Class } from '../../model/markers';
 import type { JsonSchema } from '../../model/value-type';
 import type { Plain } from '../input/property-rules';
 import { documentationOf, documentedNames, documentProperty, setDocumentedNames } from '../metadata/swagger-storage';
-import { addRule, defineConstraint, GENERATED } from '../metadata/validator-metadata';
+import { addGeneratedRule, defineConstraint } from '../metadata/validator-metadata';
 import type { FilterOperator } from '../requests';
 import { parseQuery } from './parse-query';
 import { DEFAULT_LIMIT, type Filter, type QueryShape, RESERVED } from './query-shape';
@@ -44,8 +44,7 @@ export function isParameterRule(rule: { constraintCls?: unknown }): boolean {
 }
 
 function addParameter(type: Class, shape: QueryShape, name: string, schema: JsonSchema): void {
-  const rule = { name: GENERATED, type: ValidationTypes.IS_DEFINED, always: true };
-  addRule(type, name, { ...rule, constraintCls: FITS_PARAMETER, constraints: [shape] });
+  addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, shape, FITS_PARAMETER);
   Expose()(type.prototype as object, name);
   const read = ({ obj }: { obj: Plain }): unknown => {
     const { values, issues } = parseQuery(shape, { [name]: obj[name] }, NONE);

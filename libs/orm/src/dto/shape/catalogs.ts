@@ -16,14 +16,17 @@ export function scanned(model: Class): ModelInfo | undefined {
   return known.get(model);
 }
 
-/** Memoizes `compute` until another catalog is opened. */
+/** Memoizes `compute` until another catalog is opened. Keys are held until then, so they must be few: never a row. */
 export function perCatalog<K extends object, V>(compute: (key: K) => V): (key: K) => V {
-  const results = new WeakMap<K, { generation: number; value: V }>();
+  const results = new Map<K, V>();
+  let seen = generation;
   return (key) => {
-    const result = results.get(key);
-    if (result?.generation === generation) return result.value;
+    if (seen !== generation) results.clear();
+    seen = generation;
+    const known = results.get(key);
+    if (known !== undefined || results.has(key)) return known as V;
     const value = compute(key);
-    results.set(key, { generation, value });
+    results.set(key, value);
     return value;
   };
 }

@@ -97,7 +97,7 @@ function declaredField(model: Class, { name, decoratedIn, declaration }: Member,
     const { optional, managed } =
       kind === 'column' ? columnTraits(model, name, type, options) : { optional: true, managed: true };
     const nullable = options.nullable === true;
-    return { ...base, kind, type: valueTypeOf(type, options), options, nullable, optional, managed };
+    return { model, name, decoratedIn, kind, type: valueTypeOf(type, options), options, nullable, optional, managed };
   }
   const target = targetOf(model, name, declaration.target);
   if (declaration.kind === 'to-one') {

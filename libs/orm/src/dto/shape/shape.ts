@@ -56,6 +56,7 @@ export interface Property {
 /** The fields that a shape could hold. */
 export function candidatesOf(shape: Shape): ReadonlyMap<string, ModelField> {
   const { model, via, variantOf } = shape;
+  if (!via && !variantOf) return fieldsOf(model);
   const fields = new Map(fieldsOf(model));
   const discriminator = variantOf && discriminatorOf(model);
   if (discriminator) {

@@ -33,5 +33,7 @@ export interface ColumnType<V = unknown> {
 
 /** Drops the keys whose value is undefined. */
 export function compact(schema: JsonSchema): JsonSchema {
-  return Object.fromEntries(Object.entries(schema).filter(([, value]) => value !== undefined));
+  const result: JsonSchema = {};
+  for (const key in schema) if (schema[key] !== undefined) result[key] = schema[key];
+  return result;
 }

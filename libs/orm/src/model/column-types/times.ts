@@ -1,28 +1,24 @@
 import { QueryError } from '../../errors';
 import type { ColumnOptions } from '../options';
+import { EARLIEST, isoString, LATEST, utc } from './calendar';
 import { type ColumnType, Invalid } from './column-type';
 
-const DATE = /^(\d{4})-(\d\d)-(\d\d)$/;
+const DATE = /^\d{4}-\d\d-\d\d$/;
 const TIME = /^(?:([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?|24:00:00)$/;
 const INSTANT =
-  /^(\d{4}-\d\d-\d\d)[Tt ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:[.,](\d{1,9}))?)?(?:[Zz]|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)$/;
-const EARLIEST = Date.parse('0001-01-01T00:00:00Z');
-const LATEST = Date.parse('9999-12-31T23:59:59.999Z');
+  /^\d{4}-\d\d-\d\d[Tt ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:[.,]\d{1,9})?)?(?:[Zz]|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)$/;
 // The limits of a Date stand for PostgreSQL's infinity and -infinity.
 const INFINITY = 8.64e15;
-const FOUR_CENTURIES = 146_097 * 86_400_000;
-const [ZERO, NINE, PLUS, MINUS, DOT, COLON] = [...'09+-.:'].map((character) => character.charCodeAt(0));
+const [ZERO, NINE, PLUS, MINUS, DOT, COLON, COMMA] = [...'09+-.:,'].map((character) => character.charCodeAt(0));
 
-/** `Date.UTC` takes the years 0 to 99 for 1900 to 1999; the calendar repeats every 400 years. */
-function utc(year: number, month: number, day: number): number {
-  return year < 100 ? Date.UTC(year + 400, month - 1, day) - FOUR_CENTURIES : Date.UTC(year, month - 1, day);
-}
+const twoDigits = (text: string, at: number): number =>
+  (text.charCodeAt(at) - ZERO) * 10 + text.charCodeAt(at + 1) - ZERO;
 
-/** The start of a day in epoch milliseconds, or undefined if there is no such day. */
+/** The start of the day that a text begins with, in epoch milliseconds, or undefined if there is no such day. */
 function startOfDay(text: string): number | undefined {
-  const match = DATE.exec(text);
-  if (!match) return undefined;
-  const [year, month, day] = [Number(match[1]), Number(match[2]), Number(match[3])];
+  const year = twoDigits(text, 0) * 100 + twoDigits(text, 2);
+  const month = twoDigits(text, 5);
+  const day = twoDigits(text, 8);
   const time = utc(year, month, day);
   return year >= 1 && month >= 1 && month <= 12 && day >= 1 && time < utc(year, month + 1, 1) ? time : undefined;
 }
@@ -33,7 +29,8 @@ export function dateType(): ColumnType<string> {
     takes: [],
     sql: 'date',
     family: 'time',
-    parse: (value) => (typeof value === 'string' && startOfDay(value) !== undefined ? value : invalid),
+    parse: (value) =>
+      typeof value === 'string' && DATE.test(value) && startOfDay(value) !== undefined ? value : invalid,
     encode: (value) => value,
     schema: { type: 'string', format: 'date' },
   };
@@ -52,9 +49,6 @@ export function timeType(): ColumnType<string> {
     schema: { type: 'string', pattern: TIME.source, example: '13:45:00' },
   };
 }
-
-const twoDigits = (text: string, at: number): number =>
-  (text.charCodeAt(at) - ZERO) * 10 + text.charCodeAt(at + 1) - ZERO;
 
 /** Epoch milliseconds of PostgreSQL's output, such as `2024-02-29 13:45:00.123456+05:30`. No offset means UTC. */
 function readTimestamp(text: string): number {
@@ -96,15 +90,30 @@ interface Instant {
 const NOT_AN_INSTANT = new Invalid('must be an ISO 8601 date and time with an offset, such as 2025-04-03T13:45:00Z');
 const OUT_OF_RANGE = new Invalid('must lie in the years 1 to 9999');
 
-function parseInstant(value: unknown): Instant | Invalid {
-  const match = typeof value === 'string' ? INSTANT.exec(value) : null;
-  const day = match ? startOfDay(match[1]) : undefined;
-  if (!match || day === undefined) return NOT_AN_INSTANT;
-  const [, , hours, minutes, seconds = '0', fraction = '', sign, offsetHours = '0', offsetMinutes = '0'] = match;
-  const offset = (sign === '-' ? -1 : 1) * (Number(offsetHours) * 60 + Number(offsetMinutes));
-  const milliseconds = Number(seconds) * 1000 + Number(fraction.slice(0, 3).padEnd(3, '0'));
-  const time = day + (Number(hours) * 60 + Number(minutes) - offset) * 60_000 + milliseconds;
-  return time < EARLIEST || time > LATEST ? OUT_OF_RANGE : { time, fraction: fraction.replace(/0+$/, '') };
+function parseInstant(text: unknown): Instant | Invalid {
+  if (typeof text !== 'string' || !INSTANT.test(text)) return NOT_AN_INSTANT;
+  let time = startOfDay(text);
+  if (time === undefined) return NOT_AN_INSTANT;
+  time += (twoDigits(text, 11) * 60 + twoDigits(text, 14)) * 60_000;
+  let at = 16;
+  let fraction = '';
+  if (text.charCodeAt(at) === COLON) {
+    time += twoDigits(text, 17) * 1000;
+    at = 19;
+  }
+  if (text.charCodeAt(at) === DOT || text.charCodeAt(at) === COMMA) {
+    let end = 20;
+    for (let weight = 100; text.charCodeAt(++at) >= ZERO && text.charCodeAt(at) <= NINE; weight /= 10) {
+      if (weight >= 1) time += (text.charCodeAt(at) - ZERO) * weight;
+      if (text.charCodeAt(at) !== ZERO) end = at + 1;
+    }
+    fraction = text.slice(20, end);
+  }
+  if (at < text.length - 1) {
+    const minutes = twoDigits(text, at + 1) * 60 + (at + 3 < text.length ? twoDigits(text, text.length - 2) : 0);
+    time += text.charCodeAt(at) === PLUS ? minutes * -60_000 : minutes * 60_000;
+  }
+  return time < EARLIEST || time > LATEST ? OUT_OF_RANGE : { time, fraction };
 }
 
 function checkDate(date: Date): Date | Invalid {
@@ -114,12 +123,12 @@ function checkDate(date: Date): Date | Invalid {
 }
 
 function isoText({ time, fraction }: Instant): string {
-  return `${new Date(time).toISOString().slice(0, -1)}${fraction.slice(3)}Z`;
+  return `${isoString(time).slice(0, -1)}${fraction.slice(3)}Z`;
 }
 
 function encodeDate(date: Date): string {
   const time = date.getTime();
-  return Math.abs(time) === INFINITY ? `${time < 0 ? '-' : ''}infinity` : date.toISOString();
+  return Math.abs(time) === INFINITY ? `${time < 0 ? '-' : ''}infinity` : isoString(time);
 }
 
 export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnType<string> {
@@ -165,7 +174,7 @@ export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnT
     ...shared,
     parse: (value) => toDate(value, 3),
     fromJson: (json) => toDate(json, keptDigits),
-    toJson: (value: Date) => value.toISOString(),
+    toJson: (value: Date) => isoString(value.getTime()),
     encode: encodeDate,
     decode: (text) => new Date(readTimestamp(text)),
   } satisfies ColumnType<Date>;

@@ -45,6 +45,7 @@ export function DtoBody(dto: Class | readonly [Class]): ParameterDecorator {
     if (emitted) emitted[index] = Object;
     Body(DtoBodyPipe)(controller, method, index);
     const descriptor = Object.getOwnPropertyDescriptor(controller, method)!;
-    ApiBody({ type: () => documented(requestClassOf(type)), isArray })(controller, method, descriptor);
+    const schema = (): Class => documented(requestClassOf(type));
+    ApiBody({ type: () => (isArray ? [schema()] : schema()) })(controller, method, descriptor);
   };
 }
