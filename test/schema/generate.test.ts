@@ -75,6 +75,13 @@ describe('types', () => {
       `'{7,8}'`,
       '{7,8}',
     ],
+    [
+      'a list to one of shorter strings',
+      Column('text', { array: true }),
+      Column('string', { array: true, maxLength: 2 }),
+      `'{ab}'`,
+      '{ab}',
+    ],
     ['date to datetime', Column('date'), Column('datetime'), `'2031-03-01'`, '2031-03-01 13:00:00+13'],
     [
       'a plain time to a zoned one',

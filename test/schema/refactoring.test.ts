@@ -190,6 +190,22 @@ describe('a change between single-table and joined', () => {
   });
 });
 
+test('in a single table, one sibling cannot rename a column from under another', async () => {
+  const models = (shoe: object) => {
+    const Product = model('Product', { id: key() }, { inheritance: 'single-table' });
+    return [
+      model('Shirt', { size: Column('text', { nullable: true }) }, {}, Product),
+      model('Shoe', shoe, {}, Product),
+    ];
+  };
+  const space = await Workspace.create(
+    models({ size: Column('text') }),
+    `INSERT INTO products (type, size) VALUES ('Shirt', 'L')`,
+  );
+  const output = await space.refusal(models({ last: Column('text', { renamedFrom: 'size' }) }), '--allow-destructive');
+  expect(output).toMatch(/1 row .*Shirt.size, which shares the column/);
+});
+
 describe('in a joined hierarchy', () => {
   const root = (fields = {}, options = {}) =>
     model('Asset', { id: key(), ...fields }, { inheritance: 'joined', ...options });
@@ -204,6 +220,16 @@ describe('in a joined hierarchy', () => {
     expect(await space.refusal(moved)).toContain('drop column assets.ram (1 row)');
     await space.migrateThereAndBack(moved, '--allow-destructive');
     expect(await space.sql('TABLE laptops')).toEqual([{ id: 2, ram: 16 }]);
+  });
+
+  test('a field that moves and is renamed keeps its values, there and back', async () => {
+    const space = await Workspace.create(
+      [model('Laptop', { ram: Column('integer') }, {}, root())],
+      `INSERT INTO assets VALUES (2, 'Laptop'); INSERT INTO laptops VALUES (2, 16)`,
+    );
+    const memory = Column('bigint', { nullable: true, renamedFrom: 'ram' });
+    await space.migrateThereAndBack([model('Laptop', {}, {}, root({ memory }))]);
+    expect(await space.sql('SELECT memory FROM assets')).toEqual([{ memory: '16' }]);
   });
 
   test('a new class in the middle gets a row for each row below it', async () => {

@@ -1,19 +1,17 @@
 // Finds and loads heirloom.config.
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import type { ConnectionOptions } from '../connection/options';
 import { ConfigurationError } from '../errors';
-import type { Class } from '../model/markers';
-import { isRecord } from '../option-rules';
-import type { Naming } from '../scanner/naming';
+import { checkOptions, isRecord } from '../option-rules';
+import { ORM_RULES, type OrmOptions } from '../repository/orm-options';
 import { loadModule } from '../schema/load-module';
 import { reasonOf } from '../schema/migration-error';
 import type { Destination } from '../schema/migrations/generate';
-import { DEFAULT_MIGRATIONS, type SchemaOptions } from '../schema/prepare-schema';
+import { DEFAULT_MIGRATIONS } from '../schema/prepare-schema';
 import { loadEnvFile } from './env-file';
 
 export interface Project extends Destination {
-  readonly options: ConnectionOptions & SchemaOptions & { models?: readonly Class[]; naming?: Naming };
+  readonly options: OrmOptions;
 }
 
 const CONFIG_FILES = ['ts', 'mts', 'cts', 'js', 'mjs', 'cjs'].map((extension) => `heirloom.config.${extension}`);
@@ -45,6 +43,7 @@ export async function loadProject(given: string | undefined): Promise<Project> {
   if (!isRecord(options) || !('models' in options)) {
     throw new ConfigurationError(`The default export of ${path} must be the options of forRoot, with models.`);
   }
-  const { migrations = DEFAULT_MIGRATIONS } = options as Project['options'];
+  checkOptions(options, ORM_RULES, path);
+  const { migrations = DEFAULT_MIGRATIONS } = options as OrmOptions;
   return { options, folder: resolve(dirname(path), migrations), language: path.endsWith('ts') ? 'ts' : 'mjs' };
 }

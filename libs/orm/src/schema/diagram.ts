@@ -1,5 +1,5 @@
 // The models' tables as a Mermaid entity-relationship diagram.
-import { isModelClass } from '../model/declarations';
+import { declarationOf, isModelClass } from '../model/declarations';
 import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../scanner/catalog';
 import { labelOf, sameSet } from './description';
 
@@ -61,9 +61,11 @@ function inheritance(model: ModelInfo, models: readonly ModelInfo[]): string[] {
     quoted(models.some(({ tables }) => labelOf(tables.at(-1)!) === name) ? `${name} (class)` : name);
   const line = (parent: string, kind: string): string => `${parent} ||..o| ${node(model)} : ${quoted(kind)}`;
   const { parent, lineage, linkOf } = model;
-  // Classes that `Inherit` makes have no name of the user's.
   const declared = lineage.filter(
-    (type) => type !== model.class && !parent?.lineage.includes(type) && /^[\p{L}_$][\p{L}\d_$]*$/u.test(type.name),
+    (type) =>
+      type !== model.class &&
+      !parent?.lineage.includes(type) &&
+      (isModelClass(type) || declarationOf(type).fields.size > 0),
   );
   return [
     ...(parent ? [line(node(parent), model.proxy ? 'proxy' : (model.root.inheritance ?? ''))] : []),

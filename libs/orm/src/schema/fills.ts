@@ -53,11 +53,11 @@ export function blankOf(column: ColumnShape, table: TableShape, schema: SchemaSh
   const keys = [...table.foreignKeys, ...table.indexes.filter((index) => index.unique), table.primaryKey];
   if (keys.some((key) => key?.columns.includes(column.name))) return undefined;
   const checks = table.checks.filter((check) => mentions(check.sql, [column.name]));
-  const labels =
-    schema.enums.find((type) => idOf(type) === column.enum)?.labels ??
-    checks.map((check) => listedValues(check.sql)).find(Boolean)?.values;
-  if (labels?.length && !column.type.endsWith('[]')) return checks.length > 1 ? undefined : quoteLiteral(labels[0]);
-  // In a single table, one check is the one that requires the column.
-  if (checks.length > (column.requiredFor ? 1 : 0)) return undefined;
+  // In a single table, a check has the form `NOT (kind) OR (rule)`, and one of them requires the column.
+  const listed = checks.flatMap(({ sql }) => listedValues(sql.split(' OR ').at(-1)!)?.values[0] ?? []);
+  const requiring = checks.filter(({ sql }) => column.requiredFor && / IS NOT NULL\)*$/.test(sql));
+  if (checks.length > listed.length + requiring.length || new Set(listed).size > 1) return undefined;
+  const label = listed[0] ?? schema.enums.find((type) => idOf(type) === column.enum)?.labels[0];
+  if (label !== undefined && !column.type.endsWith('[]')) return quoteLiteral(label);
   return BLANKS.find(([pattern]) => pattern.test(column.type))?.[1];
 }

@@ -50,9 +50,25 @@ export function escapeForKnex(sql: string): string {
   return sql.replace(TOKEN, withoutBackslashMark).replaceAll('?', '\\?');
 }
 
+/** Starts a new line before each clause of a statement that is on one line. */
+export function breakSql(sql: string): string {
+  const parts = new RegExp(
+    ` (?=(?:ADD|FOREIGN KEY|REFERENCES|CHECK|USING|WHERE|FOR EACH) )|${TOKEN.source}`,
+    TOKEN.flags,
+  );
+  return sql.replace(parts, (part) => (part === ' ' ? '\n  ' : part));
+}
+
 /** Indents all lines but the first, and none inside a literal or a quoted name. */
 export function indentSql(sql: string, indent: string): string {
   return sql.replace(new RegExp(`${TOKEN.source}|\\n`, TOKEN.flags), (part) => (part === '\n' ? part + indent : part));
+}
+
+/** PostgreSQL puts a pair around every operation, the whole expression included. */
+export function withoutOuterParentheses(sql: string): string {
+  let skeleton = sql.replace(TOKEN, '').slice(1, -1);
+  while (/\([^()]*\)/.test(skeleton)) skeleton = skeleton.replace(/\([^()]*\)/g, '');
+  return sql.startsWith('(') && sql.endsWith(')') && !/[()]/.test(skeleton) ? sql.slice(1, -1) : sql;
 }
 
 const CAST = String.raw`(?:::(?:text|character varying|bpchar)(?:\[\])?)`;

@@ -90,7 +90,7 @@ function retype(pair: TablePair, { from, to }: ColumnPair, planning: Planning): 
   if (from.serial && to.identity) sql.push(`ALTER SEQUENCE ${from.serial} AS ${to.type}`);
   const step = { summary: `change the type of ${label} from ${from.type} to ${to.type}`, sql };
 
-  const message = `do not fit ${to.type} in ${label}`;
+  const message = `would not fit ${to.type} in ${label}`;
   const labels = planning.comparison.to.enums.find((one) => idOf(one) === to.enum)?.labels;
   const [changed, changedBefore] = [changedBy(name, old, type), changedBy(oldName, old, type)];
   if (changed === undefined) {
@@ -100,7 +100,7 @@ function retype(pair: TablePair, { from, to }: ColumnPair, planning: Planning): 
       : `(${convert(oldName, old, type)})::${to.type} IS NULL`;
     return { ...step, risk: { rows: `FROM ${idOf(pair.from)} WHERE ${oldName} IS NOT NULL AND ${unfit}`, message } };
   }
-  const check = guard(`FROM ${idOf(pair.to)} WHERE ${changed}`, `Some values ${message}.`);
+  const check = guard(`FROM ${idOf(pair.to)} WHERE ${changed}`, `Some values do not fit ${to.type} in ${label}.`);
   const rows = `FROM ${idOf(pair.from)} WHERE ${changedBefore}`;
   return mayRound(old, type)
     ? { ...step, loss: { rows, guard: check, hint: 'Their values would be rounded or cut.' } }

@@ -75,7 +75,10 @@ export function addConstraints(pair: TablePair, planning: Planning): Step[] {
         sql: [ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)}${validity}`)],
         additive: true,
         risk: isReadable(pair, check.sql)
-          ? { rows: `FROM ${idOf(pair.from)} WHERE NOT (${check.sql})`, message: `break the check ${on(table, check)}` }
+          ? {
+              rows: `FROM ${idOf(pair.from)} WHERE NOT (${check.sql})`,
+              message: `would break the check ${on(table, check)}`,
+            }
           : undefined,
       };
     }),
@@ -98,7 +101,7 @@ function duplicates(pair: TablePair, index: IndexShape): Probe | undefined {
   const counted = `SELECT count(*) OVER (PARTITION BY ${columns.join(', ')}) AS alike FROM ${idOf(pair.from)} WHERE ${where}`;
   return {
     rows: `FROM (${counted}) AS counted WHERE alike > 1`,
-    message: `break the unique constraint ${on(pair.to, index)}`,
+    message: `would break the unique constraint ${on(pair.to, index)}`,
   };
 }
 

@@ -72,7 +72,9 @@ export function changedBy(value: string, from: Typed, to: Typed): string | undef
     return `(${convert(`${converted}::${to.sql}`, to, from)})::${from.sql} <> ${value}`;
   }
   if (to.modifiers.length === 0 && !rounds) return undefined;
-  return `${converted}::${to.sql} <> ${converted}`;
+  // Arrays of two text types have no operator between them.
+  const common = isText(to) && to.array ? '::text[]' : '';
+  return `${converted}::${to.sql}${common} <> ${converted}${common}`;
 }
 
 /** A shorter text type never cuts, even when data may be lost: the values have to be mended first. */

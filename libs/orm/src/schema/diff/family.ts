@@ -97,8 +97,15 @@ export class Family {
     ].filter((target) => this.has(target.table) && stored(target));
     return arriving.flatMap(({ table, column }) =>
       leaving
-        .filter((source) => [column.name, column.renamedFrom].includes(source.column.name))
-        .filter((source) => this.kindsOf(source)?.some((kind) => column.kinds?.includes(kind) ?? true) ?? true)
+        // On a revert, it is the source that has `renamedFrom`.
+        .filter(
+          ({ column: old }) => [column.name, column.renamedFrom].includes(old.name) || old.renamedFrom === column.name,
+        )
+        .filter((source) => {
+          // Siblings may each have a column of that name. With no snapshot and no rows, the kinds are unknown.
+          const kinds = this.kindsOf(source);
+          return !kinds?.length || kinds.some((kind) => column.kinds?.includes(kind) ?? true);
+        })
         .map((source) => ({ source, table, column })),
     );
   }

@@ -166,7 +166,7 @@ export function refuseNewParents({ from, to }: TablePair, planning: Planning): S
   const advice = 'Move them in a migration from `heirloom migrate create`.';
   const summary = `change the place of ${labelOf(to)} in its hierarchy`;
   if (!family?.had(from)) {
-    const message = `of ${labelOf(from)} have no row in the table of their new parent. ${advice}`;
+    const message = `of ${labelOf(from)} would have no row in the table of their new parent. ${advice}`;
     return [{ summary, sql: [], additive: true, obstacle: { rows: `FROM ${idOf(from)}`, message } }];
   }
   const before = from.hierarchy!.kinds.map((kind) => family.newKind(kind));
@@ -174,7 +174,24 @@ export function refuseNewParents({ from, to }: TablePair, planning: Planning): S
   if (changed.length === 0) return [];
   const rows = `FROM ${idOf(family.root.from)} AS root WHERE ${family.wasKind(changed)}`;
   const hasPart = `EXISTS (SELECT FROM ${idOf(from)} AS part WHERE ${sameKey('part', from, 'root', family.root.from)})`;
-  const message = `of kind ${changed.join(', ')} enter or leave ${labelOf(to)}, as their class has another parent. ${advice}`;
+  const message = `of kind ${changed.join(', ')} would enter or leave ${labelOf(to)}, as the class has another parent. ${advice}`;
   const misplaced = `${rows} AND ${hasPart} <> (${family.wasKind(to.hierarchy!.kinds)})`;
   return [{ summary, sql: [], additive: true, obstacle: { rows: misplaced, message } }];
+}
+
+/** A rename takes the whole column, and with it the values of siblings that share it and keep the old name. */
+export function refuseSplitColumns(family: Family): Step[] {
+  const { from: table, columns } = family.root;
+  return columns.kept.flatMap(({ from, to }) => {
+    const heir = columns.added.find(({ name }) => name === from.name);
+    const kinds =
+      heir?.kinds?.filter((kind) => !to.kinds?.includes(kind) && (from.kinds?.includes(kind) ?? true)) ?? [];
+    if (kinds.length === 0) return [];
+    const rows = `FROM ${idOf(table)} AS root WHERE ${family.wasKind(kinds)} AND ${family.hadValue({ table, column: from })}`;
+    const message =
+      `of kind ${kinds.join(', ')} would lose ${heir!.field}, which shares the column. ` +
+      'Rename it for all kinds, or add the new column without renamedFrom and copy its values in the migration.';
+    const summary = `rename column ${labelOf(table)}.${from.name} to ${to.name}`;
+    return [{ summary, sql: [], additive: true, obstacle: { rows, message } }];
+  });
 }

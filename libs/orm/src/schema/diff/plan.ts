@@ -13,7 +13,14 @@ import {
   sameTrigger,
 } from './constraint-steps';
 import { dropEnums, prepareEnums } from './enum-steps';
-import { copyColumns, deleteRemovedKinds, fillJoinedTable, refuseNewParents, renameKinds } from './hierarchy-steps';
+import {
+  copyColumns,
+  deleteRemovedKinds,
+  fillJoinedTable,
+  refuseNewParents,
+  refuseSplitColumns,
+  renameKinds,
+} from './hierarchy-steps';
 import { Planning } from './planning';
 import type { Step } from './step';
 import { createSchemas, createTable, dropSchemas, dropTable, renameTables } from './table-steps';
@@ -26,12 +33,14 @@ export function planSteps(comparison: Comparison, reverting: boolean): Step[] {
   const planning = new Planning(comparison, reverting);
   const { families } = planning;
   const { kept, added, removed } = comparison.tables;
-  const [sources, obsolete] = [true, false].map((is) => removed.filter((table) => planning.isSource(table) === is));
+  const sources = removed.filter((table) => planning.isSource(table));
+  const obsolete = referrersFirst(removed.filter((table) => !sources.includes(table)));
   const changedTriggers = kept.filter((pair) => !sameTrigger(pair));
 
   // A table that is dropped at once takes its own foreign keys with it, unless their target goes first.
   const outlivesTarget = (table: TableShape, key: ForeignKeyShape): boolean =>
-    sources.includes(table) || removed.some((other) => other !== table && idOf(other) === idOf(key.target));
+    sources.includes(table) ||
+    obsolete.slice(0, obsolete.indexOf(table)).some((other) => idOf(other) === idOf(key.target));
   const oldKeys = [
     ...kept.flatMap(({ from: table, foreignKeys }) => foreignKeys.removed.map((key) => ({ table, key }))),
     ...removed.flatMap((table) =>
@@ -52,6 +61,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Step[] {
 
   return [
     ...kept.flatMap((pair) => refuseNewParents(pair, planning)),
+    ...families.flatMap(refuseSplitColumns),
     ...createSchemas(comparison),
     ...dropKeys(false),
     ...blockers,
@@ -86,4 +96,16 @@ export function planSteps(comparison: Comparison, reverting: boolean): Step[] {
     ...dropEnums(comparison),
     ...dropSchemas(comparison),
   ];
+}
+
+/** Each table before those that it points at, as far as cycles allow. */
+function referrersFirst(tables: readonly TableShape[]): TableShape[] {
+  const seen = new Set<TableShape>();
+  const visit = (table: TableShape): TableShape[] => {
+    if (seen.has(table)) return [];
+    seen.add(table);
+    const referrers = tables.filter((other) => other.foreignKeys.some((key) => idOf(key.target) === idOf(table)));
+    return [...referrers.flatMap(visit), table];
+  };
+  return tables.flatMap(visit);
 }

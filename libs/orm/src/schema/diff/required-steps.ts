@@ -50,7 +50,7 @@ export function missingValues(
   const fillings = fillingsOf(table, column, planning);
   if (fillings.some((filling) => !filling.kinds)) return undefined;
   const message =
-    `have no value for ${column.field ?? column.name}, which is required. Give it a default or a serverDefault; ` +
+    `would have no value for ${column.field ?? column.name}, which is required. Give it a default or a serverDefault; ` +
     'or make it nullable for now, fill it in a migration from `heirloom migrate create`, and then require it.';
   const family = planning.familyOf(table);
   if (!family) {

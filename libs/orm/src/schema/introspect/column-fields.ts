@@ -4,6 +4,7 @@ import type { ColumnOptions, ColumnTypeName } from '../../model/options';
 import { snakeCase } from '../../text';
 import type { ColumnShape } from '../description';
 import { stringLiteral } from '../source-text';
+import { withoutOuterParentheses } from '../sql-text';
 import { Code, type EnumSketch, type FieldSketch, type Options } from './sketch';
 
 export interface ColumnFacts {
@@ -66,6 +67,12 @@ function mappingOf(sql: string, isKey: boolean): Mapping {
   return { type: 'datetime', script: mode ?? 'Date', options };
 }
 
+/** A type as the field for it would spell it. Fields that share a column have to spell its type alike. */
+export function spellingOf(sql: string): string {
+  const { type, options = {}, custom } = mappingOf(sql, false);
+  return custom ? sql : valueTypeOf(type, options).sql;
+}
+
 export function columnField(facts: ColumnFacts): FieldSketch {
   const { name, column, primaryKey, soleKey, baseType, nativeEnum, listed } = facts;
   const array = column.type.endsWith('[]');
@@ -97,7 +104,7 @@ export function columnField(facts: ColumnFacts): FieldSketch {
     nullable: column.nullable || undefined,
     default: constant,
     serverDefault: column.identity || constant !== undefined ? undefined : column.default,
-    generatedAs: column.generatedAs,
+    generatedAs: column.generatedAs && withoutOuterParentheses(column.generatedAs),
     unique: facts.unique || undefined,
     index: facts.index || undefined,
   };

@@ -15,11 +15,19 @@ import {
 } from '../description';
 import { isHistoryTable } from '../migrations/history';
 import { bullets } from '../probes';
-import { listedValues } from '../sql-text';
+import { listedValues, withoutOuterParentheses } from '../sql-text';
 import { columnField } from './column-fields';
 import { layOut } from './layout';
 import { kebabCase, NamePool, pascalCase, RESERVED_CLASSES, RESERVED_FIELDS, singular } from './names';
-import { addManyToMany, addReverseSide, claimIndex, type LinkPair, linkPairOf, relationField } from './relation-fields';
+import {
+  addManyToMany,
+  addReverseSide,
+  claimIndex,
+  isBareLink,
+  type LinkPair,
+  linkPairOf,
+  relationField,
+} from './relation-fields';
 import { renderEnums, renderIndex, renderModel } from './render-model';
 import type { EnumSketch, ModelSketch, Options } from './sketch';
 
@@ -70,7 +78,8 @@ export async function introspectDatabase(
   for (const model of models) addStoredFields(model, links.get(model), types);
   for (const [model, pair] of links) if (pair) addManyToMany(model, pair);
   for (const model of models) {
-    for (const relation of model.relations) if (!links.get(model)?.includes(relation)) addReverseSide(model, relation);
+    if (links.get(model) && isBareLink(model)) continue;
+    for (const relation of model.relations) addReverseSide(model, relation);
   }
 
   const enums = [...types.enums.values()];
@@ -159,7 +168,7 @@ function addStoredFields(model: ModelSketch, pair: LinkPair | undefined, types: 
   }
   model.constraints.push(
     ...indexes.map((index) => constraintOf(index, model)),
-    ...checks.map(({ sql, name }) => ({ check: sql, name })),
+    ...checks.map(({ sql, name }) => ({ check: withoutOuterParentheses(sql), name })),
   );
 }
 
@@ -167,7 +176,12 @@ function constraintOf({ columns, unique, where, using, name }: IndexShape, { sto
   const fields = columns.map(
     (column) => stored.find((field) => field.columns.length === 1 && field.columns[0] === column)?.name ?? column,
   );
-  return { [unique ? 'unique' : 'index']: fields, where, using: using === 'btree' ? undefined : using, name };
+  return {
+    [unique ? 'unique' : 'index']: fields,
+    where: where && withoutOuterParentheses(where),
+    using: using === 'btree' ? undefined : using,
+    name,
+  };
 }
 
 function baseTypeOf(type: string, domains: ReadonlyMap<string, string>): string {

@@ -1,6 +1,7 @@
 // Both sides of each relation, and link tables as many-to-many.
 import { lowerFirst, snakeCase, upperFirst } from '../../text';
 import { findColumn, type IndexShape, sameList, sameSet } from '../description';
+import { spellingOf } from './column-fields';
 import { camelCase, plural, singular } from './names';
 import { Code, type FieldSketch, type ModelSketch, type RelationSketch, type StoredSketch } from './sketch';
 
@@ -13,10 +14,11 @@ const oneOrList = (list: readonly string[]): string | readonly string[] => (list
 export const isPlainIndex = (index: IndexShape, columns: readonly string[], unique: boolean): boolean =>
   index.unique === unique && index.where === undefined && index.using === 'btree' && sameList(index.columns, columns);
 
-/** Takes the first index that fits out of the list. */
+/** Takes the index that a field's option makes out of the list. Twins stay, since only names tell them apart. */
 export function claimIndex(indexes: IndexShape[], columns: readonly string[], unique: boolean): boolean {
-  const at = indexes.findIndex((index) => isPlainIndex(index, columns, unique));
-  return at >= 0 && indexes.splice(at, 1).length > 0;
+  const fitting = indexes.filter((index) => isPlainIndex(index, columns, unique));
+  if (fitting.length === 1) indexes.splice(indexes.indexOf(fitting[0]), 1);
+  return fitting.length === 1;
 }
 
 /** A link table has two required relations that are unique together, and nothing points at it. */
@@ -38,6 +40,9 @@ export function linkPairOf(model: ModelSketch, models: readonly ModelSketch[]): 
   const toOne = pair.some((relation) => isOneToOne(model, relation));
   return required && unique && !toOne && !near.references && !far.references ? [near, far] : undefined;
 }
+
+/** The rows of a link with fields of its own are worth reaching from both sides. */
+export const isBareLink = (link: ModelSketch): boolean => link.stored.length === 2;
 
 function isOneToOne({ table, stored }: ModelSketch, { columns, name }: RelationSketch): boolean {
   const keyed = stored.filter((field) => field.primaryKey);
@@ -81,12 +86,12 @@ export function relationField(
     references: references && oneOrList(references),
     primaryKey: field.primaryKey || undefined,
     nullable: nullable || undefined,
-    columnType: sameTypes ? undefined : oneOrList(columns.map((column) => column.type)),
+    columnType: sameTypes ? undefined : oneOrList(columns.map((column) => spellingOf(column.type))),
     serverDefault,
     onDelete: key.onDelete === usualAction ? undefined : key.onDelete,
     onUpdate: key.onUpdate === usualAction ? undefined : key.onUpdate,
     index: indexed ? mayBeCovered || undefined : covered ? undefined : false,
-    skipReverse: inLink || undefined,
+    skipReverse: (inLink && isBareLink(model)) || undefined,
   };
   const type = serverDefault === undefined ? `Ref<${target.name}>` : `Generated<Ref<${target.name}>>`;
   return {
@@ -124,7 +129,7 @@ export function addManyToMany(link: ModelSketch, [near, far]: LinkPair): void {
     return holder.fieldNames.take(plain, `${plain}Via${link.name}`);
   };
   const typeFor = ({ name }: ModelSketch): string =>
-    link.stored.length > 2 ? `Many<${name}, { ${lowerFirst(link.name)}: ${link.name} }>` : `Many<${name}>`;
+    isBareLink(link) ? `Many<${name}>` : `Many<${name}, { ${lowerFirst(link.name)}: ${link.name} }>`;
   const [owner, target] = [near.target, far.target];
   const name = nameFor(owner, far);
   owner.fields.push({
@@ -137,6 +142,6 @@ export function addManyToMany(link: ModelSketch, [near, far]: LinkPair): void {
     name: nameFor(target, near),
     decorator: { name: 'OneToMany', args: [thunk(owner), name] },
     type: typeFor(owner),
-    uses: link.stored.length > 2 ? [owner.name, link.name] : [owner.name],
+    uses: isBareLink(link) ? [owner.name] : [owner.name, link.name],
   });
 }

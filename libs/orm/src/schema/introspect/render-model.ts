@@ -15,32 +15,48 @@ function source(value: unknown): string {
   return entries.length === 0 ? '{}' : `{ ${entries.join(', ')} }`;
 }
 
-function entriesOf(options: Options, render = source): string[] {
+function entriesOf(options: Options, render: (value: unknown, key: string) => string = source): string[] {
   // A plain `__proto__` key would set the object's prototype.
   const key = (name: string): string =>
     name === '__proto__' ? `[${stringLiteral(name)}]` : /^[a-z_]\w*$/i.test(name) ? name : stringLiteral(name);
   return Object.entries(options).flatMap(([name, value]) =>
-    value === undefined ? [] : [`${key(name)}: ${render(value)}`],
+    value === undefined ? [] : [`${key(name)}: ${render(value, key(name))}`],
   );
 }
 
 const lines = (items: readonly string[], indent: string): string =>
   `\n${items.map((item) => `${indent}  ${item},\n`).join('')}${indent}`;
 
-function decoratorCall({ name, args, options = {} }: FieldSketch['decorator'], indent: string): string {
-  const hasOptions = entriesOf(options).length > 0;
-  const line = `${indent}@${name}(${[...args, ...(hasOptions ? [options] : [])].map(source).join(', ')})`;
-  if (line.length <= WIDTH || !hasOptions) return line;
+/** A list or an object that does not fit after `used` columns gets a line for each item. */
+function wrapped(value: unknown, indent: string, used: number): string {
+  const line = source(value);
+  if (used + line.length < WIDTH || typeof value !== 'object' || value === null || value instanceof Code) return line;
   const inner = `${indent}  `;
-  const render = (value: unknown): string =>
-    Array.isArray(value) && source(value).length > WIDTH - 20 ? `[${lines(value.map(source), inner)}]` : source(value);
-  return `${indent}@${name}(${[...args.map(source), `{${lines(entriesOf(options, render), indent)}}`].join(', ')})`;
+  if (Array.isArray(value))
+    return `[${lines(
+      value.map((item) => wrapped(item, inner, inner.length)),
+      indent,
+    )}]`;
+  return `{${lines(
+    entriesOf(value as Options, (item, key) => wrapped(item, inner, inner.length + key.length + 2)),
+    indent,
+  )}}`;
+}
+
+function decoratorCall({ name, args, options = {} }: FieldSketch['decorator'], indent: string): string {
+  const head = `${indent}@${name}(${args.map(source).join(', ')}`;
+  if (entriesOf(options).length === 0) return `${head})`;
+  const start = args.length > 0 ? `${head}, ` : head;
+  return `${start}${wrapped(options, indent, start.length)})`;
 }
 
 const docComment = (comment: string | undefined, indent: string): string[] =>
   comment?.trim() ? [`${indent}/** ${commentText(comment).trim()} */`] : [];
 
-const importLine = (names: readonly string[], from: string): string => `import { ${names.join(', ')} } from '${from}';`;
+function importLine(names: readonly string[], from: string): string {
+  const line = `import { ${names.join(', ')} } from '${from}';`;
+  return line.length <= WIDTH ? line : `import {${lines(names, '')}} from '${from}';`;
+}
 
 export function renderModel(model: ModelSketch, enums: readonly EnumSketch[], suffix: string): string {
   const { name, table, fields, constraints } = model;
@@ -90,7 +106,7 @@ export function renderModel(model: ModelSketch, enums: readonly EnumSketch[], su
 export function renderEnums(enums: readonly EnumSketch[]): string {
   return enums
     .map(({ typeName, valuesName, labels }) => {
-      const list = source(labels).length > WIDTH - 40 ? `[${lines(labels.map(source), '')}]` : source(labels);
+      const list = wrapped(labels, '', `export const ${valuesName} =  as const`.length);
       return `export const ${valuesName} = ${list} as const;\nexport type ${typeName} = (typeof ${valuesName})[number];\n`;
     })
     .join('\n');

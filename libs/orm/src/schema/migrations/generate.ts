@@ -96,7 +96,8 @@ async function weigh(
         return 0;
       });
     const unfit = risk ? await count(risk.rows) : 0;
-    if (unfit > 0) warnings.push(`${rowsText(unfit)} ${risk!.message}, so the migration fails until they are changed`);
+    if (unfit > 0)
+      warnings.push(`${rowsText(unfit)} ${risk!.message}, so the migration fails unless the values are changed first`);
     const lost = loss ? await count(loss.rows) : 0;
     if (loss?.guard && lost === 0) steps.push({ summary, sql: [loss.guard, ...step.sql] });
     else {

@@ -118,7 +118,7 @@ export class Migrator {
     } catch (error) {
       if (error instanceof MigrationError || error instanceof ConnectionError) throw error;
       const outcome = transaction ? 'and was rolled back' : 'outside a transaction, so its earlier statements stand';
-      throw new MigrationError(`The migration ${name} failed ${outcome}: ${reasonOf(error)}`, { cause: error });
+      throw new MigrationError(`The migration ${name} failed ${outcome}: ${statementLast(error)}`, { cause: error });
     }
   }
 
@@ -134,4 +134,12 @@ export class Migrator {
       await client.end();
     }
   }
+}
+
+/** knex puts the statement before PostgreSQL's message, where a long one hides it. */
+function statementLast(error: unknown): string {
+  const reason = reasonOf(error);
+  const { message, severity } = Object(error) as { message?: string; severity?: string };
+  const at = severity && message ? message.lastIndexOf(' - ') : -1;
+  return at < 0 ? reason : `${reason.slice(at + 3)}\n  In: ${reason.slice(0, at).trim()}`;
 }

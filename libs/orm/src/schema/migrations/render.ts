@@ -2,7 +2,7 @@
 import { upperFirst } from '../../text';
 import type { Step } from '../diff/step';
 import { commentText, stringLiteral, templateLiteral } from '../source-text';
-import { escapeForKnex, indentSql } from '../sql-text';
+import { breakSql, escapeForKnex, indentSql } from '../sql-text';
 import { MIGRATION_FORMAT } from './files';
 
 export type Language = 'ts' | 'mjs';
@@ -36,7 +36,8 @@ function renderStatement(sql: string): string {
   const text = escapeForKnex(sql);
   const line = `  await knex.raw(${templateLiteral(text)});`;
   if (!text.includes('\n') && line.length <= WIDTH) return line;
-  return `  await knex.raw(${templateLiteral(`\n    ${indentSql(text, '    ')}\n  `)});`;
+  const lines = text.includes('\n') || text.length + 4 <= WIDTH ? text : breakSql(text);
+  return `  await knex.raw(${templateLiteral(`\n    ${indentSql(lines, '    ')}\n  `)});`;
 }
 
 /** The start of a migration that is for new databases only. */

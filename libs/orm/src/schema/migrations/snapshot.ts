@@ -71,9 +71,20 @@ export class Snapshot {
     const numbers = new Set(applied.map(numberOf));
     const kept = Object.entries(this.entries).filter(([other]) => numbers.has(numberOf(other)));
     const content = { format: FORMAT, migrations: Object.fromEntries([...kept, [name, entry]]) };
-    await writeFile(`${this.path}.new`, `${JSON.stringify(content, null, 2)}\n`);
+    await writeFile(`${this.path}.new`, `${compactJson(content)}\n`);
     await rename(`${this.path}.new`, this.path);
   }
+}
+
+/** Short lists of names take one line. */
+function compactJson(content: unknown): string {
+  return JSON.stringify(content, null, 2).replace(
+    /^(.*\[)\n((?: *".*\n)+) *(\].*)$/gm,
+    (whole, start: string, items: string, end: string) => {
+      const line = `${start}${items.trim().replace(/\n */g, ' ')}${end}`;
+      return line.length <= 120 ? line : whole;
+    },
+  );
 }
 
 function isEntry(entry: unknown): boolean {

@@ -1,0 +1,1 @@
+export { ormOptions as default } from './apps/demo/src/orm.options';
