@@ -79,7 +79,7 @@ function describe(type: Class, properties: readonly Property[]): void {
     addTransforms(type, property, transformerReading);
     documentProperty(type, property.name, propertySchema(property, nestedTypeOf));
   }
-  const inherited = documentedNames(chainOf(type)[1] ?? Object);
+  const inherited = chainOf(type).slice(1, 2).flatMap(documentedNames);
   setDocumentedNames(type, [...new Set([...inherited, ...properties.map(({ name }) => name)])]);
   described.set(type, properties);
 }
@@ -102,8 +102,8 @@ function transformerReading(options: Reading['options']): Reading {
 /** Checks the DTO's options, and adds what the catalog knows. Any class may be given. */
 export const finishClass = perCatalog((type: Class): void => {
   const own = shapeOf(type);
-  const copied = [...generatedPropertiesOf(type).values()].map((property) => property.shape);
-  for (const shape of new Set(own ? [own, ...copied] : copied)) {
+  const sources = own ? [own] : [...generatedPropertiesOf(type).values()].map((property) => property.shape);
+  for (const shape of sources) {
     if (!shape.via && !shape.variantOf) verifyShape(shape);
   }
   if (own && !own.variantOf) classOf(own);

@@ -64,7 +64,9 @@ const complete = perCatalog((type: Class): void => {
     if (shape.named && !shape.variantOf && isGeneratedClass(parent)) schema.name ??= shape.name;
     setClassSchema(type, Object.assign(schema, keywordsOf(shape)));
     // A subclass with an @ApiProperty of its own has a copy of the list from before the catalog was known.
-    setDocumentedNames(type, [...new Set([...properties.keys(), ...documentedNames(type)])]);
+    const names = documentedNames(type);
+    const all = new Set([...properties.keys(), ...names]);
+    if (all.size > names.length) setDocumentedNames(type, [...all]);
   }
   for (const [name, property] of properties) {
     const inheritedByVariant = shape?.variantOf && !property.shape.variantOf;

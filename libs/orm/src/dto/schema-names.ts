@@ -14,10 +14,18 @@ import {
 import { generatedPropertiesOf } from './metadata/validator-metadata';
 import { documented } from './openapi';
 import { remembered } from './shape/catalogs';
+import { isValue } from './shape/model-fields';
 
 function referencesOf(type: Class): Class[] {
   const extra = (Reflect.getMetadata(EXTRA_MODELS, type) ?? []) as unknown[];
-  const options = documentedNames(type).map((name) => documentationOf(type, name)?.type);
+  const generated = generatedPropertiesOf(type);
+  const mayRefer = (name: string): boolean => {
+    const field = generated.get(name)?.field;
+    return !field || !isValue(field) || field.type.name === 'json';
+  };
+  const options = documentedNames(type)
+    .filter(mayRefer)
+    .map((name) => documentationOf(type, name)?.type);
   return [...options, ...extra].flatMap((option) => classIn(option) ?? []);
 }
 

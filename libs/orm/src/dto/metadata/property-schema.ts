@@ -1,7 +1,6 @@
 // The OpenAPI schema of one generated property.
 import { compact } from '../../model/column-types/column-type';
 import { Invalid, type JsonSchema } from '../../model/value-type';
-import { discriminatorOf } from '../../scanner/members';
 import { perCatalog } from '../shape/catalogs';
 import {
   isHidden,
@@ -57,14 +56,14 @@ const writtenOn = perCatalog(({ name, decoratedIn }: ModelField): JsonSchema | u
 
 function isRequired({ shape, field, required }: Property): boolean {
   if (!shape.via || shape.keyOnly || shape.kind === 'ResponseDto') return required;
-  if (shape.variantOf && field.name === discriminatorOf(shape.model)) return true;
+  if (shape.variantOf && field.discriminates) return true;
   // An object that holds its key needs nothing else, and that is all that an unloaded one has.
   return required && shape.kind !== 'Dto' && (field.kind === 'link-row' || keyPropertiesOf(shape).length === 0);
 }
 
 function isReadOnly({ shape, field, inbound }: Property): boolean {
   if (shape.kind !== 'ResponseDto') return !inbound;
-  if (shape.keyOnly || field.name === discriminatorOf(shape.model)) return false;
+  if (shape.keyOnly || field.discriminates) return false;
   return field.managed || (field.optional && keyNamesOf(shape.model).includes(field.name));
 }
 

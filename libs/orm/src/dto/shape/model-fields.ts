@@ -14,6 +14,7 @@ interface FieldBase {
   readonly nullable: boolean;
   readonly optional: boolean;
   readonly managed: boolean;
+  readonly discriminates?: boolean;
 }
 
 export interface ValueField extends FieldBase {
@@ -46,19 +47,21 @@ export function scannedRelation({ model, name }: Pick<ModelField, 'model' | 'nam
   return field && isRelation(field) ? field : undefined;
 }
 
-const madeFields = new WeakMap<Class, Map<string, ModelField>>();
+const madeFields = new WeakMap<Class, Map<string | Member, ModelField>>();
 
 /** A field stays the same object for as long as its signature does, and with it the metadata made from it. */
-function stable<F extends ModelField>(model: Class, signature: string, make: () => F): F {
-  const fields = remembered(madeFields, model, () => new Map<string, ModelField>());
+function stable<F extends ModelField>(model: Class, signature: string | Member, make: () => F): F {
+  const fields = remembered(madeFields, model, () => new Map<string | Member, ModelField>());
   return remembered(fields, signature, make) as F;
 }
 
 export const fieldsOf = perCatalog((model: Class): ReadonlyMap<string, ModelField> => {
   const fields = new Map<string, ModelField>();
   for (const member of membersOf(model).values()) {
-    const many = scannedRelation({ model, name: member.name })?.many ?? member.declaration.kind !== 'to-one';
-    const signature = `${member.name} ${many}`;
+    const { kind } = member.declaration;
+    // Only the catalog knows that a declared reverse side belongs to a one-to-one.
+    const single = kind === 'reverse' && scannedRelation({ model, name: member.name })?.many === false;
+    const [signature, many] = [single ? member.name : member, kind !== 'to-one' && !single];
     fields.set(
       member.name,
       stable(model, signature, () => declaredField(model, member, many)),
@@ -128,6 +131,7 @@ export function discriminatorField(model: Class, name: string, values: readonly 
     nullable: false,
     optional: true,
     managed: true,
+    discriminates: true,
   }));
 }
 
@@ -150,9 +154,9 @@ export function linkRowOf(relation: LinkedField): LinkedField | undefined {
   }));
 }
 
-export function keyNamesOf(model: Class): string[] {
-  return (scanned(model)?.key ?? keyMembersOf(model)).map((field) => field.name);
-}
+export const keyNamesOf = perCatalog((model: Class): readonly string[] =>
+  (scanned(model)?.key ?? keyMembersOf(model)).map((field) => field.name),
+);
 
 /** The target's field that points back along a reverse side. */
 export function inverseOf(relation: LinkedField): string | undefined {

@@ -76,7 +76,7 @@ export function ancestryOf(shape: Shape): Shape[] {
 }
 
 function choosesKind(shape: Shape, field: ModelField): boolean {
-  if (field.name !== discriminatorOf(shape.model) || shape.kind === 'UpdateDto') return false;
+  if (!field.discriminates || shape.kind === 'UpdateDto') return false;
   return shape.variantOf !== undefined || (scanned(shape.model)?.kinds.length ?? 0) > 1;
 }
 
@@ -124,7 +124,7 @@ function holds(shape: Shape, field: ModelField): boolean {
   return pick?.has(field.name) || ((!pick || pick.has(WHOLE)) && heldByDefault(shape, field));
 }
 
-function referencedNames({ model, via }: Shape): string[] {
+function referencedNames({ model, via }: Shape): readonly string[] {
   const relation = via && scannedRelation(via.field);
   return relation?.kind === 'to-one' ? relation.references.map((field) => field.name) : keyNamesOf(model);
 }
@@ -135,7 +135,7 @@ function isExpanded(shape: Shape, field: LinkedField): boolean {
   return named || field.kind === 'link-row' || reaches(shape, field);
 }
 
-const madeProperties = new WeakMap<Shape, Map<ModelField, Property>>();
+const madeProperties = new Map<Shape, Map<ModelField, Property>>();
 
 export const propertiesOf = perCatalog((shape: Shape): readonly Property[] => {
   const made = remembered(madeProperties, shape, () => new Map<ModelField, Property>());
@@ -198,7 +198,7 @@ export function takesKeys(property: Property): boolean {
   if (!property.expanded) return true;
   const pick = branchOf(property.shape.pick, property.name);
   if (property.shape.kind === 'Dto' || !pick || pick.has(WHOLE)) return false;
-  return namesOf(pick).sort().join() === keyNamesOf(property.field.target()).sort().join();
+  return namesOf(pick).sort().join() === keyNamesOf(property.field.target()).toSorted().join();
 }
 
 /** The properties with which a nested object of a request names a stored row. Empty if it cannot. */

@@ -155,7 +155,6 @@ export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnT
       return instant instanceof Invalid ? instant : isoText(instant);
     };
     return {
-      ...shared,
       parse: (value) => toText(value, 6),
       fromJson: (json) => toText(json, keptDigits),
       encode: (value: string) => value,
@@ -163,6 +162,7 @@ export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnT
         text.endsWith('infinity')
           ? text
           : isoText({ time: readTimestamp(text), fraction: /\.(\d+)/.exec(text)?.[1] ?? '' }),
+      ...shared,
     } satisfies ColumnType<string>;
   }
   const toDate = (value: unknown, digits: number): Date | Invalid => {
@@ -171,11 +171,11 @@ export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnT
     return instant instanceof Invalid ? instant : new Date(instant.time);
   };
   return {
-    ...shared,
     parse: (value) => toDate(value, 3),
     fromJson: (json) => toDate(json, keptDigits),
     toJson: (value: Date) => isoString(value.getTime()),
     encode: encodeDate,
     decode: (text) => new Date(readTimestamp(text)),
+    ...shared,
   } satisfies ColumnType<Date>;
 }
