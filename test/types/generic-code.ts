@@ -1,4 +1,17 @@
-import type { FindOptions, Input, Key, Loaded, Patch, Relations, Repository, Where } from 'nestjs-heirloom';
+import { MoreThan, Not, Skip } from 'nestjs-heirloom';
+import type {
+  Class,
+  FindOptions,
+  Input,
+  Key,
+  Loaded,
+  Order,
+  Patch,
+  Relations,
+  Repository,
+  Select,
+  Where,
+} from 'nestjs-heirloom';
 import { typeOf } from './expect';
 import { categories, Category, Item, items } from './shop';
 
@@ -37,6 +50,22 @@ export class ItemService extends CrudService<Item> {}
 
 export function categoryWith<const R extends Relations<Category>>(relations: R) {
   return categories.get(1, { relations });
+}
+
+// Inferred types must stay nameable: written out, these would follow every relation of every model.
+export function parts() {
+  const where: Where<Item> = { name: 'a' };
+  const order: Order<Item> = { name: 'asc' };
+  const relations: Relations<Item> = { tags: true };
+  const select: Select<Item> = { name: true };
+  const input: Input<Category> = { name: 'a' };
+  const patch: Patch<Item> = { name: 'a' };
+  const condition = { stock: Not(MoreThan(1)), name: Skip };
+  return { where, order, relations, select, input, patch, condition };
+}
+
+export function viewOf<View extends object>(as: Class<View>): Promise<View> {
+  return items.get(1, { as });
 }
 
 export async function use(untyped: Repository<any>) {

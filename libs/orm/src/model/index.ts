@@ -29,4 +29,4 @@ export type {
   RefMark,
 } from './markers';
 export type { ColumnOptions, Constraint, ModelOptions } from './options';
-export type { Select } from './tree-types';
+export type { Select, SelectTree } from './tree-types';

@@ -4,11 +4,14 @@ import type { KindOf, NamesOf, Properties, RelationFields, SingleFields, Target,
 /** An `any` field may be a relation. */
 type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : Select<Target<V>>;
 
-type SelectTree<T, Names extends keyof T> = { -readonly [K in Names]?: boolean | Nested<T[K]> } & { '*'?: true };
+type Choices<T, Names extends keyof T> = { -readonly [K in Names]?: boolean | Nested<T[K]> } & { '*'?: true };
+
+/** A `Select` that is a tree. */
+export type SelectTree<T> = Choices<T, Properties<T>>;
 
 /** The fields to read, as a tree or a list of names. `'*'` is every visible column. Naming a relation loads it. */
 // The condition keeps the compiler from opening the tree for each literal while it is still inferring `T`.
-export type Select<T> = T extends unknown ? SelectTree<T, Properties<T>> | readonly (Properties<T> | '*')[] : never;
+export type Select<T> = T extends unknown ? SelectTree<T> | readonly (Properties<T> | '*')[] : never;
 
 type Leaves<T, L> = L extends 'relation'
   ? RelationFields<T>

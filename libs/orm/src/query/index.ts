@@ -30,5 +30,5 @@ export {
 export type { Operator } from './operators';
 export type { Key } from './types/keys';
 export type { FindOptions, GetOptions, ResultOptions } from './types/options';
-export type { Order, Relations } from './types/trees';
+export type { Order, OrderTree, Relations, RelationTree } from './types/trees';
 export type { Conditions, Where } from './types/where';

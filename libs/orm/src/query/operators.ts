@@ -1,6 +1,6 @@
 // Operators are instances of a class, so parsed JSON can never be one.
 import type { Class } from '../model/markers';
-import type { Select } from '../model/tree-types';
+import type { SelectTree } from '../model/tree-types';
 import type { Inferring, Scope } from './types/options';
 import type { Where } from './types/where';
 
@@ -129,9 +129,6 @@ export const Scoped = <T = Unchecked, const Given = unknown>(
   scope: Inferring<NoInfer<T>, Scope<NoInfer<T>>, Given>,
 ): Operator<{ target: (row: T) => void; scope: Given }> => new Operator('Scoped', [scope]);
 /** Spread into a parent's `relations` or `select`, it names fields that only a subclass has. */
-export const ForSubclass = <S>(
-  _subclass: Class<S>,
-  tree: NoInfer<Exclude<Select<S>, readonly unknown[]>>,
-): Record<never, never> => tree;
+export const ForSubclass = <S>(_subclass: Class<S>, tree: NoInfer<SelectTree<S>>): Record<never, never> => tree;
 /** In a patch: adds to the stored number, in the database. */
 export const Increment = (by: number | string = 1): Operator<'increment'> => new Operator('Increment', [by]);

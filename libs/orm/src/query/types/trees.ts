@@ -6,16 +6,22 @@ import type { Operator } from '../operators';
 /** An `any` field may be a relation. */
 type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : OrderTree<Target<V>>;
 
-type OrderTree<T, Names extends keyof T = SingleFields<T>> = { -readonly [K in Names]?: Direction | Nested<T[K]> };
+type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: Direction | Nested<T[K]> };
+
+/** An `Order` that is a tree. */
+export type OrderTree<T> = Directions<T, SingleFields<T>>;
 
 /** Directions by field, also through to-one relations. A list applies its trees in turn. */
 export type Order<T> = OrderTree<T> | readonly OrderTree<T>[];
 
 type ScopeFor<V> = KindOf<V> extends 'to-many' ? Operator<{ target: (row: Target<V>) => void }> : never;
 
-type RelationTree<T, Names extends keyof T = RelationFields<T>> = {
+type Branches<T, Names extends keyof T> = {
   -readonly [K in Names]?: boolean | Relations<Target<T[K]>> | ScopeFor<T[K]>;
 };
+
+/** `Relations` as a tree. */
+export type RelationTree<T> = Branches<T, RelationFields<T>>;
 
 /** The relations to load, as a tree or a list of names. A call's own options may also list paths: `'items.tags'`. */
 export type Relations<T> =

@@ -45,10 +45,11 @@ type InputValue<V, Owner> =
 type AnyOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], Owner> };
 type AllOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]: InputValue<T[K], Owner> };
 
-// An intersection with an empty type would accept any value at all.
-type NewRow<T, Owner, Needed extends keyof T> = [Needed] extends [never]
-  ? AnyOf<T, Owner, Fields<T>>
-  : AllOf<T, Owner, Needed> & AnyOf<T, Owner, Exclude<Fields<T>, Needed>>;
+// With an empty type in it, the intersection would accept any value at all.
+type NewRow<T, Owner, Needed extends keyof T> = ([Needed] extends [never]
+  ? { [Symbol.iterator]?: never }
+  : AllOf<T, Owner, Needed>) &
+  AnyOf<T, Owner, Exclude<Fields<T>, Needed>>;
 
 /**
  * A new row. Nullable, `Generated`, `Managed` and to-many fields may be left out. A relation takes the key of a row to

@@ -92,11 +92,16 @@ type WithPrivate<T, R, S> =
  * A row as a read gives it: without hidden columns and to-many relations, unless `R` (as for `relations`) or `S` (as
  * for `select`) names them. Paths may stand alone: `Loaded<Item, 'category' | 'tags'>`.
  */
-export type Loaded<T, R = undefined, S = undefined> = T extends unknown
-  ? WithPrivate<T, PathsOf<R>, PathsOf<S> | ScopedPaths<R>>
-  : never;
+export type Loaded<T, R = undefined, S = undefined> = T extends unknown ? Narrowed<T, R, S> : never;
 
-type ForEach<T, R, S> = R extends unknown ? (S extends unknown ? Loaded<T, R, S> : never) : never;
+/** `Loaded` while `R` or `S` is a type parameter. It is exported so that declaration files can name it. */
+export type Narrowed<T, R, S> = [R, S] extends [unknown, unknown] ? ForEach<T, R, S> : never;
+
+type ForEach<T, R, S> = R extends unknown
+  ? S extends unknown
+    ? WithPrivate<T, PathsOf<R>, PathsOf<S> | ScopedPaths<R>>
+    : never
+  : never;
 
 /** `Dto(Model)` also serves requests, so its instances' type is looser than a result's, which it states apart. */
 type DtoResult<Dto> = Dto extends { '~result': infer Stated } ? Stated : Dto extends Class<infer Own> ? Own : never;
@@ -104,7 +109,7 @@ type DtoResult<Dto> = Dto extends { '~result': infer Stated } ? Stated : Dto ext
 /** What a call with these options gives for each row. */
 export type Result<T, Options> = [Options] extends [{ as: infer Dto }]
   ? DtoResult<Dto>
-  : ForEach<T, Option<Options, 'relations'>, Option<Options, 'select'>>;
+  : Loaded<T, Option<Options, 'relations'>, Option<Options, 'select'>>;
 
 /** An instance of the model, however few of its fields were read. */
 export type Instance<T> = T | Loaded<T> | Partly<T>;
