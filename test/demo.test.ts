@@ -8,7 +8,6 @@ import { NestFactory } from '@nestjs/core';
 import { Orm } from 'nestjs-heirloom';
 import openapiTS, { astToString } from 'openapi-typescript';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { AppModule } from '../apps/demo/src/app.module';
 import { serveDocs } from '../apps/demo/src/swagger';
 import { User } from '../apps/demo/src/users/users.models';
 import { bodySchema, clientOf, responseSchema, violations } from './http/app';
@@ -20,6 +19,8 @@ let api: ReturnType<typeof clientOf>;
 let document: any;
 
 async function start() {
+  // Its options depend on DATABASE_URL.
+  const { AppModule } = await import('../apps/demo/src/app.module');
   app = await NestFactory.create(AppModule, { logger: false, abortOnError: false, forceCloseConnections: true });
   serveDocs(app);
   await app.listen(0, '127.0.0.1');

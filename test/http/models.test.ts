@@ -217,7 +217,8 @@ describe('models and hand-written classes as body and response', () => {
   });
 
   it('leaves out what was not loaded, and warns once', async () => {
-    for (const _ of [1, 2]) expect((await api.get(`/users/${id}/unloaded`)).body).toEqual({ id, category: {} });
+    for (let round = 0; round < 2; round++)
+      expect((await api.get(`/users/${id}/unloaded`)).body).toEqual({ id, category: {} });
     expect(api.logs).toEqual([expect.stringMatching(/Routes.unloaded left "category.name" out .* as: /)]);
   });
 

@@ -13,7 +13,7 @@ import {
   ResponseDto,
   UpdateDto,
 } from 'nestjs-heirloom';
-import type { Generated, Hidden, Json, Managed, Many, Ref } from 'nestjs-heirloom';
+import type { Generated, Hidden, Managed, Many, Ref } from 'nestjs-heirloom';
 
 /** Spells a type out at every depth, so that only its members are compared. */
 type Flat<T> = T extends Date

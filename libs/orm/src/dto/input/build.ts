@@ -4,10 +4,10 @@ import type { ValidatorOptions } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import { chooseVariant, classOf, type Constructor, variantsOf } from '../classes';
-import { isGeneratedTransform } from '../metadata/transformer-metadata';
 import {
   copyTransforms,
   exposureOf,
+  isGeneratedTransform,
   runTransforms,
   transformedNames,
   transformsOf,

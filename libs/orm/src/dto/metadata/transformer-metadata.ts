@@ -1,9 +1,9 @@
 // The class-transformer decorators of generated properties.
-import { Exclude, Expose, Transform, TransformationType, type TypeHelpOptions } from 'class-transformer';
+import { Exclude, TransformationType, type TransformMetadata, type TypeHelpOptions } from 'class-transformer';
 import type { Class } from '../../model/markers';
 import { type Plain, type Reading, readerOf, valueAt } from '../input/property-rules';
 import type { Property } from '../shape/shape';
-import { runTransforms, setType, transformsOf } from './transformer-storage';
+import { addGenerated, runTransforms, transformsOf } from './transformer-storage';
 
 /** Keeps class-transformer from walking or converting a value on its way in. The property's own reader does that. */
 class Unread {}
@@ -12,15 +12,9 @@ Exclude()(Unread);
 const unreadOnTheWayIn = (site?: TypeHelpOptions): typeof Unread =>
   ((site?.newObject as object | undefined)?.constructor === Object ? undefined : Unread)!;
 
-const GENERATED = {};
-
-export function isGeneratedTransform({ options }: { options: object }): boolean {
-  return options === GENERATED;
-}
-
 export function addTransforms(type: Class, property: Property, read: (options: Reading['options']) => Reading): void {
   const { name, key, field, inbound, outbound } = property;
-  const transform: Parameters<typeof Transform>[0] = ({ value, obj, type: direction, options }) => {
+  const transform: TransformMetadata['transformFn'] = ({ value, obj, type: direction, options }) => {
     if (direction === TransformationType.CLASS_TO_PLAIN) {
       if (value === undefined || value === null) return value as unknown;
       return runTransforms(transformsOf(field, 'outbound'), 'outbound', value, obj as object, options);
@@ -28,9 +22,6 @@ export function addTransforms(type: Class, property: Property, read: (options: R
     const given = valueAt(obj as Plain, direction === TransformationType.PLAIN_TO_CLASS ? key : name);
     return given === undefined ? undefined : readerOf(property)(given, obj as Plain, read(options));
   };
-  const prototype = type.prototype as object;
-  Expose(key === name ? {} : { name: key })(prototype, name);
-  setType(type, name, unreadOnTheWayIn);
-  Transform(transform, GENERATED)(prototype, name);
-  if (!inbound || !outbound) Exclude({ toClassOnly: !inbound, toPlainOnly: !outbound })(prototype, name);
+  addGenerated(type, property, unreadOnTheWayIn, transform);
+  if (!inbound || !outbound) Exclude({ toClassOnly: !inbound, toPlainOnly: !outbound })(type.prototype as object, name);
 }

@@ -18,7 +18,6 @@ interface Storage {
   readonly _transformMetadatas: ByProperty<TransformMetadata[]>;
   readonly _exposeMetadatas: ByProperty<ExposeMetadata>;
   readonly _excludeMetadatas: ByProperty<ExcludeMetadata>;
-  addTypeMetadata(metadata: TypeMetadata): void;
 }
 
 const storage = defaultMetadataStorage as Storage;
@@ -99,9 +98,37 @@ export function transformedNames(type: Class): string[] {
   return ALL.flatMap((map) => [...(map.get(type)?.keys() ?? [])]).filter((name) => name !== undefined);
 }
 
-/** What `@Type` does, without its slow search for a `design:type` that a generated class never has. */
-export function setType(target: Class, propertyName: string, typeFunction: TypeMetadata['typeFunction']): void {
-  storage.addTypeMetadata({ target, propertyName, typeFunction, reflectedType: undefined, options: {} });
+function put<M>(map: ByProperty<M>, target: Class, name: string, metadata: M): void {
+  if (!map.has(target)) map.set(target, new Map());
+  map.get(target)!.set(name, metadata);
+}
+
+const NO_OPTIONS = Object.freeze({});
+
+/**
+ * What `@Expose`, `@Type` and `@Transform` record, for a property that has none of them yet. The decorators take
+ * several times as long, which shows at start-up.
+ */
+export function addGenerated(
+  target: Class,
+  { name: propertyName, key }: { name: string; key: string },
+  typeFunction: TypeMetadata['typeFunction'],
+  transformFn: TransformMetadata['transformFn'],
+): void {
+  const options = NO_OPTIONS;
+  const metadata = { target, propertyName, typeFunction, reflectedType: undefined, transformFn, options };
+  put(
+    storage._exposeMetadatas,
+    target,
+    propertyName,
+    key === propertyName ? metadata : { ...metadata, options: { name: key } },
+  );
+  put(storage._typeMetadatas, target, propertyName, metadata);
+  put(storage._transformMetadatas, target, propertyName, [metadata]);
+}
+
+export function isGeneratedTransform({ options }: TransformMetadata): boolean {
+  return options === NO_OPTIONS;
 }
 
 export function forgetTransforms(type: Class, name: string): void {
@@ -113,8 +140,6 @@ export function copyTransforms(property: Decorated, target: Class): void {
   const { name, decoratedIn } = property;
   for (const map of ALL) {
     const found = decoratedIn.flatMap((type) => map.get(type)?.get(name) ?? []);
-    if (found.length === 0) continue;
-    if (!map.has(target)) map.set(target, new Map());
-    map.get(target)!.set(name, map === storage._transformMetadatas ? found : found[0]);
+    if (found.length > 0) put(map, target, name, map === storage._transformMetadatas ? found : found[0]);
   }
 }

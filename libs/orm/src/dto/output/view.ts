@@ -5,8 +5,13 @@ import type { Class } from '../../model/markers';
 import { suggestName } from '../../text';
 import { classOf, finishClass, shapeOf, variantsOf } from '../classes';
 import { classIn, documentationOf, documentedNames } from '../metadata/swagger-storage';
-import { isGeneratedTransform } from '../metadata/transformer-metadata';
-import { exposureOf, transformedNames, transformsOf, typeMetadataOf } from '../metadata/transformer-storage';
+import {
+  exposureOf,
+  isGeneratedTransform,
+  transformedNames,
+  transformsOf,
+  typeMetadataOf,
+} from '../metadata/transformer-storage';
 import { chainOf, generatedPropertiesOf, ownRulesOf } from '../metadata/validator-metadata';
 import { perCatalog } from '../shape/catalogs';
 import { fieldsOf, isHidden, isValue } from '../shape/model-fields';
