@@ -1,5 +1,5 @@
 // Keys, indexes, checks and triggers.
-import { quoteIdentifier } from '../../text';
+import { quoteIdentifier, quoteLiteral } from '../../text';
 import {
   type CheckShape,
   type ForeignKeyShape,
@@ -69,10 +69,10 @@ export function addConstraints(pair: TablePair, planning: Planning): Step[] {
     })),
     ...indexes.added.map((index) => ({ ...addIndex(table, index), risk: duplicates(pair, index) })),
     ...checks.added.map((check) => {
-      const validity = needsDroppedValues(pair, check, planning) ? ' NOT VALID' : '';
+      const add = ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)}`);
       return {
         summary: `add check ${on(table, check)}`,
-        sql: [ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)}${validity}`)],
+        sql: needsDroppedValues(pair, check, planning) ? [`${add} NOT VALID`, validateIfMet(table, check)] : [add],
         additive: true,
         risk: isReadable(pair, check.sql)
           ? {
@@ -115,6 +115,14 @@ function needsDroppedValues({ to: table, columns }: TablePair, check: CheckShape
       !sourcesSuffice(table, column, planning) &&
       fillingsOf(table, column, planning).length === 0,
   );
+}
+
+function validateIfMet(table: TableShape, check: CheckShape): string {
+  const note = quoteLiteral(
+    `The check ${on(table, check)} binds new rows only: the values that it needs were dropped.`,
+  );
+  const validate = ddl.alterTable(table, `VALIDATE CONSTRAINT ${quoteIdentifier(check.name)}`);
+  return ddl.doBlock(`${validate};\nEXCEPTION WHEN check_violation THEN RAISE WARNING USING MESSAGE = ${note};`);
 }
 
 export function renameConstraints({ to: table, primaryKey, indexes, checks, foreignKeys }: TablePair): Step[] {
