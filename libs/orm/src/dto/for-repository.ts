@@ -15,15 +15,15 @@ import { perCatalog, remembered, rememberCatalog } from './shape/catalogs';
 export function adoptCatalog(catalog: Catalog): void {
   rememberCatalog(catalog);
   for (const model of catalog.models) {
-    for (const field of model.fields.values()) {
-      // ClassSerializerInterceptor ignores toJSON, so it would send a hidden value that was just assigned.
-      const exposed =
-        field.kind === 'column' &&
-        field.hidden &&
-        exposureOf({ name: field.name, decoratedIn: chainOf(model.class) }).outbound;
-      if (exposed) Exclude({ toPlainOnly: true })(model.class.prototype as object, field.name);
-    }
+    for (const field of model.fields.values()) if (field.kind === 'column' && field.hidden) excludeFromPlain(field);
   }
+}
+
+/** ClassSerializerInterceptor ignores toJSON, so it would send a hidden value that was just assigned. */
+function excludeFromPlain(field: Field): void {
+  const { name, model } = field;
+  if (!exposureOf({ name, decoratedIn: chainOf(model.class) }).outbound) return;
+  Exclude(exposureOf(field).inbound ? { toPlainOnly: true } : {})(model.class.prototype as object, name);
 }
 
 const treesOf = perCatalog((_: Class) => new WeakMap<ModelInfo, SelectTree>());

@@ -16,6 +16,11 @@ export function failure(property: string, constraints: Record<string, string> = 
   return error;
 }
 
+/** A json value may have a `constructor` of its own. */
+function classOf(object: object): Class {
+  return (Object.getPrototypeOf(object) as object).constructor as Class;
+}
+
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
@@ -53,7 +58,7 @@ export class Checker {
   }
 
   object(object: object, errors: ValidationError[]): void {
-    const plan = rulePlanOf(object.constructor as Class, this.options);
+    const plan = rulePlanOf(classOf(object), this.options);
     if (this.build.refusals) this.addRefusals(object, errors);
     const { doubtful, customBelow } = this.build;
     for (const rules of plan.values()) {
@@ -138,8 +143,8 @@ export class Checker {
 
   /** For the objects that class-transformer made. Those of the first pass have no unknown property. */
   private dropUnknown(object: object, errors: ValidationError[]): void {
-    if (!this.build.doubtful && object.constructor !== Object) return;
-    const plan = rulePlanOf(object.constructor as Class, this.options);
+    if (!this.build.doubtful && classOf(object) !== Object) return;
+    const plan = rulePlanOf(classOf(object), this.options);
     for (const name of Object.keys(object)) {
       if (plan.has(name)) continue;
       if (!this.options.forbidNonWhitelisted) delete (object as Plain)[name];

@@ -48,7 +48,8 @@ export function documentProperty(type: Class, name: string, schema: JsonSchema):
 export function classIn(option: unknown): Class | undefined {
   if (Array.isArray(option)) return classIn(option[0]);
   if (typeof option !== 'function') return undefined;
-  return option.name === 'type' ? classIn((option as () => unknown)()) : (option as Class);
+  if (option.name === 'type') return classIn((option as () => unknown)());
+  return option.prototype ? (option as Class) : undefined;
 }
 
 /** What `@ApiSchema` says about the class itself. */

@@ -3,7 +3,7 @@ import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
 import type { Plain } from '../input/property-rules';
 import { runTransforms } from '../metadata/transformer-storage';
-import { remembered } from '../shape/catalogs';
+import { isHiddenInAnyHeir, remembered } from '../shape/catalogs';
 import { isValue, keyNamesOf } from '../shape/model-fields';
 import { ancestryOf, childOf } from '../shape/shape';
 import { computedReaderOf, dumpModels, jsonWriterOf, modelOf, outputsOf } from './values';
@@ -72,8 +72,9 @@ function stepOf(field: ViewField): Step {
 
 function readerOf({ name, property, getter }: ViewField): Step['read'] {
   if (getter) return (row) => getter.call(row);
-  if (property) return property.field.kind === 'computed' ? computedReaderOf(property.field) : undefined;
-  // A hand-written class knows no model, so each row's own decides what is hidden.
+  if (property?.field.kind === 'computed') return computedReaderOf(property.field);
+  if (property && !isHiddenInAnyHeir(property.field.model, name)) return undefined;
+  // Only the row's own model can say whether this is hidden.
   return (row) => {
     const model = modelOf(row);
     const output = model && outputsOf(model).get(name);

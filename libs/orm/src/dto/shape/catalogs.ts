@@ -3,17 +3,29 @@ import type { Class } from '../../model/markers';
 import type { Catalog, ModelInfo } from '../../scanner/catalog';
 
 const known = new WeakMap<Class, ModelInfo>();
+const hiddenBelow = new WeakMap<Class, Set<string>>();
 let generation = 0;
 
 /** Class metadata is global to the process, so the catalog that was opened last describes a model. */
 export function rememberCatalog(catalog: Catalog): void {
   if (catalog.models.every((model) => known.get(model.class) === model)) return;
-  for (const model of catalog.models) known.set(model.class, model);
+  for (const model of catalog.models) {
+    known.set(model.class, model);
+    for (const field of model.stored) {
+      if (field.kind !== 'column' || !field.hidden) continue;
+      for (const ancestor of model.lineage) remembered(hiddenBelow, ancestor, () => new Set<string>()).add(field.name);
+    }
+  }
   generation++;
 }
 
 export function scanned(model: Class): ModelInfo | undefined {
   return known.get(model);
+}
+
+/** Whether a field is hidden in the class or in any model that inherits from it. */
+export function isHiddenInAnyHeir(model: Class, name: string): boolean {
+  return hiddenBelow.get(model)?.has(name) === true;
 }
 
 /** Memoizes `compute` until another catalog is opened. Keys are held until then, so they must be few: never a row. */

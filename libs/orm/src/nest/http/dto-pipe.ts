@@ -3,6 +3,7 @@ import type { ClassTransformOptions } from 'class-transformer';
 import type { ValidationError, ValidatorOptions } from 'class-validator';
 import type { HttpOptions } from '../../dto/http-options';
 import { issuesOf, type RequestOptions, type Verdict } from '../../dto/input/validate';
+import { isModelClass } from '../../model/declarations';
 import { type Validate, validatorOf } from './request-types';
 
 /** The protected members of `ValidationPipe`. */
@@ -101,7 +102,9 @@ export class DtoPipe implements PipeTransform {
 }
 
 function validatorFor({ metatype, type }: ArgumentMetadata): Validate | undefined {
-  return typeof metatype === 'function' && type !== 'custom' ? validatorOf(metatype) : undefined;
+  if (typeof metatype !== 'function' || type === 'custom') return undefined;
+  // In `@Param('id', ItemByIdPipe) item: Item` the model is what another pipe will load.
+  return type !== 'body' && isModelClass(metatype) ? undefined : validatorOf(metatype);
 }
 
 function stockTransform(pipe: ValidationPipe, value: unknown, metadata: ArgumentMetadata): Promise<unknown> {

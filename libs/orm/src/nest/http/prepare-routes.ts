@@ -16,6 +16,8 @@ const INTERCEPTORS = '__interceptors__';
 const RESPONSES = 'swagger/apiResponse';
 const PARAMETERS = 'swagger/apiParameters';
 const logger = new Logger('Heirloom');
+/** What an earlier app in this process documented for a handler. */
+const documentedTypes = new WeakMap<object, Class>();
 
 type Documentation = Record<string, unknown>;
 
@@ -49,14 +51,14 @@ function documentResponse({ handler }: Route): void {
   const [status, responses] = [statusOf(handler), responsesOf(handler)];
   const written = responses[status];
   const { schema } = shaper.plan();
-  // A schema that the user gave, such as an envelope around the DTO, stands.
-  if (written?.schema || written?.content || (written?.type && written.type !== documentedTypes.get(handler))) return;
+  // A schema that the user gave, such as an envelope around the DTO, stands. What the CLI plugin guesses does not.
+  const given = classIn(written?.type);
+  const guessed = isModelClass(given) || [undefined, Object, shaper.type, documentedTypes.get(handler)].includes(given);
+  if (written?.schema || written?.content || !guessed) return;
   documentedTypes.set(handler, schema);
   const response = { description: '', ...written, type: schema, isArray: shaper.isArray };
   Reflect.defineMetadata(RESPONSES, { ...responses, [status]: response }, handler);
 }
-
-const documentedTypes = new WeakMap<object, Class>();
 
 function prepareParameter({ controller, method, handler }: Route, parameter: Parameter, validating: boolean): void {
   const { source, type, property, pipes, schema } = parameter;

@@ -23,6 +23,10 @@ import { suggestName } from '../../text';
 const RETURNS = Symbol('heirloom:returns');
 const logger = new Logger('Heirloom');
 
+function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
+}
+
 /** Shapes the responses of one route. */
 export class ResponseShaper implements NestInterceptor {
   private warned = false;
@@ -41,8 +45,14 @@ export class ResponseShaper implements NestInterceptor {
     return next.handle().pipe(map(this.shape));
   }
 
-  private readonly shape = (value: unknown): unknown =>
-    value instanceof StreamableFile ? value : serialize(planOf(this).view, value, this.warn);
+  private readonly shape = (value: unknown): unknown => {
+    if (value instanceof StreamableFile) return value;
+    return isAsyncIterable(value) ? this.shapeEach(value) : serialize(planOf(this).view, value, this.warn);
+  };
+
+  private async *shapeEach(rows: AsyncIterable<unknown>): AsyncGenerator<unknown> {
+    for await (const row of rows) yield this.shape(row);
+  }
 
   private readonly warn = (path: string): void => {
     if (this.warned) return;
