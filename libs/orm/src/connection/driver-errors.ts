@@ -34,9 +34,10 @@ export function endsSession(error: unknown): boolean {
 }
 
 export function reasonOf(error: unknown): string {
+  // No `instanceof`: under Jest, Node's own errors come from another realm.
+  const { errors, message } = Object(error) as Partial<AggregateError>;
   // A host with several addresses fails with one error for each, and no message of its own.
-  if (error instanceof AggregateError) return error.errors.map(reasonOf).join(', ');
-  return error instanceof Error ? error.message : String(error);
+  return message || (Array.isArray(errors) ? errors.map(reasonOf).join(', ') : String(error));
 }
 
 export function connectionLost(cause: unknown, address: string, model?: string, mayHaveWritten = false): OrmError {

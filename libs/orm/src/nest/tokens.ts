@@ -11,7 +11,11 @@ const repositoryTokens = new WeakMap<object, symbol>();
 export function getRepositoryToken(model: Class): symbol {
   if (typeof model !== 'function') refuseRepository(model);
   let token = repositoryTokens.get(model);
-  if (!token) repositoryTokens.set(model, (token = Symbol(`Repository<${model.name}>`)));
+  if (!token) {
+    // Nest shows the description when the provider is missing, so it says where one comes from.
+    token = Symbol(`Repository<${model.name}> of OrmModule.forFeature([${model.name}])`);
+    repositoryTokens.set(model, token);
+  }
   return token;
 }
 
