@@ -30,7 +30,7 @@ const importDirection = Object.entries(mayImport).map(([folder, allowed]) => {
 });
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/node_modules', '**/.heirloom', '**/.scratch', 'bench/generated'] },
+  { ignores: ['**/dist', '**/node_modules', '**/.heirloom', '**/.scratch', 'bench/src/generated'] },
   js.configs.recommended,
   ts.configs.recommended,
   {
