@@ -169,3 +169,8 @@ QueryDto(Shelf, { sort: ['jars.label'] });
 export const incomplete: CreateJar = { shelf: 1 };
 // @ts-expect-error label cannot be null
 export const cleared: UpdateJar = { label: null };
+
+// DTO classes can share a list, as in Swagger's `extraModels`.
+export const listed = [CreateJar, UpdateDto(Jar), ResponseDto(Jar), ResponseDto(Shelf), Dto(Branch)];
+declare const models: (new () => { id: number })[];
+export const generated = models.flatMap((model) => [CreateDto(model), UpdateDto(model), ResponseDto(model)]);

@@ -190,9 +190,11 @@ type Outline<Names, Needed> = { [K in Names & Needed & string]: true } & {
   [K in Exclude<Names, Needed> & string]?: true;
 };
 
-type Fields<T, At extends Place, Names, Needed> = {
-  [K in keyof Outline<Names, Needed>]: Value<T, K & keyof T, At>;
-};
+// The condition makes the result anonymous. Two types with this alias would be compared by its variance, which is too
+// deep to work out.
+type Fields<T, At extends Place, Names, Needed> = [T] extends [unknown]
+  ? { [K in keyof Outline<Names, Needed>]: Value<T, K & keyof T, At> }
+  : never;
 
 interface Root<K extends Kind, Pick, Omit, Depth> {
   kind: K;

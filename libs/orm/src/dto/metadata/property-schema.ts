@@ -103,7 +103,8 @@ export function linkSchema(property: Property): JsonSchema {
   const parts = key.map((part) => {
     const { field } = part;
     if (!isValue(field)) return takesKeys(part) ? linkSchema(part) : { type: 'object' };
-    return field.type.schema;
+    // Without an example, Swagger UI offers the largest integer.
+    return field.type.schema.type === 'integer' ? { ...field.type.schema, example: 1 } : field.type.schema;
   });
   const object = {
     type: 'object',
