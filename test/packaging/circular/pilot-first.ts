@@ -1,0 +1,2 @@
+import './pilot';
+import './hangar';

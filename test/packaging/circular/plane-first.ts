@@ -1,0 +1,2 @@
+import './plane';
+import './hangar';
