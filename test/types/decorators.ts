@@ -92,6 +92,11 @@ export class Accepted {
   @BeforeInsert() async prepare(): Promise<void> {}
 }
 
+export class Envelope<Payload> {
+  @Column('json') payload!: Payload;
+  @Column('json', { nullable: true }) previous!: Payload | null;
+}
+
 export class Refused {
   // @ts-expect-error an integer is a number
   @Column('integer') count!: string;
@@ -130,7 +135,9 @@ export class Refused {
   // @ts-expect-error an unknown type
   @Column('varchar') foreign!: string;
   // @ts-expect-error a relation is no column
-  @Column('json') stored!: Ref<Category>;
+  @Column('integer') stored!: Ref<Category>;
+  // @ts-expect-error the json column can be null
+  @Column('json', { nullable: true }) settings!: Settings;
 
   // @ts-expect-error a to-one is a Ref
   @ManyToOne(() => Category) bare!: Category;

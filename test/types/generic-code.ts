@@ -1,6 +1,7 @@
-import { MoreThan, Not, Skip } from 'nestjs-heirloom';
+import { And, In, MoreThan, Not, Skip } from 'nestjs-heirloom';
 import type {
   Class,
+  Conditions,
   FindOptions,
   Input,
   Key,
@@ -18,7 +19,7 @@ import { categories, Category, Item, items } from './shop';
 export abstract class CrudService<T extends { id: number }> {
   constructor(protected readonly rows: Repository<T>) {}
 
-  list(where?: Where<T>): Promise<Loaded<T>[]> {
+  list(where: Where<T> = Skip): Promise<Loaded<T>[]> {
     return this.rows.find({ where, take: 10 });
   }
   search(options: FindOptions<T>): Promise<Loaded<T>[]> {
@@ -41,9 +42,28 @@ export abstract class CrudService<T extends { id: number }> {
     await this.rows.save(row);
     await this.rows.delete(row.id);
   }
+  newest(where: Where<T>, after: number) {
+    return this.rows.findOne({ where: And(where, { id: MoreThan(after) }), order: { id: 'desc' } });
+  }
+  some(ids: number[], also: Where<T>[], conditions: Conditions<T>) {
+    // @ts-expect-error not a field of every T
+    void this.rows.find({ where: { id: 1, name: 'a' } });
+    void this.rows.count({ where: conditions });
+    void this.rows.count({ where: also });
+    return this.rows.find({ where: { id: In(ids) } });
+  }
   find<const Options extends FindOptions<T>>(options: Options) {
     return this.rows.find(options);
   }
+}
+
+export function countAll<T>(rows: Repository<T>, where: Where<T> = {}): Promise<number> {
+  return rows.count({ where });
+}
+
+export async function rename<T extends { name: string }>(rows: Repository<T>, key: Key<T>, patch: Patch<T>) {
+  await rows.update(key, { ...patch, name: 'a' });
+  return (await rows.update(key, { name: 'a' })).name.length;
 }
 
 export class ItemService extends CrudService<Item> {}
@@ -64,6 +84,10 @@ export function parts() {
   return { where, order, relations, select, input, patch, condition };
 }
 
+export function same(where: Where<Item>, order: Order<Item>, key: Key<Item>, options: FindOptions<Item>) {
+  return { where, order, key, options };
+}
+
 export function viewOf<View extends object>(as: Class<View>): Promise<View> {
   return items.get(1, { as });
 }
@@ -78,6 +102,7 @@ export async function use(untyped: Repository<any>) {
   await untyped.insert({ a: row.anything });
   await untyped.update(1, { a: 1 });
   await untyped.related(1, 'f').add(2, { g: await untyped.sum('h.i') });
+  typeOf((await items.find(row.anything))[0].name).is<string>();
   untyped = items;
   return untyped;
 }

@@ -85,6 +85,9 @@ export async function selections() {
   typeOf(await items.get(1, { select: ['title'], relations: ['tags'] })).has<'id' | 'title' | 'tags' | 'describe'>();
   typeOf(await stocks.get({ item: 1, shelf: 1 }, { select: ['shelf'] })).has<'item' | 'shelf' | 'label'>();
 
+  typeOf(await categories.get(1, { select: [] })).has<'id'>();
+  typeOf((await items.get(1, { select: { category: {} } })).category).has<'id'>();
+
   const nested = await items.get(1, { select: ['stock', 'category.name', 'tags.tagging.weight'] });
   typeOf(nested.category).has<'id' | 'name'>();
   typeOf(nested.tags[0].tagging).has<'weight'>();

@@ -126,6 +126,7 @@ export async function links() {
   typeOf(tag.tagging.note).is<string | null>();
   await categories.related(await categories.get(1), 'items').add(required);
   await tags.related('a', 'items').add(1, { weight: 1 });
+  await users.related('a', 'profile').set([{ bio: '' }]);
 
   // @ts-expect-error no to-many
   items.related(1, 'category');

@@ -105,7 +105,7 @@ type EnumFits<P, V> = [P] extends [Widened<V>]
       : false
   : false;
 
-/** A narrower property is the user's own claim: a union of strings, a branded id, the shape of a json value. */
+/** A narrower property is the user's own claim: a union of strings or a branded id. */
 type ValueFits<P, V, C> = [P] extends [V]
   ? C extends 'enum'
     ? string extends Spelt<V>
@@ -122,15 +122,22 @@ type ValueFits<P, V, C> = [P] extends [V]
 
 type OrNull<V, Nullable> = Nullable extends true ? V | null : V;
 
-type ColumnVerdict<P, V, Nullable, C> = unknown extends P
-  ? unknown
-  : [
-        KindOf<P>,
-        ValueFits<NonNullable<Plain<P>>, V, C>,
-        C extends 'json' ? NullFits<P, Nullable | true> : NullFits<P, Nullable>,
-      ] extends ['column', true, true]
+/** Any type fits a json column. The wrappers let the compiler decide although `P` is a class's type parameter. */
+type JsonVerdict<P, Nullable> = Nullable extends true
+  ? { value: null } extends { value: P }
     ? unknown
-    : PropertyMustBe<OrNull<V, Nullable>>;
+    : { value: undefined } extends { value: P }
+      ? unknown
+      : PropertyMustBe<P | null>
+  : unknown;
+
+type ColumnVerdict<P, V, Nullable, C> = unknown extends V
+  ? JsonVerdict<P, Nullable>
+  : unknown extends P
+    ? unknown
+    : [KindOf<P>, ValueFits<NonNullable<Plain<P>>, V, C>, NullFits<P, Nullable>] extends ['column', true, true]
+      ? unknown
+      : PropertyMustBe<OrNull<V, Nullable>>;
 
 type SameModel<A, B> = [A] extends [B] ? ([B] extends [A] ? true : false) : false;
 

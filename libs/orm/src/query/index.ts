@@ -31,4 +31,4 @@ export type { Operator } from './operators';
 export type { Key } from './types/keys';
 export type { FindOptions, GetOptions, ResultOptions } from './types/options';
 export type { Order, OrderTree, Relations, RelationTree } from './types/trees';
-export type { Conditions, Where } from './types/where';
+export type { Conditions, Where, WhereOf } from './types/where';

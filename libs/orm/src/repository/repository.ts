@@ -1,4 +1,4 @@
-import type { IsAny, LinksOf, ModelOf, ToManyFields } from '../model/field-types';
+import type { IsAny, LinksOf, ModelOf, NamesOf, RelationFields } from '../model/field-types';
 import type { Capture, Paths } from '../model/tree-types';
 import type { Key } from '../query/types/keys';
 import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
@@ -32,7 +32,8 @@ type Find<T, Given> = Inferring<T, FindOptions<T>, Given>;
 type Returning<T, Given> = Inferring<T, ResultOptions<T>, Given>;
 type Upsert<T, Given> = Inferring<T, UpsertOptions<T>, Given>;
 type Load<T, Given> = Relations<T> | NoInfer<Paths<T, Given, 'relation'>> | Capture<Given>;
-type Lists<T> = keyof T & (IsAny<T> extends true ? string : ToManyFields<T>);
+/** A to-one that may be empty can be the reverse of a one-to-one. */
+type Lists<T> = keyof T & (IsAny<T> extends true ? string : Exclude<RelationFields<T>, NamesOf<T, 'required'>>);
 
 /**
  * Reads and writes the rows of one model. Every call joins the ambient transaction. `O` is always a call's options as

@@ -12,7 +12,8 @@ type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: Direction
 export type OrderTree<T> = Directions<T, SingleFields<T>>;
 
 /** Directions by field, also through to-one relations. A list applies its trees in turn. */
-export type Order<T> = OrderTree<T> | readonly OrderTree<T>[];
+// As for `Where`, the detour serves generic code.
+export type Order<T> = (T extends unknown ? [OrderTree<T> | readonly OrderTree<T>[]] : never)[0];
 
 type ScopeFor<V> = KindOf<V> extends 'to-many' ? Operator<{ target: (row: Target<V>) => void }> : never;
 

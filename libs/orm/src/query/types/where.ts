@@ -32,5 +32,9 @@ type Filters<T, Names extends keyof T> = { -readonly [K in Names]?: Filter<T[K]>
 /** Conditions on a model's fields, all of which must hold. */
 export type Conditions<T> = Filters<T, Fields<T>>;
 
+/** What `Where` resolves to. It is exported so that declaration files can name it. */
+export type WhereOf<T> = Conditions<T> | readonly Where<T>[] | Skip | Operator<{ logic: Where<T> } | { subclass: T }>;
+
 /** A condition on a model's rows. An array means "any of these". */
-export type Where<T> = Conditions<T> | readonly Where<T>[] | Skip | Operator<{ logic: Where<T> } | { subclass: T }>;
+// Through this detour the compiler checks generic code against the constraint of `T`, in place of refusing it.
+export type Where<T> = (T extends unknown ? [WhereOf<T>] : never)[0];

@@ -1,4 +1,4 @@
 export type { ExtremeOf, Group, SumOf } from './aggregates';
-export type { Input, Patch } from './inputs';
+export type { Changes, Input, Patch } from './inputs';
 export type { PageOptions } from './options';
 export type { Instance, Loaded, Narrowed, Page, Result, WithRelations } from './results';

@@ -68,7 +68,11 @@ type Change<V> =
     ? ColumnInput<V> | (V extends number | string | bigint ? Operator<'increment'> : never)
     : Linked<ModelOf<V>, never> | NullOf<V>;
 
-type Changes<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | undefined };
+type ChangesOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | undefined };
+
+/** What `Patch` resolves to. It is exported so that declaration files can name it. */
+export type Changes<T> = ChangesOf<T, SingleFields<T>>;
 
 /** Changes to a row. `undefined` leaves a field alone. To-many relations change through `related()`. */
-export type Patch<T> = Changes<T, SingleFields<T>>;
+// As for `Where`, the detour serves generic code.
+export type Patch<T> = (T extends unknown ? [Changes<T>] : never)[0];

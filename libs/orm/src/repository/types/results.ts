@@ -1,5 +1,5 @@
 // A result's type. Both `relations` and `select` become a union of dotted paths that holds every prefix, so that one
-// mapped type serves all spellings. A path that ends in `?` may or may not have been asked for.
+// mapped type serves all spellings. A path that ends in `?` may or may not have been asked for; alone, it names nothing.
 import type { KindOf, NamesOf, Plain, Target } from '../../model/field-types';
 import type { Class, KeyOf } from '../../model/markers';
 import type { Dotted } from '../../model/tree-types';
@@ -23,13 +23,15 @@ type Branch<K extends string, V> = [V] extends [false | undefined]
 
 type PathsOf<Spec> = unknown extends Spec
   ? never
-  : Spec extends readonly unknown[]
-    ? ListPaths<Spec>
-    : Spec extends object
-      ? { [K in keyof Spec & string]: Branch<K, Spec[K]> }[keyof Spec & string]
-      : Spec extends string
-        ? Prefixes<Dotted<Spec>>
-        : never;
+  : Spec extends readonly [] | Record<string, never>
+    ? '?'
+    : Spec extends readonly unknown[]
+      ? ListPaths<Spec>
+      : Spec extends object
+        ? { [K in keyof Spec & string]: Branch<K, Spec[K]> }[keyof Spec & string]
+        : Spec extends string
+          ? Prefixes<Dotted<Spec>>
+          : never;
 
 /** What the `Scoped` calls in a `relations` tree select. It restricts their own level only. */
 type ScopedPaths<Spec> = unknown extends Spec
@@ -107,9 +109,11 @@ type ForEach<T, R, S> = R extends unknown
 type DtoResult<Dto> = Dto extends { '~result': infer Stated } ? Stated : Dto extends Class<infer Own> ? Own : never;
 
 /** What a call with these options gives for each row. */
-export type Result<T, Options> = [Options] extends [{ as: infer Dto }]
-  ? DtoResult<Dto>
-  : Loaded<T, Option<Options, 'relations'>, Option<Options, 'select'>>;
+export type Result<T, Options> = unknown extends Options
+  ? Loaded<T>
+  : [Options] extends [{ as: infer Dto }]
+    ? DtoResult<Dto>
+    : Loaded<T, Option<Options, 'relations'>, Option<Options, 'select'>>;
 
 /** An instance of the model, however few of its fields were read. */
 export type Instance<T> = T | Loaded<T> | Partly<T>;
