@@ -111,7 +111,7 @@ describe('a many-to-many', () => {
     await expect(books.related(3, 'tags').set([{ name: 'new' }, 99])).rejects.toThrow(ForeignKeyViolationError);
     expect([await tagsOf(3), await tags.count()]).toEqual([['epic', 'short'], 3]);
     await expect(books.related(3, 'tags').add(undefined)).rejects.toThrow(/missing a value/);
-    await expect(books.related(3, 'tags').add(await authors.get(1))).rejects.toThrow(/must be given a Tag/);
+    await expect(books.related(3, 'tags').add(await authors.get(1))).rejects.toThrow(/must be a row of Tag/);
   });
 
   it('leaves one of two lists when callers set at once', async () => {

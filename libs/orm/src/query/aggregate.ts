@@ -3,7 +3,7 @@ import type { ModelInfo, StoredField } from '../scanner/catalog';
 import { follow, whereSql } from './condition-sql';
 import { parseDirection, pathName, type Sorting, sortingSql, type Step } from './parse-order';
 import { limitSql, openRowSet, type RowSet, rowSetShape } from './plan-read';
-import { describe, isRecord, refuse, unknownField } from './refusals';
+import { describe, isPlainData, refuse, unknownField } from './refusals';
 import type { Sql } from './values';
 
 export const FUNCTIONS = ['sum', 'avg', 'min', 'max'] as const;
@@ -41,9 +41,9 @@ export function parseAggregation(model: ModelInfo, options: Record<string, unkno
     sorting.push({ figure, ...parseDirection({ model }, path, direction) });
   };
   for (const tree of options.order === undefined ? [] : [options.order].flat()) {
-    if (!isRecord(tree)) refuse(model, undefined, `got ${describe(tree)} as an order. Write { count: 'desc' }.`);
+    if (!isPlainData(tree)) refuse(model, undefined, `got ${describe(tree)} as an order. Write { count: 'desc' }.`);
     for (const [name, below] of Object.entries(tree)) {
-      if (!isRecord(below)) sortBy(['groupBy', 'count'], name, below);
+      if (!isPlainData(below)) sortBy(['groupBy', 'count'], name, below);
       else for (const [path, direction] of Object.entries(below)) sortBy([name], path, direction);
     }
   }

@@ -1,7 +1,7 @@
 // A row's key, as given by the program, as one text per column.
 import { arrayLiteral, Invalid } from '../model/value-type';
 import { columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
-import { checkLength, invalid, isRecord, refuse } from './refusals';
+import { checkLength, invalid, isPlainData, refuse } from './refusals';
 import type { Text } from './values';
 
 /**
@@ -14,7 +14,7 @@ export function readKey(
   fromUrl = false,
 ): string[] | Invalid | undefined {
   if (given === undefined || given === null) return undefined;
-  const wrapped = isRecord(given) && (fields.length > 1 || fields[0].kind === 'column' || fields[0].name in given);
+  const wrapped = isPlainData(given) && (fields.length > 1 || fields[0].kind === 'column' || fields[0].name in given);
   if (!wrapped && fields.length > 1) {
     return new Invalid(`must be an object with ${fields.map((field) => field.name).join(' and ')}`);
   }

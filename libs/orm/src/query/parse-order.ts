@@ -1,7 +1,7 @@
 import { LIMITS } from '../limits';
 import type { RelationField, StoredField } from '../scanner/catalog';
 import { type Rows, rowsOf } from './parse-where';
-import { describe, invalid, isRecord, refuse, unknownField } from './refusals';
+import { describe, invalid, isPlainData, refuse, unknownField } from './refusals';
 
 /** A to-one relation, or the link row of the many-to-many that leads here. */
 export type Step = RelationField | 'link';
@@ -77,7 +77,7 @@ function collect(rows: Rows, given: unknown, steps: readonly Step[], terms: Orde
   const { model, via } = rows;
   if (steps.length > LIMITS.inputDepth) invalid(model, 'order', `must not be over ${LIMITS.inputDepth} levels deep`);
   for (const tree of Array.isArray(given) ? (given as unknown[]) : [given]) {
-    if (!isRecord(tree)) refuse(model, undefined, `got ${describe(tree)} as an order. Write { field: 'asc' }.`);
+    if (!isPlainData(tree)) refuse(model, undefined, `got ${describe(tree)} as an order. Write { field: 'asc' }.`);
     for (const [name, below] of Object.entries(tree)) {
       if (below === undefined) continue;
       if (via?.linkProperty === name) {

@@ -4,7 +4,7 @@ import { type Field, isRelation, type ModelInfo, type RelationField } from '../s
 import { Operator } from './operators';
 import { type Rows, rowsOf } from './parse-where';
 import { parseWindow, type Window, type WindowOptions, windowShape } from './parse-window';
-import { checkOptions, describe, invalid, isRecord, refuse, unknownField } from './refusals';
+import { checkCallOptions, describe, invalid, isPlainData, refuse, unknownField } from './refusals';
 import type { Values } from './values';
 
 export interface Selection {
@@ -101,7 +101,7 @@ class Level {
     if (tree === true) this.all ||= source === 'selects';
     else if (typeof tree === 'string') this.entry(tree, true, source);
     else if (Array.isArray(tree) && !tree.some(Array.isArray)) for (const item of tree) this.add(item, source);
-    else if (isRecord(tree) && !(tree instanceof Operator)) {
+    else if (isPlainData(tree) && !(tree instanceof Operator)) {
       for (const name of Object.keys(tree)) this.entry(name, tree[name], source);
     } else {
       const got = tree instanceof Operator ? `${tree.kind}(…)` : describe(tree);
@@ -139,7 +139,7 @@ class Level {
     const wishes = this.wishesFor(name);
     if (!(value instanceof Operator) || value.kind !== 'Scoped') return void wishes[source].push(value);
     const { model } = this.rows;
-    checkOptions(model, `Scoped on ${name}`, value.operands[0], SCOPE_OPTIONS);
+    checkCallOptions(model, `Scoped on ${name}`, value.operands[0], SCOPE_OPTIONS);
     if (wishes.scope) refuse(model, name, 'is Scoped twice. Keep one of the two.');
     const scope = value.operands[0] as WindowOptions & { select?: unknown; relations?: unknown };
     wishes.scope = scope;

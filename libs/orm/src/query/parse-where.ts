@@ -6,7 +6,7 @@ import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } 
 import { requireKey } from './keys';
 import { Operator, Skip } from './operators';
 import { parseComparison, undefinedCondition } from './parse-comparison';
-import { describe, invalid, isRecord, refuse, unknownField } from './refusals';
+import { describe, invalid, isPlainData, refuse, unknownField } from './refusals';
 import type { Values } from './values';
 
 /** The rows that a condition, an order or a selection is about. */
@@ -44,7 +44,7 @@ class WhereParser {
     if (Array.isArray(given)) return this.either(given, (part) => this.rows(scope, part, depth + 1));
     if (given instanceof Operator && given.kind === 'InstanceOf') return this.subclass(scope, given, depth);
     if (given === undefined && under) undefinedCondition(under);
-    if (given instanceof Operator || !isRecord(given)) {
+    if (given instanceof Operator || !isPlainData(given)) {
       const got = given instanceof Operator ? `${given.kind}(…)` : describe(given);
       refuse(
         model,
@@ -88,7 +88,7 @@ class WhereParser {
     const kind = model.kinds.find((one) => one.class === type);
     const plain = { ...scope, under: undefined };
     const ofKind = (one: ModelInfo): Condition => {
-      const unconditional = isRecord(where) && !(where instanceof Operator) && Object.keys(where).length === 0;
+      const unconditional = isPlainData(where) && !(where instanceof Operator) && Object.keys(where).length === 0;
       const part = this.rows({ ...(unconditional ? plain : scope), model: one }, where, depth + 1);
       return one.discriminator ? { op: 'kind', model: one, part, shape: `is ${one.id}(${part.shape})` } : part;
     };
@@ -140,7 +140,7 @@ class WhereParser {
     // An instance stands for its key.
     const isCondition = operator
       ? operator.kind === 'InstanceOf'
-      : Array.isArray(given) || (isRecord(given) && !(given instanceof field.target.root.class));
+      : Array.isArray(given) || (isPlainData(given) && !(given instanceof field.target.root.class));
     if (isCondition) {
       const part = nested(given);
       return part === EVERY_ROW ? part : exists(field, part);

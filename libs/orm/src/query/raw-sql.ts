@@ -1,7 +1,7 @@
 import { arrayLiteral } from '../model/value-type';
 import type { StoredField } from '../scanner/catalog';
 import { COLUMN, type SqlPart } from './condition';
-import { isRecord, refuse } from './refusals';
+import { isPlainData, refuse } from './refusals';
 import type { Text, Values } from './values';
 
 // NUL cannot be part of SQL, so it marks where the function put the column.
@@ -22,7 +22,7 @@ export function rawParts(field: StoredField, write: unknown, bindings: unknown, 
     if (token === MARK) return COLUMN;
     if (token === '\\?') return '?';
     if (token === '?' && Array.isArray(bindings)) return bind(bindings[used++], `placeholder ${used}`);
-    if (!/^:\w/.test(token) || !isRecord(bindings)) return token;
+    if (!/^:\w/.test(token) || !isPlainData(bindings)) return token;
     return bind(Object.hasOwn(bindings, token.slice(1)) ? bindings[token.slice(1)] : undefined, token);
   });
   if (Array.isArray(bindings) && used < bindings.length) fail(`has ${bindings.length} values for ${used} placeholders`);

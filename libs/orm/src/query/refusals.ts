@@ -28,7 +28,7 @@ export function unknownField(model: ModelInfo, given: string, use: string): neve
 }
 
 /** An object whose own keys are all that it says: not a list, a Date, a Map or a promise that was not awaited. */
-export function isRecord(value: unknown): value is Record<string, unknown> {
+export function isPlainData(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   return (
     Object.getPrototypeOf(value) === Object.prototype || Object.prototype.toString.call(value) === '[object Object]'
@@ -42,8 +42,9 @@ export function describe(value: unknown): string {
 }
 
 /** A misspelt option would be ignored, and a condition written without `where` would match every row. */
-export function checkOptions(model: ModelInfo, call: string, options: unknown, known: readonly string[]): void {
-  if (!isRecord(options)) refuse(model, undefined, `${call} takes an object of options, but got ${describe(options)}.`);
+export function checkCallOptions(model: ModelInfo, call: string, options: unknown, known: readonly string[]): void {
+  if (!isPlainData(options))
+    refuse(model, undefined, `${call} takes an object of options, but got ${describe(options)}.`);
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
     const advice = model.fields.has(name) && known.includes('where') ? 'Put it in where.' : suggestName(name, known);

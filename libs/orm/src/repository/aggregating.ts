@@ -10,7 +10,7 @@ import {
 import { reachOf } from '../query/condition-sql';
 import { flatLayout } from '../query/layout';
 import { parseCount, whereOf } from '../query/parse-window';
-import { checkOptions, describe, flag, refuse } from '../query/refusals';
+import { checkCallOptions, describe, flag, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import { onChosenServer } from './fetching';
 import { readerOf } from './row-reader';
@@ -23,7 +23,7 @@ const AGGREGATE_OPTIONS = [...FILTER_OPTIONS, 'groupBy', 'count', ...FUNCTIONS, 
 
 export async function aggregate(context: Context, given: object): Promise<Options[]> {
   const { model, runtime } = context;
-  checkOptions(model, 'aggregate', given, AGGREGATE_OPTIONS);
+  checkCallOptions(model, 'aggregate', given, AGGREGATE_OPTIONS);
   const options = given as Options;
   const values = new Values();
   const withDeleted = flag(model, 'withDeleted', options.withDeleted);
@@ -59,7 +59,7 @@ export async function aggregateOne(
   options: object = {},
 ): Promise<unknown> {
   const { model } = context;
-  checkOptions(model, role, options, FILTER_OPTIONS);
+  checkCallOptions(model, role, options, FILTER_OPTIONS);
   if (typeof path !== 'string')
     refuse(model, undefined, `${role} takes the name of a field, but got ${describe(path)}.`);
   const [result] = await aggregate(context, { ...options, [role]: path });

@@ -3,7 +3,7 @@ import { reachOf } from '../query/condition-sql';
 import { ownKey } from '../query/keys';
 import { type RowSet, rowSetShape } from '../query/plan-read';
 import { planDelete } from '../query/plan-update';
-import { checkOptions, flag, refuse } from '../query/refusals';
+import { checkCallOptions, flag, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import { rowSet } from './read-options';
 import { notFound } from './reading';
@@ -30,7 +30,7 @@ export async function removeRows(
 export async function deleteOne(context: Context, givenKey: unknown, options: { force?: unknown } = {}): Promise<void> {
   const { runtime, model } = context;
   const { events } = runtime;
-  checkOptions(model, 'delete', options, ['force']);
+  checkCallOptions(model, 'delete', options, ['force']);
   const force = flag(model, 'force', options.force);
   const key = ownKey(model, givenKey);
   const values = new Values();
@@ -55,7 +55,7 @@ export async function deleteMany(
   where: unknown,
   options: { all?: unknown; force?: unknown } = {},
 ): Promise<number> {
-  checkOptions(model, 'deleteMany', options, ['all', 'force']);
+  checkCallOptions(model, 'deleteMany', options, ['all', 'force']);
   const force = flag(model, 'force', options.force);
   const values = new Values();
   const rows = rowSet(model, bulkCondition(model, 'deleteMany', where, options.all, values), reachOf(force));

@@ -1,6 +1,6 @@
 // Runs a read's statements and builds its instances.
 import type { Row } from '../connection/contract';
-import { keyIdentity } from '../query/keys';
+
 import { type ListPlan, planRead, type ReadPlan, type ReadQuery, readShape, type RootPlan } from '../query/plan-read';
 import type { Text } from '../query/values';
 import { arrayLiteral } from '../model/value-type';
@@ -70,16 +70,16 @@ async function loadLists(
 function groupOwners(
   { owner }: ListPlan,
   rows: readonly Row[],
-): { groups: Map<string, Instance[]>; groupOfOwner: Instance[][]; keys: Text[][] } {
-  const groups = new Map<string, Instance[]>();
+): { groups: Map<Text, Instance[]>; groupOfOwner: Instance[][]; keys: Text[][] } {
+  const groups = new Map<Text, Instance[]>();
   const keys: Text[][] = owner.map(() => []);
   const groupOfOwner = rows.map((row) => {
-    const key = owner.map((position) => row[position]);
-    if (key.includes(null)) return [];
-    let group = groups.get(keyIdentity(key));
+    // A null matches nothing, so its list stays empty.
+    const identity = owner.length === 1 ? row[owner[0]] : JSON.stringify(owner.map((position) => row[position]));
+    let group = groups.get(identity);
     if (!group) {
-      groups.set(keyIdentity(key), (group = []));
-      key.forEach((text, column) => keys[column].push(text));
+      groups.set(identity, (group = []));
+      for (let column = 0; column < owner.length; column++) keys[column].push(row[owner[column]]);
     }
     return group;
   });

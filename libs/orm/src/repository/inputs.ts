@@ -4,7 +4,7 @@ import { Invalid } from '../model/value-type';
 import { storedModel } from '../query/condition-sql';
 import { readKey } from '../query/keys';
 import { Operator } from '../query/operators';
-import { describe, invalid, isRecord, refuse, unknownField } from '../query/refusals';
+import { describe, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
 import { isRelation, type ModelInfo, type RelationField, type StoredField } from '../scanner/catalog';
 import type { Runtime } from './runtime';
 import { blankOf, type Instance, isHidden, markNew, put, Tracked } from './tracking';
@@ -18,7 +18,7 @@ export function modelOf({ catalog }: Runtime, value: object): ModelInfo | undefi
 }
 
 export function requireRecord(model: ModelInfo, value: unknown, what: string): Instance {
-  if (isRecord(value) && !(value instanceof Operator)) return value;
+  if (isPlainData(value) && !(value instanceof Operator)) return value;
   return invalid(model, what, `must be an object, but is ${describe(value)}`);
 }
 
@@ -87,13 +87,13 @@ export function linkingFields(field: RelationField): readonly StoredField[] {
 export function isNewRow(field: RelationField, value: unknown): value is Instance {
   const state = Tracked.state(value);
   if (state) return state === 'new';
-  return isRecord(value) && !(value instanceof Operator) && readKey(linkingFields(field), value) === undefined;
+  return isPlainData(value) && !(value instanceof Operator) && readKey(linkingFields(field), value) === undefined;
 }
 
 /** An instance that holds only the key. A value that is no key stays as it is, for validation to report. */
 export function referenceTo(target: ModelInfo, fields: readonly StoredField[], given: unknown): unknown {
   if (Tracked.state(given) === 'stored' || !Array.isArray(readKey(fields, given))) return given;
-  const wrapped = isRecord(given) && fields[0].name in given;
+  const wrapped = isPlainData(given) && fields[0].name in given;
   const instance = new (blankOf(target))();
   for (const field of fields) {
     const value = wrapped ? given[field.name] : given;
@@ -105,6 +105,10 @@ export function referenceTo(target: ModelInfo, fields: readonly StoredField[], g
 
 /** A row of another model with the same kind of key would link to a stranger. */
 export function isOfTarget(runtime: Runtime, { target }: RelationField, value: unknown): boolean {
-  const own = isRecord(value) ? modelOf(runtime, value) : undefined;
+  const own = isPlainData(value) ? modelOf(runtime, value) : undefined;
   return own === undefined || own.root === target.root;
+}
+
+export function wrongTarget({ target }: RelationField): string {
+  return `must be a row of ${target.name}, or its key`;
 }

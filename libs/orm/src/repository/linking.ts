@@ -1,21 +1,23 @@
 // Changes to one owner's to-many relation.
+import { allOf, equalTo, oneOf } from '../query/condition';
 import { ownerFields } from '../query/condition-sql';
 import { keyIdentity, readKey, requireKey } from '../query/keys';
 import { Operator } from '../query/operators';
 import { parseWhere } from '../query/parse-where';
-import { checkLength, describe, invalid, isRecord, refuse, unknownField } from '../query/refusals';
+import { checkLength, describe, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
 import { Values } from '../query/values';
 import type { ManyToManyField, ReverseField } from '../scanner/catalog';
 import { removeRows } from './deleting';
-import { isNewRow, isOfTarget, linkingFields, modelOf, referenceTo } from './inputs';
+import { fetchAll } from './fetching';
+import { isNewRow, isOfTarget, linkingFields, modelOf, referenceTo, wrongTarget } from './inputs';
 import { insertAll } from './inserting';
 import { Issues } from './issues';
 import { load } from './loading';
 import { linkFields } from './new-rows';
-import { type ReadContext, rowSet } from './read-options';
+import { type ReadContext, rowSet, selectionOf, WRITE_LOCK } from './read-options';
 import { find } from './reading';
 import type { Context } from './runtime';
-import { type Instance, Tracked } from './tracking';
+import { type Instance, loadedList, Tracked } from './tracking';
 import { pointTo } from './update-statements';
 import { lockByKey } from './updating';
 import { upsertAll } from './upserting';
@@ -32,7 +34,7 @@ export class Links {
     name: string,
   ) {
     const { runtime, model } = context;
-    const own = isRecord(owner) ? modelOf(runtime, owner) : undefined;
+    const own = isPlainData(owner) ? modelOf(runtime, owner) : undefined;
     if (own && own.root !== model.root)
       refuse(model, undefined, `related takes a ${model.name} or its key, not a ${own.name}.`);
     const field = model.fields.get(name) ?? own?.fields.get(name) ?? unknownField(model, String(name), 'related');
@@ -79,7 +81,7 @@ export class Links {
       const needsWrite = (target: unknown): boolean =>
         isNewRow(field, target) ||
         !present.has(this.identity(target)) ||
-        (linkProperty !== undefined && isRecord(target) && linkProperty in target);
+        (linkProperty !== undefined && isPlainData(target) && linkProperty in target);
       await this.link(targets.filter(needsWrite), undefined);
     });
   }
@@ -95,7 +97,7 @@ export class Links {
     return runtime.connection.transaction(async () => {
       const result = await work();
       const snapshot = Tracked.get(owner);
-      if (!snapshot?.lists?.[field.name]) return result;
+      if (!snapshot || !loadedList(snapshot, field.name)) return result;
       const before = owner[field.name];
       await load({ runtime, model: field.model }, owner, [field.name]);
       runtime.connection.onRollback(() => Tracked.set(Object.assign(owner, { [field.name]: before }), snapshot));
@@ -104,11 +106,11 @@ export class Links {
   }
 
   private listOf(given: unknown): unknown[] {
-    const { model, name, target } = this.field;
+    const { model, name } = this.field;
     const targets = Array.isArray(given) ? Array.from(given as unknown[]) : [given];
     checkLength(model, name, targets);
     if (!targets.every((one) => isOfTarget(this.context.runtime, this.field, one)))
-      invalid(model, name, `must be given a ${target.name}`);
+      invalid(model, name, wrongTarget(this.field));
     return targets;
   }
 
@@ -196,7 +198,7 @@ export class Links {
     const rows = new Map<string, Instance>();
     targets.forEach((target, index) => {
       const item = given[index];
-      const own = linkProperty && isRecord(item) ? item[linkProperty] : undefined;
+      const own = linkProperty && isPlainData(item) ? item[linkProperty] : undefined;
       const fields = {
         ...linkFields(field, own, `${field.name}.${index}.${linkProperty}`),
         ...linkFields(field, shared, 'the link fields'),
@@ -221,9 +223,19 @@ export class Links {
       return this.announced('Unlink', targets, () => removeRows(runtime, rows, values, false));
     }
     const { inverse } = field;
-    const asked = new Set(targets.map((target) => this.identity(target)));
-    const members = await find(this.targets, { select: [], lock: 'update' });
-    const keys = members.map((member) => this.keyOf(member)).filter((key) => asked.has(keyIdentity(key)));
+    const values = new Values();
+    const asked = oneOf(
+      field.target.key,
+      targets.map((target) => this.keyOf(target)),
+      values,
+    );
+    const where = allOf([asked, equalTo([inverse], this.targets.owner.texts, values)]);
+    const selection = selectionOf({ model: field.target }, { select: [] }, values);
+    const members = await fetchAll(runtime, {
+      query: { ...rowSet(field.target, where), selection, lock: WRITE_LOCK },
+      values,
+    });
+    const keys = members.map((member) => this.keyOf(member));
     if (keys.length > 0 && !inverse.nullable) {
       refuse(
         inverse.model,

@@ -2,7 +2,7 @@
 import { oneOf } from '../query/condition';
 import { keyIdentity, ownKey } from '../query/keys';
 import type { Selection } from '../query/parse-selection';
-import { checkOptions, describe, flag, isRecord, refuse } from '../query/refusals';
+import { checkCallOptions, describe, flag, isPlainData, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import type { ModelInfo } from '../scanner/catalog';
 import { fetchAll } from './fetching';
@@ -39,9 +39,9 @@ export async function load(
   options: { withDeleted?: unknown; primary?: unknown } = {},
 ): Promise<unknown> {
   const { model } = context;
-  checkOptions(model, 'load', options, ['withDeleted', 'primary']);
+  checkCallOptions(model, 'load', options, ['withDeleted', 'primary']);
   const instances = (Array.isArray(given) ? given : [given]).map((instance: unknown) =>
-    isRecord(instance) ? instance : refuse(model, undefined, `load takes instances, but got ${describe(instance)}.`),
+    isPlainData(instance) ? instance : refuse(model, undefined, `load takes instances, but got ${describe(instance)}.`),
   );
   const values = new Values();
   const selection = selectionOf(context, relations === undefined ? {} : { relations, select: [] }, values);
@@ -64,13 +64,11 @@ function isWanted(model: ModelInfo, name: string, { all, named, relations }: Sel
 /** Copies fields from a newer instance of the same row, as the state that later changes are measured against. */
 export function absorb(instance: Instance, newer: Instance, names: readonly string[]): void {
   const snapshot = Tracked.get(newer)!;
-  const { fields, version } = snapshot.layout.model;
+  const { fields, key } = snapshot.layout.model;
   for (const name of names) put(instance, fields.get(name)!, newer[name]);
-  // A version stands for all columns of the row, so it is taken over only when it is asked for.
-  const known = Tracked.state(instance) === 'stored';
   mergeSnapshot(
     instance,
     snapshot,
-    known ? names : [...snapshot.layout.at.keys(), ...names].filter((name) => name !== version?.name),
+    Tracked.state(instance) === 'stored' ? names : [...key.map((field) => field.name), ...names],
   );
 }

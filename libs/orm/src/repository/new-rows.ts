@@ -3,7 +3,7 @@ import { LIMITS } from '../limits';
 import { Invalid } from '../model/value-type';
 import { storedModel } from '../query/condition-sql';
 import { keyIdentity, readKey } from '../query/keys';
-import { checkLength, isRecord } from '../query/refusals';
+import { checkLength, isPlainData } from '../query/refusals';
 import type { Text } from '../query/values';
 import {
   isRelation,
@@ -24,6 +24,7 @@ import {
   modelOf,
   referenceTo,
   requireRecord,
+  wrongTarget,
 } from './inputs';
 import { Issues } from './issues';
 import type { Runtime } from './runtime';
@@ -112,11 +113,10 @@ export class NewRows {
   }
 
   private related(owner: NewRow, field: RelationField, value: unknown, path: string): [unknown, NewRow?] {
-    if (!isOfTarget(this.runtime, field, value))
-      return [this.issues.add(path, `must be a ${field.target.name}`) ?? value];
-    const known = isRecord(value) ? this.seen.get(value) : undefined;
+    if (!isOfTarget(this.runtime, field, value)) return [this.issues.add(path, wrongTarget(field)) ?? value];
+    const known = isPlainData(value) ? this.seen.get(value) : undefined;
     if (known && !known.model.lineage.includes(storedModel(field.target).class))
-      this.issues.add(path, `must be a ${field.target.name}`);
+      this.issues.add(path, wrongTarget(field));
     if (known) return [known.instance, known];
     if (!isNewRow(field, value)) return [referenceTo(field.target, linkingFields(field), value)];
     if (owner.depth >= LIMITS.inputDepth) {
@@ -161,7 +161,7 @@ export class NewRows {
     path: string,
   ): void {
     const { link, linkProperty, near, far } = field;
-    const given = linkProperty && isRecord(item) ? item[linkProperty] : undefined;
+    const given = linkProperty && isPlainData(item) ? item[linkProperty] : undefined;
     const isTheirs = Tracked.state(member) === 'stored';
     if (!this.willBeStored) return void (given !== undefined && !isTheirs && (member[linkProperty!] = given));
     const linkPath = linkProperty ? `${path}.${linkProperty}` : path;

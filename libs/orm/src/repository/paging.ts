@@ -4,7 +4,7 @@ import { ValidationError } from '../errors';
 import { LIMITS } from '../limits';
 import { checkPageOrder, decodeCursor, encodeCursor, refuseCursor } from '../query/keyset';
 import { Operator, type OperatorKind } from '../query/operators';
-import { checkOptions, invalid } from '../query/refusals';
+import { checkCallOptions, invalid } from '../query/refusals';
 import { instancesOf, onChosenServer, planOf } from './fetching';
 import { FIND_OPTIONS, parseRead, type ReadOptions } from './read-options';
 import type { Context } from './runtime';
@@ -39,7 +39,7 @@ export async function page(
   given: PageOptions = {},
 ): Promise<{ items: Instance[]; nextCursor: string | null }> {
   const { model, runtime } = context;
-  checkOptions(model, 'page', given, [...FIND_OPTIONS, 'cursor', 'query']);
+  checkCallOptions(model, 'page', given, [...FIND_OPTIONS, 'cursor', 'query']);
   const options = given.query === undefined ? given : withQuery(given, pageQueryOf(given.query, model));
   const size = (options.take === undefined ? DEFAULT_PAGE_SIZE : options.take) as number;
   if (!Number.isInteger(size) || size < 1 || size > LIMITS.pageSize) {

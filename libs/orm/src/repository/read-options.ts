@@ -8,7 +8,7 @@ import { parseSelection, type Selection } from '../query/parse-selection';
 import { type Rows, rowsOf } from '../query/parse-where';
 import { parseWindow, whereOf, type WindowOptions } from '../query/parse-window';
 import type { ReadQuery, RowSet } from '../query/plan-read';
-import { checkOptions, flag, isRecord, refuse } from '../query/refusals';
+import { checkCallOptions, flag, isPlainData, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import { columnsOf, type ModelInfo, type RelationField } from '../scanner/catalog';
 import type { Context } from './runtime';
@@ -109,8 +109,8 @@ export function selectionOf(rows: Rows, { select, relations, as }: ShapeOptions,
 }
 
 function parseLock({ model, runtime }: Context, given: unknown): string {
-  const lock = isRecord(given) ? given : { mode: given };
-  checkOptions(model, 'lock', lock, ['mode', 'skipLocked', 'noWait']);
+  const lock = isPlainData(given) ? given : { mode: given };
+  checkCallOptions(model, 'lock', lock, ['mode', 'skipLocked', 'noWait']);
   const { mode = 'update' } = lock;
   if (mode !== 'update' && mode !== 'share') refuse(model, undefined, "takes 'update' or 'share' as a lock.");
   const [skipLocked, noWait] = [flag(model, 'skipLocked', lock.skipLocked), flag(model, 'noWait', lock.noWait)];

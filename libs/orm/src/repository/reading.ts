@@ -2,7 +2,7 @@
 import { NotFoundError } from '../errors';
 import { reverseOrder } from '../query/parse-order';
 import { planCount, rowSetShape } from '../query/plan-read';
-import { checkOptions, invalid } from '../query/refusals';
+import { checkCallOptions, invalid } from '../query/refusals';
 import { bindValues } from '../query/values';
 import type { ModelInfo } from '../scanner/catalog';
 import { ownKey } from '../query/keys';
@@ -31,13 +31,13 @@ export function notFound(model: ModelInfo, key?: readonly (string | null)[]): No
 }
 
 export async function find(context: ReadContext, options: ReadOptions = {}): Promise<Instance[]> {
-  checkOptions(context.model, 'find', options, FIND_OPTIONS);
+  checkCallOptions(context.model, 'find', options, FIND_OPTIONS);
   return fetchAll(context.runtime, parseRead(context, options));
 }
 
 export async function get(context: Context, key: unknown, options: ReadOptions = {}): Promise<Instance> {
   const { model, runtime } = context;
-  checkOptions(model, 'get', options, GET_OPTIONS);
+  checkCallOptions(model, 'get', options, GET_OPTIONS);
   const [instance] = await fetchAll(runtime, parseGet(context, key, options));
   if (!instance) throw notFound(model, ownKey(model, key));
   return instance;
@@ -45,7 +45,7 @@ export async function get(context: Context, key: unknown, options: ReadOptions =
 
 /** The first row of the effective order, or for `last` of its reverse. */
 export async function findOne(context: Context, call: string, options: ReadOptions = {}): Promise<Instance | null> {
-  checkOptions(context.model, call, options, FIND_OPTIONS);
+  checkCallOptions(context.model, call, options, FIND_OPTIONS);
   const read = parseRead(context, options);
   const order = call === 'last' ? reverseOrder(read.query.order!) : read.query.order;
   const [instance] = await fetchAll(context.runtime, { ...read, query: { ...read.query, order, single: true } });
@@ -59,19 +59,19 @@ export async function findOneOrFail(context: Context, options?: ReadOptions): Pr
 }
 
 export async function findAndCount(context: Context, options: ReadOptions = {}): Promise<[Instance[], number]> {
-  checkOptions(context.model, 'findAndCount', options, FIND_OPTIONS);
+  checkCallOptions(context.model, 'findAndCount', options, FIND_OPTIONS);
   const read = parseRead(context, options);
   const instances = await fetchAll(context.runtime, read);
   return [instances, await countRows(context.runtime, { ...read, query: { ...read.query, lock: undefined } }, false)];
 }
 
 export async function count(context: ReadContext, options: ReadOptions = {}): Promise<number> {
-  checkOptions(context.model, 'count', options, FIND_OPTIONS);
+  checkCallOptions(context.model, 'count', options, FIND_OPTIONS);
   return countRows(context.runtime, parseRead(context, options), false);
 }
 
 export async function exists(context: Context, options: ReadOptions = {}): Promise<boolean> {
-  checkOptions(context.model, 'exists', options, FIND_OPTIONS);
+  checkCallOptions(context.model, 'exists', options, FIND_OPTIONS);
   return (await countRows(context.runtime, parseRead(context, options), true)) > 0;
 }
 
@@ -87,7 +87,7 @@ export async function* stream(
   options: ReadOptions & { batchSize?: number } = {},
 ): AsyncGenerator<Instance, void> {
   const { model, runtime } = context;
-  checkOptions(model, 'stream', options, [...FIND_OPTIONS, 'batchSize']);
+  checkCallOptions(model, 'stream', options, [...FIND_OPTIONS, 'batchSize']);
   const { batchSize = DEFAULT_BATCH } = options;
   if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
     invalid(model, 'batchSize', 'must be a whole number, 1 or more');

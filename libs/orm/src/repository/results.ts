@@ -1,6 +1,6 @@
 // What a write returns when `as`, `select` or `relations` is given.
 import type { Selection } from '../query/parse-selection';
-import { checkOptions } from '../query/refusals';
+import { checkCallOptions } from '../query/refusals';
 import { Values } from '../query/values';
 import type { ModelInfo, StoredField } from '../scanner/catalog';
 import { reread } from './loading';
@@ -16,7 +16,7 @@ export function shaped(
 ): Promise<Instance[]> {
   if (options === undefined) return write();
   const { model, runtime } = context;
-  checkOptions(model, call, options, SHAPE_OPTIONS);
+  checkCallOptions(model, call, options, SHAPE_OPTIONS);
   if (options.as === undefined && options.select === undefined && options.relations === undefined) return write();
   const values = new Values();
   const selection = selectionOf(context, options, values);

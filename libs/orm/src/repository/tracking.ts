@@ -9,7 +9,12 @@ interface Positions {
   readonly at: ReadonlyMap<string, readonly number[]>;
 }
 
-type Lists = Readonly<Record<string, readonly Instance[]>>;
+/** A chain, latest first, because adding a link is cheaper than growing an object. */
+interface Lists {
+  readonly name: string;
+  readonly members: readonly Instance[];
+  readonly earlier: Lists | undefined;
+}
 
 export interface Snapshot {
   /** Absent until the instance is stored. */
@@ -49,8 +54,8 @@ export class Tracked extends Carrier {
     tracked.#lists = lists;
   }
 
-  static remember(this: void, instance: object, name: string, list: readonly Instance[]): void {
-    if (#row in instance) instance.#lists = instance.#lists ? { ...instance.#lists, [name]: list } : { [name]: list };
+  static remember(this: void, instance: object, name: string, members: readonly Instance[]): void {
+    if (#row in instance) instance.#lists = { name, members, earlier: instance.#lists };
   }
 
   /** `new` is an instance that waits for its insert; `stored` was read or written by a repository. */
@@ -70,29 +75,32 @@ export function storedTexts({ row, layout }: Snapshot, name: string): Row | unde
   return layout.at.get(name)?.map((position) => row![position]);
 }
 
+export function loadedList(snapshot: Snapshot | undefined, name: string): readonly Instance[] | undefined {
+  let lists = snapshot?.lists;
+  while (lists && lists.name !== name) lists = lists.earlier;
+  return lists?.members;
+}
+
 /** Takes over what a newer read of the same row says about some fields. */
 export function mergeSnapshot(instance: Instance, newer: Snapshot, names: readonly string[]): void {
   const older = Tracked.get(instance);
   const row: Row = [];
   const at = new Map<string, number[]>();
-  const lists = { ...older?.lists };
-  for (const name of new Set([...(older?.layout.at.keys() ?? []), ...newer.layout.at.keys()])) {
-    const kept = older && storedTexts(older, name);
-    const texts =
-      (names.includes(name) ? storedTexts(newer, name) : kept) ??
-      kept ??
-      (older?.row ? undefined : storedTexts(newer, name));
+
+  for (const name of new Set([...(older?.layout.at.keys() ?? []), ...names])) {
+    const texts = (names.includes(name) ? storedTexts(newer, name) : undefined) ?? (older && storedTexts(older, name));
     if (texts)
       at.set(
         name,
         texts.map((text) => row.push(text) - 1),
       );
   }
-  for (const name of names) {
-    if (newer.lists?.[name]) lists[name] = newer.lists[name];
-    else delete lists[name];
+  const { model } = (older ?? newer).layout;
+  Tracked.set(instance, { row, layout: { model, at } });
+  for (const name of older?.lists || newer.lists ? newer.layout.model.fields.keys() : []) {
+    const members = loadedList(names.includes(name) ? newer : older, name);
+    if (members) Tracked.remember(instance, name, members);
   }
-  Tracked.set(instance, { row, layout: { model: (older ?? newer).layout.model, at }, lists });
 }
 
 const blanks = new WeakMap<object, new () => Instance>();

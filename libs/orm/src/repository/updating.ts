@@ -4,7 +4,7 @@ import { type Reach, reachOf, storedModel } from '../query/condition-sql';
 import { keyIdentity, ownKey, readKey } from '../query/keys';
 import { parseWhere } from '../query/parse-where';
 import type { RowSet } from '../query/plan-read';
-import { checkOptions, flag, refuse } from '../query/refusals';
+import { checkCallOptions, flag, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import { isStored, type ModelInfo, type StoredField } from '../scanner/catalog';
 import { boundedIncrements, type Change, checkChange, isIncrement, onUpdateChanges, refuseList } from './changes';
@@ -212,7 +212,7 @@ export async function updateMany(
   given: unknown,
   options: { all?: unknown; withDeleted?: unknown } = {},
 ): Promise<number> {
-  checkOptions(model, 'updateMany', options, ['all', 'withDeleted']);
+  checkCallOptions(model, 'updateMany', options, ['all', 'withDeleted']);
   const values = new Values();
   const withDeleted = flag(model, 'withDeleted', options.withDeleted);
   const rows = {

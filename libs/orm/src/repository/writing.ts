@@ -1,5 +1,5 @@
 // The repository's writes that return instances: one or a list in, the same out, shaped by the options.
-import { checkOptions } from '../query/refusals';
+import { checkCallOptions } from '../query/refusals';
 import { restore as restoreRow } from './deleting';
 import { insertAll } from './inserting';
 import { SHAPE_OPTIONS, type ShapeOptions } from './read-options';
@@ -40,7 +40,7 @@ export async function upsert(
   given: unknown,
   options: ShapeOptions & { conflict?: unknown } = {},
 ): Promise<Instance | Instance[]> {
-  checkOptions(context.model, 'upsert', options, [...SHAPE_OPTIONS, 'conflict']);
+  checkCallOptions(context.model, 'upsert', options, [...SHAPE_OPTIONS, 'conflict']);
   const { conflict, ...shape } = options;
   return oneOrMany(context, 'upsert', given, shape, (_, inputs, prefixOf) =>
     upsertAll(context, inputs, conflict, prefixOf),

@@ -64,14 +64,24 @@ export class FieldResolver {
   private column(draft: Draft, member: Member, declaration: Declared<'column'>): ColumnField | undefined {
     const { options } = declaration;
     const type = valueTypeOf(declaration.type, options);
-    const { identity, ...traits } = columnTraits(draft.info.class, member.name, declaration.type, options);
+    const { identity, generatedKey, optional, managed } = columnTraits(
+      draft.info.class,
+      member.name,
+      declaration.type,
+      options,
+    );
     const name = options.name ?? this.scan.naming.column(member.name);
     const columns = this.columns(draft, member, [describeColumn(name, type, options, identity)]);
     return (
       columns && {
-        ...baseOf(draft, member),
-        ...traits,
+        name: member.name,
+        model: draft.info,
+        declaredIn: originOf(member),
+        decoratedIn: member.decoratedIn,
         kind: 'column',
+        generatedKey,
+        optional,
+        managed,
         type,
         options,
         column: columns[0],
@@ -79,7 +89,7 @@ export class FieldResolver {
         primaryKey: options.primaryKey === true,
         nullable: options.nullable === true,
         hidden: options.hidden === true,
-        makeDefault: defaultMaker(type, options, traits.generatedKey),
+        makeDefault: defaultMaker(type, options, generatedKey),
       }
     );
   }
@@ -110,7 +120,10 @@ export class FieldResolver {
     const columns = this.columns(draft, member, specs);
     return (
       columns && {
-        ...baseOf(draft, member),
+        name: member.name,
+        model: draft.info,
+        declaredIn: originOf(member),
+        decoratedIn: member.decoratedIn,
         kind: 'to-one',
         many: false,
         target: target.info,
@@ -181,10 +194,14 @@ export function keyNames(draft: Draft): string[] {
     .map((member) => member.name);
 }
 
+/** Stored fields spell these out instead: a literal with a spread is slow to build, and they are many. */
 export function baseOf(draft: Draft, member: Member): Pick<Field, 'name' | 'model' | 'declaredIn' | 'decoratedIn'> {
-  const { name, decoratedIn } = member;
-  // A member that the scanner added is decorated nowhere.
-  return { name, model: draft.info, declaredIn: decoratedIn.length ? member.declaredIn : undefined, decoratedIn };
+  return { name: member.name, model: draft.info, declaredIn: originOf(member), decoratedIn: member.decoratedIn };
+}
+
+/** A member that the scanner added is decorated, and so declared, nowhere. */
+function originOf({ declaredIn, decoratedIn }: Member): Member['declaredIn'] | undefined {
+  return decoratedIn.length > 0 ? declaredIn : undefined;
 }
 
 function addDiscriminator({ info, members }: Draft): void {
