@@ -1,6 +1,6 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { Body, Controller, Get, Post, ValidationPipe } from '@nestjs/common';
-import { IsBoolean, IsOptional } from 'class-validator';
+import { IsBoolean, IsLowercase, IsOptional } from 'class-validator';
 import {
   Column,
   Computed,
@@ -193,4 +193,83 @@ describe.each(['single-table', 'joined'] as const)('DTOs of a %s hierarchy', (in
       [],
     );
   });
+});
+
+it('a deep hierarchy, relations and rules of subclasses, and a proxy have DTOs too', async () => {
+  @Model()
+  class Vet {
+    @Column('integer', { primaryKey: true }) id!: Generated<number>;
+    @Column('string') name!: string;
+  }
+  @Model({ inheritance: 'joined' })
+  class Animal {
+    @Column('integer', { primaryKey: true }) id!: Generated<number>;
+    @Column('string') name!: string;
+  }
+  @Model({ abstract: true })
+  abstract class Pet extends Animal {
+    @ManyToOne(() => Vet, { skipReverse: true }) vet!: Ref<Vet>;
+  }
+  @Model()
+  class Dog extends Pet {
+    @IsLowercase() declare name: string;
+  }
+  @Model()
+  class Puppy extends Dog {
+    @Column('integer') weeks!: number;
+  }
+  @Model({ proxy: true, where: { name: 'rex' } })
+  class Rex extends Animal {
+    @Computed('string', { needs: ['name'] })
+    get call(): string {
+      return `${this.name}!`;
+    }
+  }
+  class CreateAnimal extends CreateDto(Animal, { depth: 1 }) {}
+  class AnimalView extends ResponseDto(Animal, { pick: ['type', 'vet.name', 'weeks'] as never }) {}
+  class DogView extends ResponseDto(Dog) {}
+  class RexView extends ResponseDto(Rex) {}
+
+  @Controller()
+  class Routes {
+    constructor(private readonly orm: Orm) {}
+
+    @Post('animals')
+    @Returns(AnimalView)
+    create(@Body() body: CreateAnimal) {
+      return this.orm.repository(Animal).insert(body, { as: AnimalView });
+    }
+
+    @Get('dogs')
+    @Returns([DogView])
+    dogs() {
+      return this.orm.repository(Dog).find({ as: DogView });
+    }
+
+    @Get('rexes')
+    @Returns([RexView])
+    rexes() {
+      return this.orm.repository(Rex).find({ as: RexView });
+    }
+  }
+
+  const api = await startApp({ models: [Animal, Dog, Puppy, Rex], controllers: [Routes] });
+  const post = async (body: object) => (await api.post('/animals', body)).body;
+  const puppy = { type: 'Puppy', vet: { name: 'Ida' }, weeks: 9 };
+  expect(await post({ ...puppy, name: 'fido' })).toEqual(puppy);
+  expect(await post({ type: 'Animal', name: 'rex' })).toEqual({ type: 'Animal' });
+  expect((await post({ type: 'Dog', name: 'Fido' })).message).toEqual([
+    'name must be a lowercase string',
+    'vet is required',
+  ]);
+
+  const expected = {
+    '/dogs': [{ ...puppy, id: 1, name: 'fido', vet: { id: 1 } }],
+    '/rexes': [{ id: 2, name: 'rex', type: 'Animal', call: 'rex!' }],
+  };
+  for (const [path, rows] of Object.entries(expected)) {
+    const { body } = await api.get(path);
+    expect([body, violations(api.document, responseSchema(api.document, path, 'get'), body)]).toEqual([rows, []]);
+  }
+  expect(api.logs).toEqual([]);
 });

@@ -138,6 +138,8 @@ describe.each([
     ['maker[isnull]=true', ['a,b_%']],
     ['maker.name=Ace', ['Saw']],
     ['tags.name[in]=sharp,long', ['Saw']],
+    ['tags.name=sharp&tags.name[ne]=sharp', ['Saw']],
+    ['at[ne]=2025-01-01T10:00:00Z', ['Saw', 'a,b_%']],
     ['sort=-price', ['Saw', 'a,b_%', 'Awl']],
     ['sort=maker.name,-name&limit=2', ['Saw', 'Awl']],
     ['name=Saw&__proto__[name]=x&constructor[prototype][name]=x&constructor=1', ['Saw']],
