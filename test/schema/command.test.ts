@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { transformSync } from '@swc/core';
 import { describe, expect, test } from 'vitest';
 import { sqlAt } from '../support/database';
 import { Project, QUIET_SUCCESS } from './project';
@@ -72,6 +73,28 @@ describe.each(['commonjs', 'module'])('in a project of type %s', (type) => {
   });
 });
 
+test.each(['commonjs', 'es6'] as const)(
+  'models that import each other also load when SWC has built them as %s',
+  async (type) => {
+    const jsc = {
+      parser: { syntax: 'typescript', decorators: true },
+      transform: { legacyDecorator: true, decoratorMetadata: true },
+      target: 'es2022',
+    } as const;
+    const built = Object.entries(MODELS).map(([name, source]) => [
+      name.replace('.ts', '.js'),
+      transformSync(source, { swcrc: false, jsc, module: { type } }).code,
+    ]);
+    const files = {
+      ...Object.fromEntries(built),
+      'heirloom.config.mjs': configFor(type === 'es6' ? 'Pilot' : 'Plane'),
+    };
+    const project = new Project({ DATABASE_URL: await emptyDatabase() }, files, type === 'es6' ? 'module' : type);
+    const { stdout, stderr } = await project.heirloom('migrate', 'generate', 'start');
+    expect(stdout + stderr).toMatch(/add foreign key fk_planes_captain_id[^]*Wrote/);
+  },
+);
+
 const PLAIN_MODEL = `
   const { Column, Model } = require('nestjs-heirloom');
   class Item {}
@@ -90,6 +113,15 @@ test('a JavaScript project gets JavaScript migrations, and check says through it
   expect(readdirSync(project.path('migrations'))[0]).toMatch(/_start\.mjs$/);
   expect((await project.heirloom('migrate', 'run')).stdout).toMatch(/^Applying \d{14}_start\nApplied 1 migration.\n$/);
   expect(await sqlAt(url, 'TABLE items')).toEqual([]);
+});
+
+test('a config may await at its top level', async () => {
+  const config = `const { Pilot } = await import('./src/pilot.js');\nexport default { models: [Pilot] };`;
+  const project = new Project({}, { ...MODELS, 'heirloom.config.ts': config }, 'module');
+  expect(await project.heirloom('diagram')).toMatchObject({
+    stderr: '',
+    stdout: expect.stringContaining('"planes" {'),
+  });
 });
 
 test('path aliases of the tsconfig are followed', async () => {

@@ -247,6 +247,28 @@ describe.each([
   });
 });
 
+test('an enum cannot take a built-in type for its native one', async () => {
+  const stage = Column('enum', { values: ['a'], columnType: 'varchar(20)' });
+  expect(await (await Workspace.create()).refusal(item({ stage }))).toMatch(/Item.stage.*is a built-in type/);
+});
+
+test('check needs no right to write', async () => {
+  const models = item({ price: Column('decimal', { default: '1.5' }) }, { constraints: [{ check: 'price>0' }] });
+  const space = await Workspace.create(
+    models,
+    `DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET default_transaction_read_only = on', current_database()); END $$`,
+  );
+  try {
+    await space.succeed('migrate', 'check');
+    await space.sql('BEGIN READ WRITE; ALTER TABLE items ADD extra text; COMMIT');
+    expect(await space.fail('migrate', 'check')).toContain('drop column items.extra');
+  } finally {
+    await space.sql(
+      `BEGIN READ WRITE; DO $$ BEGIN EXECUTE format('ALTER DATABASE %I RESET ALL', current_database()); END $$; COMMIT`,
+    );
+  }
+});
+
 describe('losses', () => {
   test('an undeclared rename is refused with its row count and the option that declares it', async () => {
     const space = await Workspace.create(

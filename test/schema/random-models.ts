@@ -119,7 +119,7 @@ function tame(entities: Entity[]): World {
       const stays = one.present[0] && one.present[1] && one.level[0] === one.level[1];
       const gainsValues = !stays || (one.nullable[0] && !one.nullable[1]);
       one.default = [one.default[0], one.default[1] || (gainsValues && !one.nullable[1])];
-      one.unique = [one.unique[0] && stays, one.unique[1] && !(gainsValues && one.default[1])];
+      one.unique = [one.unique[0] && !gainsValues, one.unique[1] && !(gainsValues && one.default[1])];
       one.check = [one.check[0] && stays, one.check[1]];
     }
     for (const one of relations) {

@@ -1,4 +1,5 @@
 import { Column, ManyToMany, ManyToOne } from 'nestjs-heirloom';
+import { Client } from 'pg';
 import { describe, expect, test } from 'vitest';
 import { key, model, Workspace } from './workspace';
 
@@ -176,6 +177,29 @@ describe('a change between single-table and joined', () => {
     expect(await left()).toEqual([1, 2, 5]);
     await space.sql('DELETE FROM persons');
     expect(await left()).toEqual([1, 5]);
+  });
+
+  test('waits for a write that is under way, and carries it along', async () => {
+    const models = (inheritance: Inheritance) => [
+      model(
+        'Laptop',
+        { ram: Column('integer', { nullable: true }) },
+        {},
+        model('Asset', { id: key() }, { inheritance }),
+      ),
+    ];
+    const space = await Workspace.create(models('single-table'), `INSERT INTO assets (type, ram) VALUES ('Laptop', 8)`);
+    await space.generate(models('joined'));
+    const app = new Client(space.url);
+    await app.connect();
+    await app.query('BEGIN; UPDATE assets SET ram = 16');
+    const running = space.succeed('migrate', 'run');
+    const waiting = () =>
+      space.sql(`SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`);
+    await expect.poll(waiting, { timeout: 30_000 }).toHaveLength(1);
+    await app.query('COMMIT');
+    await Promise.all([running, app.end()]);
+    expect(await space.sql('SELECT ram FROM laptops')).toEqual([{ ram: 16 }]);
   });
 
   test('carries the rows of a subclass that came without a migration', async () => {

@@ -168,7 +168,7 @@ export class Workspace {
     return this.contents()[this.files().at(-1)!];
   }
 
-  write(name: string, source: string): void {
+  write(name: string, source: string | Buffer): void {
     writeFileSync(join(this.folder, name), source);
   }
 }

@@ -10,6 +10,7 @@ import type { Member } from './members';
 export type ColumnSpec = Omit<TableColumn, 'table' | 'sql'>;
 
 const CIPHER_TEXT = valueTypeOf('text', {});
+const BUILT_IN_TYPE = /^(text|citext|(var|bp)?char(acter)?|(small|big)?int(eger|[248])?|numeric)(\s|\(|\[|$)/i;
 
 export function describeColumn(name: string, type: ValueType, options: ColumnOptions, identity: boolean): ColumnSpec {
   const nativeEnum = type.name === 'enum' && options.columnType !== undefined;
@@ -51,6 +52,10 @@ export function placeColumn(scan: Scan, draft: Draft, member: Member, spec: Colu
     const problem = `needs the column "${spec.name}" of table "${table.name}" as ${spec.type.sql}, but another field has it as ${existing.type.sql}`;
     scan.fault(info.class, member, problem, 'give one of the two columns another name');
     return column;
+  }
+  if (spec.enumLabels && BUILT_IN_TYPE.test(spec.type.sql)) {
+    const problem = `is an enum, whose columnType names a native enum type, but "${spec.type.sql}" is a built-in type`;
+    scan.fault(info.class, member, problem, "remove columnType, or use 'string' and a check constraint");
   }
   if (!fitsIdentifier(spec.name)) {
     scan.fault(info.class, member, `its column name "${spec.name}" is over 63 bytes`, 'give it a shorter name');

@@ -1,4 +1,6 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
 import type TypeScript from 'typescript';
 import { readText } from './read-text';
 
@@ -22,7 +24,17 @@ export async function loadModule(path: string): Promise<unknown> {
     const compiled = /(^|\s)@[\p{L}_$]/u.test(source) ? compileDecorators(source, options.filename) : undefined;
     return { code: plain.transform({ ...options, source: compiled ?? source, ts: compiled === undefined }) };
   };
-  return createJiti(path, { fsCache: false, tsconfigPaths: true, transform }).import(path);
+  // Only in the project: jiti would fall back to the shared temporary folder.
+  const packages = join(dirname(path), 'node_modules');
+  const fsCache = existsSync(packages) && join(packages, '.cache/heirloom');
+  const jiti = createJiti(path, { fsCache, tsconfigPaths: true, transform, interopDefault: false });
+  try {
+    // `import` would miss some exports of a CommonJS build, and jiti's way around that gives bound copies of classes.
+    return jiti(path) as unknown;
+  } catch (error) {
+    if (!/\bawait\b/.test(String(error))) throw error;
+    return jiti.import(path);
+  }
 }
 
 /** jiti's Babel refuses a decorator on `name!: Type` and on `declare`, so the project's own compiler goes first. */

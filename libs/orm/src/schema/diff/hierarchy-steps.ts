@@ -195,3 +195,11 @@ export function refuseSplitColumns(family: Family): Step[] {
     return [{ summary, sql: [], additive: true, obstacle: { rows, message } }];
   });
 }
+
+/** What a running app wrote between the copy and the drop would be lost. */
+export function lockSources({ root, moves }: Family): Step[] {
+  if (moves.length === 0) return [];
+  const tables = [...new Set([root.from, ...moves.map(({ source }) => source.table)])];
+  const summary = `lock ${tables.map(labelOf).join(', ')} while values move`;
+  return [{ summary, sql: [`LOCK TABLE ${tables.map(idOf).join(', ')}`] }];
+}

@@ -17,6 +17,7 @@ import {
   copyColumns,
   deleteRemovedKinds,
   fillJoinedTable,
+  lockSources,
   refuseNewParents,
   refuseSplitColumns,
   renameKinds,
@@ -62,6 +63,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Step[] {
   return [
     ...kept.flatMap((pair) => refuseNewParents(pair, planning)),
     ...families.flatMap(refuseSplitColumns),
+    ...families.flatMap(lockSources),
     ...createSchemas(comparison),
     ...dropKeys(false),
     ...blockers,
