@@ -232,6 +232,14 @@ describe.each(validators)('%s', (_, verdictOf) => {
       ]);
     });
 
+    it('refuses a required value that a transform takes away', async () => {
+      @Model()
+      class Blank extends Keyed {
+        @Column('string') @Transform(({ value }) => value || undefined) name!: string;
+      }
+      expect(await messages(CreateDto(Blank), { name: '' })).toEqual(['name is required']);
+    });
+
     it('refuses a value that the transform cannot take', async () => {
       expect(await messages(CreateDto(Account), { name: 5 })).toEqual(['name must be a string']);
     });

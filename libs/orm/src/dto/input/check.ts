@@ -3,7 +3,7 @@ import { type ValidationArguments, ValidationError, type ValidatorOptions } from
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
-import { isHidden } from '../shape/model-fields';
+import { isHidden, isValue } from '../shape/model-fields';
 import type { Build } from './build';
 import type { Plain } from './property-rules';
 import { type Check, type PropertyRules, rulePlanOf } from './rule-plan';
@@ -83,7 +83,9 @@ export class Checker {
     const error = failure(rules.name);
     errors.push(error);
     const secret = isHidden(rules.property?.field);
-    if (!secret && !rules.nested && this.options.validationError?.value !== false) error.value = value;
+    // An object may hold a hidden field.
+    const shown = !secret && !rules.nested && (!rules.property || isValue(rules.property.field));
+    if (shown && this.options.validationError?.value !== false) error.value = value;
     for (const check of rules.definedChecks) this.run(check, object, value, error, secret);
     if (this.skips(value)) return;
     for (const check of rules.checks) this.run(check, object, value, error, secret);

@@ -95,7 +95,9 @@ export const readerOf = perCatalog((property: Property): Reader => {
       // A transform is written for good values. A bad one gets its own message.
       if (!problemOf(property, given)) throw error;
     }
-    return value === undefined ? undefined : read(value, parent, reading);
+    if (value !== undefined) return read(value, parent, reading);
+    reading.doubt();
+    return undefined;
   };
 });
 
