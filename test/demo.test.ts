@@ -71,6 +71,8 @@ it('answers every operation as its document says', async () => {
   expect(await call('patch', '/items/{id}', [item.id], { stock: 2, version: 1 })).toMatchObject({ available: true });
   const page = await call('get', '/items', [], undefined, '?category.name=Yard&sort=-name&limit=1');
   expect(page).toMatchObject({ items: [{ name: 'Rake' }], nextCursor: expect.any(String) });
+  const available = await call('get', '/items', [], undefined, '?only=available&price[gt]=1&sort=name');
+  expect(available.items.map((one: any) => one.name)).toEqual(['Atlas', 'Kite']);
   await call('delete', '/categories/{id}', [garden]);
   expect((await call('get', '/items/{id}', [item.id])).category).toBeNull();
   await call('delete', '/items/{id}', [item.id]);

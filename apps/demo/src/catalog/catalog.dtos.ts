@@ -1,3 +1,5 @@
+import { ApiPropertyOptional } from '@nestjs/swagger';
+import { IsIn, IsOptional } from 'class-validator';
 import { CreateDto, QueryDto, ResponseDto, UpdateDto } from 'nestjs-heirloom';
 import { Category, Item } from './catalog.models';
 
@@ -13,4 +15,10 @@ export class ItemView extends ResponseDto(Item, { depth: 1 }) {}
 export class ItemQuery extends QueryDto(Item, {
   filter: ['name', 'price', 'category', 'category.name'],
   sort: ['name', 'price', 'createdAt'],
-}) {}
+}) {
+  /** A parameter of the app's own, beside the generated ones. */
+  @ApiPropertyOptional({ enum: ['available'] })
+  @IsOptional()
+  @IsIn(['available'])
+  only?: 'available';
+}

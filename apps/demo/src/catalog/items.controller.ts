@@ -1,5 +1,5 @@
 import { Body, Controller, Delete, Get, HttpCode, Param, Patch, Post, Query } from '@nestjs/common';
-import { DtoBody, InjectRepository, Paged, Repository, Returns } from 'nestjs-heirloom';
+import { DtoBody, InjectRepository, MoreThan, Paged, Repository, Returns, Skip } from 'nestjs-heirloom';
 import { CreateItem, ItemQuery, ItemView, UpdateItem } from './catalog.dtos';
 import { Item } from './catalog.models';
 
@@ -10,7 +10,7 @@ export class ItemsController {
   @Get()
   @Returns(Paged(ItemView))
   list(@Query() query: ItemQuery) {
-    return this.items.page({ query, as: ItemView });
+    return this.items.page({ query, where: { stock: query.only ? MoreThan(0) : Skip }, as: ItemView });
   }
 
   @Get(':id')
