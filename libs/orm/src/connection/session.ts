@@ -43,7 +43,7 @@ export class Session {
     prepare: boolean,
   ) {
     if (prepare) this.statements = new StatementCache();
-    client.once('error', (error) => (this.lost ??= error));
+    client.once('error', (error: Error) => (this.lost ??= error));
   }
 
   get broken(): boolean {
