@@ -60,6 +60,7 @@ describe('order and limits', () => {
   it('refuses an order on a to-many, and a direction that is none', async () => {
     await expect(ids({ order: { tags: { name: 'asc' } } })).rejects.toThrow(/Book.tags is a to-many.*Scoped/);
     await expect(ids({ order: { name: 'asc; drop table books' } })).rejects.toThrow(ValidationError);
+    await expect(authors.find({ order: { portrait: 'asc' } })).rejects.toThrow(/Author.portrait has no column here/);
     await expect(ids({ take: -1 })).rejects.toThrow(/take must be a whole number/);
     await expect(ids({ skip: '1' })).rejects.toThrow(/skip must be a whole number/);
   });

@@ -192,6 +192,15 @@ describe('link fields', () => {
     expect(await recipes.related(1, 'spices').find()).toMatchObject([{ recipeSpice: { grams: 3, note: 'ground' } }]);
   });
 
+  it('names the fix when an existing link table has no unique pair', async () => {
+    const attempt = orm.transaction(async () => {
+      await orm.sql`ALTER TABLE recipespices DROP CONSTRAINT IF EXISTS uc_recipespices_recipe_id_spice_id`;
+      await orm.sql`DROP INDEX IF EXISTS uc_recipespices_recipe_id_spice_id`;
+      await recipes.related(1, 'spices').add(1, { grams: 1 });
+    });
+    await expect(attempt).rejects.toThrow(/no unique constraint on \(recipe_id, spice_id\).*migrate generate/);
+  });
+
   it('takes them from an instance made by create', async () => {
     const recipe = await recipes.save(
       recipes.create({

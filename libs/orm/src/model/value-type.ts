@@ -50,13 +50,15 @@ function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
   return transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored;
 }
 
-const NEEDS_ESCAPE = /["\\]/;
+const needsEscape = (text: string): boolean => text.includes('"') || text.includes('\\');
 
 /** PostgreSQL's text input for a list of values that are text input themselves. */
 export function arrayLiteral(items: readonly (string | null)[]): string {
-  const quote = (item: string | null): string =>
-    item === null ? 'NULL' : `"${NEEDS_ESCAPE.test(item) ? item.replace(/["\\]/g, '\\$&') : item}"`;
-  return `{${items.map(quote).join(',')}}`;
+  if (items.length === 0) return '{}';
+  const escape = (item: string): string => (needsEscape(item) ? item.replace(/["\\]/g, '\\$&') : item);
+  // One join makes no string per item.
+  if (!items.includes(null)) return `{"${(items as string[]).map(escape).join('","')}"}`;
+  return `{${items.map((item) => (item === null ? 'NULL' : `"${escape(item)}"`)).join(',')}}`;
 }
 
 function castOf(sql: string): string {

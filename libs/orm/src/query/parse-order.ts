@@ -95,6 +95,13 @@ function collect(rows: Rows, given: unknown, steps: readonly Step[], terms: Orde
           'is a to-many, which gives a row no single value to order by. Order its list with Scoped({ order }).',
         );
       }
+      if (field.kind === 'reverse' && typeof below !== 'object') {
+        refuse(
+          model,
+          name,
+          `has no column here. Order by a field of ${field.target.name}, such as { ${name}: { ${field.target.key[0].name}: 'asc' } }.`,
+        );
+      }
       if (field.kind !== 'column' && (field.kind !== 'to-one' || typeof below === 'object')) {
         collect(rowsOf(field), below, [...steps, field], terms);
       } else if (!terms.some((term) => pathName(term.steps, term.field) === pathName(steps, field))) {

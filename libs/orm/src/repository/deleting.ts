@@ -5,11 +5,12 @@ import { type RowSet, rowSetShape } from '../query/plan-read';
 import { planDelete } from '../query/plan-update';
 import { checkCallOptions, flag, refuse } from '../query/refusals';
 import { Values } from '../query/values';
+import { patchRows } from './patches';
 import { rowSet } from './read-options';
 import { notFound } from './reading';
 import type { Context, Runtime } from './runtime';
 import { type Instance, Tracked } from './tracking';
-import { bulkCondition, lockByKey, patchRows, update } from './updating';
+import { bulkCondition, lockByKey, update } from './updating';
 
 /** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
 export async function removeRows(

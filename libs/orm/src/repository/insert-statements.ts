@@ -1,5 +1,6 @@
 // Writes checked rows of one model, with as few statements as the columns that they give allow.
 import type { Row } from '../connection/contract';
+import { sqlStateOf } from '../connection/driver-errors';
 import { QueryError, UniqueViolationError } from '../errors';
 import { arrayLiteral } from '../model/value-type';
 import { flatLayout, type KindLayout } from '../query/layout';
@@ -25,6 +26,7 @@ export interface OnConflict extends Conflict {
 
 // A parameter may hold 1 GB, and a string in Node half of that.
 const MAX_BATCH_CHARACTERS = 64 * 1024 * 1024;
+const NO_MATCHING_CONSTRAINT = '42P10';
 const layouts = new WeakMap<ModelInfo, InsertLayout>();
 
 export function insertLayout(model: ModelInfo): InsertLayout {
@@ -97,7 +99,9 @@ export async function insertBatch(
     const sql = runtime.plans.get(insertShape(query), () => planInsert(query));
     const values = lists.map((list) => (query.many ? arrayLiteral(list) : list[0]));
     if (query.many && given.length === 0) values.push(String(batch.length));
-    const { rows } = await runtime.run(sql, conflict ? [...values, ...conflict.texts] : values);
+    const { rows } = await (conflict
+      ? runtime.run(sql, [...values, ...conflict.texts]).catch(explainConflict(model, conflict))
+      : runtime.run(sql, values));
     if (rows.length !== batch.length) throw missingRows(model, table, conflict);
     const start = layout.columns.filter(
       (column) => model.tables.indexOf(column.table) < model.tables.indexOf(table),
@@ -105,6 +109,14 @@ export async function insertBatch(
     stored = table.parent ? stored.map((row, index) => [...row.slice(0, start), ...rows[index]]) : rows;
   }
   return stored;
+}
+
+function explainConflict({ name }: ModelInfo, { columns }: OnConflict): (cause: unknown) => never {
+  return (cause) => {
+    if (sqlStateOf(cause) !== NO_MATCHING_CONSTRAINT) throw cause;
+    const lack = `its table has no unique constraint on (${columns.map((column) => column.name).join(', ')})`;
+    throw new QueryError(`${name}: ${lack}. Add it with "heirloom migrate generate".`, { model: name, cause });
+  };
 }
 
 function missingRows({ name }: ModelInfo, table: Table, conflict: OnConflict | undefined): Error {

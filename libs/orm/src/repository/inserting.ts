@@ -56,11 +56,10 @@ export function dropHidden(model: ModelInfo, instance: Instance): void {
   for (const field of model.stored) if (isHidden(field)) delete instance[field.name];
 }
 
-/** Checks every row and gives it its `texts`. */
+/** Checks every row and fills its `texts`. */
 export async function validate({ rows, issues }: NewRows): Promise<void> {
   for (const row of rows) {
-    const { columns, filled } = insertLayout(row.model);
-    row.texts = columns.map(() => undefined);
+    const { filled } = insertLayout(row.model);
     for (const field of row.model.stored) {
       const value = row.instance[field.name];
       if (field.columns[0].generatedAs !== undefined) continue;

@@ -26,22 +26,29 @@ import {
   requireRecord,
   wrongTarget,
 } from './inputs';
+import { insertLayout } from './insert-statements';
 import { Issues } from './issues';
 import type { Runtime } from './runtime';
 import { type Instance, Tracked } from './tracking';
 
-export interface NewRow {
-  readonly model: ModelInfo;
-  readonly instance: Instance;
-  /** Whether the instance was made here, and so is nobody else's. */
-  readonly own: boolean;
-  /** What comes before a field's name in a message. */
-  readonly prefix: string;
-  readonly depth: number;
+// A class, because V8 moves a literal's allocation to its old generation once a bulk insert has outlived a collection.
+export class NewRow {
   /** Foreign keys to other new rows, known once those are stored. */
-  waitsFor?: Map<ToOneField, NewRow>;
+  waitsFor: Map<ToOneField, NewRow> | undefined = undefined;
   /** The checked values, in the order of the model's columns. */
-  texts: (Text | undefined)[];
+  readonly texts: (Text | undefined)[];
+
+  constructor(
+    readonly model: ModelInfo,
+    readonly instance: Instance,
+    /** Whether the instance was made here, and so is nobody else's. */
+    readonly own: boolean,
+    /** What comes before a field's name in a message. */
+    readonly prefix: string,
+    readonly depth: number,
+  ) {
+    this.texts = insertLayout(model).columns.map(() => undefined);
+  }
 }
 
 /** A to-many, or a reverse to-one, of a new row. */
@@ -106,7 +113,7 @@ export class NewRows {
     const instance = own ? copyInput(model, input, this.willBeStored) : input;
     if (linkProperty && input[linkProperty] !== undefined) instance[linkProperty] = input[linkProperty];
     fillDefaults(model, instance);
-    const row: NewRow = { model, instance, own, prefix, depth: own ? depth : 0, waitsFor: undefined, texts: [] };
+    const row = new NewRow(model, instance, own, prefix, own ? depth : 0);
     this.rows.push(row);
     this.seen.set(input, row);
     return row;

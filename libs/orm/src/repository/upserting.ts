@@ -1,9 +1,7 @@
-// Writes that depend on whether a row exists, and stay right when others write at the same moment.
-import { createHash } from 'node:crypto';
+// Inserts a row or updates the one that exists, and stays right when others write at the same moment.
 import { UniqueViolationError } from '../errors';
 import { allOf, equalTo, sqlCondition } from '../query/condition';
 import { keyIdentity, readKey } from '../query/keys';
-import { Operator } from '../query/operators';
 import { checkLength, describe, invalid, refuse, unknownField } from '../query/refusals';
 import { Values } from '../query/values';
 import {
@@ -19,10 +17,10 @@ import { checkNames, isNewRow, kindOf, requireRecord } from './inputs';
 import { batchesOf, insertBatch } from './insert-statements';
 import { acceptStored, dropHidden, insertAll, validate } from './inserting';
 import { type NewRow, NewRows } from './new-rows';
-import { findOne } from './reading';
+import { patchInstance } from './patches';
 import type { Context } from './runtime';
 import type { Instance } from './tracking';
-import { lockRow, patchInstance } from './updating';
+import { lockRow } from './updating';
 
 /** The fields by which a row is recognised, and the predicate of their unique index. */
 interface Identity {
@@ -30,7 +28,7 @@ interface Identity {
   readonly where?: string;
 }
 
-function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
+export function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
   return [
     { columns: columnsOf(model.key) },
     ...model.tables.flatMap((table) => table.indexes.filter((index) => index.unique)),
@@ -171,7 +169,7 @@ async function upsertByLock(
 }
 
 /** Inserts in a savepoint. If another caller was quicker, gives what `recover` finds. */
-async function insertOr(
+export async function insertOr(
   context: Context,
   input: Instance,
   prefix: string,
@@ -185,45 +183,4 @@ async function insertOr(
     if (!found) throw error;
     return [found, false];
   }
-}
-
-export async function getOrCreate(
-  context: Context,
-  given: unknown,
-  defaults: unknown = {},
-): Promise<[Instance, boolean]> {
-  const { runtime, model } = context;
-  const where = requireRecord(model, given, 'where');
-  const input = { ...requireRecord(model, defaults, 'defaults'), ...where };
-  const fields = Object.keys(where).map((name) => {
-    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
-    const value = where[name];
-    if (
-      isStored(field) &&
-      !(value instanceof Operator) &&
-      typeof value !== 'symbol' &&
-      !(field.kind === 'to-one' && isNewRow(field, value))
-    )
-      return field;
-    return refuse(model, name, 'needs a plain value or key in getOrCreate, because a new row gets it.');
-  });
-  if (fields.length === 0)
-    refuse(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
-  const find = (): Promise<Instance | null> => findOne(context, 'getOrCreate', { where, primary: true });
-  const found = await find();
-  if (found) return [found, false];
-
-  const columns = columnsOf(fields.filter((field) => where[field.name] !== null));
-  if (uniqueLists(model).some((list) => list.columns.every((column) => columns.includes(column))))
-    return insertOr(context, input, '', find);
-  // No constraint would stop a second row, so callers with the same values take turns.
-  const texts = fields
-    .map((field) => JSON.stringify([field.name, readKey([field], { [field.name]: where[field.name] })]))
-    .sort();
-  const turn = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
-  return runtime.connection.transaction(async () => {
-    await runtime.connection.query('SELECT pg_advisory_xact_lock($1)', [turn.toString()]);
-    const meanwhile = await find();
-    return meanwhile ? [meanwhile, false] : insertOr(context, input, '', find);
-  });
 }

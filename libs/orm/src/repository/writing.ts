@@ -1,6 +1,7 @@
 // The repository's writes that return instances: one or a list in, the same out, shaped by the options.
 import { checkCallOptions } from '../query/refusals';
 import { restore as restoreRow } from './deleting';
+import { getOrCreate as getOrCreateRow } from './get-or-create';
 import { insertAll } from './inserting';
 import { SHAPE_OPTIONS, type ShapeOptions } from './read-options';
 import { shaped } from './results';
@@ -8,7 +9,7 @@ import type { Context } from './runtime';
 import { saveAll } from './saving';
 import type { Instance } from './tracking';
 import { update as updateRow } from './updating';
-import { getOrCreate as getOrCreateRow, upsertAll } from './upserting';
+import { upsertAll } from './upserting';
 
 type WriteAll = (
   context: Context,

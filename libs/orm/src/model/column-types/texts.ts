@@ -2,13 +2,12 @@ import { isEmail, isURL } from 'class-validator';
 import type { ColumnOptions } from '../options';
 import { type ColumnType, compact, Invalid } from './column-type';
 
-// With the u flag, a surrogate matches only when it is not half of a pair.
-const UNSTORABLE = /[\0\p{Surrogate}]/u;
 const UUID = /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/i;
 
 /** PostgreSQL refuses NUL, and UTF-8 has no form for half a surrogate pair. */
 export function checkStorable(text: string): Invalid | undefined {
-  if (!UNSTORABLE.test(text)) return undefined;
+  // Node 20 has `isWellFormed`, though the ES2023 typings lack it.
+  if (!text.includes('\0') && (text as string & { isWellFormed(): boolean }).isWellFormed()) return undefined;
   return new Invalid(`must not contain ${text.includes('\0') ? 'a NUL character' : 'a lone surrogate'}`);
 }
 

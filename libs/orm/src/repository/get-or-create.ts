@@ -1,0 +1,51 @@
+import { createHash } from 'node:crypto';
+import { readKey } from '../query/keys';
+import { Operator } from '../query/operators';
+import { refuse, unknownField } from '../query/refusals';
+import { columnsOf, isStored } from '../scanner/catalog';
+import { isNewRow, requireRecord } from './inputs';
+import { findOne } from './reading';
+import type { Context } from './runtime';
+import type { Instance } from './tracking';
+import { insertOr, uniqueLists } from './upserting';
+
+export async function getOrCreate(
+  context: Context,
+  given: unknown,
+  defaults: unknown = {},
+): Promise<[Instance, boolean]> {
+  const { runtime, model } = context;
+  const where = requireRecord(model, given, 'where');
+  const input = { ...requireRecord(model, defaults, 'defaults'), ...where };
+  const fields = Object.keys(where).map((name) => {
+    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
+    const value = where[name];
+    if (
+      isStored(field) &&
+      !(value instanceof Operator) &&
+      typeof value !== 'symbol' &&
+      !(field.kind === 'to-one' && isNewRow(field, value))
+    )
+      return field;
+    return refuse(model, name, 'needs a plain value or key in getOrCreate, because a new row gets it.');
+  });
+  if (fields.length === 0)
+    refuse(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
+  const find = (): Promise<Instance | null> => findOne(context, 'getOrCreate', { where, primary: true });
+  const found = await find();
+  if (found) return [found, false];
+
+  const columns = columnsOf(fields.filter((field) => where[field.name] !== null));
+  if (uniqueLists(model).some((list) => list.columns.every((column) => columns.includes(column))))
+    return insertOr(context, input, '', find);
+  // No constraint would stop a second row, so callers with the same values take turns.
+  const texts = fields
+    .map((field) => JSON.stringify([field.name, readKey([field], { [field.name]: where[field.name] })]))
+    .sort();
+  const turn = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
+  return runtime.connection.transaction(async () => {
+    await runtime.connection.query('SELECT pg_advisory_xact_lock($1)', [turn.toString()]);
+    const meanwhile = await find();
+    return meanwhile ? [meanwhile, false] : insertOr(context, input, '', find);
+  });
+}
