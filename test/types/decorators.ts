@@ -24,6 +24,9 @@ const widened = ['s', 'm'];
 const shared = { maxLength: 10, nullable: true };
 const annotated: ColumnOptions = { unique: true };
 const money = { to: (value: Money) => value.cents, from: (cents: number) => new Money(cents) };
+export const Price = () => Column('decimal', { precision: 10, scale: 2 });
+export const State = () => Column('enum', { values: ['a', 'b'], nullable: true });
+export const Parent = () => ManyToOne(() => Category);
 const Name = () => applyDecorators(Column('string', { maxLength: 50 }));
 
 export class Accepted {
@@ -45,6 +48,7 @@ export class Accepted {
   @Column('string') protected guarded!: string;
   @Column('string') readonly fixed!: string;
   @Column('string') anything: any;
+  @Price() shorthand!: string;
   @Name() composed!: string;
   @Column('boolean', { default: false }) flag!: Generated<boolean>;
   @Column('bigint', { default: 0 }) big!: Generated<string>;

@@ -13,6 +13,7 @@ export {
   OneToMany,
   OneToOne,
 } from './decorators';
+export type { ColumnDecorator, RelationDecorator } from './decorator-types';
 export { ExcludeParentFields, Inherit } from './inherit';
 export { PrimaryKey } from './markers';
 export type {
