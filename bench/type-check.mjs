@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 
 const [models = 500, rounds = 5] = process.argv.slice(2).map(Number);
 const root = fileURLToPath(new URL('..', import.meta.url));
-const LIBRARY = join(root, 'dist/index.js');
+const LIBRARY = join(root, 'dist/index');
 
 const STAND_IN = `
 export declare const Model: any, Column: any, Computed: any, ManyToOne: any, ManyToMany: any, InjectRepository: any;
@@ -158,7 +158,7 @@ try {
     const typed = [];
     for (let round = 0; round < rounds; round++) {
       without.push(check(directory, folders, './stand-in.d.ts'));
-      typed.push(check(directory, folders, LIBRARY));
+      typed.push(check(directory, folders, `${LIBRARY}.d.ts`));
     }
     console.log(
       `| ${name} | ${summary(without)} | ${summary(typed)} | ${(median(typed) / median(without)).toFixed(2)} |`,
