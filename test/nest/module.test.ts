@@ -34,6 +34,8 @@ abstract class Audited {
 @Model()
 class Visit extends Audited {}
 
+const OTHER_SESSIONS =
+  'SELECT query FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()';
 const tablesOf = (orm: Orm) => orm.catalog.tables.map((table) => table.name).sort();
 
 describe('injection', () => {
@@ -141,6 +143,13 @@ describe('named connections', () => {
   });
 });
 
+test('when one connection cannot be opened, the others are closed', async () => {
+  const { url } = await scratchDatabase();
+  const broken = OrmModule.forRootAsync({ name: 'broken', inject: [Orm], useFactory: () => ({ url: 'nonsense' }) });
+  await expect(startApp({ imports: [OrmModule.forRoot({ url }), broken] })).rejects.toThrow(/not a URL/);
+  await eventually(async () => expect(await sqlAt(url, OTHER_SESSIONS)).toEqual([]));
+});
+
 describe('bootstrap errors', async () => {
   const database = await emptyDatabase();
   @Injectable()
@@ -201,13 +210,12 @@ test('shutdown lets a slow request and the last hooks write, and a new app can s
   const root = OrmModule.forRoot({ ...database, models });
   const app = await startApp({ imports: [Farewell, root], controllers: [Slow] });
   await app.listen(0, '127.0.0.1');
-  const others = 'SELECT query FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()';
 
   const response = fetch(await app.getUrl(), { headers: { connection: 'close' } });
-  await eventually(async () => expect(JSON.stringify(await sqlAt(database.url, others))).toContain('pg_sleep'));
+  await eventually(async () => expect(JSON.stringify(await sqlAt(database.url, OTHER_SESSIONS))).toContain('pg_sleep'));
   await app.close();
   expect((await response).status).toBe(200);
-  await eventually(async () => expect(await sqlAt(database.url, others)).toEqual([]));
+  await eventually(async () => expect(await sqlAt(database.url, OTHER_SESSIONS)).toEqual([]));
 
   const next = await startApp({ imports: [root] });
   expect(await authorNames(next.get(Orm))).toEqual(['destroy', 'request', 'shutdown']);

@@ -14,7 +14,7 @@ export class Connections {
   /** Resolves when every `forRoot` has its `Orm`. */
   readonly all: Promise<Orm[]>;
   private readonly lists: ModelList[];
-  private readonly opened: Orm[] = [];
+  private readonly openings: Promise<Orm>[] = [];
   private complete!: (orms: Orm[]) => void;
 
   constructor(@Inject(ModulesContainer) modules: ModulesContainer) {
@@ -26,9 +26,15 @@ export class Connections {
   }
 
   async open(list: ModelList, options: OrmOptions): Promise<Orm> {
-    const orm = await Orm.open({ ...options, name: list.root, models: modelsOf(list, this.lists, options) });
-    this.opened.push(orm);
-    return orm;
+    try {
+      const opening = Orm.open({ ...options, name: list.root, models: modelsOf(list, this.lists, options) });
+      this.openings.push(opening);
+      return await opening;
+    } catch (error) {
+      // An app that fails to start gets no shutdown hook, and its other pools would keep the process alive.
+      void this.close();
+      throw error;
+    }
   }
 
   /** Apart from `open`, because a test may override the provider that calls that. */
@@ -40,6 +46,6 @@ export class Connections {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.opened.map((orm) => orm.close()));
+    await Promise.all(this.openings.map(async (opening) => (await opening.catch(() => undefined))?.close()));
   }
 }

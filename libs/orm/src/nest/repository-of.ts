@@ -9,7 +9,7 @@ const BASE = Symbol('base repository');
  * The base class of a repository with methods of its own. Give the subclass to `OrmModule.forFeature` and inject it by
  * its class. It may have a constructor that injects other providers.
  */
-export function RepositoryOf<T extends object>(model: new (...args: never[]) => T): new () => Repository<T> {
+export function RepositoryOf<T extends object>(model: Class<T>): new () => Repository<T> {
   class CustomRepository extends Repository<T> {
     static readonly [MODEL] = model;
 
