@@ -124,10 +124,13 @@ test('a config may await at its top level', async () => {
   });
 });
 
-test('path aliases of the tsconfig are followed', async () => {
-  const project = new Project({}, { ...MODELS, 'heirloom.config.ts': configFor('Pilot', '@app/pilot') });
+test.each([
+  ['paths', { '@app/*': ['./src/*'] }, '@app/pilot'],
+  ['baseUrl', './', 'src/pilot'],
+])('imports through %s of the tsconfig are followed', async (option, value, from) => {
+  const project = new Project({}, { ...MODELS, 'heirloom.config.ts': configFor('Pilot', from) });
   const tsconfig = JSON.parse(readFileSync(project.path('tsconfig.json'), 'utf8'));
-  tsconfig.compilerOptions.paths = { '@app/*': ['./src/*'] };
+  tsconfig.compilerOptions[option] = value;
   project.write({ 'tsconfig.json': JSON.stringify(tsconfig) });
   expect(await project.heirloom('diagram')).toMatchObject({ code: 0, stdout: expect.stringContaining('"planes" {') });
 });

@@ -292,6 +292,28 @@ describe('losses', () => {
     expect(await space.tables()).toEqual(['articles']);
   });
 
+  test('a relation that gets another target is pointed out, since its keys may pass for the new one’s', async () => {
+    const owners = [model('Person', { id: key() }), model('Firm', { id: key() })];
+    const models = (at: number) => [...owners, ...item({ owner: ManyToOne(() => owners[at]) })];
+    const space = await Workspace.create(models(0), 'INSERT INTO persons VALUES (1); INSERT INTO items VALUES (1, 1)');
+    expect(await space.generate(models(1))).toContain(
+      'Warning: 1 row of items would keep a key of persons in owner_id, which now points at firms',
+    );
+  });
+
+  test('a key can be replaced, and can become composite', async () => {
+    const space = await Workspace.create(item({ code: Column('text') }), `INSERT INTO items VALUES (1, 'a'), (2, 'b')`);
+    const code = Column('text', { primaryKey: true });
+    await space.migrateThereAndBack([model('Item', { code })], '--allow-destructive');
+    await space.migrateThereAndBack([
+      model('Item', { code, year: Column('integer', { primaryKey: true, default: 2031 }) }),
+    ]);
+    expect(await space.sql('SELECT * FROM items ORDER BY code')).toEqual([
+      { code: 'a', year: 2031 },
+      { code: 'b', year: 2031 },
+    ]);
+  });
+
   test('a drop is refused on an empty table too, which may be full elsewhere', async () => {
     const space = await Workspace.create(item({ note: Column('text') }));
     expect(await space.refusal(item({}))).toContain('drop column items.note (0 rows)');

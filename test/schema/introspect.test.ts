@@ -157,6 +157,15 @@ describe('a database with every feature', () => {
   });
 });
 
+describe('a database with tangled keys', () => {
+  const { repository } = introspected(join(ROOT, 'test/schema/fixtures/tangled.sql'), 15);
+
+  test('follows relations that share a tenant’s column', async () => {
+    const [membership] = await repository('Membership').find({ relations: { user: { boss: true }, tenant: true } });
+    expect(membership).toMatchObject({ tenant: { code: 'acme' }, user: { id: '2', boss: { id: '1' } } });
+  });
+});
+
 test('a database with no table to map is an error, and nothing is written', async () => {
   const project = new Project({ DATABASE_URL: (await scratchDatabase()).url });
   const outcome = await project.heirloom('introspect', '--out', 'models');

@@ -21,7 +21,7 @@ export async function loadModule(path: string): Promise<unknown> {
   const transform = (options: Parameters<typeof plain.transform>[0]): { code: string } => {
     if (!options.ts || !options.filename) return { code: plain.transform(options) };
     const source = readText(options.filename);
-    const compiled = /(^|\s)@[\p{L}_$]/u.test(source) ? compileDecorators(source, options.filename) : undefined;
+    const compiled = /(?<![\w'"])@[\p{L}_$]/u.test(source) ? compileDecorators(source, options.filename) : undefined;
     return { code: plain.transform({ ...options, source: compiled ?? source, ts: compiled === undefined }) };
   };
   // Only in the project: jiti would fall back to the shared temporary folder.

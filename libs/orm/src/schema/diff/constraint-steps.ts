@@ -7,12 +7,14 @@ import {
   type IndexShape,
   labelOf,
   type Named,
+  sameSet,
   type TableShape,
 } from '../description';
 import { mentions } from '../sql-text';
 import type { Pair, TablePair } from './compare';
 import * as ddl from './ddl';
 import type { Planning } from './planning';
+import { sameTarget } from './renames';
 import { fillingsOf, sourcesSuffice } from './required-steps';
 import type { Probe, Step } from './step';
 
@@ -31,6 +33,19 @@ export function dropForeignKey(table: TableShape, key: ForeignKeyShape): Step {
 export function addForeignKey(table: TableShape, key: ForeignKeyShape): Step {
   const sql = [ddl.alterTable(table, `ADD ${ddl.foreignKeyDefinition(key)}`)];
   return { summary: `add foreign key ${on(table, key)}`, sql, additive: true, makes: slot(table, key) };
+}
+
+/** Keys of one table can pass for keys of another, so the database would not notice links that turn wrong. */
+export function addForeignKeys({ from, to, columns, foreignKeys }: TablePair, planning: Planning): Step[] {
+  return foreignKeys.added.map((key) => {
+    const oldNames = key.columns.map((name) => columns.kept.find((pair) => pair.to.name === name)?.from.name ?? '');
+    const old = foreignKeys.removed.find((other) => sameSet(other.columns, oldNames));
+    if (!old || sameTarget(old, key, { ...planning.comparison, tables: planning.comparison.renames.tables }))
+      return addForeignKey(to, key);
+    const rows = `FROM ${idOf(from)} WHERE ${quoteIdentifier(oldNames[0])} IS NOT NULL`;
+    const message = `of ${labelOf(to)} would keep a key of ${labelOf(old.target)} in ${key.columns.join(', ')}, which now points at ${labelOf(key.target)}`;
+    return { ...addForeignKey(to, key), doubt: { rows, message } };
+  });
 }
 
 export function addIndex(table: TableShape, index: IndexShape): Step {

@@ -4,6 +4,7 @@ import type { Comparison } from './compare';
 import {
   addConstraints,
   addForeignKey,
+  addForeignKeys,
   addIndex,
   addTrigger,
   dropConstraints,
@@ -92,7 +93,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Step[] {
 
     ...kept.flatMap((pair) => addConstraints(pair, planning)),
     ...added.flatMap((table) => table.indexes.map((index) => addIndex(table, index))),
-    ...kept.flatMap(({ to, foreignKeys }) => foreignKeys.added.map((key) => addForeignKey(to, key))),
+    ...kept.flatMap((pair) => addForeignKeys(pair, planning)),
     ...added.flatMap((table) => table.foreignKeys.map((key) => addForeignKey(table, key))),
     ...[...changedTriggers.map(({ to }) => to), ...added].flatMap(addTrigger),
     ...dropEnums(comparison),

@@ -98,7 +98,7 @@ function keyOn(table: TableShape, columns: readonly string[]): ForeignKeyShape |
 }
 
 /** Whether two foreign keys lead to the same rows: the same table, or tables of the same hierarchy. */
-function sameTarget(old: ForeignKeyShape, key: ForeignKeyShape, sides: Sides): boolean {
+export function sameTarget(old: ForeignKeyShape, key: ForeignKeyShape, sides: Sides): boolean {
   const rootOf = (shape: SchemaShape, table: Named): string =>
     findTable(shape, idOf(table))?.hierarchy?.root ?? idOf(table);
   return formerName(rootOf(sides.to, key.target), sides.tables) === rootOf(sides.from, old.target);

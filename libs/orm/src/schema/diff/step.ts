@@ -17,6 +17,8 @@ export interface Step {
   readonly obstacle?: Probe;
   /** When it finds rows, the step is written, and fails until they are mended. */
   readonly risk?: Probe;
+  /** When it finds rows, the step works, but perhaps not as meant. */
+  readonly doubt?: Probe;
 }
 
 /** A question about the rows as they are before the migration. */

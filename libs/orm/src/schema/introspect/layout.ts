@@ -150,7 +150,9 @@ function nameFields(model: ModelSketch, plan: readonly Planned[], models: Models
     });
     const sameName = own.length === 0 && !/[^a-z]id$|Id$/.test(columns[0]);
     const name = new Set(stems).size === 1 && stems[0] !== 'id' && !sameName ? stems[0] : target;
-    names.set(field, model.fieldNames.take(name, `${name}Ref`));
+    // In `constraints`, a field's name hides a column's, and a column of a composite relation has no other name.
+    const hidesColumn = plan.some((other) => other.columns.length > 1 && other.columns.includes(name));
+    names.set(field, model.fieldNames.take(...(hidesColumn ? [] : [name]), `${name}Ref`));
   }
 }
 

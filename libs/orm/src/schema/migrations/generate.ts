@@ -88,7 +88,7 @@ async function weigh(
 ): Promise<{ steps: Step[]; losses: string[]; warnings: string[] }> {
   const [steps, losses, warnings] = [[] as Step[], [] as string[], [] as string[]];
   for (const step of planned) {
-    const { summary, loss, risk } = step;
+    const { summary, loss, risk, doubt } = step;
     const count = (rows: string): Promise<number> =>
       countRows(connection, rows).catch((error: unknown) => {
         if (error instanceof ConnectionError) throw error;
@@ -98,6 +98,8 @@ async function weigh(
     const unfit = risk ? await count(risk.rows) : 0;
     if (unfit > 0)
       warnings.push(`${rowsText(unfit)} ${risk!.message}, so the migration fails unless the values are changed first`);
+    const doubtful = doubt ? await count(doubt.rows) : 0;
+    if (doubtful > 0) warnings.push(`${rowsText(doubtful)} ${doubt!.message}`);
     const lost = loss ? await count(loss.rows) : 0;
     if (loss?.guard && lost === 0) steps.push({ summary, sql: [loss.guard, ...step.sql] });
     else {
