@@ -202,6 +202,22 @@ describe('a change between single-table and joined', () => {
     expect(await space.sql('SELECT ram FROM laptops')).toEqual([{ ram: 16 }]);
   });
 
+  test('carries, or names as a loss, the values of a kind that came to share a column without a migration', async () => {
+    const models = (inheritance: Inheritance, shared: boolean) => {
+      const Asset = model('Asset', { id: key() }, { inheritance });
+      const size = { size: Column('text', { nullable: true }) };
+      return [model('Laptop', size, {}, Asset), model('Desk', shared ? size : {}, {}, Asset)];
+    };
+    const space = await Workspace.create(
+      models('single-table', false),
+      `INSERT INTO assets (type, size) VALUES ('Desk', 'l')`,
+    );
+    expect(await space.generate(models('single-table', true))).toContain('No changes');
+    expect(await space.refusal(models('joined', false))).toContain('drop column assets.size (1 row)');
+    await space.migrate(models('joined', true));
+    expect(await space.sql('SELECT size FROM desks')).toEqual([{ size: 'l' }]);
+  });
+
   test('carries the rows of a subclass that came without a migration', async () => {
     const models = (inheritance: Inheritance, withLamp: boolean) => {
       const Asset = model('Asset', { id: key() }, { inheritance });

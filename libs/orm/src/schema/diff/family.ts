@@ -102,8 +102,9 @@ export class Family {
           ({ column: old }) => [column.name, column.renamedFrom].includes(old.name) || old.renamedFrom === column.name,
         )
         .filter((source) => {
-          // Siblings may each have a column of that name. With no snapshot and no rows, the kinds are unknown.
-          const kinds = this.kindsOf(source);
+          // Siblings may each have a column of that name. With no snapshot and no rows, the kinds are unknown, and a
+          // column of a single table may have gained a kind without a migration.
+          const kinds = source.table === this.root.from ? undefined : this.kindsOf(source);
           return !kinds?.length || kinds.some((kind) => column.kinds?.includes(kind) ?? true);
         })
         .map((source) => ({ source, table, column })),

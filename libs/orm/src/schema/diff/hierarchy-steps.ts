@@ -43,14 +43,13 @@ export function movedLoss(source: Source, planning: Planning): Loss | undefined 
   const targets = family.moves.filter((move) => move.source.column === source.column);
   const readers = targets.flatMap(({ column }) => column.kinds ?? family.existingKinds);
   const known = family.kindsOf(source);
-  const others = (known ?? family.existingKinds).filter(
-    (kind) => !readers.includes(kind) && !family.removedKinds.includes(kind),
-  );
+  const inRoot = source.table === family.root.from;
+  const others = family.existingKinds.filter((kind) => !readers.includes(kind) && (inRoot || known?.includes(kind)));
   if (others.length === 0) return undefined;
   const rows = `FROM ${idOf(family.root.from)} AS root WHERE ${family.wasKind(others)} AND ${family.hadValue(source)}`;
   const hint = `The field moves to another class, and ${others.join(', ')} will not have it.`;
-  if (known) return { rows, hint };
-  // With no snapshot, only the rows tell whether other kinds had the field.
+  if (others.some((kind) => known?.includes(kind))) return { rows, hint };
+  // A kind can share a column of a single table without a migration, so only the rows tell whether others had it.
   const root = family.root.to;
   const ofOthers = isKind(quoteIdentifier(root.hierarchy!.discriminator), others);
   const left = `FROM ${idOf(root)} WHERE ${ofOthers} AND ${quoteIdentifier(source.column.name)} IS NOT NULL`;
@@ -184,8 +183,7 @@ export function refuseSplitColumns(family: Family): Step[] {
   const { from: table, columns } = family.root;
   return columns.kept.flatMap(({ from, to }) => {
     const heir = columns.added.find(({ name }) => name === from.name);
-    const kinds =
-      heir?.kinds?.filter((kind) => !to.kinds?.includes(kind) && (from.kinds?.includes(kind) ?? true)) ?? [];
+    const kinds = heir?.kinds?.filter((kind) => !to.kinds?.includes(kind)) ?? [];
     if (kinds.length === 0) return [];
     const rows = `FROM ${idOf(table)} AS root WHERE ${family.wasKind(kinds)} AND ${family.hadValue({ table, column: from })}`;
     const message =
