@@ -1,6 +1,7 @@
 // A row's key, as given by the program, as one text per column.
+import { isConcreteModel } from '../model/declarations';
 import { arrayLiteral, Invalid } from '../model/value-type';
-import { columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
+import { type ColumnField, columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
 import { checkLength, invalid, isPlainData, refuse } from './refusals';
 import type { Text } from './values';
 
@@ -18,6 +19,10 @@ export function readKey(
   if (!wrapped && fields.length > 1) {
     return new Invalid(`must be an object with ${fields.map((field) => field.name).join(' and ')}`);
   }
+  const { model } = fields[0];
+  if (wrapped && !(given instanceof model.root.class) && isConcreteModel(given.constructor)) {
+    return new Invalid(wrongRow(model));
+  }
   const texts: string[] = [];
   for (const field of fields) {
     const value = wrapped ? given[field.name] : given;
@@ -28,12 +33,20 @@ export function readKey(
       texts.push(...inner);
       continue;
     }
-    let parsed = field.type.parse(value);
-    if (fromUrl && parsed instanceof Invalid && typeof value === 'string') parsed = field.type.fromText(value);
+    const parsed = parseKeyPart(field, value, fromUrl);
     if (parsed instanceof Invalid) return parsed;
     texts.push(field.type.encode(parsed));
   }
   return texts;
+}
+
+export function parseKeyPart({ type }: ColumnField, value: unknown, fromUrl: boolean): unknown {
+  const parsed = type.parse(value);
+  return fromUrl && parsed instanceof Invalid && typeof value === 'string' ? type.fromText(value) : parsed;
+}
+
+export function wrongRow({ name }: ModelInfo): string {
+  return `must be a row of ${name}, or its key`;
 }
 
 /** `readKey` that throws. `path` names the argument or the field of `model` that holds the key. */

@@ -1,5 +1,6 @@
 // The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
 import { LIMITS } from '../limits';
+import { isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Field, ManyToManyField, ModelInfo, RelationField } from '../scanner/catalog';
 import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from './condition';
@@ -72,14 +73,19 @@ class WhereParser {
     if (!(given instanceof Operator)) return undefined;
     if (given.kind === 'And') return allOf(given.operands.map(parse));
     if (given.kind === 'Or') return this.either(given.operands, parse);
-    if (given.operands[0] === Skip) return EVERY_ROW;
+    if (given.operands[0] === Skip && given.kind !== 'Between') return EVERY_ROW;
     return given.kind === 'Not' ? not(parse(given.operands[0])) : undefined;
   }
 
   private either(branches: readonly unknown[], parse: (part: unknown) => Condition): Condition {
+    const { texts } = this.values;
+    const before = texts.length;
     const parts: Condition[] = [];
     for (const branch of branches) if (branch !== Skip) parts.push(parse(branch));
-    return anyOf(parts);
+    const condition = anyOf(parts);
+    // The values of branches that fall away go with them, or later slots would differ among queries of one shape.
+    if (condition === EVERY_ROW) texts.length = before;
+    return condition;
   }
 
   private subclass(scope: Scope, { operands }: Operator, depth: number): Condition {
@@ -104,7 +110,7 @@ class WhereParser {
     const { model, via } = scope;
     if (via?.linkProperty === name) {
       const part = this.rows({ model: via.link, under: via }, given, depth);
-      return part === EVERY_ROW ? part : { op: 'link', part, shape: `link{${part.shape}}` };
+      return part === EVERY_ROW ? part : { op: 'link', part, shape: `(link){${part.shape}}` };
     }
     const field = model.fields.get(name) ?? unknownField(model, name, 'where');
     const bare = given !== Skip && given !== undefined && !(given instanceof Operator);
@@ -140,7 +146,8 @@ class WhereParser {
     // An instance stands for its key.
     const isCondition = operator
       ? operator.kind === 'InstanceOf'
-      : Array.isArray(given) || (isPlainData(given) && !(given instanceof field.target.root.class));
+      : Array.isArray(given) ||
+        (isPlainData(given) && !(given instanceof field.target.root.class) && !isConcreteModel(given.constructor));
     if (isCondition) {
       const part = nested(given);
       return part === EVERY_ROW ? part : exists(field, part);

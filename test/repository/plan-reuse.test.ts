@@ -1,0 +1,74 @@
+import {
+  Between,
+  Column,
+  ManyToMany,
+  ManyToOne,
+  Model,
+  MoreThan,
+  Or,
+  type Orm,
+  Skip,
+  ValidationError,
+} from 'nestjs-heirloom';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { openOrm } from '../support/database';
+import { loose, pluck } from './support';
+
+class Named {
+  @Column('integer', { primaryKey: true }) id: any;
+  @Column('string') name: any;
+}
+
+@Model()
+class Url extends Named {}
+
+@Model()
+class Page extends Named {
+  @Column('integer', { default: 0 }) rank: any;
+  @ManyToOne(() => Url, { nullable: true }) link: any;
+}
+
+@Model()
+class Entry {
+  @Column('string') name: any;
+}
+
+@Model()
+class Menu extends Named {
+  @ManyToMany(() => Page, { through: () => Entry }) pages: any;
+}
+
+let orm: Orm;
+beforeAll(async () => {
+  orm = await openOrm([Menu]);
+});
+
+describe('calls that differ little', () => {
+  it('bind their own values when an OR with an empty branch falls away', async () => {
+    const pages = loose(orm, Page);
+    await pages.insert([1, 2, 3].map((rank) => ({ name: `p${rank}`, rank })));
+    const anyRank = Or(1, MoreThan(Skip));
+
+    expect(pluck(await pages.find({ take: 3 }))).toEqual(['p1', 'p2', 'p3']);
+    expect(await pages.find({ where: [{ rank: 1 }, { name: Skip }], take: 3 })).toHaveLength(3);
+
+    expect(await pages.updateMany({ id: 2 }, { name: 'second' })).toBe(1);
+    expect(await pages.updateMany({ rank: anyRank, id: 3 }, { name: 'third' })).toBe(1);
+    expect(pluck(await pages.find())).toEqual(['p1', 'second', 'third']);
+
+    expect(await pages.deleteMany({ rank: anyRank, id: 3 })).toBe(1);
+    expect(await pages.deleteMany({ id: 2 })).toBe(1);
+    expect(pluck(await pages.find())).toEqual(['p1']);
+  });
+
+  it('tell a link row from a relation that is named link', async () => {
+    const menus = loose(orm, Menu);
+    await menus.insert({ name: 'top', pages: [{ name: 'home', link: { name: 'url' }, entry: { name: 'entry' } }] });
+    expect(await menus.count({ where: { pages: { entry: { name: 'entry' } } } })).toBe(1);
+    expect(await menus.count({ where: { pages: { link: { name: 'url' } } } })).toBe(1);
+  });
+
+  it('do not drop a range for one skipped end', async () => {
+    await expect(loose(orm, Page).count({ where: { rank: Between<any>(Skip, 0) } })).rejects.toThrow(ValidationError);
+  });
+});
