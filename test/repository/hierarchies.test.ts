@@ -339,8 +339,8 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
         () => programs.related(1, 'laptops').add(4),
         () => programs.insert({ name: 'x', laptops: [4] }),
         () => laptops.related(4, 'programs').add(1),
-        () => laptops.related(4, 'loans').add(3),
       ];
+      await expect(laptops.related(4, 'loans').add(3)).rejects.toThrow(NotFoundError);
       for (const attempt of attempts) await expect(attempt()).rejects.toThrow(ForeignKeyViolationError);
       await expect(sites.related(2, 'laptops').add(4)).rejects.toThrow(NotFoundError);
       expect((await loans.update(3, { laptop: 3 })).laptop.id).toBe(3);

@@ -75,9 +75,11 @@ export function inSql(source: Source, columns: readonly TableColumn[], slots: re
   return `(${left}) IN (SELECT ${values.join(', ')} FROM ${from})`;
 }
 
-export function kindSql(source: Source, model: ModelInfo): string {
+/** Without a source it is spelt as in the predicate of an index. */
+export function kindSql(source: Source | undefined, model: ModelInfo): string {
+  const { column } = model.discriminator!;
   const values = model.kinds.map((kind) => quoteLiteral(kind.discriminatorValue!)).sort();
-  return `${source.column(model.discriminator!.column)} IN (${values.join(', ')})`;
+  return `${source?.column(column) ?? column.sql} IN (${values.join(', ')})`;
 }
 
 /** The model whose rows a proxy stands for. */
@@ -137,10 +139,25 @@ export function joinToOne(owner: Source, field: RelationField): Source {
   let join = owner.joins.get(field);
   if (!join) {
     const { source, match } = relatedSource(owner.writer, field, ownerColumns(owner, field));
-    join = { source, on: [match, ...boundsOf(source, reachOf(owner.writer.withDeleted))].join(' AND ') };
+    const terms = [match, ...boundsOf(source, reachOf(owner.writer.withDeleted))];
+    if (field.kind === 'reverse' && owner.writer.withDeleted && field.target.softDelete)
+      terms.push(latestSql(owner, field, source));
+    join = { source, on: terms.join(' AND ') };
     owner.joins.set(field, join);
   }
   return join.source;
+}
+
+/** A one-to-one is unique among live rows only. Of several, this takes the live one, else the last deleted. */
+function latestSql(owner: Source, field: RelationField, joined: Source): string {
+  const { key, softDelete } = field.target;
+  const { source, match } = relatedSource(owner.writer, field, ownerColumns(owner, field));
+  const keyOf = (of: Source): string =>
+    columnsOf(key)
+      .map((column) => of.column(column))
+      .join(', ');
+  const tail = `${whereSql(source, EVERY_ROW, 'deleted too', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${keyOf(source)}`;
+  return `(${keyOf(joined)}) = (SELECT ${keyOf(source)} FROM ${source.from()}${tail} LIMIT 1)`;
 }
 
 export function follow(source: Source, steps: readonly Step[]): Source {

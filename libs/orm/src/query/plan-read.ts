@@ -1,6 +1,17 @@
 // A read as statements: one for the root rows with their to-ones, and one more for each to-many.
-import type { ModelInfo, RelationField, TableColumn } from '../scanner/catalog';
-import { farSide, follow, inSql, matchSql, type Reach, reachOf, relatedSource, whereSql } from './condition-sql';
+import { columnsOf, type ModelInfo, type RelationField, type TableColumn } from '../scanner/catalog';
+import { EVERY_ROW } from './condition';
+import {
+  farSide,
+  follow,
+  inSql,
+  matchSql,
+  ownerFields,
+  type Reach,
+  reachOf,
+  relatedSource,
+  whereSql,
+} from './condition-sql';
 import { afterSql, type SortColumn } from './keyset';
 import { type Layout, type PendingList, SelectList } from './layout';
 import { type Order, sortingSql } from './parse-order';
@@ -65,12 +76,14 @@ export function readShape(query: ReadQuery): string {
 export function openRowSet({ model, owner, withDeleted }: RowSet): { source: Source; terms: string[] } {
   const writer = new SqlWriter(model, withDeleted);
   if (!owner) return { source: new Source(writer, model), terms: [] };
-  const { source, match } = relatedSource(
-    writer,
-    owner.field,
-    owner.slots.map((slot) => writer.bind(slot)),
-  );
-  return { source, terms: [match] };
+  const { field, slots } = owner;
+  const bound = (): string[] => slots.map((slot) => writer.bind(slot));
+  const { source, match } = relatedSource(writer, field, bound());
+  if (!field.model.parent) return { source, terms: [match] };
+  // The key may be that of a row which the subclass or the proxy does not see.
+  const own = new Source(writer, field.model);
+  const where = whereSql(own, EVERY_ROW, 'deleted too', [matchSql(own, columnsOf(ownerFields(field)), bound())]);
+  return { source, terms: [match, `EXISTS (SELECT FROM ${own.from()}${where})`] };
 }
 
 export function planRead(query: ReadQuery): RootPlan {

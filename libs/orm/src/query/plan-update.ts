@@ -10,6 +10,8 @@ export interface Assignment {
   readonly slot: Slot;
   /** Adds the value to the stored one. */
   readonly add?: boolean;
+  /** A null leaves the stored value as it is. */
+  readonly unlessNull?: boolean;
   /** Leaves the rows of other kinds alone. */
   readonly only?: ModelInfo;
 }
@@ -26,8 +28,8 @@ export interface UpdateQuery extends RowSet {
 
 export function updateShape(query: UpdateQuery): string {
   let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
-  for (const { column, add, only } of query.assignments)
-    shape += `${column.table.sql}${column.sql}${add ? '+' : ''}${only?.id ?? ''},`;
+  for (const { column, add, unlessNull, only } of query.assignments)
+    shape += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''},`;
   for (const field of query.returning) shape += `;${field.name}`;
   return shape;
 }
@@ -54,10 +56,11 @@ export function planUpdate(query: UpdateQuery): Sql {
     const ofTable = sets.get(column.table) ?? new Map<TableColumn, string>();
     sets.set(column.table, ofTable.set(column, value(ofTable.get(column) ?? `${source.alias}.${column.sql}`)));
   };
-  assignments.forEach(({ column, add, only }, index) => {
+  assignments.forEach(({ column, add, unlessNull, only }, index) => {
     // A subclass's table holds other kinds only when it is also the table with the discriminator.
     const shared = only && column.table === root;
-    const value = (stored: string): string => (add ? `${stored} + ${values[index]}` : values[index]);
+    const value = (stored: string): string =>
+      add ? `${stored} + ${values[index]}` : unlessNull ? `coalesce(${values[index]}, ${stored})` : values[index];
     assign(column, (stored) =>
       shared ? `CASE WHEN ${kindSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
     );

@@ -5,24 +5,19 @@ import { type RowSet, rowSetShape } from '../query/plan-read';
 import { planDelete } from '../query/plan-update';
 import { checkCallOptions, flag, refuse } from '../query/refusals';
 import { Values } from '../query/values';
+import { changedFields } from './changes';
 import { patchRows } from './patches';
 import { rowSet } from './read-options';
 import { notFound } from './reading';
 import type { Context, Runtime } from './runtime';
-import { type Instance, Tracked } from './tracking';
+import { type Instance, put, Tracked } from './tracking';
 import { bulkCondition, lockByKey, update } from './updating';
 
 /** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
-export async function removeRows(
-  runtime: Runtime,
-  rows: RowSet,
-  values: Values,
-  force: boolean,
-  now = new Date(),
-): Promise<number> {
+export async function removeRows(runtime: Runtime, rows: RowSet, values: Values, force: boolean): Promise<number> {
   const { softDelete } = rows.model;
   if (softDelete && !force) {
-    return (await patchRows(runtime, rows, values, { [softDelete.name]: now }, [softDelete])).rowCount;
+    return (await patchRows(runtime, rows, values, { [softDelete.name]: new Date() }, [softDelete])).rowCount;
   }
   const sql = runtime.plans.get(`delete ${rowSetShape(rows)}`, () => planDelete(rows));
   return (await runtime.run(sql, values.texts)).rowCount;
@@ -44,9 +39,13 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
     const instance = await lockByKey(context, key, rows.reach);
     const kind = Tracked.get(instance)!.layout.model;
     await events.emit(kind, 'beforeDelete', { instance });
-    const now = new Date();
-    await removeRows(runtime, rows, values, force, now);
-    if (model.softDelete && !force) instance[model.softDelete.name] = model.softDelete.type.accept(now);
+    if (kind.softDelete && !force) {
+      // The row stays, so what the hooks have changed is written with the mark.
+      put(instance, kind.softDelete, kind.softDelete.type.accept(new Date()));
+      const fields = changedFields(runtime, kind, instance, Tracked.get(instance)!);
+      const patch = Object.fromEntries(fields.map(({ name }) => [name, instance[name]]));
+      await patchRows(runtime, { ...rows, model: kind }, values, patch, fields);
+    } else await removeRows(runtime, rows, values, force);
     await events.emit(kind, 'afterDelete', { instance });
   });
 }

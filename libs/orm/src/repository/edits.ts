@@ -5,8 +5,15 @@ import { storedModel } from '../query/condition-sql';
 import { keyIdentity } from '../query/keys';
 import { refuse } from '../query/refusals';
 import { type Text, Values } from '../query/values';
-import type { ModelInfo, StoredField } from '../scanner/catalog';
-import { boundedIncrements, type Change, changedFields, checkChange, onUpdateChanges } from './changes';
+import { columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
+import {
+  boundedIncrements,
+  type Change,
+  changedFields,
+  checkChange,
+  checkSharedColumns,
+  onUpdateChanges,
+} from './changes';
 import { fetchAll } from './fetching';
 import { isNewRow } from './inputs';
 import { insertAll } from './inserting';
@@ -59,7 +66,7 @@ export async function writeEdits({ runtime, model }: Context, edits: readonly Ed
       );
       runtime.connection.onRollback(() => (edit.instance[field.name] = value));
     }
-    const one = check(runtime, edit, issues);
+    const one = check(edit, issues);
     checked.push(one);
     if (!hasUserValidators(edit.model)) continue;
     const assigned = one.changes.filter((change) => !change.add).map((change) => change.field.name);
@@ -78,12 +85,13 @@ export async function writeEdits({ runtime, model }: Context, edits: readonly Ed
   }
 }
 
-function check(runtime: Runtime, edit: Edit, issues: Issues): CheckedEdit {
+function check(edit: Edit, issues: Issues): CheckedEdit {
   const { model, instance, prefix, forced, changed } = edit;
   const snapshot = Tracked.get(instance)!;
   const changes = changed.flatMap((field) =>
-    checkChange(runtime, field, forced?.get(field.name) ?? instance[field.name], prefix, issues),
+    checkChange(field, forced?.get(field.name) ?? instance[field.name], prefix, issues),
   );
+  checkSharedColumns(changes, prefix, issues);
   // A reference, or a proxy's instance, may stand for a row of a subclass.
   const stored = storedModel(model);
   const kinds = snapshot.layout.at.size > model.key.length && !model.proxy ? [stored] : stored.kinds;
@@ -116,32 +124,32 @@ function check(runtime: Runtime, edit: Edit, issues: Issues): CheckedEdit {
 
 function batchesOf(edits: readonly CheckedEdit[]): (readonly CheckedEdit[])[] {
   if (edits.length <= 1) return edits.map((edit) => [edit]);
-  const batches = new Map<string, CheckedEdit[]>();
+  const rounds: Map<string, CheckedEdit[]>[] = [];
   const times = new Map<string, number>();
   for (const edit of edits) {
     // One statement changes a row only once, so a second instance of it goes into a later one.
     const row = `${edit.model.root.id};${keyIdentity(edit.key)}`;
-    times.set(row, (times.get(row) ?? 0) + 1);
+    const round = times.get(row) ?? 0;
+    times.set(row, round + 1);
+    const batches = (rounds[round] ??= new Map());
     const fields = edit.changes.map(({ field, add }) => `${field.name}${add ? '+' : ''}`).join();
-    const shape = `${times.get(row)};${edit.model.id};${edit.reach};${edit.version?.length};${fields}`;
+    const shape = `${edit.model.id};${edit.reach};${edit.version?.length};${fields}`;
     if (!batches.get(shape)?.push(edit)) batches.set(shape, [edit]);
   }
-  return [...batches.values()];
+  return rounds.flatMap((batches) => [...batches.values()]);
 }
 
 async function writeBatch(runtime: Runtime, batch: readonly CheckedEdit[], issues: Issues): Promise<void> {
   const [{ model, reach, changes, version }] = batch;
   const written = new Set(changes.flatMap(({ field, only }) => (only ? [] : [field.name])));
-  const tables = new Set(
-    model.stored.flatMap((field) =>
-      written.has(field.name) || field === model.version ? [field.columns[0].table] : [],
-    ),
-  );
+  const columns = columnsOf(model.stored.filter((field) => written.has(field.name) || field === model.version));
+  const tables = new Set(columns.map((column) => column.table));
   // The database may have changed a managed field too, by its expression or by a trigger.
   const returning = model.stored.filter(
     (field) =>
       written.has(field.name) ||
-      (field.kind === 'column' && field.managed && !field.hidden && tables.has(field.column.table)),
+      (field.kind === 'column' &&
+        (columns.includes(field.column) || (field.managed && !field.hidden && tables.has(field.column.table)))),
   );
   const rows = batch.map((edit) => ({ texts: [...edit.key, ...(edit.version ?? [])], changes: edit.changes }));
   const results = await updateEach(runtime, {

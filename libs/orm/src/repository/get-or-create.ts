@@ -36,9 +36,9 @@ export async function getOrCreate(
   if (found) return [found, false];
 
   const columns = columnsOf(fields.filter((field) => where[field.name] !== null));
-  if (uniqueLists(model).some((list) => list.columns.every((column) => columns.includes(column))))
+  if (uniqueLists(model).some((list) => !list.where && list.columns.every((column) => columns.includes(column))))
     return insertOr(context, input, '', find);
-  // No constraint would stop a second row, so callers with the same values take turns.
+  // No constraint is sure to stop a second row, so callers with the same values take turns.
   const texts = fields
     .map((field) => JSON.stringify([field.name, readKey([field], { [field.name]: where[field.name] })]))
     .sort();

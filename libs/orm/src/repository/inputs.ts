@@ -1,8 +1,8 @@
 // From what the program passes to instances.
 import type { Class } from '../model/markers';
-import { Invalid } from '../model/value-type';
+
 import { storedModel } from '../query/condition-sql';
-import { readKey } from '../query/keys';
+import { parseKeyPart, readKey, wrongRow } from '../query/keys';
 import { Operator } from '../query/operators';
 import { describe, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
 import { isRelation, type ModelInfo, type RelationField, type StoredField } from '../scanner/catalog';
@@ -91,14 +91,20 @@ export function isNewRow(field: RelationField, value: unknown): value is Instanc
 }
 
 /** An instance that holds only the key. A value that is no key stays as it is, for validation to report. */
-export function referenceTo(target: ModelInfo, fields: readonly StoredField[], given: unknown): unknown {
-  if (Tracked.state(given) === 'stored' || !Array.isArray(readKey(fields, given))) return given;
+export function referenceTo(
+  target: ModelInfo,
+  fields: readonly StoredField[],
+  given: unknown,
+  fromUrl = false,
+): unknown {
+  if (Tracked.state(given) === 'stored' || !Array.isArray(readKey(fields, given, fromUrl))) return given;
   const wrapped = isPlainData(given) && fields[0].name in given;
   const instance = new (blankOf(target))();
   for (const field of fields) {
     const value = wrapped ? given[field.name] : given;
-    const parsed = isRelation(field) ? referenceTo(field.target, field.references, value) : field.type.parse(value);
-    instance[field.name] = parsed instanceof Invalid ? value : parsed;
+    instance[field.name] = isRelation(field)
+      ? referenceTo(field.target, field.references, value, fromUrl)
+      : parseKeyPart(field, value, fromUrl);
   }
   return instance;
 }
@@ -110,5 +116,5 @@ export function isOfTarget(runtime: Runtime, { target }: RelationField, value: u
 }
 
 export function wrongTarget({ target }: RelationField): string {
-  return `must be a row of ${target.name}, or its key`;
+  return wrongRow(target);
 }

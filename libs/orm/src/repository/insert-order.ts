@@ -20,17 +20,30 @@ export function batchesInOrder(rows: readonly NewRow[]): Batch[] {
 
 function wavesOf(rows: readonly NewRow[]): Batch[] {
   if (!rows.some((row) => row.waitsFor)) return [rows];
-  const waves: Batch[] = [];
-  const placed = new Set<NewRow>();
-  for (let rest = rows; rest.length > 0; rest = rest.filter((row) => !placed.has(row))) {
-    const wave = rest.filter(({ waitsFor }) => !waitsFor || [...waitsFor.values()].every((other) => placed.has(other)));
-    if (wave.length === 0) {
-      const [{ model, prefix, waitsFor }] = rest;
-      const [field] = waitsFor!.keys();
-      invalid(model, prefix + field.name, 'leads to new rows that point to each other; insert one of them first');
+  const followers = new Map(rows.map((row) => [row, [] as NewRow[]]));
+  for (const row of rows) for (const other of row.waitsFor?.values() ?? []) followers.get(other)!.push(row);
+  const levels = new Map(rows.filter((row) => !row.waitsFor).map((row) => [row, 0]));
+  const awaited = new Map<NewRow, number>();
+  // The map grows while it is walked, a level at a time.
+  for (const [row, level] of levels) {
+    for (const follower of followers.get(row)!) {
+      const left = (awaited.get(follower) ?? follower.waitsFor!.size) - 1;
+      if (left === 0) levels.set(follower, level + 1);
+      else awaited.set(follower, left);
     }
-    for (const row of wave) placed.add(row);
-    waves.push(wave);
+  }
+  const waves: NewRow[][] = [];
+  for (const row of rows) {
+    const level = levels.get(row);
+    if (level === undefined) {
+      const [field] = [...row.waitsFor!].find(([, other]) => !levels.has(other))!;
+      invalid(
+        row.model,
+        row.prefix + field.name,
+        'leads to new rows that point to each other; insert one of them first',
+      );
+    }
+    (waves[level] ??= []).push(row);
   }
   return waves;
 }

@@ -8,7 +8,7 @@ import { insertBatch, insertLayout } from './insert-statements';
 import { type NewRow, NewRows } from './new-rows';
 import { readerOf } from './row-reader';
 import type { Context, Runtime } from './runtime';
-import { hide, type Instance, isHidden, markNew, storedTexts, Tracked } from './tracking';
+import { hide, type Instance, isHidden, markNew, putBack, storedTexts, Tracked } from './tracking';
 import { pointTo } from './update-statements';
 import { hasUserValidators } from './user-validators';
 
@@ -116,7 +116,11 @@ function textsIn({ instance }: NewRow, fields: readonly StoredField[]): Row {
 }
 
 function takeKeys(row: NewRow): void {
-  for (const [field, target] of row.waitsFor ?? []) setTexts(row, field, textsIn(target, field.references));
+  for (const [field, target] of row.waitsFor ?? []) {
+    setTexts(row, field, textsIn(target, field.references));
+    // A member of a list belongs to the list's owner, whatever it pointed to before.
+    if (row.instance[field.name] !== target.instance) row.instance[field.name] = undefined;
+  }
 }
 
 /** Gives each instance its stored values, and takes them back if the transaction is undone. */
@@ -140,9 +144,7 @@ export function acceptStored(runtime: Runtime, batch: readonly NewRow[], stored:
   if (!before) return;
   runtime.connection.onRollback(() =>
     batch.forEach(({ instance }, index) => {
-      model.stored.forEach(({ name }, at) =>
-        before[index][at] === undefined ? delete instance[name] : (instance[name] = before[index][at]),
-      );
+      putBack(instance, model.stored, before[index]);
       markNew(instance, model);
     }),
   );

@@ -1,5 +1,6 @@
 // The statements behind a change of links: link rows for a many-to-many, foreign keys for a reverse side.
-import { allOf, equalTo, oneOf } from '../query/condition';
+import { allOf, equalTo, isNull, not, oneOf } from '../query/condition';
+import { readKey } from '../query/keys';
 import { isPlainData, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import type { ManyToManyField, ReverseField } from '../scanner/catalog';
@@ -7,10 +8,12 @@ import { removeRows } from './deleting';
 import { fetchAll } from './fetching';
 import { isNewRow, modelOf, referenceTo } from './inputs';
 import { insertAll } from './inserting';
-import { Issues } from './issues';
+
 import { linkFields } from './new-rows';
 import type { OwnedRelation } from './owned-relation';
+import { patchRows } from './patches';
 import { rowSet, selectionOf, WRITE_LOCK } from './read-options';
+import type { Context } from './runtime';
 import type { Instance } from './tracking';
 import { pointTo } from './update-statements';
 import { upsertAll } from './upserting';
@@ -27,7 +30,7 @@ export async function link(relation: OwnedRelation, given: readonly unknown[], s
   const prefixOf = (index: number): string => `${field.name}.${places[index]}.`;
   await relation.announce('Link', targets, async () => {
     if (field.kind === 'reverse') {
-      await insertAll(relation.targets, await withOwner(relation, field, inputs), prefixOf);
+      await insertAll(relation.targets, withOwner(relation, field, inputs), prefixOf);
       const stored = targets.filter((target) => !fresh.has(target));
       const moves = stored.map((target) => ({ key: relation.keyOf(target), to: relation.targets.owner.texts }));
       return pointTo(relation.runtime, field.inverse, moves, stored);
@@ -39,15 +42,13 @@ export async function link(relation: OwnedRelation, given: readonly unknown[], s
   });
 }
 
-async function withOwner(
+function withOwner(
   { runtime, owner }: OwnedRelation,
   { inverse }: ReverseField,
   inputs: readonly Instance[],
-): Promise<Instance[]> {
+): Instance[] {
   const key = referenceTo(inverse.target, inverse.references, { ...owner });
-  const issues = new Issues(runtime, inverse.model);
-  issues.texts(inverse, key, '');
-  await issues.settle();
+
   return inputs.map((input) => Object.assign(modelOf(runtime, input) ? input : { ...input }, { [inverse.name]: key }));
 }
 
@@ -71,8 +72,20 @@ async function writeLinkRows(
       Object.assign(fields, forAll, { [near.name]: relation.owner, [far.name]: target }),
     );
   });
+  await restoreLinks({ runtime: relation.runtime, model }, [...rows.values()]);
   const conflict = near.primaryKey && far.primaryKey ? undefined : [near.name, far.name];
   await upsertAll({ runtime: relation.runtime, model }, [...rows.values()], conflict, () => '');
+}
+
+/** A soft-deleted link row still holds its key, so it comes back in place of a new one. */
+async function restoreLinks({ runtime, model }: Context, rows: readonly Instance[]): Promise<void> {
+  const { softDelete } = model;
+  if (!softDelete) return;
+  const keys = rows.map((row) => readKey(model.key, row)).filter((key) => Array.isArray(key));
+  if (keys.length === 0) return;
+  const values = new Values();
+  const deleted = rowSet(model, allOf([oneOf(model.key, keys, values), not(isNull(softDelete))]), 'deleted too');
+  await patchRows(runtime, deleted, values, { [softDelete.name]: null }, [softDelete]);
 }
 
 /** Gives the number of targets that were linked. */

@@ -1,13 +1,17 @@
 // The changes that `related()` offers, each in a transaction.
-import { readKey } from '../query/keys';
+import { equalTo } from '../query/condition';
+import { ownerFields } from '../query/condition-sql';
+import { keyIdentity, ownKey } from '../query/keys';
 import { describe, invalid, isPlainData, refuse } from '../query/refusals';
+import { Values } from '../query/values';
+import { fetchAll } from './fetching';
 import { isNewRow, linkingFields } from './inputs';
 import { link, unlink } from './link-writes';
 import { load } from './loading';
 import { OwnedRelation } from './owned-relation';
-import { find } from './reading';
+import { rowSet, selectionOf, WRITE_LOCK } from './read-options';
+import { find, notFound } from './reading';
 import { type Instance, loadedList, Tracked } from './tracking';
-import { lockByKey } from './updating';
 
 export class Links extends OwnedRelation {
   async add(given: unknown, linkFields?: unknown): Promise<void> {
@@ -25,14 +29,13 @@ export class Links extends OwnedRelation {
   }
 
   async set(given: unknown): Promise<void> {
-    const { runtime, field } = this;
+    const { field } = this;
     if (!Array.isArray(given)) invalid(field.model, field.name, `must be set to a list, but got ${describe(given)}`);
     const targets = this.listOf(given);
     const kept = new Set(targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.identityOf(target)])));
     await this.change(async () => {
       // Two callers at once would otherwise leave the union of their lists.
-      const key = readKey(field.model.key, this.owner);
-      if (Array.isArray(key)) await lockByKey({ runtime, model: field.model }, key, 'deleted too');
+      await this.requireOwner(WRITE_LOCK);
       const members = await this.members();
       const present = new Set(members.map((member) => this.identityOf(member)));
       const leaving = members.filter((member) => !kept.has(this.identityOf(member)));
@@ -54,17 +57,47 @@ export class Links extends OwnedRelation {
     return find(this.targets, { select: linkingFields(this.field).map((field) => field.name) });
   }
 
-  /** A list that the owner has loaded is loaded again, so that it does not go stale. */
+  private async requireOwner(lock?: string): Promise<void> {
+    const { runtime, field } = this;
+    const { texts } = this.targets.owner;
+    const values = new Values();
+    const rows = rowSet(field.model, equalTo(ownerFields(field), texts, values), 'deleted too');
+    const query = { ...rows, lock, selection: selectionOf({ model: field.model }, { select: [] }, values) };
+    if ((await fetchAll(runtime, { query, values })).length === 0) throw notFound(field.model, texts);
+  }
   private change<T>(work: () => Promise<T>): Promise<T> {
-    const { runtime, owner, field } = this;
-    return runtime.connection.transaction(async () => {
+    return this.runtime.connection.transaction(async () => {
+      // No foreign key keeps a subclass or a proxy from the links of a row that it does not see.
+      if (this.field.model.parent) await this.requireOwner();
       const result = await work();
-      const snapshot = Tracked.get(owner);
-      if (!snapshot || !loadedList(snapshot, field.name)) return result;
-      const before = owner[field.name];
-      await load({ runtime, model: field.model }, owner, [field.name]);
-      runtime.connection.onRollback(() => Tracked.set(Object.assign(owner, { [field.name]: before }), snapshot));
+      await this.refreshList();
       return result;
     });
+  }
+
+  /** Keeps a list that the owner has loaded up to date. Members that stay keep what was loaded into them. */
+  private async refreshList(): Promise<void> {
+    const { runtime, owner, field } = this;
+    const snapshot = Tracked.get(owner);
+    const earlier = loadedList(snapshot, field.name);
+    if (!snapshot || !earlier) return;
+    const before = owner[field.name];
+    await load({ runtime, model: field.model }, owner, [field.name]);
+    runtime.connection.onRollback(() => Tracked.set(Object.assign(owner, { [field.name]: before }), snapshot));
+
+    const identity = (member: Instance): string => keyIdentity(ownKey(field.target, member));
+    const held = new Map(earlier.filter((one) => Tracked.state(one) === 'stored').map((one) => [identity(one), one]));
+    const link = field.kind === 'many-to-many' ? field.linkProperty : undefined;
+    const members = loadedList(Tracked.get(owner), field.name)!.map((newer) => {
+      const member = held.get(identity(newer)) ?? newer;
+      if (link && link in member && member !== newer) {
+        const row = member[link];
+        member[link] = newer[link];
+        runtime.connection.onRollback(() => (member[link] = row));
+      }
+      return member;
+    });
+    owner[field.name] = field.many ? [...members] : (members[0] ?? null);
+    Tracked.remember(owner, field.name, members);
   }
 }

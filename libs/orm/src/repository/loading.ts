@@ -6,6 +6,7 @@ import { checkCallOptions, describe, flag, isPlainData, refuse } from '../query/
 import { Values } from '../query/values';
 import type { ModelInfo } from '../scanner/catalog';
 import { fetchAll } from './fetching';
+import { modelOf } from './inputs';
 import { rowSet, selectionOf } from './read-options';
 import { notFound } from './reading';
 import type { Context } from './runtime';
@@ -52,8 +53,17 @@ export async function load(
     const { model: kind } = Tracked.get(fresh[index])!.layout;
     const names = Object.keys(fresh[index]).filter((name) => isWanted(kind, name, selection));
     absorb(instance, fresh[index], names);
+    narrow(instance, modelOf(context.runtime, instance), kind);
   });
   return given;
+}
+
+/** An unloaded reference has the class of its relation's target. Once its row is read, it gets the row's. */
+function narrow(instance: Instance, own: ModelInfo | undefined, kind: ModelInfo): void {
+  if (own === kind || !own?.kinds.includes(kind)) return;
+  const snapshot = Tracked.get(instance)!;
+  Object.setPrototypeOf(instance, kind.class.prototype as object);
+  Tracked.set(instance, { ...snapshot, layout: { model: kind, at: snapshot.layout.at } });
 }
 
 function isWanted(model: ModelInfo, name: string, { all, named, relations }: Selection): boolean {

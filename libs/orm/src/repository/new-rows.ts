@@ -188,10 +188,13 @@ function sameField(model: ModelInfo, field: ToOneField): ToOneField {
   return model.fields.get(field.name) as ToOneField;
 }
 
-/** The values of a link row's own fields. One that was loaded with another owner does not pass on its key. */
+/** The values of a link row's own fields. One that was loaded does not pass on what is made for each row. */
 export function linkFields({ link }: ManyToManyField, given: unknown, path: string): Instance {
   if (given === undefined) return {};
   const fields = { ...requireRecord(link, given, path) };
-  if (Tracked.state(given) === 'stored') for (const field of link.key) delete fields[field.name];
+  for (const field of Tracked.state(given) === 'stored' ? link.stored : []) {
+    const isMade = field === link.version || field === link.softDelete || field.columns[0].generatedAs !== undefined;
+    if (isMade || (field.primaryKey && field.optional)) delete fields[field.name];
+  }
   return fields;
 }

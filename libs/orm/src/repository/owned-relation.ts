@@ -1,7 +1,7 @@
 import { ownerFields } from '../query/condition-sql';
 import { keyIdentity, requireKey } from '../query/keys';
 import { checkLength, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
-import type { ManyToManyField, ModelInfo, ReverseField, StoredField } from '../scanner/catalog';
+import type { ManyToManyField, ReverseField } from '../scanner/catalog';
 import { isOfTarget, linkingFields, modelOf, referenceTo, wrongTarget } from './inputs';
 import type { ReadContext } from './read-options';
 import type { Context, Runtime } from './runtime';
@@ -30,7 +30,7 @@ export class OwnedRelation {
     const texts = requireKey(model, name, ownerFields(field), owner, true);
     this.runtime = runtime;
     this.field = field;
-    this.owner = instanceFor(field.model, ownerFields(field), owner);
+    this.owner = referenceTo(field.model, ownerFields(field), owner, true) as Instance;
     this.targets = { runtime, model: field.target, owner: { field, texts } };
   }
 
@@ -53,7 +53,7 @@ export class OwnedRelation {
   /** The stored instance that was given, or one that holds only its key. */
   referenceTo(target: unknown): Instance {
     this.keyOf(target);
-    return instanceFor(this.field.target, linkingFields(this.field), target);
+    return referenceTo(this.field.target, linkingFields(this.field), target, true) as Instance;
   }
 
   /** Runs a change between its two events. */
@@ -66,10 +66,4 @@ export class OwnedRelation {
     await runtime.events.emit(model, `after${what}`, details);
     return result;
   }
-}
-
-/** A key may be text from a URL. */
-function instanceFor(model: ModelInfo, fields: readonly StoredField[], given: unknown): Instance {
-  const key = typeof given === 'string' && fields[0].kind === 'column' ? fields[0].type.fromText(given) : given;
-  return referenceTo(model, fields, key) as Instance;
 }

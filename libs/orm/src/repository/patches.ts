@@ -5,8 +5,16 @@ import { keyIdentity, ownKey, readKey } from '../query/keys';
 import type { RowSet } from '../query/plan-read';
 import { Values } from '../query/values';
 import { isStored, type ModelInfo, type StoredField } from '../scanner/catalog';
-import { boundedIncrements, type Change, checkChange, isIncrement, onUpdateChanges, refuseList } from './changes';
-import { checkNames, copyInput, isNewRow, isOfTarget, referenceTo } from './inputs';
+import {
+  boundedIncrements,
+  type Change,
+  checkChange,
+  checkSharedColumns,
+  isIncrement,
+  onUpdateChanges,
+  refuseList,
+} from './changes';
+import { checkNames, copyInput, isNewRow, referenceTo } from './inputs';
 import { dropHidden, insertAll } from './inserting';
 import { Issues } from './issues';
 import { readerOf } from './row-reader';
@@ -22,6 +30,7 @@ export function patchedFields(
   model: ModelInfo,
   patch: Instance,
   key?: readonly string[],
+  kind: unknown = model.discriminatorValue,
 ): StoredField[] {
   checkNames(runtime, model, patch, 'the patch');
   const fields: StoredField[] = [];
@@ -31,7 +40,7 @@ export function patchedFields(
     if (!isStored(field)) refuseList(field);
     const keeps = field.primaryKey
       ? key && keepsKey(field, value, key)
-      : field === model.discriminator && key && value === model.discriminatorValue;
+      : field === model.discriminator && key && value === kind;
     if (!keeps) fields.push(field);
   }
   return fields;
@@ -53,7 +62,7 @@ export async function patchInstance(
   const snapshot = Tracked.get(instance)!;
   const { model } = snapshot.layout;
   const key = ownKey(model, instance);
-  const changed = patchedFields(runtime, model, patch, key);
+  const changed = patchedFields(runtime, model, patch, key, model.discriminator && instance[model.discriminator.name]);
   if (model.version && patch[model.version.name] !== undefined) {
     const issues = new Issues(runtime, model);
     const [expected] = issues.texts(model.version, patch[model.version.name], prefix) ?? [];
@@ -65,7 +74,7 @@ export async function patchInstance(
     const value = patch[field.name];
     forced.set(field.name, isIncrement(value) ? value : undefined);
     if (isIncrement(value)) continue;
-    const isKey = field.kind === 'to-one' && !isNewRow(field, value) && isOfTarget(runtime, field, value);
+    const isKey = field.kind === 'to-one' && !isNewRow(field, value);
     put(instance, field, isKey ? referenceTo(field.target, field.references, value) : value);
   }
   if (changed.length > 0) await writeEdits({ runtime, model }, [{ model, instance, prefix, forced, changed }]);
@@ -95,8 +104,9 @@ export function patchRows(
         let value = patch[field.name];
         if (field.kind === 'to-one' && isNested(field))
           [value] = await insertAll({ runtime, model: field.target }, [value], () => `${field.name}.`);
-        changes.push(...checkChange(runtime, field, value, '', issues));
+        changes.push(...checkChange(field, value, '', issues));
       }
+      checkSharedColumns(changes, '', issues);
       changes.push(
         ...onUpdateChanges(
           storedModel(model),

@@ -129,3 +129,10 @@ export function put(instance: Instance, field: Field, value: unknown): void {
   if (isHidden(field)) hide(instance, field.name, value);
   else instance[field.name] = value;
 }
+
+/** Gives fields their earlier values, and removes those that had none. */
+export function putBack(instance: Instance, fields: readonly Field[], values: readonly unknown[]): void {
+  fields.forEach((field, at) =>
+    values[at] === undefined ? delete instance[field.name] : put(instance, field, values[at]),
+  );
+}

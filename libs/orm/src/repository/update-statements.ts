@@ -9,14 +9,14 @@ import type { RowSet } from '../query/plan-read';
 import { type Assignment, planUpdate, type UpdateQuery, updateShape } from '../query/plan-update';
 import { type Slot, type Text, Values } from '../query/values';
 import type { ModelInfo, StoredField, ToOneField } from '../scanner/catalog';
-import { type Change, onUpdateChanges } from './changes';
+import { type Change, onUpdateChanges, outlivesNull } from './changes';
 import { Issues } from './issues';
 import { absorb } from './loading';
 import { rowSet } from './read-options';
 import { notFound } from './reading';
 import { readerOf } from './row-reader';
 import type { Runtime } from './runtime';
-import { type Instance, storedTexts, Tracked } from './tracking';
+import { type Instance, putBack, storedTexts, Tracked } from './tracking';
 
 export interface Updated extends Result {
   /** Of the returned rows. */
@@ -36,7 +36,13 @@ export interface UpdateBatch {
 
 function assignmentsOf(changes: readonly Change[], slotOf: (change: number, column: number) => Slot): Assignment[] {
   return changes.flatMap(({ field, add, only }, index) =>
-    field.columns.map((column, at) => ({ column, slot: slotOf(index, at), add, only })),
+    field.columns.map((column, at) => ({
+      column,
+      slot: slotOf(index, at),
+      add,
+      only,
+      unlessNull: outlivesNull(field, column),
+    })),
   );
 }
 
@@ -100,9 +106,10 @@ export async function updateEach(runtime: Runtime, batch: UpdateBatch): Promise<
 export function acceptUpdated(runtime: Runtime, instance: Instance, written: Instance, names: readonly string[]): void {
   if (runtime.connection.inTransaction) {
     const snapshot = Tracked.get(instance)!;
+    const fields = names.map((name) => Tracked.get(written)!.layout.model.fields.get(name)!);
     const before = names.map((name) => instance[name]);
     runtime.connection.onRollback(() => {
-      names.forEach((name, at) => (before[at] === undefined ? delete instance[name] : (instance[name] = before[at])));
+      putBack(instance, fields, before);
       Tracked.set(instance, snapshot);
     });
   }

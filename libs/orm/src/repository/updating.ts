@@ -1,5 +1,5 @@
 import { type Condition, equalTo, EVERY_ROW } from '../query/condition';
-import { type Reach, reachOf } from '../query/condition-sql';
+import { type Reach, reachOf, storedModel } from '../query/condition-sql';
 import { ownKey } from '../query/keys';
 import { parseWhere } from '../query/parse-where';
 import { checkCallOptions, flag, refuse } from '../query/refusals';
@@ -43,7 +43,7 @@ export async function update(
   const key = ownKey(model, givenKey);
   const patch = requireRecord(model, given, 'the patch');
   const inOneStatement =
-    model.kinds.length === 1 &&
+    storedModel(model).kinds.length === 1 &&
     model.tables.length === 1 &&
     !runtime.events.hears(model, 'beforeUpdate', 'afterUpdate');
   const fields = inOneStatement ? patchedFields(runtime, model, patch, key) : [];

@@ -1,11 +1,13 @@
 // Inserts a row or updates the one that exists, and stays right when others write at the same moment.
 import { UniqueViolationError } from '../errors';
 import { allOf, equalTo, sqlCondition } from '../query/condition';
+import { kindSql, storedModel } from '../query/condition-sql';
 import { keyIdentity, readKey } from '../query/keys';
 import { checkLength, describe, invalid, refuse, unknownField } from '../query/refusals';
 import { Values } from '../query/values';
 import {
   columnsOf,
+  type Index,
   isRelation,
   isStored,
   type ModelInfo,
@@ -28,11 +30,12 @@ interface Identity {
   readonly where?: string;
 }
 
+/** The key and the unique indexes, but for those that hold only among the rows of other kinds. */
 export function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
-  return [
-    { columns: columnsOf(model.key) },
-    ...model.tables.flatMap((table) => table.indexes.filter((index) => index.unique)),
-  ];
+  const others = model.root.kinds.filter((kind) => !kind.kinds.includes(storedModel(model)));
+  const holds = ({ unique, where }: Index): boolean =>
+    unique && !others.some((kind) => where?.startsWith(kindSql(undefined, kind)));
+  return [{ columns: columnsOf(model.key) }, ...model.tables.flatMap((table) => table.indexes.filter(holds))];
 }
 
 function identityOf(model: ModelInfo, conflict: unknown): Identity {
@@ -65,8 +68,12 @@ export async function upsertAll(
   );
   const keys = new Set<string>();
   const lookups = inputs.map((input, index) => {
-    checkNames(runtime, kindOf(runtime, model, input, prefixOf(index)), input, 'the input');
-    const key = readKey(identity.fields, Object.fromEntries(identity.fields.map(({ name }) => [name, input[name]])));
+    const kind = kindOf(runtime, model, input, prefixOf(index));
+    checkNames(runtime, kind, input, 'the input');
+    const key = readKey(
+      identity.fields,
+      Object.fromEntries(identity.fields.map(({ name }) => [name, valueToInsert(kind, input, name)])),
+    );
     if (!Array.isArray(key)) return undefined;
     if (keys.has(keyIdentity(key)))
       invalid(model, prefixOf(index) + identity.fields[0].name, 'must not repeat an earlier row of the list');
@@ -80,6 +87,12 @@ export async function upsertAll(
       results.push(await upsertByLock(context, input, identity, lookups[index], prefixOf(index)));
     return results;
   });
+}
+
+function valueToInsert(kind: ModelInfo, input: Instance, name: string): unknown {
+  const field = kind.fields.get(name);
+  if (input[name] !== undefined || field?.kind !== 'column' || field.generatedKey) return input[name];
+  return field === kind.discriminator ? kind.discriminatorValue : field.makeDefault?.();
 }
 
 /** ON CONFLICT sees one table and one kind of row, and cannot tell a hook beforehand which way it will go. */

@@ -1,0 +1,221 @@
+import {
+  BeforeDelete,
+  Column,
+  ManyToMany,
+  ManyToOne,
+  Model,
+  OneToOne,
+  type Orm,
+  ValidationError,
+} from 'nestjs-heirloom';
+import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import { openOrm } from '../support/database';
+import { emptyTables, failure, loose, plain, pluck } from './support';
+
+class Named {
+  @Column('integer', { primaryKey: true }) id: any;
+  @Column('string') name: any;
+}
+
+@Model({ softDelete: 'leftAt' })
+class Friendship {
+  @Column('integer', { default: 1 }) years: any;
+  @Column('integer', { generatedAs: 'years * 12' }) months: any;
+  @Column('integer', { version: true }) version: any;
+  @Column('datetime', { nullable: true }) leftAt: any;
+}
+
+@Model({ schema: 'odd "schema"' })
+class User extends Named {
+  @Column('string', { hidden: true, nullable: true }) secret: any;
+  @ManyToOne(() => User, { nullable: true, relatedName: 'reports' }) boss: any;
+  @ManyToMany(() => User, { through: () => Friendship, relatedName: 'friendOf' }) friends: any;
+}
+
+@Model({ softDelete: 'deletedAt' })
+class Badge extends Named {
+  @OneToOne(() => User, { relatedName: 'badge' }) user: any;
+  @Column('datetime', { nullable: true }) deletedAt: any;
+  @Column('string', { nullable: true }) reason: any;
+
+  @BeforeDelete()
+  explain() {
+    this.reason = `${this.name} expired`;
+  }
+}
+
+@Model()
+class Profile {
+  @OneToOne(() => User, { primaryKey: true, relatedName: 'profile' }) user: any;
+  @ManyToMany(() => Shelf) shelves: any;
+}
+
+@Model()
+class Shelf {
+  @Column('integer', { primaryKey: true }) tenant: any;
+  @Column('integer', { primaryKey: true }) code: any;
+}
+
+@Model()
+class Jar extends Named {
+  @Column('integer') tenant: any;
+  @ManyToOne(() => Shelf, { name: ['tenant', 'shelf_code'], nullable: true }) shelf: any;
+}
+
+let orm: Orm;
+beforeAll(async () => {
+  orm = await openOrm([User, Badge, Profile, Jar]);
+});
+beforeEach(() => emptyTables(orm));
+
+const addUsers = (...names: string[]) => loose(orm, User).insert(names.map((name) => ({ name })));
+
+describe('a link model with soft delete, a version and a generated column', () => {
+  it('links a pair again after it was removed', async () => {
+    const [ann, bo] = await addUsers('Ann', 'Bo');
+    const friends = loose(orm, User).related(ann, 'friends');
+    await friends.add(bo, { years: 2 });
+    await friends.remove(bo);
+    expect(await friends.count()).toBe(0);
+    await friends.add(bo, { years: 3 });
+    expect(await friends.find()).toMatchObject([{ name: 'Bo', friendship: { years: 3, months: 36, leftAt: null } }]);
+  });
+
+  it('passes only the writable fields of a loaded link row on to another owner', async () => {
+    const [ann, bo, cy] = await addUsers('Ann', 'Bo', 'Cy');
+    const users = loose(orm, User);
+    await users.related(ann, 'friends').add(bo, { years: 2 });
+    await users.related(ann, 'friends').add(bo, { years: 4 });
+    await users.related(cy, 'friends').set(await users.related(ann, 'friends').find());
+    expect(await users.related(cy, 'friends').find()).toMatchObject([{ friendship: { months: 48, version: 1 } }]);
+  });
+});
+
+describe('a one-to-one with soft delete', () => {
+  it('gives each owner once with deleted rows, with the live target or else the last deleted', async () => {
+    const [ann, bo] = await addUsers('Ann', 'Bo');
+    const [users, badges] = [loose(orm, User), loose(orm, Badge)];
+    await badges.insert([
+      { name: 'live', user: ann },
+      { name: 'gone', user: ann, deletedAt: new Date(1000) },
+      { name: 'later', user: bo, deletedAt: new Date(2000) },
+      { name: 'earlier', user: bo, deletedAt: new Date(1000) },
+    ]);
+    const found = await users.find({ relations: ['badge'], withDeleted: true });
+    expect(pluck(pluck(found, 'badge'))).toEqual(['live', 'later']);
+  });
+
+  it('writes what a before hook changes with the soft delete', async () => {
+    const [user] = await addUsers('Ann');
+    const badges = loose(orm, Badge);
+    await badges.delete(await badges.insert({ name: 'pass', user }));
+    expect(await badges.get(1, { withDeleted: true })).toMatchObject({
+      reason: 'pass expired',
+      deletedAt: expect.any(Date),
+    });
+  });
+});
+
+describe('a foreign key that runs through the column of another field', () => {
+  const [one, other] = [1, 2].map((tenant) => ({ tenant, code: 7 }));
+  beforeEach(async () => {
+    await loose(orm, Shelf).insert([one, other]);
+    await loose(orm, Jar).insert(['a', 'b', 'c', 'd'].map((name) => ({ name, tenant: 1, shelf: one })));
+  });
+
+  it('leaves that column alone when it is cleared', async () => {
+    const jars = loose(orm, Jar);
+    await jars.update(1, { shelf: null });
+    await loose(orm, Shelf).related(one, 'jars').remove(2);
+    const rest = await jars.find({ skip: 2 });
+    await jars.save(rest.map((jar: any) => Object.assign(jar, { shelf: null })));
+    expect(await jars.count({ where: { tenant: 1, shelf: null } })).toBe(4);
+  });
+
+  it('shows the other field its new value, and refuses values that disagree', async () => {
+    const jars = loose(orm, Jar);
+    const jar = Object.assign(await jars.get(1), { shelf: other });
+    expect((await jars.save(jar)).tenant).toBe(2);
+    await expect(jars.update(2, { tenant: 1, shelf: other })).rejects.toThrow(/shelf must agree/);
+    await expect(jars.save(Object.assign(jar, { tenant: 3, shelf: one }))).rejects.toThrow(/shelf must agree/);
+  });
+});
+
+describe('keys', () => {
+  it('converts text from a URL in related(), also in composite keys and keys that are relations', async () => {
+    const [user] = await addUsers('Ann');
+    await loose(orm, Profile).insert({ user });
+    await loose(orm, Shelf).insert({ tenant: 1, code: 7 });
+    const shelves = loose(orm, Profile).related('1', 'shelves');
+    await shelves.add({ tenant: '1', code: '7' });
+    expect(plain(await shelves.find())).toEqual([{ tenant: 1, code: 7 }]);
+  });
+
+  it('never takes an instance of another model for a key', async () => {
+    const [user] = await addUsers('Ann');
+    const jars = loose(orm, Jar);
+    const jar = await jars.insert({ name: 'Ann', tenant: 1 });
+    for (const call of [
+      () => jars.get(user),
+      () => jars.update(user, { name: 'x' }),
+      () => jars.delete(user),
+      () => jars.load(user),
+      () => loose(orm, User).deleteMany({ boss: jar }),
+    ]) {
+      expect(await failure(call())).toBeInstanceOf(ValidationError);
+    }
+    expect(pluck(await jars.find())).toEqual(['Ann']);
+    await loose(orm, Profile).insert({ user });
+    expect((await loose(orm, Profile).get(user)).user.id).toBe(user.id);
+  });
+});
+
+describe('instances', () => {
+  it('keep a hidden value out of sight after a rollback', async () => {
+    const users = loose(orm, User);
+    const [{ id }] = await addUsers('Ann');
+    const written: any[] = [];
+    await failure(
+      orm.transaction(async () => {
+        written.push(await users.insert({ name: 'Bo', secret: 's' }));
+        const stop = orm.on(User, 'afterUpdate', () => undefined);
+        written.push(await users.update(id, { secret: 's' }).finally(stop));
+        throw new Error('undo');
+      }),
+    );
+    for (const user of written) expect({ ...user }).not.toHaveProperty('secret');
+  });
+
+  it('point to the owner in whose list they were inserted', async () => {
+    const users = loose(orm, User);
+    const [ann] = await addUsers('Ann');
+    const report = users.create({ name: 'Cy', boss: ann });
+    const bo = await users.insert({ name: 'Bo', reports: [report] });
+    await users.save(report);
+    expect([report.boss.id, (await users.get(report.id)).boss.id]).toEqual([bo.id, bo.id]);
+  });
+
+  it('keep what was loaded below a list when related() changes it', async () => {
+    const users = loose(orm, User);
+    const [ann, bo, cy] = await addUsers('Ann', 'Bo', 'Cy');
+    await users.update(bo, { boss: cy });
+    await users.related(ann, 'friends').add(bo);
+    const owner = await users.get(ann, { relations: ['friends.boss'] });
+    await users.related(owner, 'friends').add([bo, cy], { years: 5 });
+    expect(owner.friends).toMatchObject([{ boss: { name: 'Cy' }, friendship: { years: 5 } }, { name: 'Cy' }]);
+    await users.save(owner);
+  });
+
+  it('are written in the order of the list when several stand for one row', async () => {
+    const users = loose(orm, User);
+    await addUsers('Ann', 'Bo');
+    const edit = async (id: number, patch: object) => Object.assign(await users.get(id), patch);
+    await users.save([
+      await edit(1, { boss: 2 }),
+      await edit(1, { name: 'last' }),
+      await edit(2, { name: 'first' }),
+      await edit(2, { name: 'last' }),
+    ]);
+    expect(pluck(await users.find())).toEqual(['last', 'last']);
+  });
+});
