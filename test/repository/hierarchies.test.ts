@@ -338,8 +338,8 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
         async () => loans.save(Object.assign(await loans.get(3), { laptop: await desks.get(4) })),
         () => programs.related(1, 'laptops').add(4),
         () => programs.insert({ name: 'x', laptops: [4] }),
-        () => laptops.related(4, 'programs').add(1),
       ];
+      await expect(laptops.related(4, 'programs').add(1)).rejects.toThrow(NotFoundError);
       await expect(laptops.related(4, 'loans').add(3)).rejects.toThrow(NotFoundError);
       for (const attempt of attempts) await expect(attempt()).rejects.toThrow(ForeignKeyViolationError);
       await expect(sites.related(2, 'laptops').add(4)).rejects.toThrow(NotFoundError);

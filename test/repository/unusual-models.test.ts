@@ -1,11 +1,15 @@
 import {
   BeforeDelete,
   Column,
+  In,
   ManyToMany,
   ManyToOne,
   Model,
+  Not,
+  NotFoundError,
   OneToOne,
   type Orm,
+  Raw,
   ValidationError,
 } from 'nestjs-heirloom';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
@@ -62,9 +66,37 @@ class Jar extends Named {
   @ManyToOne(() => Shelf, { name: ['tenant', 'shelf_code'], nullable: true }) shelf: any;
 }
 
+class CoinId {
+  constructor(readonly id: number) {}
+}
+
+@Model()
+class Coin {
+  @Column('integer', {
+    primaryKey: true,
+    autoincrement: false,
+    transformer: { to: (key: CoinId) => key.id, from: (id: number) => new CoinId(id) },
+  })
+  id: any;
+  @ManyToOne(() => Coin, { nullable: true }) model: any;
+  @Column('integer', { default: 1 }) count: any;
+  @Column('integer', { generatedAs: 'count * 2' }) sides: any;
+}
+
+@Model()
+class Fit {
+  @Column('string', { nullable: true }) note: any;
+}
+
+@Model()
+class Gauge {
+  @Column('decimal', { primaryKey: true, precision: 4, scale: 2 }) id: any;
+  @ManyToMany(() => Gauge, { through: () => Fit }) fits: any;
+}
+
 let orm: Orm;
 beforeAll(async () => {
-  orm = await openOrm([User, Badge, Profile, Jar]);
+  orm = await openOrm([User, Badge, Profile, Jar, Coin, Gauge]);
 });
 beforeEach(() => emptyTables(orm));
 
@@ -142,6 +174,32 @@ describe('a foreign key that runs through the column of another field', () => {
 });
 
 describe('keys', () => {
+  it('takes an object that a transformer makes as a key, wherever a key can stand', async () => {
+    const coins = loose(orm, Coin);
+    const [first, second] = [new CoinId(1), new CoinId(2)];
+    await coins.insert([{ id: first }, { id: second, model: first }]);
+    expect((await coins.get(second)).model.id).toEqual(first);
+    expect((await coins.get('2')).id).toEqual(second);
+    expect(await coins.count({ where: { model: first } })).toBe(1);
+    await coins.related(second, 'coins').add(first);
+    expect(pluck(await coins.find({ where: { coins: first } }), 'id')).toEqual([second]);
+  });
+
+  it('keeps a link and its fields when set() spells the key otherwise than the database', async () => {
+    await loose(orm, Gauge).insert([{ id: '1' }, { id: '2' }, { id: '3' }]);
+    const fits = loose(orm, Gauge).related('1', 'fits');
+    await fits.add(['2', '3'], { note: 'tight' });
+    await fits.set(['2']);
+    expect(await fits.find()).toMatchObject([{ id: '2.00', fit: { note: 'tight' } }]);
+    expect(pluck(await fits.find({ where: Not({ id: In(['3']) }), select: ['id'] }), 'id')).toEqual(['2.00']);
+  });
+
+  it('takes an object with a key for its row in getOrCreate', async () => {
+    const [{ id }] = await addUsers('Ann');
+    const where = { name: 'Bo', boss: { id, name: 'an older name' } };
+    const users = loose(orm, User);
+    expect([(await users.getOrCreate(where))[1], (await users.getOrCreate(where))[1]]).toEqual([true, false]);
+  });
   it('converts text from a URL in related(), also in composite keys and keys that are relations', async () => {
     const [user] = await addUsers('Ann');
     await loose(orm, Profile).insert({ user });
@@ -170,7 +228,46 @@ describe('keys', () => {
   });
 });
 
+describe('a mistake in a call', () => {
+  it.each([
+    [{ as: () => Coin }, /DTO class/],
+    [{ where: { count: Raw((column) => `${column} = ?`, [new Date(NaN)]) } }, /Coin.count .* placeholder 1/],
+  ])('is a QueryError: %#', async (options, message) => {
+    expect(await failure(loose(orm, Coin).find(options))).toMatchObject({
+      name: 'QueryError',
+      message: expect.stringMatching(message),
+    });
+  });
+
+  it('is a group and a figure of one name', async () => {
+    await expect(loose(orm, Coin).aggregate({ groupBy: 'count', count: true })).rejects.toThrow(/has its name/);
+  });
+});
+
 describe('instances', () => {
+  it('serve as a patch although they hold a generated column', async () => {
+    const coins = loose(orm, Coin);
+    const coin = await coins.insert({ id: new CoinId(1) });
+    expect((await coins.update(coin, Object.assign(coin, { count: 2 }))).sides).toBe(4);
+    const stop = orm.on(Coin, 'afterUpdate', () => undefined);
+    expect((await coins.upsert(Object.assign(coin, { count: 3 })).finally(stop)).sides).toBe(6);
+  });
+
+  it('are not saved to a row that was soft-deleted since, whichever fields were read', async () => {
+    const [user] = await addUsers('Ann');
+    const badges = loose(orm, Badge);
+    await badges.insert({ name: 'pass', user });
+    const read = await badges.get(1, { select: ['name'] });
+    await badges.delete(1);
+    await expect(badges.save(Object.assign(read, { name: 'late' }))).rejects.toThrow(NotFoundError);
+    const asked = await badges.get(1, { select: ['name'], withDeleted: true });
+    expect(plain(await badges.save(Object.assign(asked, { name: 'meant' })))).toEqual({ id: 1, name: 'meant' });
+  });
+
+  it('are copied when they are frozen', async () => {
+    const frozen = Object.freeze(Object.assign(new User(), { name: 'Ann' }));
+    expect(await loose(orm, User).insert(frozen)).toMatchObject({ id: 1, name: 'Ann' });
+  });
   it('keep a hidden value out of sight after a rollback', async () => {
     const users = loose(orm, User);
     const [{ id }] = await addUsers('Ann');

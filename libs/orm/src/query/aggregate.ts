@@ -30,6 +30,13 @@ export function parseAggregation(model: ModelInfo, options: Record<string, unkno
     for (const path of new Set(given)) figures.push(parseFigure(model, role, path));
   }
   if (count) figures.push({ role: 'count', path: 'count', steps: [] });
+  const twin = figures.find(({ role, path }) => role === 'groupBy' && figures.some((other) => other.role === path));
+  if (twin)
+    refuse(
+      model,
+      twin.path,
+      `cannot be grouped by beside the figure ${twin.path}, which has its name. Ask for one at a time.`,
+    );
   if (figures.length === 0) refuse(model, undefined, 'aggregate needs groupBy, count, sum, avg, min or max.');
 
   const sorting: (Sorting & { figure: Figure })[] = [];

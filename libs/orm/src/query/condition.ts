@@ -1,4 +1,4 @@
-// A checked `where` without its values. `shape` is equal for conditions that give the same SQL.
+// A checked `where` without its values. Conditions of one `shape` give the same SQL and bind the same slots.
 import { columnsOf, type ModelInfo, type RelationField, type StoredField, type TableColumn } from '../scanner/catalog';
 import { keyLists } from './keys';
 import type { Slot, Text, Values } from './values';
@@ -56,16 +56,18 @@ const namesOf = (fields: readonly StoredField[]): string =>
 
 export function equalTo(fields: readonly StoredField[], texts: readonly Text[], values: Values): Condition {
   const columns = fields.length === 1 ? fields[0].columns : columnsOf(fields);
-  return { op: 'equal', columns, slots: texts.map((text) => values.add(text)), shape: `${namesOf(fields)} =` };
+  const slots = texts.map((text) => values.add(text));
+  return { op: 'equal', columns, slots, shape: `${namesOf(fields)} =${slots[0]}` };
 }
 
 export function oneOf(fields: readonly StoredField[], rows: readonly (readonly Text[])[], values: Values): Condition {
   const slots = keyLists(fields, rows).map((list) => values.add(list));
-  return { op: 'in', columns: columnsOf(fields), slots, shape: `${namesOf(fields)} in` };
+  return { op: 'in', columns: columnsOf(fields), slots, shape: `${namesOf(fields)} in${slots[0]}` };
 }
 
 export function sqlCondition(field: StoredField, parts: readonly SqlPart[]): Condition {
   let shape = `${field.name} sql`;
-  for (const part of parts) shape += typeof part === 'string' ? `${part.length}:${part}` : part === COLUMN ? '@' : '$';
+  for (const part of parts)
+    shape += typeof part === 'string' ? `${part.length}:${part}` : part === COLUMN ? '@' : `$${part.slot};`;
   return { op: 'sql', column: field.columns[0], parts, shape };
 }

@@ -15,7 +15,7 @@ export function readKey(
   fromUrl = false,
 ): string[] | Invalid | undefined {
   if (given === undefined || given === null) return undefined;
-  const wrapped = isPlainData(given) && (fields.length > 1 || fields[0].kind === 'column' || fields[0].name in given);
+  const wrapped = holdsFields(fields, given);
   if (!wrapped && fields.length > 1) {
     return new Invalid(`must be an object with ${fields.map((field) => field.name).join(' and ')}`);
   }
@@ -40,9 +40,33 @@ export function readKey(
   return texts;
 }
 
-export function parseKeyPart({ type }: ColumnField, value: unknown, fromUrl: boolean): unknown {
+export function parseKeyPart({ type, options }: ColumnField, value: unknown, fromUrl: boolean): unknown {
   const parsed = type.parse(value);
-  return fromUrl && parsed instanceof Invalid && typeof value === 'string' ? type.fromText(value) : parsed;
+  if (!fromUrl || !(parsed instanceof Invalid) || typeof value !== 'string') return parsed;
+  const read = type.fromText(value);
+  // Text may spell the stored side of a transformer.
+  const isStoredForm = options.transformer && !(read instanceof Invalid) && type.parse(read) instanceof Invalid;
+  return isStoredForm ? options.transformer!.from(read) : read;
+}
+
+/** Whether it is an object with these fields, as opposed to the value of the only one. */
+export function holdsFields(fields: readonly StoredField[], given: unknown): given is Record<string, unknown> {
+  if (!isPlainData(given) || isKeyObject(fields, given)) return false;
+  return fields.length > 1 || fields[0].kind === 'column' || fields[0].name in given;
+}
+
+/** Whether it is of the class that the transformer of a single key makes, such as a `UserId`. */
+export function isKeyObject(fields: readonly StoredField[], given: object): boolean {
+  const [field] = fields;
+  if (fields.length > 1 || field.kind !== 'column' || !field.options.transformer) return false;
+  const { parse, encode, decode } = field.type;
+  if (given.constructor === Object || given instanceof field.model.root.class || parse(given) instanceof Invalid)
+    return false;
+  try {
+    return (decode!(encode(given)) as object).constructor === given.constructor;
+  } catch {
+    return false;
+  }
 }
 
 export function wrongRow({ name }: ModelInfo): string {

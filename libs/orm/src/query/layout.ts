@@ -19,7 +19,7 @@ export interface KindLayout {
   readonly model: ModelInfo;
   /** The positions of every field that the row holds, by name. */
   readonly at: ReadonlyMap<string, readonly number[]>;
-  /** The fields that the instance shows. Others are read only to lock or to link. */
+  /** The fields that the instance shows. Others are read only for a later `save`. */
   readonly shown: ReadonlySet<string>;
   readonly joined: ReadonlyMap<string, Layout>;
   /** The to-many relations of this kind, as indexes into the statement's `lists`. */
@@ -64,7 +64,7 @@ export class SelectList {
       field.primaryKey || named.has(field.name) || (all && !(field.kind === 'column' && field.hidden));
     const own = model.kinds.map((kind) => {
       const shown = kind.stored.filter(isShown);
-      const read = [...shown, ...(kind.version ? [kind.version] : [])];
+      const read = [...shown, ...[kind.version, kind.softDelete].filter((field) => field !== undefined)];
       const at = new Map(read.map((field) => [field.name, positions([field])]));
       return { model: kind, at, shown: new Set(shown.map((field) => field.name)) };
     });

@@ -4,7 +4,7 @@ import { isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Field, ManyToManyField, ModelInfo, RelationField } from '../scanner/catalog';
 import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from './condition';
-import { requireKey } from './keys';
+import { isKeyObject, requireKey } from './keys';
 import { Operator, Skip } from './operators';
 import { parseComparison, undefinedCondition } from './parse-comparison';
 import { describe, invalid, isPlainData, refuse, unknownField } from './refusals';
@@ -28,6 +28,13 @@ export function rowsOf(field: RelationField): Rows {
 
 export function parseWhere(rows: Rows, where: unknown, values: Values): Condition {
   return new WhereParser(rows.model, values).rows(rows, where, 0);
+}
+
+/** An instance does, even one of the wrong model, which is then refused as a key. */
+function standsForKey(field: RelationField, given: object): boolean {
+  const { target } = field;
+  if (given instanceof target.root.class || isConcreteModel(given.constructor)) return true;
+  return isKeyObject(field.kind === 'to-one' ? field.references : target.key, given);
 }
 
 class WhereParser {
@@ -78,14 +85,9 @@ class WhereParser {
   }
 
   private either(branches: readonly unknown[], parse: (part: unknown) => Condition): Condition {
-    const { texts } = this.values;
-    const before = texts.length;
     const parts: Condition[] = [];
     for (const branch of branches) if (branch !== Skip) parts.push(parse(branch));
-    const condition = anyOf(parts);
-    // The values of branches that fall away go with them, or later slots would differ among queries of one shape.
-    if (condition === EVERY_ROW) texts.length = before;
-    return condition;
+    return anyOf(parts);
   }
 
   private subclass(scope: Scope, { operands }: Operator, depth: number): Condition {
@@ -143,11 +145,9 @@ class WhereParser {
       const part = nested(operator.operands[0]);
       return part === EVERY_ROW ? part : not(exists(field, not(part)));
     }
-    // An instance stands for its key.
     const isCondition = operator
       ? operator.kind === 'InstanceOf'
-      : Array.isArray(given) ||
-        (isPlainData(given) && !(given instanceof field.target.root.class) && !isConcreteModel(given.constructor));
+      : Array.isArray(given) || (isPlainData(given) && !standsForKey(field, given));
     if (isCondition) {
       const part = nested(given);
       return part === EVERY_ROW ? part : exists(field, part);

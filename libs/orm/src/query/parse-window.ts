@@ -40,5 +40,5 @@ export function parseCount({ model }: Rows, name: string, given: unknown, values
 }
 
 export function windowShape({ where, order, take, skip }: Window): string {
-  return `${where.shape};${order?.shape ?? ''}${take === undefined ? '' : ';take'}${skip === undefined ? '' : ';skip'}`;
+  return `${where.shape};${order?.shape ?? ''};${take ?? ''};${skip ?? ''}`;
 }

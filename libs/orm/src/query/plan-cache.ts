@@ -6,10 +6,6 @@ export class PlanCache {
   private readonly plans = new Map<string, unknown>();
   private characters = 0;
 
-  get size(): number {
-    return this.plans.size;
-  }
-
   /** A shape starts with a word for its kind of plan, so one shape always has one type. */
   get<Plan>(shape: string, make: () => Plan): Plan {
     let plan = this.plans.get(shape) as Plan | undefined;

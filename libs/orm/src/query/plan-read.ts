@@ -63,12 +63,12 @@ export interface ListPlan extends ReadPlan {
 }
 
 export function rowSetShape(rows: RowSet): string {
-  const owner = rows.owner ? `${rows.owner.field.model.id}.${rows.owner.field.name}` : '';
+  const owner = rows.owner ? `${rows.owner.field.model.id}.${rows.owner.field.name} ${rows.owner.slots[0]}` : '';
   return `${rows.model.id};${rows.reach};${rows.withDeleted};${owner};${rows.lock ?? ''};${windowShape(rows)}`;
 }
 
 export function readShape(query: ReadQuery): string {
-  const page = query.after?.map((slot) => (slot === null ? 'null' : '$')).join() ?? (query.single ? 'one' : 'all');
+  const page = query.after?.map(String).join() ?? (query.single ? 'one' : 'all');
   return `read ${page};${rowSetShape(query)};${query.selection.shape}`;
 }
 

@@ -28,8 +28,8 @@ export interface UpdateQuery extends RowSet {
 
 export function updateShape(query: UpdateQuery): string {
   let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
-  for (const { column, add, unlessNull, only } of query.assignments)
-    shape += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''},`;
+  for (const { column, slot, add, unlessNull, only } of query.assignments)
+    shape += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''} ${slot},`;
   for (const field of query.returning) shape += `;${field.name}`;
   return shape;
 }

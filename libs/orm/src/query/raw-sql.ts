@@ -14,9 +14,14 @@ export function rawParts(field: StoredField, write: unknown, bindings: unknown, 
   const sql: unknown = typeof write === 'function' ? (write as (column: string) => unknown)(MARK) : undefined;
   if (typeof sql !== 'string')
     return fail('needs a function from the column to SQL, such as (column) => `${column} > ?`');
-  const bind = (value: unknown, name: string): SqlPart => ({
-    slot: values.add(value === undefined ? fail(`has no value for ${name}`) : textOf(value)),
-  });
+  const bind = (value: unknown, name: string): SqlPart => {
+    if (value === undefined) fail(`has no value for ${name}`);
+    try {
+      return { slot: values.add(textOf(value)) };
+    } catch (error) {
+      return fail(`cannot send its value for ${name} (${(error as Error).message})`);
+    }
+  };
   let used = 0;
   const parts = sql.split(TOKENS).map((token): SqlPart => {
     if (token === MARK) return COLUMN;

@@ -110,7 +110,7 @@ function check(edit: Edit, issues: Issues): CheckedEdit {
   );
   const { version, softDelete } = model;
   const expected = version && instance[version.name];
-  const isDeleted = softDelete && storedTexts(snapshot, softDelete.name)?.[0] !== null;
+  const isDeleted = softDelete && typeof storedTexts(snapshot, softDelete.name)?.[0] === 'string';
   return {
     ...edit,
     changes,

@@ -3,7 +3,7 @@ import { readKey } from '../query/keys';
 import { Operator } from '../query/operators';
 import { refuse, unknownField } from '../query/refusals';
 import { columnsOf, isStored } from '../scanner/catalog';
-import { isNewRow, requireRecord } from './inputs';
+import { isNewRow, referenceTo, requireRecord } from './inputs';
 import { findOne } from './reading';
 import type { Context } from './runtime';
 import type { Instance } from './tracking';
@@ -15,7 +15,7 @@ export async function getOrCreate(
   defaults: unknown = {},
 ): Promise<[Instance, boolean]> {
   const { runtime, model } = context;
-  const where = requireRecord(model, given, 'where');
+  const where = { ...requireRecord(model, given, 'where') };
   const input = { ...requireRecord(model, defaults, 'defaults'), ...where };
   const fields = Object.keys(where).map((name) => {
     const field = model.fields.get(name) ?? unknownField(model, name, 'where');
@@ -31,6 +31,10 @@ export async function getOrCreate(
   });
   if (fields.length === 0)
     refuse(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
+  // As in an input, an object with a key stands for its row. It is no condition on that row's other fields.
+  for (const field of fields) {
+    if (field.kind === 'to-one') where[field.name] = referenceTo(field.target, field.references, where[field.name]);
+  }
   const find = (): Promise<Instance | null> => findOne(context, 'getOrCreate', { where, primary: true });
   const found = await find();
   if (found) return [found, false];

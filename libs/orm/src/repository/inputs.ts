@@ -2,7 +2,7 @@
 import type { Class } from '../model/markers';
 
 import { storedModel } from '../query/condition-sql';
-import { parseKeyPart, readKey, wrongRow } from '../query/keys';
+import { holdsFields, parseKeyPart, readKey, wrongRow } from '../query/keys';
 import { Operator } from '../query/operators';
 import { describe, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
 import { isRelation, type ModelInfo, type RelationField, type StoredField } from '../scanner/catalog';
@@ -98,7 +98,7 @@ export function referenceTo(
   fromUrl = false,
 ): unknown {
   if (Tracked.state(given) === 'stored' || !Array.isArray(readKey(fields, given, fromUrl))) return given;
-  const wrapped = isPlainData(given) && fields[0].name in given;
+  const wrapped = holdsFields(fields, given);
   const instance = new (blankOf(target))();
   for (const field of fields) {
     const value = wrapped ? given[field.name] : given;

@@ -1,5 +1,5 @@
 // The changes that `related()` offers, each in a transaction.
-import { equalTo } from '../query/condition';
+import { equalTo, not, oneOf } from '../query/condition';
 import { ownerFields } from '../query/condition-sql';
 import { keyIdentity, ownKey } from '../query/keys';
 import { describe, invalid, isPlainData, refuse } from '../query/refusals';
@@ -9,8 +9,8 @@ import { isNewRow, linkingFields } from './inputs';
 import { link, unlink } from './link-writes';
 import { load } from './loading';
 import { OwnedRelation } from './owned-relation';
-import { rowSet, selectionOf, WRITE_LOCK } from './read-options';
-import { find, notFound } from './reading';
+import { parseRead, rowSet, selectionOf, WRITE_LOCK } from './read-options';
+import { notFound } from './reading';
 import { type Instance, loadedList, Tracked } from './tracking';
 
 export class Links extends OwnedRelation {
@@ -32,13 +32,12 @@ export class Links extends OwnedRelation {
     const { field } = this;
     if (!Array.isArray(given)) invalid(field.model, field.name, `must be set to a list, but got ${describe(given)}`);
     const targets = this.listOf(given);
-    const kept = new Set(targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.identityOf(target)])));
+    const keys = targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.keyOf(target)]));
     await this.change(async () => {
       // Two callers at once would otherwise leave the union of their lists.
       await this.requireOwner(WRITE_LOCK);
-      const members = await this.members();
-      const present = new Set(members.map((member) => this.identityOf(member)));
-      const leaving = members.filter((member) => !kept.has(this.identityOf(member)));
+      const present = new Set((await this.members()).map((member) => this.identityOf(member)));
+      const leaving = await this.members(keys);
       const hasLinkFields = (target: unknown): boolean =>
         field.kind === 'many-to-many' && !!field.linkProperty && isPlainData(target) && field.linkProperty in target;
       const coming = targets.filter(
@@ -53,8 +52,12 @@ export class Links extends OwnedRelation {
     return this.change(async () => unlink(this, await this.members()));
   }
 
-  private members(): Promise<Instance[]> {
-    return find(this.targets, { select: linkingFields(this.field).map((field) => field.name) });
+  /** The database leaves out `except`, since only it knows which keys are equal, such as 2 and 2.00. */
+  private members(except?: readonly string[][]): Promise<Instance[]> {
+    const fields = linkingFields(this.field);
+    const { query, values } = parseRead(this.targets, { select: fields.map((field) => field.name) });
+    const where = except ? not(oneOf(fields, except, values)) : query.where;
+    return fetchAll(this.runtime, { query: { ...query, where }, values });
   }
 
   private async requireOwner(lock?: string): Promise<void> {

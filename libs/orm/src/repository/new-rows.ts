@@ -108,6 +108,7 @@ export class NewRows {
     const own =
       modelOf(this.runtime, input) !== model ||
       Tracked.state(input) === 'stored' ||
+      !Object.isExtensible(input) ||
       (depth === 0 && !this.willBeStored);
     checkNames(this.runtime, model, input, 'the input', linkProperty);
     const instance = own ? copyInput(model, input, this.willBeStored) : input;

@@ -14,7 +14,7 @@ import {
   onUpdateChanges,
   refuseList,
 } from './changes';
-import { checkNames, copyInput, isNewRow, referenceTo } from './inputs';
+import { checkNames, copyInput, isNewRow, modelOf, referenceTo } from './inputs';
 import { dropHidden, insertAll } from './inserting';
 import { Issues } from './issues';
 import { readerOf } from './row-reader';
@@ -38,6 +38,8 @@ export function patchedFields(
     const value = field.kind === 'computed' || field === model.version ? undefined : patch[field.name];
     if (value === undefined) continue;
     if (!isStored(field)) refuseList(field);
+    // Only an instance gets past `checkNames` with one, and there it is what was read.
+    if (field.columns[0].generatedAs !== undefined && modelOf(runtime, patch)) continue;
     const keeps = field.primaryKey
       ? key && keepsKey(field, value, key)
       : field === model.discriminator && key && value === kind;

@@ -91,7 +91,8 @@ function rowsIn({ model, owner }: ReadContext): Rows {
 const known = new WeakMap<object, WeakMap<object, Selection>>();
 
 export function selectionOf(rows: Rows, { select, relations, as }: ShapeOptions, values: Values): Selection {
-  if (as !== undefined && typeof as !== 'function') refuse(rows.model, undefined, 'takes a DTO class in `as`.');
+  if (as !== undefined && (typeof as !== 'function' || !as.prototype))
+    refuse(rows.model, undefined, 'takes a DTO class in `as`.');
   const tree = as === undefined ? undefined : selectTreeOf(as as Class, rows.model);
   if (select !== undefined || relations !== undefined) {
     const selects = [tree, select].filter((wish) => wish !== undefined);

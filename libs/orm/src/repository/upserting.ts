@@ -173,7 +173,9 @@ async function upsertByLock(
     const stored = await lockRow(context, allOf([equalTo(identity.fields, key, values), ...predicate]), values, 'live');
     const kept = [...model.key, ...identity.fields].map((field) => field.name);
     const names = [...kindOf(runtime, model, input, prefix).fields.values()].flatMap((field) =>
-      field.kind === 'computed' ? [] : [field.name],
+      field.kind === 'computed' || (field.kind === 'column' && field.options.generatedAs !== undefined)
+        ? []
+        : [field.name],
     );
     const patch = Object.fromEntries(names.filter((name) => !kept.includes(name)).map((name) => [name, input[name]]));
     return stored && patchInstance(runtime, stored, patch, prefix);
