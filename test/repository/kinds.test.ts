@@ -1,7 +1,18 @@
 // Where a call could mistake one kind of a hierarchy for another.
-import { Column, ManyToMany, ManyToOne, Model, NotFoundError, type Orm, QueryError } from 'nestjs-heirloom';
+import {
+  Column,
+  InstanceOf,
+  ManyToMany,
+  ManyToOne,
+  Model,
+  NotFoundError,
+  type Orm,
+  QueryError,
+  UniqueViolationError,
+} from 'nestjs-heirloom';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
+import { eventually, gate } from '../support/waiting';
 import { STRATEGIES } from './assets';
 import { emptyTables, loose, pluck } from './support';
 
@@ -17,6 +28,8 @@ describe.each(STRATEGIES)('%s', (inheritance) => {
     @Column('integer', { default: 0 }) amount: any;
     @Column('string', { default: 'eu' }) region: any;
     @Column('integer', { nullable: true }) slot: any;
+    @Column('integer', { version: true }) version: any;
+    @Column('string', { hidden: true, nullable: true }) pin: any;
     @ManyToMany(() => Tag) tags: any;
   }
 
@@ -32,6 +45,7 @@ describe.each(STRATEGIES)('%s', (inheritance) => {
 
   @Model()
   class Cash extends Payment {
+    @ManyToOne(() => Card, { nullable: true }) drawnFrom: any;
     @Column('string') code: any;
   }
 
@@ -68,6 +82,49 @@ describe.each(STRATEGIES)('%s', (inheritance) => {
     const conflict = ['type', 'region', 'slot'];
     for (const code of ['a', 'b']) await loose(orm, Card).upsert({ slot: 1, code }, { conflict });
     expect(pluck(await loose(orm, Card).find(), 'code')).toEqual(['b']);
+  });
+
+  it('upserts an instance from create onto a row of any version, and never onto another kind', async () => {
+    const [cards, payments] = [loose(orm, Card), loose(orm, Payment)];
+    const conflict = ['code'];
+    for (const amount of [1, 2, 3]) await cards.upsert(cards.create({ code: 'a', amount }), { conflict });
+    expect(await payments.find()).toMatchObject([{ amount: 3, version: 3 }]);
+    await expect(payments.upsert({ id: 1, type: 'Wire', code: 'a' })).rejects.toThrow(UniqueViolationError);
+  });
+
+  it('keeps the hidden values of an instance that gives the defaults of getOrCreate', async () => {
+    const cards = loose(orm, Card);
+    await cards.getOrCreate({ code: 'a' }, cards.create({ code: 'b', pin: '1234' }));
+    expect((await cards.get(1, { select: ['pin'] })).pin).toBe('1234');
+  });
+
+  it('links by key to a row of a subclass that comes earlier in the same list', async () => {
+    await loose(orm, Payment).insert([
+      { type: 'Card', id: 5, code: 'a' },
+      { type: 'Cash', id: 6, code: 'b', drawnFrom: 5 },
+    ]);
+    expect((await loose(orm, Cash).get(6)).drawnFrom.id).toBe(5);
+  });
+
+  it('leaves a row out of a bulk write once a concurrent change has taken it out of a subclass’s condition', async () => {
+    const [cards, payments] = [loose(orm, Card), loose(orm, Payment)];
+    await cards.insert({ code: 'a' });
+    const where = InstanceOf<any>(Card, { code: 'a' });
+    const changed = gate();
+    const late = changed.opened.then(() =>
+      Promise.all([payments.updateMany(where, { amount: 9 }), payments.deleteMany(where)]),
+    );
+    await orm.transaction(async () => {
+      await cards.update(1, { code: 'b' });
+      changed.open();
+      await eventually(async () => {
+        await orm.sql`SELECT pg_stat_clear_snapshot()`;
+        const waiting =
+          await orm.sql`SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`;
+        expect(waiting).toHaveLength(2);
+      });
+    });
+    expect(await late).toEqual([0, 0]);
   });
 
   it('keeps related() to owners that its repository sees', async () => {

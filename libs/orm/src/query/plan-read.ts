@@ -113,6 +113,13 @@ export function planCount(rows: RowSet, existence: boolean): Sql {
   return source.writer.finish(existence ? `SELECT 1 ${body}` : count, !rows.lock);
 }
 
+/** Locks rows that are chosen by columns in the tables of subclasses. Null if the condition reads none of those. */
+export function planSubclassLock(rows: RowSet): Sql | null {
+  const { source, terms } = openRowSet(rows);
+  whereSql(source, rows.where, rows.reach, terms);
+  return source.readsSubclassTables ? planCount(rows, false) : null;
+}
+
 function planList({ field, selection, window, owner }: PendingList, withDeleted: boolean): ListPlan {
   const writer = new ListWriter(field.target, withDeleted, owner.length);
   const { source, holder, columns } = farSide(writer, field);

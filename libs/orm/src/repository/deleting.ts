@@ -11,7 +11,7 @@ import { rowSet } from './read-options';
 import { notFound } from './reading';
 import type { Context, Runtime } from './runtime';
 import { type Instance, put, Tracked } from './tracking';
-import { bulkCondition, lockByKey, update } from './updating';
+import { bulkCondition, bulkWrite, lockByKey, update } from './updating';
 
 /** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
 export async function removeRows(runtime: Runtime, rows: RowSet, values: Values, force: boolean): Promise<number> {
@@ -59,7 +59,7 @@ export async function deleteMany(
   const force = flag(model, 'force', options.force);
   const values = new Values();
   const rows = rowSet(model, bulkCondition(model, 'deleteMany', where, options.all, values), reachOf(force));
-  return runtime.atomically(runtime.events.hears(model, 'afterDeleteMany'), async () => {
+  return bulkWrite(runtime, rows, values, runtime.events.hears(model, 'afterDeleteMany'), async () => {
     const count = await removeRows(runtime, rows, values, force);
     await runtime.events.emit(model, 'afterDeleteMany', { where, count });
     return count;

@@ -3,7 +3,7 @@ import { readKey } from '../query/keys';
 import { Operator } from '../query/operators';
 import { refuse, unknownField } from '../query/refusals';
 import { columnsOf, isStored } from '../scanner/catalog';
-import { isNewRow, referenceTo, requireRecord } from './inputs';
+import { copyRecord, isNewRow, referenceTo } from './inputs';
 import { findOne } from './reading';
 import type { Context } from './runtime';
 import type { Instance } from './tracking';
@@ -15,8 +15,8 @@ export async function getOrCreate(
   defaults: unknown = {},
 ): Promise<[Instance, boolean]> {
   const { runtime, model } = context;
-  const where = { ...requireRecord(model, given, 'where') };
-  const input = { ...requireRecord(model, defaults, 'defaults'), ...where };
+  const where = copyRecord(model, given, 'where');
+  const input = { ...copyRecord(model, defaults, 'defaults'), ...where };
   const fields = Object.keys(where).map((name) => {
     const field = model.fields.get(name) ?? unknownField(model, name, 'where');
     const value = where[name];

@@ -22,6 +22,12 @@ export function requireRecord(model: ModelInfo, value: unknown, what: string): I
   return invalid(model, what, `must be an object, but is ${describe(value)}`);
 }
 
+/** A copy as a plain object. Unlike a spread, it keeps the hidden values of an instance. */
+export function copyRecord(model: ModelInfo, value: unknown, what: string): Instance {
+  const record = requireRecord(model, value, what);
+  return Object.fromEntries(Object.getOwnPropertyNames(record).map((name) => [name, record[name]]));
+}
+
 /** The kind that an input asks for: by its discriminator, else by its class, else the repository's own. */
 export function kindOf(runtime: Runtime, model: ModelInfo, input: Instance, prefix: string): ModelInfo {
   const own = modelOf(runtime, input);

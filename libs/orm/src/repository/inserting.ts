@@ -75,7 +75,7 @@ export async function validate({ rows, issues }: NewRows): Promise<void> {
     }
     if (hasUserValidators(row.model)) await issues.addUserIssues(row.model, row.instance, row.prefix);
   }
-  await issues.settle();
+  await issues.settle(rows);
 }
 
 function setTexts(row: NewRow, field: StoredField, texts: readonly Text[] | undefined): void {

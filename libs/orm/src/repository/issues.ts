@@ -16,6 +16,12 @@ import { runUserValidators } from './user-validators';
 // A bulk call with one fault in every row must not make a message of megabytes.
 const MAX_ISSUES = 100;
 
+/** A row that the same call inserts, which others may point to by its key. */
+interface Coming {
+  readonly model: ModelInfo;
+  readonly instance: Instance;
+}
+
 export class Issues {
   private readonly list: ValidationIssue[] = [];
   /** Keys whose row must be of the relation's kind, which the foreign key cannot see to. */
@@ -74,15 +80,19 @@ export class Issues {
   }
 
   /** Throws the issues, and then asks the database what only it knows. A promise only when there is something to ask. */
-  settle(): Promise<void> | undefined {
+  settle(coming: readonly Coming[] = []): Promise<void> | undefined {
     this.throwIfAny();
-    return this.kindChecks && this.checkKinds(this.kindChecks);
+    return this.kindChecks && this.checkKinds(this.kindChecks, coming);
   }
 
   /** A row never changes its kind, so no lock is needed. */
-  private async checkKinds(checks: Map<ToOneField, Map<string, string[]>>): Promise<void> {
+  private async checkKinds(checks: Map<ToOneField, Map<string, string[]>>, coming: readonly Coming[]): Promise<void> {
     const { runtime } = this;
     for (const [{ model, name, target, references }, keys] of checks) {
+      for (const row of coming) {
+        const key = storedModel(target).kinds.includes(storedModel(row.model)) && readKey(references, row.instance);
+        if (Array.isArray(key)) keys.delete(keyIdentity(key));
+      }
       const values = new Values();
       const rows = rowSet(target, oneOf(references, [...keys.values()], values), 'any');
       const sql = runtime.plans.get(`count false;${rowSetShape(rows)}`, () => planCount(rows, false));

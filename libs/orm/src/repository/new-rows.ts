@@ -16,6 +16,7 @@ import {
 import {
   checkNames,
   copyInput,
+  copyRecord,
   fillDefaults,
   isNewRow,
   isOfTarget,
@@ -192,7 +193,7 @@ function sameField(model: ModelInfo, field: ToOneField): ToOneField {
 /** The values of a link row's own fields. One that was loaded does not pass on what is made for each row. */
 export function linkFields({ link }: ManyToManyField, given: unknown, path: string): Instance {
   if (given === undefined) return {};
-  const fields = { ...requireRecord(link, given, path) };
+  const fields = copyRecord(link, given, path);
   for (const field of Tracked.state(given) === 'stored' ? link.stored : []) {
     const isMade = field === link.version || field === link.softDelete || field.columns[0].generatedAs !== undefined;
     if (isMade || (field.primaryKey && field.optional)) delete fields[field.name];

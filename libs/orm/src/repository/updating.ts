@@ -2,6 +2,7 @@ import { type Condition, equalTo, EVERY_ROW } from '../query/condition';
 import { type Reach, reachOf, storedModel } from '../query/condition-sql';
 import { ownKey } from '../query/keys';
 import { parseWhere } from '../query/parse-where';
+import { planSubclassLock, type RowSet, rowSetShape } from '../query/plan-read';
 import { checkCallOptions, flag, refuse } from '../query/refusals';
 import { Values } from '../query/values';
 import type { ModelInfo } from '../scanner/catalog';
@@ -11,7 +12,7 @@ import { patchedFields, patchInstance, patchRows } from './patches';
 import { rowSet, selectionOf, WRITE_LOCK } from './read-options';
 import { notFound } from './reading';
 import { readerOf } from './row-reader';
-import type { Context } from './runtime';
+import type { Context, Runtime } from './runtime';
 import { missedRow } from './edits';
 import { type Instance, isHidden, Tracked } from './tracking';
 
@@ -90,6 +91,26 @@ export function bulkCondition(model: ModelInfo, call: string, where: unknown, al
   return condition;
 }
 
+/**
+ * Runs a bulk write. PostgreSQL checks a condition again after waiting for a row, but not against the tables of
+ * subclasses, so a write that depends on those does its waiting in a statement before.
+ */
+export function bulkWrite(
+  runtime: Runtime,
+  rows: RowSet,
+  values: Values,
+  heard: boolean,
+  write: () => Promise<number>,
+): Promise<number> {
+  const locked = { ...rows, lock: WRITE_LOCK };
+  const lock =
+    rows.model.kinds.length > 1 && runtime.plans.get(`lock ${rowSetShape(locked)}`, () => planSubclassLock(locked));
+  return runtime.atomically(heard || !!lock, async () => {
+    if (lock) await runtime.run(lock, values.texts);
+    return write();
+  });
+}
+
 export async function updateMany(
   { runtime, model }: Context,
   where: unknown,
@@ -106,7 +127,7 @@ export async function updateMany(
   const patch = requireRecord(model, given, 'the patch');
   const fields = patchedFields(runtime, model, patch);
   if (fields.length === 0) return 0;
-  return runtime.atomically(runtime.events.hears(model, 'afterUpdateMany'), async () => {
+  return bulkWrite(runtime, rows, values, runtime.events.hears(model, 'afterUpdateMany'), async () => {
     const { rowCount: count } = await patchRows(runtime, rows, values, patch, fields);
     await runtime.events.emit(model, 'afterUpdateMany', { where, patch, count });
     return count;

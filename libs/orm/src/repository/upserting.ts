@@ -7,6 +7,7 @@ import { checkLength, describe, invalid, refuse, unknownField } from '../query/r
 import { Values } from '../query/values';
 import {
   columnsOf,
+  type Field,
   type Index,
   isRelation,
   isStored,
@@ -21,7 +22,7 @@ import { acceptStored, dropHidden, insertAll, validate } from './inserting';
 import { type NewRow, NewRows } from './new-rows';
 import { patchInstance } from './patches';
 import type { Context } from './runtime';
-import type { Instance } from './tracking';
+import { type Instance, Tracked } from './tracking';
 import { lockRow } from './updating';
 
 /** The fields by which a row is recognised, and the predicate of their unique index. */
@@ -166,21 +167,27 @@ async function upsertByLock(
   prefix: string,
 ): Promise<Instance> {
   const { runtime, model } = context;
+  const kind = kindOf(runtime, model, input, prefix);
   const updateIfStored = async (): Promise<Instance | undefined> => {
     if (!key) return undefined;
     const values = new Values();
     const predicate = identity.where === undefined ? [] : [sqlCondition(identity.fields[0], [`(${identity.where}\n)`])];
-    const stored = await lockRow(context, allOf([equalTo(identity.fields, key, values), ...predicate]), values, 'live');
-    const kept = [...model.key, ...identity.fields].map((field) => field.name);
-    const names = [...kindOf(runtime, model, input, prefix).fields.values()].flatMap((field) =>
-      field.kind === 'computed' || (field.kind === 'column' && field.options.generatedAs !== undefined)
-        ? []
-        : [field.name],
-    );
-    const patch = Object.fromEntries(names.filter((name) => !kept.includes(name)).map((name) => [name, input[name]]));
-    return stored && patchInstance(runtime, stored, patch, prefix);
+    const where = allOf([equalTo(identity.fields, key, values), ...predicate]);
+    const stored = await lockRow({ runtime, model: kind }, where, values, 'live');
+    return stored && patchInstance(runtime, stored, patchOf(kind, input, identity), prefix);
   };
   return (await updateIfStored()) ?? insertOr(context, input, prefix, updateIfStored).then(([instance]) => instance);
+}
+
+/** What an input changes in a row that exists. The version that `create` gave an instance is no precondition. */
+function patchOf(kind: ModelInfo, input: Instance, identity: Identity): Instance {
+  const version = Tracked.state(input) === 'new' ? kind.version : undefined;
+  const kept = [...kind.key, ...identity.fields, kind.discriminator, version].map((field) => field?.name);
+  const isWritten = (field: Field): boolean =>
+    field.kind !== 'computed' &&
+    !kept.includes(field.name) &&
+    !(field.kind === 'column' && field.options.generatedAs !== undefined);
+  return Object.fromEntries([...kind.fields.values()].filter(isWritten).map(({ name }) => [name, input[name]]));
 }
 
 /** Inserts in a savepoint. If another caller was quicker, gives what `recover` finds. */
