@@ -9,6 +9,7 @@ export type Work = (iteration: number) => unknown;
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 21);
 const WARM_UP_MS = 700;
+const LEAD_IN_MS = 40;
 const TURN_MS = 120;
 
 export function spreadOf(samples: readonly number[]): Spread {
@@ -26,7 +27,12 @@ async function timeOf(work: Work, duration: number): Promise<number> {
   return (performance.now() - started) / calls;
 }
 
-/** Each contender's time in each round. The contenders take turns, and each round starts with the next one. */
+function shuffled(names: readonly string[]): string[] {
+  const rest = [...names];
+  return names.map(() => rest.splice(Math.floor(Math.random() * rest.length), 1)[0]);
+}
+
+/** Each contender's time in each round. The contenders take turns, in a new order each round. */
 export async function race(
   works: Record<string, Work>,
   beforeTurn?: () => Promise<unknown>,
@@ -35,11 +41,10 @@ export async function race(
   const times = Object.fromEntries(names.map((name) => [name, [] as number[]]));
   for (const name of names) await timeOf(works[name], WARM_UP_MS);
   for (let round = 0; round < ROUNDS; round++) {
-    for (let turn = 0; turn < names.length; turn++) {
-      const name = names[(round + turn) % names.length];
+    for (const name of shuffled(names)) {
       await beforeTurn?.();
-      // So that none pays for another's garbage.
-      globalThis.gc?.();
+      // The collection of another's garbage, and the cold caches that it leaves, fall into the lead-in.
+      await timeOf(works[name], LEAD_IN_MS);
       times[name].push(await timeOf(works[name], TURN_MS));
     }
   }

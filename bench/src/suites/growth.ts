@@ -15,13 +15,16 @@ function liveHeap(): number {
 }
 
 /** The median time of five runs, and the heap that a result keeps. */
-async function cost(work: () => Promise<unknown[]>): Promise<[ms: number, megabytes: number]> {
+async function cost(orm: Orm, work: () => Promise<unknown[]>): Promise<[ms: number, megabytes: number]> {
   const times: number[] = [];
   let kept = 0;
   const measure = async (): Promise<void> => {
+    // The driver holds on to its last statement until the next one.
+    await orm.sql`SELECT`;
     const [before, started] = [liveHeap(), performance.now()];
     const result = await work();
     times.push(performance.now() - started);
+    await orm.sql`SELECT`;
     kept = liveHeap() - before;
     ok(result.length > 0);
   };
@@ -39,7 +42,7 @@ async function rowsGrow(orm: Orm): Promise<void> {
   };
   const table = [['', '10,000 posts', '100,000 posts', 'time', 'memory']];
   for (const [title, work] of Object.entries(works)) {
-    const [small, large] = [await cost(() => work(10_000)), await cost(() => work(100_000))];
+    const [small, large] = [await cost(orm, () => work(10_000)), await cost(orm, () => work(100_000))];
     const cells = [small, large].map(([ms, megabytes]) => `${ms.toFixed(0)} ms, ${megabytes.toFixed(1)} MB`);
     table.push([title, ...cells, ...[0, 1].map((at) => `× ${(large[at] / small[at]).toFixed(1)}`)]);
   }

@@ -9,6 +9,10 @@ import { readerOf, type Waiting } from './row-reader';
 import type { Runtime } from './runtime';
 import { type Instance, Tracked } from './tracking';
 
+// Copied in place of a literal. Once a literal's objects outlive a collection, V8 makes the later ones in its old
+// generation, where they keep whole results alive: nested reads then take twice as long.
+const NO_MEMBERS: readonly Instance[] = [];
+
 export function planOf(runtime: Runtime, query: ReadQuery): RootPlan {
   return runtime.plans.get(readShape(query), () => planRead(query));
 }
@@ -78,7 +82,7 @@ function groupOwners(
     const identity = owner.length === 1 ? row[owner[0]] : JSON.stringify(owner.map((position) => row[position]));
     let group = groups.get(identity);
     if (!group) {
-      groups.set(identity, (group = []));
+      groups.set(identity, (group = NO_MEMBERS.slice()));
       for (let column = 0; column < owner.length; column++) keys[column].push(row[owner[column]]);
     }
     return group;

@@ -10,10 +10,12 @@ interface Positions {
 }
 
 /** A chain, latest first, because adding a link is cheaper than growing an object. */
-interface Lists {
-  readonly name: string;
-  readonly members: readonly Instance[];
-  readonly earlier: Lists | undefined;
+class Lists {
+  constructor(
+    readonly name: string,
+    readonly members: readonly Instance[],
+    readonly earlier: Lists | undefined,
+  ) {}
 }
 
 export interface Snapshot {
@@ -55,7 +57,7 @@ export class Tracked extends Carrier {
   }
 
   static remember(this: void, instance: object, name: string, members: readonly Instance[]): void {
-    if (#row in instance) instance.#lists = { name, members, earlier: instance.#lists };
+    if (#row in instance) instance.#lists = new Lists(name, members, instance.#lists);
   }
 
   /** `new` is an instance that waits for its insert; `stored` was read or written by a repository. */
