@@ -42,5 +42,5 @@ export class BlogController {
   }
 }
 
-@Module({ imports: [OrmModule.forRoot({ models: [Post] })], controllers: [BlogController] })
+@Module({ imports: [OrmModule.forRoot({ models: [Author, Post] })], controllers: [BlogController] })
 export class AppModule {}

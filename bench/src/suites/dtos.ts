@@ -2,7 +2,7 @@
 import { deepStrictEqual, ok } from 'node:assert';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { instanceToPlain, plainToInstance } from 'class-transformer';
-import { validate } from 'class-validator';
+import { validateSync } from 'class-validator';
 import { firstValueFrom, type Observable, of } from 'rxjs';
 import { Author, Post } from '../contenders/heirloom.js';
 import { fillBlog, withDatabase } from '../database.js';
@@ -20,11 +20,11 @@ async function compare(title: string, own: Work, other: Work, calls = 1): Promis
   return [title, micros(times.own), micros(times.other), format(ratioOf(times.other, times.own), 1)];
 }
 
-/** Both sides are awaited, as a pipe's result is. */
+/** Both sides are synchronous here, so that no promise is measured. */
 const repeat =
   (work: () => unknown): Work =>
-  async () => {
-    for (let call = 0; call < BATCH; call++) await work();
+  () => {
+    for (let call = 0; call < BATCH; call++) work();
   };
 
 export async function dtos(): Promise<void> {
@@ -44,10 +44,9 @@ export async function dtos(): Promise<void> {
 
   const check = ours.CreatePost['~standard'].validate;
   const instance = plainToInstance(theirs.CreatePost, BODY);
-  const pipe = (body: object): Promise<unknown[]> =>
-    validate(plainToInstance(theirs.CreatePost, body), { whitelist: true });
-  ok(!(await check(BODY)).issues && (await pipe(BODY)).length === 0);
-  ok((await check({ ...BODY, views: -1 })).issues?.length === 1 && (await pipe({ ...BODY, views: -1 })).length === 1);
+  const pipe = (body: object): unknown[] => validateSync(plainToInstance(theirs.CreatePost, body), { whitelist: true });
+  ok(!(await check(BODY)).issues && pipe(BODY).length === 0);
+  ok((await check({ ...BODY, views: -1 })).issues?.length === 1 && pipe({ ...BODY, views: -1 }).length === 1);
 
   printTable('DTOs: median time, and times as fast (quartiles)', [
     ['', 'heirloom', 'the other', 'times as fast'],
@@ -62,7 +61,7 @@ export async function dtos(): Promise<void> {
     await compare(
       'validate a body of six fields; class-validator alone',
       repeat(() => check(BODY)),
-      repeat(() => validate(instance, { whitelist: true })),
+      repeat(() => validateSync(instance, { whitelist: true })),
       BATCH,
     ),
     await compare(

@@ -52,7 +52,11 @@ export async function endpoints(): Promise<void> {
         }),
       );
       try {
-        const origins = await Promise.all(servers.map(async (server) => (await once(server, 'message'))[0] as string));
+        const origins = await Promise.all(
+          servers.map(
+            async (server) => (await once(server, 'message', { signal: AbortSignal.timeout(30_000) }))[0] as string,
+          ),
+        );
         for (const [title, route] of Object.entries(ROUTES)) {
           const answers = await Promise.all(
             origins.map(async (origin) =>
@@ -74,7 +78,7 @@ export async function endpoints(): Promise<void> {
           ]);
         }
       } finally {
-        await Promise.all(servers.map((server) => (server.kill(), once(server, 'exit'))));
+        await Promise.all(servers.map((server) => server.kill() && once(server, 'exit')));
       }
     });
   }
