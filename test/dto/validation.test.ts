@@ -378,3 +378,19 @@ describe('the Standard Schema', () => {
     expect(JSON.stringify((await check(UpdateDto(Sample), { data: JSON.parse(text) })).value.data)).toBe(text);
   });
 });
+
+describe('a required to-one', () => {
+  it('may be left out when the database has a default for it', async () => {
+    @Model()
+    class Queue {
+      @Column('integer', { primaryKey: true }) id!: Generated<number>;
+    }
+    @Model()
+    class Job {
+      @Column('integer', { primaryKey: true }) id!: Generated<number>;
+      @ManyToOne(() => Queue, { serverDefault: '1' }) queue!: Generated<Ref<Queue>>;
+    }
+    expect(await messagesOf(CreateDto(Job), {})).toEqual([]);
+    expect(await messagesOf(CreateDto(Job), { queue: null })).toEqual([expect.stringMatching(/^queue /)]);
+  });
+});

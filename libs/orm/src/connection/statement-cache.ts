@@ -1,5 +1,5 @@
 /** Each one holds a plan in the memory of its server process. */
-export const STATEMENTS_PER_SESSION = 256;
+const STATEMENTS_PER_SESSION = 256;
 
 export interface Prepared {
   readonly name: string;

@@ -12,7 +12,7 @@ export type Reach = 'live' | 'deleted too' | 'any';
 
 export const reachOf = (withDeleted: boolean): Reach => (withDeleted ? 'deleted too' : 'live');
 
-export function conditionSql(source: Source, condition: Condition): string {
+function conditionSql(source: Source, condition: Condition): string {
   const { writer } = source;
   switch (condition.op) {
     case 'and':

@@ -20,7 +20,7 @@ export type Condition = { readonly shape: string } & (
 
 /** No condition at all: what is left of `{}` or `Skip`. */
 export const EVERY_ROW: Condition = { op: 'and', parts: [], shape: '' };
-export const NO_ROW: Condition = { op: 'or', parts: [], shape: '|()' };
+const NO_ROW: Condition = { op: 'or', parts: [], shape: '|()' };
 
 function shapesOf(parts: readonly Condition[]): string {
   let shape = '';

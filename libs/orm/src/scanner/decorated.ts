@@ -9,10 +9,11 @@ export type ValidatorMetadata = ReturnType<
 export function userValidatorsOf(field: { name: string; decoratedIn: readonly Class[] }): ValidatorMetadata[] {
   return field.decoratedIn
     .toReversed()
-    .flatMap((type) => ownValidators(type).filter((rule) => rule.propertyName === field.name));
+    .flatMap((type) => ownRulesOf(type).filter((rule) => rule.propertyName === field.name));
 }
 
-function ownValidators(type: Class): readonly ValidatorMetadata[] {
+/** The rules that this very class declares. */
+export function ownRulesOf(type: Class): ValidatorMetadata[] {
   // The public getter scans every decorated class of the process and drops inherited rules, so read the map itself.
   const storage = getMetadataStorage() as unknown as { validationMetadatas: Map<Class, ValidatorMetadata[]> };
   return storage.validationMetadatas.get(type) ?? [];

@@ -7,7 +7,7 @@ import {
 } from 'class-validator';
 import type { Class } from '../../model/markers';
 import { Invalid } from '../../model/value-type';
-import { userValidatorsOf, type ValidatorMetadata } from '../../scanner/decorated';
+import { ownRulesOf, userValidatorsOf, type ValidatorMetadata } from '../../scanner/decorated';
 import { isAllowedAbsence, problemOf } from '../input/property-rules';
 import { perCatalog, remembered } from '../shape/catalogs';
 import { isValue, type ModelField } from '../shape/model-fields';
@@ -48,13 +48,6 @@ export function addGeneratedRule(
     always: true,
   };
   storage.addValidationMetadata(rule as unknown as ValidatorMetadata);
-}
-
-/** The rules that this very class declares. */
-export function ownRulesOf(type: Class): ValidatorMetadata[] {
-  return (
-    (storage as unknown as { validationMetadatas: Map<Class, ValidatorMetadata[]> }).validationMetadatas.get(type) ?? []
-  );
 }
 
 /** A class and those that it extends, nearest first. */

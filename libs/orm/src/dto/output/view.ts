@@ -3,6 +3,7 @@ import type { TransformMetadata } from 'class-transformer';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { suggestName } from '../../text';
+import { ownRulesOf } from '../../scanner/decorated';
 import { classOf, finishClass, shapeOf, variantsOf } from '../classes';
 import { classIn, documentationOf, documentedNames } from '../metadata/swagger-storage';
 import {
@@ -12,7 +13,7 @@ import {
   transformsOf,
   typeMetadataOf,
 } from '../metadata/transformer-storage';
-import { chainOf, generatedPropertiesOf, ownRulesOf } from '../metadata/validator-metadata';
+import { chainOf, generatedPropertiesOf } from '../metadata/validator-metadata';
 import { perCatalog } from '../shape/catalogs';
 import { fieldsOf, isHidden, isValue } from '../shape/model-fields';
 import { branchOf, isOmitted, namesOf, type Selection, WHOLE } from '../shape/selection';

@@ -104,8 +104,9 @@ function declaredField(model: Class, { name, decoratedIn, declaration }: Member,
   }
   const target = targetOf(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
-    const { nullable = false, readonly: managed = false, description } = declaration.options;
-    return { ...base, kind: 'to-one', many, target, description, nullable, optional: nullable, managed };
+    const { nullable = false, readonly: managed = false, description, serverDefault } = declaration.options;
+    const optional = nullable || serverDefault !== undefined;
+    return { ...base, kind: 'to-one', many, target, description, nullable, optional, managed };
   }
   const description = declaration.kind === 'many-to-many' ? declaration.options.description : undefined;
   const { kind } = declaration;

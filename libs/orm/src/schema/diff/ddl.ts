@@ -26,7 +26,7 @@ export const dropConstraint = (table: Named, { name }: Named): string =>
   alterTable(table, `DROP CONSTRAINT ${quoteIdentifier(name)}`);
 
 /** DEFAULT takes only simple expressions bare: `now() AT TIME ZONE 'UTC'` needs parentheses. */
-export function defaultClause(sql: string): string {
+function defaultClause(sql: string): string {
   return /^[^\s]*$/.test(sql.replace(/'[^']*'/g, '')) ? `DEFAULT ${sql}` : `DEFAULT (${sql})`;
 }
 
@@ -45,7 +45,7 @@ const named = ({ name }: Named, definition: string): string => `CONSTRAINT ${quo
 
 export const primaryKeyDefinition = (key: KeyShape): string => named(key, `PRIMARY KEY (${columnList(key.columns)})`);
 
-export const uniqueDefinition = (key: KeyShape): string => named(key, `UNIQUE (${columnList(key.columns)})`);
+const uniqueDefinition = (key: KeyShape): string => named(key, `UNIQUE (${columnList(key.columns)})`);
 
 export const checkDefinition = (check: CheckShape): string => named(check, `CHECK (${check.sql})`);
 

@@ -11,7 +11,7 @@ export type LinkPair = readonly [near: RelationSketch, far: RelationSketch];
 const thunk = ({ name }: ModelSketch): Code => new Code(`() => ${name}`);
 const oneOrList = (list: readonly string[]): string | readonly string[] => (list.length === 1 ? list[0] : list);
 
-export const isPlainIndex = (index: IndexShape, columns: readonly string[], unique: boolean): boolean =>
+const isPlainIndex = (index: IndexShape, columns: readonly string[], unique: boolean): boolean =>
   index.unique === unique && index.where === undefined && index.using === 'btree' && sameList(index.columns, columns);
 
 /** Takes the index that a field's option makes out of the list. Twins stay, since only names tell them apart. */
