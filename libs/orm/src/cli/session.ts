@@ -2,7 +2,7 @@ import type { Connection } from '../connection/contract';
 import { openConnection } from '../connection/open-connection';
 import { type ConnectionOptions, DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError } from '../errors';
-import type { Catalog } from '../scanner/catalog';
+import type { Catalog } from '../metadata/catalog';
 import { scanModels } from '../scanner/scan-models';
 import type { Project } from './project';
 

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type { Knex } from 'knex';
 import type { QueryResult } from 'pg';
 import { QueryError } from '../errors';
-import { checkOptions } from '../option-rules';
+import { checkOptions } from '../util/option-rules';
 import type { Connection, Result, Row, Statement, TransactionOptions } from './contract';
 import { Cursors } from './cursors';
 import { primaryKnex, replicaKnex, transactionKnex } from './knex-client';

@@ -11,7 +11,7 @@ import {
   objectOf,
   oneOf,
   type Rules,
-} from '../option-rules';
+} from '../util/option-rules';
 import type { TransactionOptions } from './contract';
 
 export const DEFAULT_CONNECTION = 'default';

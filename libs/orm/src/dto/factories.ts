@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import { membersOf } from '../scanner/members';
-import { suggestName, upperFirst } from '../text';
+import { suggestName, upperFirst } from '../util/strings';
 import { classOf, type Constructor } from './classes';
 import { remembered } from './shape/catalogs';
 import { parseSelection, pathsOf, type Selection, WHOLE } from './shape/selection';

@@ -2,7 +2,7 @@
 import { Exclude } from 'class-transformer';
 import { QueryError, ValidationError } from '../errors';
 import type { Class } from '../model/markers';
-import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../scanner/catalog';
+import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../metadata/catalog';
 import type { Plain } from './input/property-rules';
 import { exposureOf } from './metadata/transformer-storage';
 import { chainOf } from './metadata/validator-metadata';

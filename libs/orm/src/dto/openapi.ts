@@ -3,7 +3,7 @@ import { compact } from '../model/column-types/column-type';
 import type { Class } from '../model/markers';
 import type { JsonSchema } from '../model/value-type';
 import { settingOf } from '../scanner/members';
-import { upperFirst } from '../text';
+import { upperFirst } from '../util/strings';
 import { classOf, finishClass, isGeneratedClass, shapeOf, variantsOf } from './classes';
 import { linkSchema } from './metadata/property-schema';
 import {

@@ -3,8 +3,8 @@ import { reasonOf } from '../connection/driver-errors';
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { logger } from '../connection/query-log';
 import { ConfigurationError } from '../errors';
-import { aName, anInteger, checkOptions } from '../option-rules';
-import { suggestName } from '../text';
+import { aName, anInteger, checkOptions } from '../util/option-rules';
+import { suggestName } from '../util/strings';
 import { Connections } from './connections';
 
 /** Options of `OrmHealthIndicator.pingCheck`. */

@@ -3,7 +3,7 @@ import { DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError, ModelDefinitionError } from '../errors';
 import { isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
-import { aFunction, aList, aName, checkOptions, isRecord, type Rules } from '../option-rules';
+import { aFunction, aList, aName, checkOptions, isRecord, type Rules } from '../util/option-rules';
 import type { Orm } from '../repository/orm';
 import { ORM_RULES, type OrmOptions } from '../repository/orm-options';
 import { settingOf } from '../scanner/members';

@@ -6,12 +6,12 @@ import {
   FUNCTIONS,
   parseAggregation,
   planAggregate,
-} from '../query/aggregate';
-import { reachOf } from '../query/condition-sql';
-import { flatLayout } from '../query/layout';
-import { parseCount, whereOf } from '../query/parse-window';
-import { checkCallOptions, describe, flag, refuse } from '../query/refusals';
-import { Values } from '../query/values';
+} from '../query/sql/aggregate';
+import { reachOf } from '../query/sql/where';
+import { flatLayout } from '../query/sql/row-layout';
+import { parseCount, whereOf } from '../query/parse/limits';
+import { checkCallOptions, describe, flag, refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
 import { onChosenServer } from './fetching';
 import { readerOf } from './row-reader';
 import type { Context, Runtime } from './runtime';

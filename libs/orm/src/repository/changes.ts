@@ -2,10 +2,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../connection/contract';
 import { Invalid } from '../model/value-type';
-import { keyIdentity, readKey } from '../query/keys';
+import { keyIdentity, readKey } from '../query/parse/keys';
 import { Operator } from '../query/operators';
-import { refuse } from '../query/refusals';
-import type { Text } from '../query/values';
+import { refuse } from '../query/parse/arguments';
+import type { Text } from '../query/ast/parameters';
 import {
   type ColumnField,
   type Field,
@@ -14,7 +14,7 @@ import {
   type StoredField,
   type TableColumn,
   type ToOneField,
-} from '../scanner/catalog';
+} from '../metadata/catalog';
 
 import type { Issues } from './issues';
 import type { Runtime } from './runtime';

@@ -1,10 +1,10 @@
-import { equalTo } from '../query/condition';
-import { reachOf } from '../query/condition-sql';
-import { ownKey } from '../query/keys';
-import { type RowSet, rowSetShape } from '../query/plan-read';
-import { planDelete } from '../query/plan-update';
-import { checkCallOptions, flag, refuse } from '../query/refusals';
-import { Values } from '../query/values';
+import { equalTo } from '../query/ast/condition';
+import { reachOf } from '../query/sql/where';
+import { ownKey } from '../query/parse/keys';
+import { type RowSet, rowSetShape } from '../query/sql/select';
+import { planDelete } from '../query/sql/update';
+import { checkCallOptions, flag, refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
 import { changedFields } from './changes';
 import { patchRows } from './patches';
 import { rowSet } from './read-options';

@@ -1,11 +1,11 @@
 // Writes the changes of stored instances: hooks, validation, then one statement for each set of changed fields.
 import { StaleVersionError } from '../errors';
-import { equalTo } from '../query/condition';
-import { storedModel } from '../query/condition-sql';
-import { keyIdentity } from '../query/keys';
-import { refuse } from '../query/refusals';
-import { type Text, Values } from '../query/values';
-import { columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
+import { equalTo } from '../query/ast/condition';
+import { storedModel } from '../query/sql/where';
+import { keyIdentity } from '../query/parse/keys';
+import { refuse } from '../query/parse/arguments';
+import { type Text, Values } from '../query/ast/parameters';
+import { columnsOf, type ModelInfo, type StoredField } from '../metadata/catalog';
 import {
   boundedIncrements,
   type Change,

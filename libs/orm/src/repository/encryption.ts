@@ -1,7 +1,7 @@
 // The stored form is `v1:<key id>:<base64url of nonce, tag and cipher text>`. Later versions must keep reading it.
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import { ConfigurationError } from '../errors';
-import type { ColumnField } from '../scanner/catalog';
+import type { ColumnField } from '../metadata/catalog';
 
 export const MIN_SECRET_LENGTH = 32;
 const CIPHER = 'aes-256-gcm';

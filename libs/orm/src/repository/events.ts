@@ -1,8 +1,8 @@
 import { ModelError } from '../errors';
 import type { HookEvent } from '../model/declarations';
 import type { Class } from '../model/markers';
-import type { ModelInfo } from '../scanner/catalog';
-import { suggestName } from '../text';
+import type { ModelInfo } from '../metadata/catalog';
+import { suggestName } from '../util/strings';
 
 interface EventBase {
   /** The class of the row, or for a bulk call that of the repository. It may be a subclass of the one listened to. */

@@ -1,5 +1,5 @@
 import type { ExplainFailure } from '../connection/contract';
-import type { Catalog } from '../scanner/catalog';
+import type { Catalog } from '../metadata/catalog';
 
 /** Names the model and the fields behind a constraint that refused a write. */
 export function explainFailure(catalog: Catalog): ExplainFailure {

@@ -1,8 +1,8 @@
 // Runs a read's statements and builds its instances.
 import type { Row } from '../connection/contract';
 
-import { type ListPlan, planRead, type ReadPlan, type ReadQuery, readShape, type RootPlan } from '../query/plan-read';
-import type { Text } from '../query/values';
+import { type ListPlan, planRead, type ReadPlan, type ReadQuery, readShape, type RootPlan } from '../query/sql/select';
+import type { Text } from '../query/ast/parameters';
 import { arrayLiteral } from '../model/value-type';
 import type { Read } from './read-options';
 import { readerOf, type Waiting } from './row-reader';

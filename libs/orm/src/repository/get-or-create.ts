@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { readKey } from '../query/keys';
+import { readKey } from '../query/parse/keys';
 import { Operator } from '../query/operators';
-import { refuse, unknownField } from '../query/refusals';
-import { columnsOf, isStored } from '../scanner/catalog';
+import { refuse, unknownField } from '../query/parse/arguments';
+import { columnsOf, isStored } from '../metadata/catalog';
 import { copyRecord, isNewRow, referenceTo } from './inputs';
 import { findOne } from './reading';
 import type { Context } from './runtime';

@@ -1,11 +1,11 @@
 // From what the program passes to instances.
 import type { Class } from '../model/markers';
 
-import { storedModel } from '../query/condition-sql';
-import { holdsFields, parseKeyPart, readKey, wrongRow } from '../query/keys';
+import { storedModel } from '../query/sql/where';
+import { holdsFields, parseKeyPart, readKey, wrongRow } from '../query/parse/keys';
 import { Operator } from '../query/operators';
-import { describe, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
-import { isRelation, type ModelInfo, type RelationField, type StoredField } from '../scanner/catalog';
+import { describe, invalid, isPlainData, refuse, unknownField } from '../query/parse/arguments';
+import { isRelation, type ModelInfo, type RelationField, type StoredField } from '../metadata/catalog';
 import type { Runtime } from './runtime';
 import { blankOf, type Instance, isHidden, markNew, put, Tracked } from './tracking';
 

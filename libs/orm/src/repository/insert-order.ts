@@ -1,7 +1,7 @@
 // In which statements, and in which order, new rows are written.
-import { planNextKeys } from '../query/plan-insert';
-import { invalid } from '../query/refusals';
-import type { TableColumn } from '../scanner/catalog';
+import { planNextKeys } from '../query/sql/insert';
+import { invalid } from '../query/parse/arguments';
+import type { TableColumn } from '../metadata/catalog';
 import { batchesOf, insertLayout } from './insert-statements';
 import type { NewRow } from './new-rows';
 import type { Runtime } from './runtime';

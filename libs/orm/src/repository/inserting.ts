@@ -1,8 +1,8 @@
 // An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
 import type { Row } from '../connection/contract';
-import { checkLength, invalid } from '../query/refusals';
-import type { Text } from '../query/values';
-import type { ModelInfo, ReverseField, StoredField } from '../scanner/catalog';
+import { checkLength, invalid } from '../query/parse/arguments';
+import type { Text } from '../query/ast/parameters';
+import type { ModelInfo, ReverseField, StoredField } from '../metadata/catalog';
 import { batchesInOrder, drawKeysInOrder } from './insert-order';
 import { insertBatch, insertLayout } from './insert-statements';
 import { type NewRow, NewRows } from './new-rows';

@@ -1,13 +1,13 @@
 // Checks values on their way to the database, and reports all the bad ones at once.
 import { ForeignKeyViolationError, ValidationError, type ValidationIssue } from '../errors';
 import { Invalid } from '../model/value-type';
-import { oneOf } from '../query/condition';
-import { storedModel } from '../query/condition-sql';
-import { keyIdentity, readKey } from '../query/keys';
+import { oneOf } from '../query/ast/condition';
+import { storedModel } from '../query/sql/where';
+import { keyIdentity, readKey } from '../query/parse/keys';
 import { Operator } from '../query/operators';
-import { planCount, rowSetShape } from '../query/plan-read';
-import { type Text, Values } from '../query/values';
-import type { ModelInfo, StoredField, ToOneField } from '../scanner/catalog';
+import { planCount, rowSetShape } from '../query/sql/select';
+import { type Text, Values } from '../query/ast/parameters';
+import type { ModelInfo, StoredField, ToOneField } from '../metadata/catalog';
 import { rowSet } from './read-options';
 import type { Runtime } from './runtime';
 import type { Instance } from './tracking';

@@ -1,9 +1,9 @@
 // The statements behind a change of links: link rows for a many-to-many, foreign keys for a reverse side.
-import { allOf, equalTo, isNull, not, oneOf } from '../query/condition';
-import { readKey } from '../query/keys';
-import { isPlainData, refuse } from '../query/refusals';
-import { Values } from '../query/values';
-import type { ManyToManyField, ReverseField } from '../scanner/catalog';
+import { allOf, equalTo, isNull, not, oneOf } from '../query/ast/condition';
+import { readKey } from '../query/parse/keys';
+import { isPlainData, refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
+import type { ManyToManyField, ReverseField } from '../metadata/catalog';
 import { removeRows } from './deleting';
 import { fetchAll } from './fetching';
 import { isNewRow, modelOf, referenceTo } from './inputs';

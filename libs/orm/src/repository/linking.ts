@@ -1,9 +1,9 @@
 // The changes that `related()` offers, each in a transaction.
-import { equalTo, not, oneOf } from '../query/condition';
-import { ownerFields } from '../query/condition-sql';
-import { keyIdentity, ownKey } from '../query/keys';
-import { describe, invalid, isPlainData, refuse } from '../query/refusals';
-import { Values } from '../query/values';
+import { equalTo, not, oneOf } from '../query/ast/condition';
+import { ownerFields } from '../query/sql/where';
+import { keyIdentity, ownKey } from '../query/parse/keys';
+import { describe, invalid, isPlainData, refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
 import { fetchAll } from './fetching';
 import { isNewRow, linkingFields } from './inputs';
 import { link, unlink } from './link-writes';

@@ -1,10 +1,10 @@
 // Reads more of rows that the program already holds.
-import { oneOf } from '../query/condition';
-import { keyIdentity, ownKey } from '../query/keys';
-import type { Selection } from '../query/parse-selection';
-import { checkCallOptions, describe, flag, isPlainData, refuse } from '../query/refusals';
-import { Values } from '../query/values';
-import type { ModelInfo } from '../scanner/catalog';
+import { oneOf } from '../query/ast/condition';
+import { keyIdentity, ownKey } from '../query/parse/keys';
+import type { Selection } from '../query/parse/selection';
+import { checkCallOptions, describe, flag, isPlainData, refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
+import type { ModelInfo } from '../metadata/catalog';
 import { fetchAll } from './fetching';
 import { modelOf } from './inputs';
 import { rowSet, selectionOf } from './read-options';

@@ -1,10 +1,10 @@
 // The rows that one insert makes: its inputs, the objects nested in them, and the link rows between them.
 import { LIMITS } from '../limits';
 import { Invalid } from '../model/value-type';
-import { storedModel } from '../query/condition-sql';
-import { keyIdentity, readKey } from '../query/keys';
-import { checkLength, isPlainData } from '../query/refusals';
-import type { Text } from '../query/values';
+import { storedModel } from '../query/sql/where';
+import { keyIdentity, readKey } from '../query/parse/keys';
+import { checkLength, isPlainData } from '../query/parse/arguments';
+import type { Text } from '../query/ast/parameters';
 import {
   isRelation,
   type ManyToManyField,
@@ -12,7 +12,7 @@ import {
   type RelationField,
   type ReverseField,
   type ToOneField,
-} from '../scanner/catalog';
+} from '../metadata/catalog';
 import {
   checkNames,
   copyInput,

@@ -1,7 +1,7 @@
-import { ownerFields } from '../query/condition-sql';
-import { keyIdentity, requireKey } from '../query/keys';
-import { checkLength, invalid, isPlainData, refuse, unknownField } from '../query/refusals';
-import type { ManyToManyField, ReverseField } from '../scanner/catalog';
+import { ownerFields } from '../query/sql/where';
+import { keyIdentity, requireKey } from '../query/parse/keys';
+import { checkLength, invalid, isPlainData, refuse, unknownField } from '../query/parse/arguments';
+import type { ManyToManyField, ReverseField } from '../metadata/catalog';
 import { isOfTarget, linkingFields, modelOf, referenceTo, wrongTarget } from './inputs';
 import type { ReadContext } from './read-options';
 import type { Context, Runtime } from './runtime';

@@ -1,10 +1,10 @@
 // A patch, applied to a locked instance or written straight to a set of rows.
-import { allOf, equalTo } from '../query/condition';
-import { storedModel } from '../query/condition-sql';
-import { keyIdentity, ownKey, readKey } from '../query/keys';
-import type { RowSet } from '../query/plan-read';
-import { Values } from '../query/values';
-import { isStored, type ModelInfo, type StoredField } from '../scanner/catalog';
+import { allOf, equalTo } from '../query/ast/condition';
+import { storedModel } from '../query/sql/where';
+import { keyIdentity, ownKey, readKey } from '../query/parse/keys';
+import type { RowSet } from '../query/sql/select';
+import { Values } from '../query/ast/parameters';
+import { isStored, type ModelInfo, type StoredField } from '../metadata/catalog';
 import {
   boundedIncrements,
   type Change,

@@ -1,16 +1,16 @@
 // From the options of a call to a query and its values.
 import { selectTreeOf } from '../dto/for-repository';
 import type { Class } from '../model/markers';
-import { allOf, type Condition, equalTo, EVERY_ROW } from '../query/condition';
-import { ownerFields, reachOf } from '../query/condition-sql';
-import { ownKey } from '../query/keys';
-import { parseSelection, type Selection } from '../query/parse-selection';
-import { type Rows, rowsOf } from '../query/parse-where';
-import { parseWindow, whereOf, type WindowOptions } from '../query/parse-window';
-import type { ReadQuery, RowSet } from '../query/plan-read';
-import { checkCallOptions, flag, isPlainData, refuse } from '../query/refusals';
-import { Values } from '../query/values';
-import { columnsOf, type ModelInfo, type RelationField } from '../scanner/catalog';
+import { allOf, type Condition, equalTo, EVERY_ROW } from '../query/ast/condition';
+import { ownerFields, reachOf } from '../query/sql/where';
+import { ownKey } from '../query/parse/keys';
+import { parseSelection, type Selection } from '../query/parse/selection';
+import { type Rows, rowsOf } from '../query/parse/where';
+import { parseWindow, whereOf, type WindowOptions } from '../query/parse/limits';
+import type { ReadQuery, RowSet } from '../query/sql/select';
+import { checkCallOptions, flag, isPlainData, refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
+import { columnsOf, type ModelInfo, type RelationField } from '../metadata/catalog';
 import type { Context } from './runtime';
 
 export interface ShapeOptions {

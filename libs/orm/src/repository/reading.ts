@@ -1,11 +1,11 @@
 // The repository's plain reads.
 import { NotFoundError } from '../errors';
-import { reverseOrder } from '../query/parse-order';
-import { planCount, rowSetShape } from '../query/plan-read';
-import { checkCallOptions, invalid } from '../query/refusals';
-import { bindValues } from '../query/values';
-import type { ModelInfo } from '../scanner/catalog';
-import { ownKey } from '../query/keys';
+import { reverseOrder } from '../query/parse/order';
+import { planCount, rowSetShape } from '../query/sql/select';
+import { checkCallOptions, invalid } from '../query/parse/arguments';
+import { bindValues } from '../query/ast/parameters';
+import type { ModelInfo } from '../metadata/catalog';
+import { ownKey } from '../query/parse/keys';
 import { fetchAll, instancesOf, onChosenServer, planOf } from './fetching';
 import {
   FIND_OPTIONS,

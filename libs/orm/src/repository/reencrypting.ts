@@ -1,8 +1,8 @@
-import { COLUMN, sqlCondition } from '../query/condition';
-import { ownKey } from '../query/keys';
-import { refuse } from '../query/refusals';
-import { Values } from '../query/values';
-import type { ColumnField } from '../scanner/catalog';
+import { COLUMN, sqlCondition } from '../query/ast/condition';
+import { ownKey } from '../query/parse/keys';
+import { refuse } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
+import type { ColumnField } from '../metadata/catalog';
 import { fetchAll } from './fetching';
 import { rowSet, selectionOf, WRITE_LOCK } from './read-options';
 import type { Context, Runtime } from './runtime';

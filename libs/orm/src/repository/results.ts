@@ -1,8 +1,8 @@
 // What a write returns when `as`, `select` or `relations` is given.
-import type { Selection } from '../query/parse-selection';
-import { checkCallOptions } from '../query/refusals';
-import { Values } from '../query/values';
-import type { ModelInfo, StoredField } from '../scanner/catalog';
+import type { Selection } from '../query/parse/selection';
+import { checkCallOptions } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
+import type { ModelInfo, StoredField } from '../metadata/catalog';
 import { reread } from './loading';
 import { selectionOf, SHAPE_OPTIONS, type ShapeOptions } from './read-options';
 import type { Context } from './runtime';

@@ -2,8 +2,8 @@
 // which the engine makes several times faster than a loop over fields. Only names from the Catalog are embedded.
 import type { Row } from '../connection/contract';
 import { ModelError } from '../errors';
-import { flatLayout, type KindLayout, type Layout } from '../query/layout';
-import { type Field, isStored, type ModelInfo, type ToOneField } from '../scanner/catalog';
+import { flatLayout, type KindLayout, type Layout } from '../query/sql/row-layout';
+import { type Field, isStored, type ModelInfo, type ToOneField } from '../metadata/catalog';
 import type { Runtime } from './runtime';
 import { blankOf, hide, type Instance, Tracked } from './tracking';
 

@@ -1,7 +1,7 @@
 import type { Connection, Result } from '../connection/contract';
-import { PlanCache } from '../query/plan-cache';
-import { bindValues, type Sql, type Text } from '../query/values';
-import type { Catalog, ColumnField, ModelInfo } from '../scanner/catalog';
+import { PlanCache } from '../query/sql/plan-cache';
+import { bindValues, type Sql, type Text } from '../query/ast/parameters';
+import type { Catalog, ColumnField, ModelInfo } from '../metadata/catalog';
 import type { Keyring } from './encryption';
 import { Events } from './events';
 

@@ -1,4 +1,4 @@
-import { checkLength, refuse } from '../query/refusals';
+import { checkLength, refuse } from '../query/parse/arguments';
 import { changedFields, isIncrement } from './changes';
 import { type Edit, writeEdits } from './edits';
 import { isNewRow, modelOf } from './inputs';

@@ -1,6 +1,6 @@
 // What an instance looked like when it was read. It lives in private fields, so no copy, log or JSON shows it.
 import type { Row } from '../connection/contract';
-import type { Field, ModelInfo } from '../scanner/catalog';
+import type { Field, ModelInfo } from '../metadata/catalog';
 
 export type Instance = Record<string, unknown>;
 

@@ -1,14 +1,14 @@
 // Writes checked changes: the same to all rows of a set, or different ones to each of many rows.
 import type { Result, Row } from '../connection/contract';
 import { arrayLiteral } from '../model/value-type';
-import { equalTo } from '../query/condition';
-import type { Reach } from '../query/condition-sql';
-import { keyIdentity, keyLists, ownKey } from '../query/keys';
-import { flatLayout, type KindLayout } from '../query/layout';
-import type { RowSet } from '../query/plan-read';
-import { type Assignment, planUpdate, type UpdateQuery, updateShape } from '../query/plan-update';
-import { type Slot, type Text, Values } from '../query/values';
-import type { ModelInfo, StoredField, ToOneField } from '../scanner/catalog';
+import { equalTo } from '../query/ast/condition';
+import type { Reach } from '../query/sql/where';
+import { keyIdentity, keyLists, ownKey } from '../query/parse/keys';
+import { flatLayout, type KindLayout } from '../query/sql/row-layout';
+import type { RowSet } from '../query/sql/select';
+import { type Assignment, planUpdate, type UpdateQuery, updateShape } from '../query/sql/update';
+import { type Slot, type Text, Values } from '../query/ast/parameters';
+import type { ModelInfo, StoredField, ToOneField } from '../metadata/catalog';
 import { type Change, onUpdateChanges, outlivesNull } from './changes';
 import { Issues } from './issues';
 import { absorb } from './loading';

@@ -1,10 +1,10 @@
 // Inserts a row or updates the one that exists, and stays right when others write at the same moment.
 import { UniqueViolationError } from '../errors';
-import { allOf, equalTo, sqlCondition } from '../query/condition';
-import { kindSql, storedModel } from '../query/condition-sql';
-import { keyIdentity, readKey } from '../query/keys';
-import { checkLength, describe, invalid, refuse, unknownField } from '../query/refusals';
-import { Values } from '../query/values';
+import { allOf, equalTo, sqlCondition } from '../query/ast/condition';
+import { kindSql, storedModel } from '../query/sql/where';
+import { keyIdentity, readKey } from '../query/parse/keys';
+import { checkLength, describe, invalid, refuse, unknownField } from '../query/parse/arguments';
+import { Values } from '../query/ast/parameters';
 import {
   columnsOf,
   type Field,
@@ -14,7 +14,7 @@ import {
   type ModelInfo,
   type StoredField,
   type TableColumn,
-} from '../scanner/catalog';
+} from '../metadata/catalog';
 import { onUpdateChanges } from './changes';
 import { checkNames, isNewRow, kindOf, requireRecord } from './inputs';
 import { batchesOf, insertBatch } from './insert-statements';

@@ -2,7 +2,7 @@
 import { getMetadataStorage, validate, type ValidationError } from 'class-validator';
 import type { ValidationIssue } from '../errors';
 import type { Class } from '../model/markers';
-import type { ModelInfo } from '../scanner/catalog';
+import type { ModelInfo } from '../metadata/catalog';
 import { userValidatorsOf } from '../scanner/decorated';
 import type { Instance } from './tracking';
 

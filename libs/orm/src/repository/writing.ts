@@ -1,5 +1,5 @@
 // The repository's writes that return instances: one or a list in, the same out, shaped by the options.
-import { checkCallOptions } from '../query/refusals';
+import { checkCallOptions } from '../query/parse/arguments';
 import { restore as restoreRow } from './deleting';
 import { getOrCreate as getOrCreateRow } from './get-or-create';
 import { insertAll } from './inserting';

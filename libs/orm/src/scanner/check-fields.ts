@@ -3,7 +3,7 @@ import { COLUMN_TYPES } from '../model/column-types/table';
 import { enumValues } from '../model/column-types/texts';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ManyToManyOptions, ToOneOptions } from '../model/options';
 import { Invalid, valueTypeOf } from '../model/value-type';
-import { nearestName } from '../text';
+import { nearestName } from '../util/strings';
 import { type Draft, introduces, type Scan } from './draft';
 import type { Member } from './members';
 

@@ -2,8 +2,8 @@
 import { declarationOf, parentsOf } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Constraint, ModelOptions } from '../model/options';
-import { nearestName } from '../text';
-import { type ColumnField, isRelation, type ModelInfo } from './catalog';
+import { nearestName } from '../util/strings';
+import { type ColumnField, isRelation, type ModelInfo } from '../metadata/catalog';
 import { type Problem, unknownOptions } from './check-fields';
 import type { Draft, Scan } from './draft';
 import { keyNames } from './fields';

@@ -4,8 +4,15 @@ import { enumValues } from '../model/column-types/texts';
 import { declarationOf } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Constraint } from '../model/options';
-import { quoteLiteral, shortenIdentifier, suggestName } from '../text';
-import { type ColumnField, columnsOf, type Index, type Table, type TableColumn, type ToOneField } from './catalog';
+import { quoteLiteral, shortenIdentifier, suggestName } from '../util/strings';
+import {
+  type ColumnField,
+  columnsOf,
+  type Index,
+  type Table,
+  type TableColumn,
+  type ToOneField,
+} from '../metadata/catalog';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import { ancestorsFirst } from './members';
 

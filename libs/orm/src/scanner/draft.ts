@@ -2,7 +2,7 @@
 import type { DefinitionFault } from '../errors';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
-import type { Check, Field, ForeignKey, Index, ModelInfo, Table, TableColumn } from './catalog';
+import type { Check, Field, ForeignKey, Index, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import type { Member } from './members';
 import type { Naming } from './naming';
 

@@ -3,7 +3,14 @@ import { randomUUID } from 'node:crypto';
 import type { FieldDeclaration } from '../model/declarations';
 import type { ColumnOptions } from '../model/options';
 import { Invalid, type ValueType, valueTypeOf } from '../model/value-type';
-import { type ColumnField, columnsOf, type Field, isStored, type StoredField, type ToOneField } from './catalog';
+import {
+  type ColumnField,
+  columnsOf,
+  type Field,
+  isStored,
+  type StoredField,
+  type ToOneField,
+} from '../metadata/catalog';
 import { checkField } from './check-fields';
 import { type Draft, introduces, type Scan } from './draft';
 import { columnTraits, discriminatorOf, type Member } from './members';

@@ -2,8 +2,8 @@
 import { declarationOf, isConcreteModel, lineageOf } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
-import { quoteQualified } from '../text';
-import type { ModelInfo } from './catalog';
+import { quoteQualified } from '../util/strings';
+import type { ModelInfo } from '../metadata/catalog';
 import type { Draft, Scan, TableDraft } from './draft';
 import { hooksOf, membersOf, settingOf } from './members';
 

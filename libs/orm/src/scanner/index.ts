@@ -1,3 +1,3 @@
-export type { Catalog, Field, ModelInfo } from './catalog';
+export type { Catalog, Field, ModelInfo } from '../metadata/catalog';
 export type { Naming } from './naming';
 export { scanModels, type ScanOptions } from './scan-models';

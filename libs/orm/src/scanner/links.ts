@@ -2,7 +2,7 @@
 import { declarationOf, isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ManyToManyOptions, ModelOptions, ToOneOptions } from '../model/options';
-import { lowerFirst, shortenIdentifier, upperFirst } from '../text';
+import { lowerFirst, shortenIdentifier, upperFirst } from '../util/strings';
 import { chainOf, type Draft, type Scan } from './draft';
 import { draftOf } from './hierarchy';
 import { keyMembersOf, type Member, settingOf } from './members';

@@ -1,4 +1,4 @@
-import { shortenIdentifier, snakeCase } from '../text';
+import { shortenIdentifier, snakeCase } from '../util/strings';
 
 /** The rules for names that a model does not give itself. Each one that is left out keeps its default. */
 export interface Naming {

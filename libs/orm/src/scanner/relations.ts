@@ -1,5 +1,5 @@
 // Many-to-many fields and the reverse sides of all relations.
-import type { Field, ManyToManyField, ToOneField } from './catalog';
+import type { Field, ManyToManyField, ToOneField } from '../metadata/catalog';
 import { chainOf, type Draft, introduces, type Scan } from './draft';
 import { baseOf } from './fields';
 import type { Member } from './members';

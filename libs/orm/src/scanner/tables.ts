@@ -2,8 +2,8 @@
 import { enumValues } from '../model/column-types/texts';
 import type { ColumnOptions } from '../model/options';
 import { Invalid, type ValueType, valueTypeOf } from '../model/value-type';
-import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../text';
-import { columnsOf, type StoredField, type TableColumn } from './catalog';
+import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
+import { columnsOf, type StoredField, type TableColumn } from '../metadata/catalog';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import type { Member } from './members';
 

@@ -1,6 +1,6 @@
 import type { Connection } from '../connection/contract';
-import { type Catalog, columnsOf, type Table, type TableColumn } from '../scanner/catalog';
-import { quoteIdentifier, shortenIdentifier } from '../text';
+import { type Catalog, columnsOf, type Table, type TableColumn } from '../metadata/catalog';
+import { quoteIdentifier, shortenIdentifier } from '../util/strings';
 import { isUserSchemaSql } from './describe-database';
 import {
   type ColumnShape,

@@ -1,6 +1,6 @@
 // One description of a schema, as plain data. The models and the database are both put in this form and then compared.
 import type { ReferentialAction } from '../model/options';
-import { quoteQualified } from '../text';
+import { quoteQualified } from '../util/strings';
 
 /** `schema` is absent for the connection's current schema. */
 export interface Named {

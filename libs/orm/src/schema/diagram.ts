@@ -1,6 +1,6 @@
 // The models' tables as a Mermaid entity-relationship diagram.
 import { declarationOf, isModelClass } from '../model/declarations';
-import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../scanner/catalog';
+import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import { labelOf, sameSet } from './description';
 
 const quoted = (text: string): string => `"${text.replace(/["%\\\p{Cc}]/gu, '_')}"`;

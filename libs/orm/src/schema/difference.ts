@@ -1,7 +1,7 @@
 // The one diff behind synchronize, generate and check.
 import type { Connection } from '../connection/contract';
-import type { Catalog } from '../scanner/catalog';
-import { quoteIdentifier } from '../text';
+import type { Catalog } from '../metadata/catalog';
+import { quoteIdentifier } from '../util/strings';
 import { describeCatalog, readSearchPath } from './describe-catalog';
 import { describeDatabase } from './describe-database';
 import { findColumn, findTable, idOf, labelOf, sameSet, type SchemaShape, type TableShape } from './description';

@@ -1,7 +1,7 @@
 // PostgreSQL respells types and expressions, so it is asked whether two spellings mean the same. Nothing is written.
 import type { Connection } from '../connection/contract';
 import { ConnectionError, TimeoutError } from '../errors';
-import { quoteIdentifier } from '../text';
+import { quoteIdentifier } from '../util/strings';
 import type { SchemaShape } from './description';
 
 /** A type under PostgreSQL's own name. */

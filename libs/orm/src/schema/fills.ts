@@ -1,7 +1,7 @@
 // Values for the existing rows of a column that becomes required.
 import { Invalid } from '../model/value-type';
-import type { ColumnField, StoredField } from '../scanner/catalog';
-import { quoteLiteral } from '../text';
+import type { ColumnField, StoredField } from '../metadata/catalog';
+import { quoteLiteral } from '../util/strings';
 import type { ColumnShape, SchemaShape, TableShape } from './description';
 import { idOf } from './description';
 import { listedValues, mentions } from './sql-text';

@@ -1,5 +1,5 @@
 // Just enough reading of SQL text to tell literals and identifiers from the rest.
-import { quoteIdentifier, quoteLiteral } from '../text';
+import { quoteIdentifier, quoteLiteral } from '../util/strings';
 import type { Named } from './description';
 
 const TOKEN = /\bE'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|"(?:[^"]|"")*"|[\p{L}_][\p{L}\p{N}_$]*/gisu;

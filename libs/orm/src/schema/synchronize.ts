@@ -1,6 +1,6 @@
 import type { Connection } from '../connection/contract';
 import { ConnectionError } from '../errors';
-import type { Catalog } from '../scanner/catalog';
+import type { Catalog } from '../metadata/catalog';
 import type { Step } from './diff/step';
 import { findDifference } from './difference';
 import { takeSchemaLock } from './lock';

@@ -1,6 +1,6 @@
 // The class that documents a view: its own, unless that lists something that the response never holds.
 import type { Class } from '../../model/markers';
-import { upperFirst } from '../../text';
+import { upperFirst } from '../../util/strings';
 import {
   classIn,
   classSchemaOf,

@@ -2,7 +2,7 @@
 import type { TransformMetadata } from 'class-transformer';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
-import { suggestName } from '../../text';
+import { suggestName } from '../../util/strings';
 import { ownRulesOf } from '../../scanner/decorated';
 import { classOf, finishClass, shapeOf, variantsOf } from '../classes';
 import { classIn, documentationOf, documentedNames } from '../metadata/swagger-storage';

@@ -2,7 +2,7 @@
 import type { ValidationIssue } from '../../errors';
 import { LIMITS } from '../../limits';
 import { Invalid, valueTypeOf, type ValueType } from '../../model/value-type';
-import { nearestName } from '../../text';
+import { nearestName } from '../../util/strings';
 import { isPlain, type Plain, PROTOTYPE_KEYS } from '../input/property-rules';
 import type { PageQuery } from '../requests';
 import { remembered } from '../shape/catalogs';

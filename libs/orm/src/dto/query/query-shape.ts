@@ -2,7 +2,7 @@
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import type { ValueType } from '../../model/value-type';
-import { suggestName } from '../../text';
+import { suggestName } from '../../util/strings';
 import type { FilterOperator } from '../requests';
 import { perCatalog } from '../shape/catalogs';
 import { fieldsOf, isHidden, isValue, keyNamesOf, type ModelField, type ValueField } from '../shape/model-fields';

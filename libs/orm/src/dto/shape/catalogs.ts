@@ -1,6 +1,6 @@
 // DTO classes exist before any catalog does. What only a catalog knows reaches them from here.
 import type { Class } from '../../model/markers';
-import type { Catalog, ModelInfo } from '../../scanner/catalog';
+import type { Catalog, ModelInfo } from '../../metadata/catalog';
 
 const known = new WeakMap<Class, ModelInfo>();
 const hiddenBelow = new WeakMap<Class, Set<string>>();

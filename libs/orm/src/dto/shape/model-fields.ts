@@ -3,7 +3,7 @@ import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import type { ColumnOptions, ComputedOptions } from '../../model/options';
 import { type ValueType, valueTypeOf } from '../../model/value-type';
-import { isRelation, type ManyToManyField, type RelationField } from '../../scanner/catalog';
+import { isRelation, type ManyToManyField, type RelationField } from '../../metadata/catalog';
 import { columnTraits, discriminatorOf, keyMembersOf, type Member, membersOf } from '../../scanner/members';
 import { perCatalog, remembered, scanned } from './catalogs';
 

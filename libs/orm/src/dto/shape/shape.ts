@@ -1,7 +1,7 @@
 // Which fields a DTO holds. A shape is one object of the DTO's tree; those below it are made on demand.
 import type { Class } from '../../model/markers';
 import { discriminatorOf } from '../../scanner/members';
-import { upperFirst } from '../../text';
+import { upperFirst } from '../../util/strings';
 import { exposureOf } from '../metadata/transformer-storage';
 import { perCatalog, remembered, scanned } from './catalogs';
 import {

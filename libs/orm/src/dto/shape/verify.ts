@@ -2,7 +2,7 @@
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
 import { discriminatorOf } from '../../scanner/members';
-import { suggestName } from '../../text';
+import { suggestName } from '../../util/strings';
 import { perCatalog, scanned } from './catalogs';
 import { fieldsOf, isValue } from './model-fields';
 import { branchOf, namesOf } from './selection';

@@ -2,7 +2,7 @@ import type { InjectionToken, OnModuleInit, Provider } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { adoptCatalog } from '../../dto/for-repository';
 import type { HttpOptions } from '../../dto/http-options';
-import type { Catalog } from '../../scanner/catalog';
+import type { Catalog } from '../../metadata/catalog';
 import { DtoPipe, isStockPipe } from './dto-pipe';
 import { OrmErrorFilter } from './exceptions';
 import { ModelInterceptor } from './model-interceptor';

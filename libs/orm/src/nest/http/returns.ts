@@ -18,7 +18,7 @@ import type { RouteChoice } from '../../dto/types';
 import { ModelError } from '../../errors';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
-import { suggestName } from '../../text';
+import { suggestName } from '../../util/strings';
 
 const RETURNS = Symbol('heirloom:returns');
 const logger = new Logger('Heirloom');

@@ -1,5 +1,5 @@
 // Columns of tables that exist on both sides.
-import { nearestName, quoteIdentifier, quoteLiteral } from '../../text';
+import { nearestName, quoteIdentifier, quoteLiteral } from '../../util/strings';
 import { type ColumnShape, idOf, labelOf } from '../description';
 import { mentions } from '../sql-text';
 import type { ColumnPair, TablePair } from './compare';

@@ -1,5 +1,5 @@
 // Keys, indexes, checks and triggers.
-import { quoteIdentifier, quoteLiteral } from '../../text';
+import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import {
   type CheckShape,
   type ForeignKeyShape,

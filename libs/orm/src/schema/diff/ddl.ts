@@ -1,5 +1,5 @@
 // The SQL for single objects.
-import { quoteIdentifier, quoteLiteral } from '../../text';
+import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import {
   type CheckShape,
   type ColumnShape,

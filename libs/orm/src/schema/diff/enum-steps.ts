@@ -1,5 +1,5 @@
 // Native enum types.
-import { quoteIdentifier, quoteLiteral, shortenIdentifier } from '../../text';
+import { quoteIdentifier, quoteLiteral, shortenIdentifier } from '../../util/strings';
 import { type EnumShape, idOf, labelOf, sameList, type SchemaShape } from '../description';
 import { literalList } from '../sql-text';
 import type { Comparison, Pair } from './compare';

@@ -1,5 +1,5 @@
 // What happens to the rows of a hierarchy: which kinds there were, and which columns change tables.
-import { quoteIdentifier } from '../../text';
+import { quoteIdentifier } from '../../util/strings';
 import { type ColumnShape, type Hierarchy, idOf, type TableShape } from '../description';
 import type { Comparison, TablePair } from './compare';
 import { isKind } from './ddl';

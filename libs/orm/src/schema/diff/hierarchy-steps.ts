@@ -1,5 +1,5 @@
 // Rows and values that change tables when a hierarchy changes its shape.
-import { quoteIdentifier, quoteLiteral } from '../../text';
+import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import { type ColumnShape, idOf, isJoinedChild, labelOf, type TableShape } from '../description';
 import { columnList } from '../sql-text';
 import type { TablePair } from './compare';

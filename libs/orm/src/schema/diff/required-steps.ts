@@ -1,5 +1,5 @@
 // Columns that become required while rows exist.
-import { quoteIdentifier, quoteLiteral } from '../../text';
+import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import { type ColumnShape, idOf, labelOf, type TableShape } from '../description';
 import { blankOf } from '../fills';
 import type { TablePair } from './compare';

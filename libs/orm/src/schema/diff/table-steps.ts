@@ -1,5 +1,5 @@
 // Schemas, and whole tables.
-import { quoteIdentifier } from '../../text';
+import { quoteIdentifier } from '../../util/strings';
 import { findColumn, findTable, idOf, isJoinedChild, labelOf, type TableShape } from '../description';
 import type { Comparison } from './compare';
 import * as ddl from './ddl';

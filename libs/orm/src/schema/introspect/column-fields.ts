@@ -1,7 +1,7 @@
 // From a column of the database to `@Column` and a TypeScript type.
 import { Invalid, valueTypeOf } from '../../model/value-type';
 import type { ColumnOptions, ColumnTypeName } from '../../model/options';
-import { snakeCase } from '../../text';
+import { snakeCase } from '../../util/strings';
 import type { ColumnShape } from '../description';
 import { stringLiteral } from '../source-text';
 import { withoutOuterParentheses } from '../sql-text';

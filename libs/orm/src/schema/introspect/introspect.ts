@@ -1,7 +1,7 @@
 // From a database to the source of models that describe it exactly.
 import type { Connection } from '../../connection/contract';
 import { ConfigurationError } from '../../errors';
-import { lowerFirst, suggestName } from '../../text';
+import { lowerFirst, suggestName } from '../../util/strings';
 import { readSearchPath } from '../describe-catalog';
 import { describeDatabase, isUserSchemaSql, schemaNameSql } from '../describe-database';
 import {

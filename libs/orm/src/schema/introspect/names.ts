@@ -1,5 +1,5 @@
 // TypeScript names for what the database has.
-import { lowerFirst, snakeCase, upperFirst } from '../../text';
+import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
 
 const IRREGULAR: readonly (readonly [singular: string, plural: string])[] = [
   ['person', 'people'],

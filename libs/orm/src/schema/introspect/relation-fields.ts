@@ -1,5 +1,5 @@
 // Both sides of each relation, and link tables as many-to-many.
-import { lowerFirst, snakeCase, upperFirst } from '../../text';
+import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
 import { findColumn, type IndexShape, sameList, sameSet } from '../description';
 import { spellingOf } from './column-fields';
 import { camelCase, plural, singular } from './names';

@@ -2,7 +2,7 @@ import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
-import type { Catalog } from '../../scanner/catalog';
+import type { Catalog } from '../../metadata/catalog';
 import type { Step } from '../diff/step';
 import { type Difference, findDifference } from '../difference';
 import { MigrationError, reasonOf } from '../migration-error';

@@ -1,7 +1,7 @@
 // The table that records applied migrations. Later versions must read it.
 import type { Connection } from '../../connection/contract';
 import { DEFAULT_CONNECTION } from '../../connection/options';
-import { quoteIdentifier, shortenIdentifier } from '../../text';
+import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
 import { MigrationError } from '../migration-error';
 
 const FORMAT = 1;

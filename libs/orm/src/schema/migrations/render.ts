@@ -1,5 +1,5 @@
 // The source of a migration file.
-import { upperFirst } from '../../text';
+import { upperFirst } from '../../util/strings';
 import type { Step } from '../diff/step';
 import { commentText, stringLiteral, templateLiteral } from '../source-text';
 import { breakSql, escapeForKnex, indentSql } from '../sql-text';

@@ -1,7 +1,7 @@
 // snapshot.json: what the models owned after each generated migration. Later versions must read it.
 import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isRecord } from '../../option-rules';
+import { isRecord } from '../../util/option-rules';
 import { MigrationError, reasonOf } from '../migration-error';
 import type { Ownership, TableRecord } from '../ownership';
 import { readText } from '../read-text';

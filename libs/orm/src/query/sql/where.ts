@@ -1,11 +1,17 @@
 // Conditions, and the joins of relations, as SQL.
-import { columnsOf, type ModelInfo, type RelationField, type StoredField, type TableColumn } from '../scanner/catalog';
-import { quoteLiteral } from '../text';
-import { COLUMN, type Condition, EVERY_ROW } from './condition';
-import type { Step } from './parse-order';
-import { parseWhere } from './parse-where';
-import { Source, type SqlWriter } from './source';
-import { Constants, type Slot } from './values';
+import {
+  columnsOf,
+  type ModelInfo,
+  type RelationField,
+  type StoredField,
+  type TableColumn,
+} from '../../metadata/catalog';
+import { quoteLiteral } from '../../util/strings';
+import { COLUMN, type Condition, EVERY_ROW } from '../ast/condition';
+import type { Step } from '../parse/order';
+import { parseWhere } from '../parse/where';
+import { Source, type SqlWriter } from './from';
+import { Constants, type Slot } from '../ast/parameters';
 
 /** Which of a model's stored rows a statement reaches: `any` also passes a proxy's filter by. */
 export type Reach = 'live' | 'deleted too' | 'any';

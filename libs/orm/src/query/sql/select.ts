@@ -1,24 +1,14 @@
 // A read as statements: one for the root rows with their to-ones, and one more for each to-many.
-import { columnsOf, type ModelInfo, type RelationField, type TableColumn } from '../scanner/catalog';
-import { EVERY_ROW } from './condition';
-import {
-  farSide,
-  follow,
-  inSql,
-  matchSql,
-  ownerFields,
-  type Reach,
-  reachOf,
-  relatedSource,
-  whereSql,
-} from './condition-sql';
+import { columnsOf, type ModelInfo, type RelationField, type TableColumn } from '../../metadata/catalog';
+import { EVERY_ROW } from '../ast/condition';
+import { farSide, follow, inSql, matchSql, ownerFields, type Reach, reachOf, relatedSource, whereSql } from './where';
 import { afterSql, type SortColumn } from './keyset';
-import { type Layout, type PendingList, SelectList } from './layout';
-import { type Order, sortingSql } from './parse-order';
-import type { Selection } from './parse-selection';
-import { type Window, windowShape } from './parse-window';
-import { Source, SqlWriter } from './source';
-import type { Slot, Sql } from './values';
+import { type Layout, type PendingList, SelectList } from './row-layout';
+import { type Order, sortingSql } from '../parse/order';
+import type { Selection } from '../parse/selection';
+import { type Window, windowShape } from '../parse/limits';
+import { Source, SqlWriter } from './from';
+import type { Slot, Sql } from '../ast/parameters';
 
 /** The rows that a call is about. */
 export interface RowSet extends Window {

@@ -1,8 +1,8 @@
 // Which column of a result row belongs to which field.
-import { columnsOf, type ModelInfo, type RelationField, type StoredField } from '../scanner/catalog';
-import { joinToOne, ownerFields } from './condition-sql';
-import type { SelectedRelation, Selection } from './parse-selection';
-import type { Source } from './source';
+import { columnsOf, type ModelInfo, type RelationField, type StoredField } from '../../metadata/catalog';
+import { joinToOne, ownerFields } from './where';
+import type { SelectedRelation, Selection } from '../parse/selection';
+import type { Source } from './from';
 
 /** How one instance is read from a row. */
 export interface Layout {

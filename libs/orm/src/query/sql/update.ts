@@ -1,9 +1,9 @@
 // Updates and deletes. One statement each, however many tables hold a row.
-import { columnsOf, type ModelInfo, type StoredField, type Table, type TableColumn } from '../scanner/catalog';
-import { kindSql, matchSql, whereSql } from './condition-sql';
-import { openRowSet, type RowSet, rowSetShape } from './plan-read';
-import type { Source } from './source';
-import type { Slot, Sql } from './values';
+import { columnsOf, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
+import { kindSql, matchSql, whereSql } from './where';
+import { openRowSet, type RowSet, rowSetShape } from './select';
+import type { Source } from './from';
+import type { Slot, Sql } from '../ast/parameters';
 
 export interface Assignment {
   readonly column: TableColumn;

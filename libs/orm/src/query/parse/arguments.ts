@@ -1,8 +1,8 @@
 // The wording of errors about a call's arguments.
-import { QueryError, ValidationError } from '../errors';
-import { LIMITS } from '../limits';
-import type { ModelInfo } from '../scanner/catalog';
-import { suggestName } from '../text';
+import { QueryError, ValidationError } from '../../errors';
+import { LIMITS } from '../../limits';
+import type { ModelInfo } from '../../metadata/catalog';
+import { suggestName } from '../../util/strings';
 
 export function refuse(model: ModelInfo, field: string | undefined, problem: string): never {
   throw new QueryError(`${model.name}${field === undefined ? '' : `.${field}`} ${problem}`, {

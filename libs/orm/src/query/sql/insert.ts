@@ -1,7 +1,7 @@
-import type { ModelInfo, Table, TableColumn } from '../scanner/catalog';
-import { quoteLiteral } from '../text';
-import { SqlWriter } from './source';
-import type { Sql } from './values';
+import type { ModelInfo, Table, TableColumn } from '../../metadata/catalog';
+import { quoteLiteral } from '../../util/strings';
+import { SqlWriter } from './from';
+import type { Sql } from '../ast/parameters';
 
 /** An insert into one table. Its values are those of `given`, then those of `conflict.assigned`. */
 export interface InsertQuery {

@@ -1,14 +1,14 @@
 // The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
-import { LIMITS } from '../limits';
-import { isConcreteModel } from '../model/declarations';
-import type { Class } from '../model/markers';
-import type { Field, ManyToManyField, ModelInfo, RelationField } from '../scanner/catalog';
-import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from './condition';
+import { LIMITS } from '../../limits';
+import { isConcreteModel } from '../../model/declarations';
+import type { Class } from '../../model/markers';
+import type { Field, ManyToManyField, ModelInfo, RelationField } from '../../metadata/catalog';
+import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from '../ast/condition';
 import { isKeyObject, requireKey } from './keys';
-import { Operator, Skip } from './operators';
-import { parseComparison, undefinedCondition } from './parse-comparison';
-import { describe, invalid, isPlainData, refuse, unknownField } from './refusals';
-import type { Values } from './values';
+import { Operator, Skip } from '../operators';
+import { parseComparison, undefinedCondition } from './comparison';
+import { describe, invalid, isPlainData, refuse, unknownField } from './arguments';
+import type { Values } from '../ast/parameters';
 
 /** The rows that a condition, an order or a selection is about. */
 export interface Rows {

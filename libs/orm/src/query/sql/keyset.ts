@@ -1,12 +1,12 @@
 // Keyset paging: a cursor holds the last row's sort values as PostgreSQL wrote them, so no precision is lost.
 import { createHash } from 'node:crypto';
-import { LIMITS } from '../limits';
-import { checkStorable } from '../model/column-types/texts';
-import type { ModelInfo } from '../scanner/catalog';
-import type { Order, Sorting } from './parse-order';
-import { invalid, refuse } from './refusals';
-import type { SqlWriter } from './source';
-import type { Slot, Text } from './values';
+import { LIMITS } from '../../limits';
+import { checkStorable } from '../../model/column-types/texts';
+import type { ModelInfo } from '../../metadata/catalog';
+import type { Order, Sorting } from '../parse/order';
+import { invalid, refuse } from '../parse/arguments';
+import type { SqlWriter } from './from';
+import type { Slot, Text } from '../ast/parameters';
 
 export interface SortColumn extends Sorting {
   readonly sql: string;

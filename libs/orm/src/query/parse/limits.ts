@@ -1,8 +1,8 @@
-import { type Condition, EVERY_ROW } from './condition';
-import { type Order, parseOrder } from './parse-order';
-import { parseWhere, type Rows } from './parse-where';
-import { invalid } from './refusals';
-import type { Slot, Values } from './values';
+import { type Condition, EVERY_ROW } from '../ast/condition';
+import { type Order, parseOrder } from './order';
+import { parseWhere, type Rows } from './where';
+import { invalid } from './arguments';
+import type { Slot, Values } from '../ast/parameters';
 
 /** Which rows, in which order, and how many of them. */
 export interface Window {

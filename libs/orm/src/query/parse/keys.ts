@@ -1,9 +1,9 @@
 // A row's key, as given by the program, as one text per column.
-import { isConcreteModel } from '../model/declarations';
-import { arrayLiteral, Invalid } from '../model/value-type';
-import { type ColumnField, columnsOf, type ModelInfo, type StoredField } from '../scanner/catalog';
-import { checkLength, invalid, isPlainData, refuse } from './refusals';
-import type { Text } from './values';
+import { isConcreteModel } from '../../model/declarations';
+import { arrayLiteral, Invalid } from '../../model/value-type';
+import { type ColumnField, columnsOf, type ModelInfo, type StoredField } from '../../metadata/catalog';
+import { checkLength, invalid, isPlainData, refuse } from './arguments';
+import type { Text } from '../ast/parameters';
 
 /**
  * `given` is an object with the fields, or the value of the only one. With `fromUrl`, text such as '12' is converted.

@@ -1,13 +1,13 @@
 // A condition on one stored field: a value, or an operator that compares.
-import { checkStorable } from '../model/column-types/texts';
-import { Invalid, type ValueType } from '../model/value-type';
-import type { StoredField } from '../scanner/catalog';
-import { anyOf, COLUMN, type Condition, equalTo, isNull, oneOf, type SqlPart, sqlCondition } from './condition';
+import { checkStorable } from '../../model/column-types/texts';
+import { Invalid, type ValueType } from '../../model/value-type';
+import type { StoredField } from '../../metadata/catalog';
+import { anyOf, COLUMN, type Condition, equalTo, isNull, oneOf, type SqlPart, sqlCondition } from '../ast/condition';
 import { requireKey } from './keys';
-import { Operator, type OperatorKind } from './operators';
-import { rawParts } from './raw-sql';
-import { checkLength, invalid, refuse } from './refusals';
-import type { Values } from './values';
+import { Operator, type OperatorKind } from '../operators';
+import { rawParts } from './raw';
+import { checkLength, invalid, refuse } from './arguments';
+import type { Values } from '../ast/parameters';
 
 const SIGNS = { MoreThan: ' > ', MoreThanOrEqual: ' >= ', LessThan: ' < ', LessThanOrEqual: ' <= ' } as const;
 const WILDCARDS = { Contains: ['%', '%'], StartsWith: ['', '%'], EndsWith: ['%', ''] } as const;

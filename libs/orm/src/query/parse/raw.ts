@@ -1,8 +1,8 @@
-import { arrayLiteral } from '../model/value-type';
-import type { StoredField } from '../scanner/catalog';
-import { COLUMN, type SqlPart } from './condition';
-import { isPlainData, refuse } from './refusals';
-import type { Text, Values } from './values';
+import { arrayLiteral } from '../../model/value-type';
+import type { StoredField } from '../../metadata/catalog';
+import { COLUMN, type SqlPart } from '../ast/condition';
+import { isPlainData, refuse } from './arguments';
+import type { Text, Values } from '../ast/parameters';
 
 // NUL cannot be part of SQL, so it marks where the function put the column.
 const MARK = '\0';

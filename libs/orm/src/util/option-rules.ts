@@ -1,5 +1,5 @@
-import { ConfigurationError } from './errors';
-import { suggestName } from './text';
+import { ConfigurationError } from '../errors';
+import { suggestName } from './strings';
 
 /** What one option accepts. */
 export interface Rule {

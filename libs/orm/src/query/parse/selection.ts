@@ -1,11 +1,11 @@
 // `select`, `relations` and a DTO's tree, in all their spellings, merged into one checked tree.
-import { LIMITS } from '../limits';
-import { type Field, isRelation, type ModelInfo, type RelationField } from '../scanner/catalog';
-import { Operator } from './operators';
-import { type Rows, rowsOf } from './parse-where';
-import { parseWindow, type Window, type WindowOptions, windowShape } from './parse-window';
-import { checkCallOptions, describe, invalid, isPlainData, refuse, unknownField } from './refusals';
-import type { Values } from './values';
+import { LIMITS } from '../../limits';
+import { type Field, isRelation, type ModelInfo, type RelationField } from '../../metadata/catalog';
+import { Operator } from '../operators';
+import { type Rows, rowsOf } from './where';
+import { parseWindow, type Window, type WindowOptions, windowShape } from './limits';
+import { checkCallOptions, describe, invalid, isPlainData, refuse, unknownField } from './arguments';
+import type { Values } from '../ast/parameters';
 
 export interface Selection {
   readonly model: ModelInfo;

@@ -1,7 +1,7 @@
-import { LIMITS } from '../limits';
-import type { RelationField, StoredField } from '../scanner/catalog';
-import { type Rows, rowsOf } from './parse-where';
-import { describe, invalid, isPlainData, refuse, unknownField } from './refusals';
+import { LIMITS } from '../../limits';
+import type { RelationField, StoredField } from '../../metadata/catalog';
+import { type Rows, rowsOf } from './where';
+import { describe, invalid, isPlainData, refuse, unknownField } from './arguments';
 
 /** A to-one relation, or the link row of the many-to-many that leads here. */
 export type Step = RelationField | 'link';

@@ -1,10 +1,10 @@
 // `aggregate`, and the single aggregates built on it.
-import type { ModelInfo, StoredField } from '../scanner/catalog';
-import { follow, whereSql } from './condition-sql';
-import { parseDirection, pathName, type Sorting, sortingSql, type Step } from './parse-order';
-import { limitSql, openRowSet, type RowSet, rowSetShape } from './plan-read';
-import { describe, isPlainData, refuse, unknownField } from './refusals';
-import type { Sql } from './values';
+import type { ModelInfo, StoredField } from '../../metadata/catalog';
+import { follow, whereSql } from './where';
+import { parseDirection, pathName, type Sorting, sortingSql, type Step } from '../parse/order';
+import { limitSql, openRowSet, type RowSet, rowSetShape } from './select';
+import { describe, isPlainData, refuse, unknownField } from '../parse/arguments';
+import type { Sql } from '../ast/parameters';
 
 export const FUNCTIONS = ['sum', 'avg', 'min', 'max'] as const;
 export type AggregateFunction = (typeof FUNCTIONS)[number];

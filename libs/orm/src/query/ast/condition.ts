@@ -1,7 +1,13 @@
 // A checked `where` without its values. Conditions of one `shape` give the same SQL and bind the same slots.
-import { columnsOf, type ModelInfo, type RelationField, type StoredField, type TableColumn } from '../scanner/catalog';
-import { keyLists } from './keys';
-import type { Slot, Text, Values } from './values';
+import {
+  columnsOf,
+  type ModelInfo,
+  type RelationField,
+  type StoredField,
+  type TableColumn,
+} from '../../metadata/catalog';
+import { keyLists } from '../parse/keys';
+import type { Slot, Text, Values } from './parameters';
 
 /** Stands for the column in the parts of a `sql` condition. */
 export const COLUMN = Symbol('column');

@@ -1,6 +1,6 @@
 // The FROM side of a statement. It follows the Catalog's tables, so it is the same for every kind of inheritance.
-import type { ModelInfo, RelationField, Table, TableColumn } from '../scanner/catalog';
-import type { Slot, Sql } from './values';
+import type { ModelInfo, RelationField, Table, TableColumn } from '../../metadata/catalog';
+import type { Slot, Sql } from '../ast/parameters';
 
 /** The parameters and aliases of one statement. */
 export class SqlWriter {
