@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { ConfigurationError } from '../errors';
 import { checkOptions, isRecord } from '../util/option-rules';
-import { ORM_RULES, type OrmOptions } from '../repository/orm-options';
+import { ORM_RULES, type OrmOptions } from '../orm/options';
 import { loadModule } from '../schema/load-module';
 import { reasonOf } from '../schema/migration-error';
 import type { Destination } from '../schema/migrations/generate';

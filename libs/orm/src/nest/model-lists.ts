@@ -2,7 +2,7 @@
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError, type DefinitionFault, ModelDefinitionError } from '../errors';
 import type { Class } from '../model/markers';
-import type { OrmOptions } from '../repository/orm-options';
+import type { OrmOptions } from '../orm/options';
 import { settingOf } from '../scanner/members';
 import { scanModels } from '../scanner/scan-models';
 

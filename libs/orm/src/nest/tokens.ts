@@ -3,7 +3,7 @@ import { DEFAULT_CONNECTION } from '../connection/options';
 import { ModelError } from '../errors';
 import { isConcreteModel, isModelClass } from '../model/declarations';
 import type { Class } from '../model/markers';
-import { Orm } from '../repository/orm';
+import { Orm } from '../orm/orm';
 
 const repositoryTokens = new WeakMap<object, symbol>();
 

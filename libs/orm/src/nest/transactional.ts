@@ -2,7 +2,7 @@ import type { TransactionOptions } from '../connection/contract';
 import { DEFAULT_CONNECTION, TRANSACTION_RULES } from '../connection/options';
 import { ConfigurationError } from '../errors';
 import { aName, checkOptions } from '../util/option-rules';
-import type { Orm } from '../repository/orm';
+import type { Orm } from '../orm/orm';
 import { InjectOrm } from './tokens';
 
 /** Options of `@Transactional`. */

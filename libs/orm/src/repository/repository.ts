@@ -4,16 +4,16 @@ import type { Key } from '../query/types/keys';
 import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
 import type { Relations } from '../query/types/trees';
 import type { Where } from '../query/types/where';
-import { aggregate, aggregateOne } from './aggregating';
-import { deleteMany, deleteOne } from './deleting';
-import { create } from './inserting';
-import { Links } from './linking';
-import { load } from './loading';
-import { page } from './paging';
-import * as reading from './reading';
-import { reencrypt } from './reencrypting';
-import { RelatedRows } from './related-rows';
-import type { Context } from './runtime';
+import { aggregate, aggregateOne } from './read/aggregate';
+import { deleteMany, deleteOne } from './write/delete';
+import { create } from './write/insert/insert';
+import { Links } from './relations/link-operations';
+import { load } from './read/load';
+import { page } from './read/page';
+import * as reading from './read/find';
+import { reencrypt } from './write/reencrypt';
+import { RelatedRows } from './relations/related-rows';
+import type { Context } from './core/runtime';
 import type { AggregateOptions, ColumnPath, ExtremeOf, FilterOptions, Group, SumOf } from './types/aggregates';
 import type { Defaults, Input, Lookup, Patch } from './types/inputs';
 import type {
@@ -25,8 +25,8 @@ import type {
   UpsertOptions,
 } from './types/options';
 import type { Instance, Loaded, Page, Result, WithRelations } from './types/results';
-import { updateMany } from './updating';
-import * as writing from './writing';
+import { updateMany } from './write/update/update';
+import * as writing from './write/methods';
 
 type Find<T, Given> = Inferring<T, FindOptions<T>, Given>;
 type Returning<T, Given> = Inferring<T, ResultOptions<T>, Given>;

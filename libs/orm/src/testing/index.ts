@@ -1,4 +1,4 @@
-import type { Orm } from '../repository/orm';
+import type { Orm } from '../orm/orm';
 
 /**
  * Runs a test and undoes all that it wrote, through this `Orm`, meanwhile: HTTP requests are covered too. Code inside

@@ -1,0 +1,141 @@
+import type { Knex } from 'knex';
+import type { Connection, TransactionOptions } from '../connection/contract';
+import { openConnection } from '../connection/open-connection';
+import { DEFAULT_CONNECTION } from '../connection/options';
+import { adoptCatalog } from '../dto/for-repository';
+import { ConfigurationError, ModelError, QueryError } from '../errors';
+import type { Class } from '../model/markers';
+import { checkOptions } from '../util/option-rules';
+import { parseOrder } from '../query/parse/order';
+import { parseSelection } from '../query/parse/selection';
+import { parseWhere } from '../query/parse/where';
+import { Constants } from '../query/ast/parameters';
+import type { Catalog, ModelInfo } from '../metadata/catalog';
+import { scanModels } from '../scanner/scan-models';
+import { prepareSchema } from '../schema/prepare-schema';
+import { Keyring } from '../repository/core/keyring';
+import type { ModelEvent, ModelEventName } from '../repository/core/events';
+import { explainFailure } from './explain-failure';
+import { ORM_RULES, type OrmOptions } from './options';
+import { Repository } from '../repository/repository';
+import { Runtime } from '../repository/core/runtime';
+
+/** One database and its models. */
+export class Orm {
+  readonly #runtime: Runtime;
+  readonly #repositories = new Map<Class, unknown>();
+
+  /** @internal */
+  readonly http: OrmOptions['http'];
+
+  private constructor(runtime: Runtime, http: OrmOptions['http']) {
+    this.#runtime = runtime;
+    this.http = http;
+  }
+
+  /** Checks the models, connects, and synchronizes or migrates if the options say so. */
+  static async open(options: OrmOptions): Promise<Orm> {
+    checkOptions(options, ORM_RULES, 'Orm.open');
+    const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
+    const catalog = scanModels(models, { naming, connection: name });
+    for (const model of catalog.models) checkUsable(model, encryptionKeys.length > 0);
+    adoptCatalog(catalog);
+    const connection = await openConnection(options, explainFailure(catalog));
+    try {
+      await prepareSchema(catalog, connection, options);
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+    return new Orm(new Runtime(catalog, connection, new Keyring(encryptionKeys)), options.http);
+  }
+
+  /** @internal */
+  get connection(): Connection {
+    return this.#runtime.connection;
+  }
+
+  /** The connection's name. */
+  get name(): string {
+    return this.connection.name;
+  }
+
+  get catalog(): Catalog {
+    return this.#runtime.catalog;
+  }
+
+  /** knex on this database. Inside a transaction, it is that transaction. */
+  get knex(): Knex {
+    return this.connection.knex;
+  }
+
+  /** Throws `ModelError` for a mixin, an abstract model, or a class that is not among the models. */
+  repository<T extends object>(model: Class<T>): Repository<T> {
+    let repository = this.#repositories.get(model) as Repository<T> | undefined;
+    if (!repository) {
+      repository = new Repository<T>();
+      repository.context = { runtime: this.#runtime, model: this.catalog.model(model) };
+      this.#repositories.set(model, repository);
+    }
+    return repository;
+  }
+
+  /** Every repository call inside `work` joins the transaction. A nested one is a savepoint. */
+  transaction<T>(work: () => Promise<T> | T, options?: TransactionOptions): Promise<T> {
+    return this.connection.transaction(work, options);
+  }
+
+  /** Runs after the outermost commit, or at once outside a transaction. */
+  afterCommit(callback: () => unknown): void {
+    this.connection.afterCommit(callback);
+  }
+
+  /** Sends the reads inside `work` to the primary, not to a replica. */
+  onPrimary<T>(work: () => Promise<T>): Promise<T> {
+    return this.connection.onPrimary(work);
+  }
+
+  /** A tag for SQL of your own. It binds the values, joins the transaction and gives the rows. */
+  async sql<Row = Record<string, unknown>>(parts: TemplateStringsArray, ...values: unknown[]): Promise<Row[]> {
+    if (!Array.isArray(parts)) throw new QueryError('orm.sql is a tag. Write orm.sql`…${value}`, with no parentheses.');
+    if (values.includes(undefined))
+      throw new QueryError(`Value ${values.indexOf(undefined) + 1} of orm.sql is undefined. Write null.`);
+    return this.connection.query<Row>(
+      parts.map((part, index) => (index === 0 ? '' : `$${index}`) + String(part)).join(''),
+      values,
+    );
+  }
+
+  /** Calls the listener for a model, abstract parent or mixin and all that extend it, until the result is called. */
+  on<T extends object, E extends ModelEventName>(
+    model: Class<T>,
+    event: E,
+    listener: (event: ModelEvent<T, E>) => unknown,
+  ): () => void {
+    if (!this.catalog.models.some((one) => one.lineage.includes(model))) {
+      throw new ModelError(`No model of this connection is or extends ${model?.name}, so it has no events.`);
+    }
+    return this.#runtime.events.subscribe({ model, event, listener });
+  }
+
+  /** Waits for the work in progress, then closes the connections. */
+  close(): Promise<void> {
+    return this.connection.close();
+  }
+}
+
+/** What the scanner cannot judge, so that it fails at start-up and not at the first query. */
+function checkUsable(model: ModelInfo, hasKeys: boolean): void {
+  parseOrder({ model }, undefined);
+  for (const { kind, name } of model.fields.values()) {
+    if (kind === 'computed') parseSelection({ model }, { selects: [name], relations: [] }, new Constants());
+  }
+  for (const filter of model.filters) parseWhere({ model }, filter, new Constants());
+  const encrypted = model.stored.find((field) => field.kind === 'column' && field.options.encrypt);
+  if (!encrypted || hasKeys) return;
+  const context = { model: model.name, field: encrypted.name };
+  throw new ConfigurationError(
+    `${model.name}.${encrypted.name} is encrypted. Give the option encryptionKeys.`,
+    context,
+  );
+}

@@ -1,0 +1,110 @@
+// Compiles a layout into a function from row to instance. Generated code has a fixed property name at each store,
+// which the engine makes several times faster than a loop over fields. Only names from the Catalog are embedded.
+import type { Row } from '../../connection/contract';
+import { ModelError } from '../../errors';
+import { flatLayout, type KindLayout, type Layout } from '../../query/sql/row-layout';
+import { type Field, isStored, type ModelInfo, type ToOneField } from '../../metadata/catalog';
+import type { Runtime } from './runtime';
+import { blankOf, hide, type Instance, Tracked } from './change-tracking';
+
+/** For each to-many of the statement, the instances that wait for it, and their rows. */
+export type Waiting = { readonly instances: Instance[]; readonly rows: Row[] }[];
+
+export type RowReader = (row: Row, waiting?: Waiting) => Instance;
+
+const readers = new WeakMap<Layout | KindLayout, RowReader>();
+
+export function readerOf(runtime: Runtime, layout: Layout | KindLayout): RowReader {
+  let reader = readers.get(layout);
+  if (!reader) {
+    const program = new Program(runtime);
+    readers.set(layout, (reader = program.compile('kinds' in layout ? program.layout(layout) : program.kind(layout))));
+  }
+  return reader;
+}
+
+function unknownKind(model: ModelInfo, value: string | null): never {
+  const { name } = model.discriminator!;
+  const known = model.kinds.map((kind) => kind.discriminatorValue).join(', ');
+  throw new ModelError(
+    `A row of ${model.name} has the ${name} ${JSON.stringify(value)}, which no model has (${known}). List that subclass in models, or correct the row.`,
+    { model: model.name, field: name },
+  );
+}
+
+const quote = (text: string): string => JSON.stringify(text);
+
+class Program {
+  private readonly constants: unknown[] = [];
+  private readonly functions: string[] = [];
+
+  constructor(private readonly runtime: Runtime) {}
+
+  compile(entry: string): RowReader {
+    const names = this.constants.map((_, index) => `c${index}`);
+    const body = `'use strict';\nconst [${names.join()}] = constants;\n${this.functions.join('\n')}\nreturn ${entry};`;
+    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see the top of this file
+    return (new Function('constants', body) as (constants: unknown[]) => RowReader)(this.constants);
+  }
+
+  /** Each of these methods gives the name of a function `(row, waiting) => instance`. */
+  layout({ model, kinds, discriminator, link }: Layout): string {
+    const readers = kinds.map((kind) => this.kind(kind, link));
+    if (discriminator === undefined) return readers[0];
+    const cases = kinds.map(
+      (kind, at) => `case ${quote(kind.model.discriminatorValue!)}: return ${readers[at]}(row, waiting);`,
+    );
+    const refuse = `${this.constant(unknownKind)}(${this.constant(model)}, row[${discriminator}]);`;
+    return this.define([`switch (row[${discriminator}]) {`, ...cases, '}', refuse]);
+  }
+
+  kind(layout: KindLayout, link?: Layout['link']): string {
+    const lines = [
+      `const instance = new ${this.constant(blankOf(layout.model))}();`,
+      `new ${this.constant(Tracked)}(instance, row, ${this.constant(layout)});`,
+    ];
+    for (const field of layout.model.fields.values()) lines.push(...this.field(layout, field));
+    if (link) lines.push(`instance[${quote(link.property)}] = ${this.layout(link.layout)}(row, waiting);`);
+    for (const list of layout.lists)
+      lines.push(`waiting[${list}].instances.push(instance); waiting[${list}].rows.push(row);`);
+    return this.define([...lines, 'return instance;']);
+  }
+
+  private field(layout: KindLayout, field: Field): string[] {
+    const name = quote(field.name);
+    const joined = layout.joined.get(field.name);
+    if (joined) {
+      const remember = (list: string): string => `${this.constant(Tracked.remember)}(instance, ${name}, ${list});`;
+      const read = `instance[${name}] = row[${joined.presence}] === null ? null : ${this.layout(joined)}(row, waiting);`;
+      if (field.kind !== 'to-one') return [read, remember(`instance[${name}] ? [instance[${name}]] : []`)];
+      // A target that is soft-deleted or filtered out reads as null, which `save` must not take for a change.
+      return [
+        read,
+        `if (row[${joined.presence}] === null && row[${layout.at.get(field.name)![0]}] !== null) ${remember('[]')}`,
+      ];
+    }
+    if (!isStored(field) || !layout.shown.has(field.name)) return [];
+    const positions = layout.at.get(field.name)!;
+    if (field.kind === 'to-one') return [`instance[${name}] = ${this.reference(field, positions)};`];
+    const decode = this.runtime.decoder(field);
+    const text = `row[${positions[0]}]`;
+    const value = decode ? `${text} === null ? null : ${this.constant(decode)}(${text})` : text;
+    return [field.hidden ? `${this.constant(hide)}(instance, ${name}, ${value});` : `instance[${name}] = ${value};`];
+  }
+
+  private reference({ target, references }: ToOneField, positions: readonly number[]): string {
+    const absent = positions.map((position) => `row[${position}] === null`).join(' || ');
+    return `${absent} ? null : ${this.kind(flatLayout(target, references, positions))}(row)`;
+  }
+
+  private constant(value: unknown): string {
+    const known = this.constants.indexOf(value);
+    return `c${known < 0 ? this.constants.push(value) - 1 : known}`;
+  }
+
+  private define(lines: readonly string[]): string {
+    const name = `read${this.functions.length}`;
+    this.functions.push(`function ${name}(row, waiting) {\n${lines.join('\n')}\n}`);
+    return name;
+  }
+}

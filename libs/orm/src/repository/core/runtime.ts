@@ -1,0 +1,49 @@
+import type { Connection, Result } from '../../connection/contract';
+import { PlanCache } from '../../query/sql/plan-cache';
+import { bindValues, type Sql, type Text } from '../../query/ast/parameters';
+import type { Catalog, ColumnField, ModelInfo } from '../../metadata/catalog';
+import type { Keyring } from './keyring';
+import { Events } from './events';
+
+/** What the repositories of one connection share. */
+export class Runtime {
+  readonly plans = new PlanCache();
+  readonly events = new Events();
+
+  constructor(
+    readonly catalog: Catalog,
+    readonly connection: Connection,
+    readonly keyring: Keyring,
+  ) {}
+
+  run(sql: Sql, texts: readonly Text[]): Promise<Result> {
+    return this.connection.run(sql, bindValues(sql, texts));
+  }
+
+  /** In a transaction or savepoint only when `needed`: one statement is atomic by itself. */
+  atomically<T>(needed: boolean, work: () => Promise<T>): Promise<T> {
+    return needed ? this.connection.transaction(work) : work();
+  }
+
+  /** Every write of a column's value goes through here. */
+  encode(field: ColumnField, value: unknown): string {
+    const text = field.type.encode(value);
+    return field.options.encrypt ? this.keyring.encrypt(text) : text;
+  }
+
+  /** Absent where the text is the value. */
+  decoder(field: ColumnField): ((text: string) => unknown) | undefined {
+    const { decode } = field.type;
+    if (!field.options.encrypt) return decode;
+    return (stored) => {
+      const text = this.keyring.decrypt(stored, field);
+      return decode ? decode(text) : text;
+    };
+  }
+}
+
+/** One model on one connection. */
+export interface Context {
+  readonly runtime: Runtime;
+  readonly model: ModelInfo;
+}

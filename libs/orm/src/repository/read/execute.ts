@@ -1,0 +1,98 @@
+// Runs a read's statements and builds its instances.
+import type { Row } from '../../connection/contract';
+
+import {
+  type ListPlan,
+  planRead,
+  type ReadPlan,
+  type ReadQuery,
+  readShape,
+  type RootPlan,
+} from '../../query/sql/select';
+import type { Text } from '../../query/ast/parameters';
+import { arrayLiteral } from '../../model/value-type';
+import type { Read } from './options';
+import { readerOf, type Waiting } from '../core/hydrator';
+import type { Runtime } from '../core/runtime';
+import { type Instance, Tracked } from '../core/change-tracking';
+
+// Copied in place of a literal. Once a literal's objects outlive a collection, V8 makes the later ones in its old
+// generation, where they keep whole results alive: nested reads then take twice as long.
+const NO_MEMBERS: readonly Instance[] = [];
+
+export function planOf(runtime: Runtime, query: ReadQuery): RootPlan {
+  return runtime.plans.get(readShape(query), () => planRead(query));
+}
+
+export function onChosenServer<T>(runtime: Runtime, primary: boolean | undefined, work: () => Promise<T>): Promise<T> {
+  return primary ? runtime.connection.onPrimary(work) : work();
+}
+
+export function fetchAll(runtime: Runtime, { query, values, primary }: Read): Promise<Instance[]> {
+  const plan = planOf(runtime, query);
+  return onChosenServer(runtime, primary, async () => {
+    if (plan.rereadAfterLock) await runtime.run(plan.sql, values.texts);
+    const { rows } = await runtime.run(plan.sql, values.texts);
+    return instancesOf(runtime, plan, rows, values.texts);
+  });
+}
+
+/** A promise only when there are lists to load. */
+export function instancesOf(
+  runtime: Runtime,
+  plan: ReadPlan,
+  rows: readonly Row[],
+  texts: readonly Text[],
+): Instance[] | Promise<Instance[]> {
+  const read = readerOf(runtime, plan.layout);
+  if (plan.lists.length === 0) return rows.map((row) => read(row));
+  const waiting: Waiting = plan.lists.map(() => ({ instances: [], rows: [] }));
+  const instances = rows.map((row) => read(row, waiting));
+  return loadLists(runtime, plan.lists, waiting, texts).then(() => instances);
+}
+
+async function loadLists(
+  runtime: Runtime,
+  plans: readonly ListPlan[],
+  waiting: Waiting,
+  texts: readonly Text[],
+): Promise<void> {
+  for (const [index, plan] of plans.entries()) {
+    const owners = waiting[index];
+    const { groups, groupOfOwner, keys } = groupOwners(plan, owners.rows);
+    if (groups.size > 0) {
+      const { rows } = await runtime.run(plan.sql, [...keys.map(arrayLiteral), ...texts]);
+      const related = await instancesOf(runtime, plan, rows, texts);
+      const inOrder = plan.groupedBy === 'place' ? [...groups.values()] : undefined;
+      for (let at = 0; at < rows.length; at++) {
+        const mark = rows[at][0]!;
+        (inOrder ? inOrder[Number(mark) - 1] : groups.get(mark)!).push(related[at]);
+      }
+    }
+    const { name } = plan.field;
+    owners.instances.forEach((owner, at) => {
+      owner[name] = groupOfOwner[at].slice();
+      Tracked.remember(owner, name, groupOfOwner[at]);
+    });
+  }
+}
+
+/** One list for each distinct owner, since a row that was reached twice is two instances. */
+function groupOwners(
+  { owner }: ListPlan,
+  rows: readonly Row[],
+): { groups: Map<Text, Instance[]>; groupOfOwner: Instance[][]; keys: Text[][] } {
+  const groups = new Map<Text, Instance[]>();
+  const keys: Text[][] = owner.map(() => []);
+  const groupOfOwner = rows.map((row) => {
+    // A null matches nothing, so its list stays empty.
+    const identity = owner.length === 1 ? row[owner[0]] : JSON.stringify(owner.map((position) => row[position]));
+    let group = groups.get(identity);
+    if (!group) {
+      groups.set(identity, (group = NO_MEMBERS.slice()));
+      for (let column = 0; column < owner.length; column++) keys[column].push(row[owner[column]]);
+    }
+    return group;
+  });
+  return { groups, groupOfOwner, keys };
+}

@@ -1,0 +1,54 @@
+import type { Target } from '../../model/field-types';
+import type { Many } from '../../model/markers';
+import type { Key } from '../../query/types/keys';
+import type { FindOptions, Inferring } from '../../query/types/options';
+import type { Links } from './link-operations';
+import { count, find } from '../read/find';
+import type { LinkInput, Member } from '../types/inputs';
+import type { Result } from '../types/results';
+
+type OneOrList<V> = V | readonly V[];
+type Linkable<T, Link, Owner> = Key<T> | Member<T, Link, Owner>;
+type LinkFields<Link> = unknown extends Link ? object : LinkInput<NonNullable<Link[keyof Link]>>;
+type Query<Row, Given> = Inferring<Row, FindOptions<Row>, Given>;
+
+/** One owner's to-many relation, as `related()` gives it. `T` and `Link` are the arguments of its `Many`. */
+export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> {
+  readonly #links: Links;
+
+  /** @internal */
+  constructor(links: Links) {
+    this.#links = links;
+  }
+
+  /** Links one target or a list: keys, instances, or inputs to create. A link that exists takes the link fields. */
+  add(targets: OneOrList<Linkable<T, Link, Owner>>, linkFields?: LinkFields<Link>): Promise<void> {
+    return this.#links.add(targets, linkFields);
+  }
+
+  /** Unlinks one target or a list, and gives how many were linked. It never deletes a target. */
+  remove(targets: OneOrList<Key<T>>): Promise<number> {
+    return this.#links.remove(targets);
+  }
+
+  /** Makes these the only targets. */
+  set(targets: readonly Linkable<T, Link, Owner>[]): Promise<void> {
+    return this.#links.set(targets);
+  }
+
+  /** Unlinks every target, and gives how many there were. */
+  clear(): Promise<number> {
+    return this.#links.clear();
+  }
+
+  /** `find` among the targets. */
+  find<const O = unknown>(options?: Query<Target<Many<T, Link>>, O>): Promise<Result<Target<Many<T, Link>>, O>[]>;
+  find(options?: object): Promise<unknown> {
+    return find(this.#links.targets, options);
+  }
+
+  /** `count` among the targets. */
+  count(options?: FindOptions<Target<Many<T, Link>>>): Promise<number> {
+    return count(this.#links.targets, options);
+  }
+}

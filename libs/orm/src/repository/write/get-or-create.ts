@@ -1,0 +1,55 @@
+import { createHash } from 'node:crypto';
+import { readKey } from '../../query/parse/keys';
+import { Operator } from '../../query/operators';
+import { refuse, unknownField } from '../../query/parse/arguments';
+import { columnsOf, isStored } from '../../metadata/catalog';
+import { copyRecord, isNewRow, referenceTo } from '../input/normalize';
+import { findOne } from '../read/find';
+import type { Context } from '../core/runtime';
+import type { Instance } from '../core/change-tracking';
+import { insertOr, uniqueLists } from './upsert';
+
+export async function getOrCreate(
+  context: Context,
+  given: unknown,
+  defaults: unknown = {},
+): Promise<[Instance, boolean]> {
+  const { runtime, model } = context;
+  const where = copyRecord(model, given, 'where');
+  const input = { ...copyRecord(model, defaults, 'defaults'), ...where };
+  const fields = Object.keys(where).map((name) => {
+    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
+    const value = where[name];
+    if (
+      isStored(field) &&
+      !(value instanceof Operator) &&
+      typeof value !== 'symbol' &&
+      !(field.kind === 'to-one' && isNewRow(field, value))
+    )
+      return field;
+    return refuse(model, name, 'needs a plain value or key in getOrCreate, because a new row gets it.');
+  });
+  if (fields.length === 0)
+    refuse(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
+  // As in an input, an object with a key stands for its row. It is no condition on that row's other fields.
+  for (const field of fields) {
+    if (field.kind === 'to-one') where[field.name] = referenceTo(field.target, field.references, where[field.name]);
+  }
+  const find = (): Promise<Instance | null> => findOne(context, 'getOrCreate', { where, primary: true });
+  const found = await find();
+  if (found) return [found, false];
+
+  const columns = columnsOf(fields.filter((field) => where[field.name] !== null));
+  if (uniqueLists(model).some((list) => !list.where && list.columns.every((column) => columns.includes(column))))
+    return insertOr(context, input, '', find);
+  // No constraint is sure to stop a second row, so callers with the same values take turns.
+  const texts = fields
+    .map((field) => JSON.stringify([field.name, readKey([field], { [field.name]: where[field.name] })]))
+    .sort();
+  const turn = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
+  return runtime.connection.transaction(async () => {
+    await runtime.connection.query('SELECT pg_advisory_xact_lock($1)', [turn.toString()]);
+    const meanwhile = await find();
+    return meanwhile ? [meanwhile, false] : insertOr(context, input, '', find);
+  });
+}

@@ -1,0 +1,130 @@
+// Writes checked rows of one model, with as few statements as the columns that they give allow.
+import type { Row } from '../../../connection/contract';
+import { sqlStateOf } from '../../../connection/driver-errors';
+import { QueryError, UniqueViolationError } from '../../../errors';
+import { arrayLiteral } from '../../../model/value-type';
+import { flatLayout, type KindLayout } from '../../../query/sql/row-layout';
+import { type Conflict, insertShape, planInsert, returnedColumns } from '../../../query/sql/insert';
+import type { Text } from '../../../query/ast/parameters';
+import { columnsOf, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../../metadata/catalog';
+import type { NewRow } from './graph';
+import type { Runtime } from '../../core/runtime';
+import { isHidden } from '../../core/change-tracking';
+
+/** Where a model's columns are in a new row's texts, and in the row that its insert returns. */
+export interface InsertLayout {
+  readonly columns: readonly TableColumn[];
+  readonly row: KindLayout;
+  /** The fields that the database may fill, so that leaving them out differs from null. */
+  readonly filled: ReadonlySet<StoredField>;
+}
+
+/** What to do about a row that exists, and the values of `assigned`. */
+export interface OnConflict extends Conflict {
+  readonly texts: readonly Text[];
+}
+
+// A parameter may hold 1 GB, and a string in Node half of that.
+const MAX_BATCH_CHARACTERS = 64 * 1024 * 1024;
+const NO_MATCHING_CONSTRAINT = '42P10';
+const layouts = new WeakMap<ModelInfo, InsertLayout>();
+
+export function insertLayout(model: ModelInfo): InsertLayout {
+  let layout = layouts.get(model);
+  if (!layout) {
+    const columns = model.tables.flatMap((table) => returnedColumns(model, table));
+    const row = flatLayout(
+      model,
+      model.stored,
+      columnsOf(model.stored).map((column) => columns.indexOf(column)),
+    );
+    const shown = new Set(model.stored.filter((field) => !isHidden(field)).map((field) => field.name));
+    const isFilled = ({ options, columns: [column] }: StoredField): boolean =>
+      column.identity || (options.serverDefault ?? column.generatedAs) !== undefined;
+    layouts.set(model, (layout = { columns, row: { ...row, shown }, filled: new Set(model.stored.filter(isFilled)) }));
+  }
+  return layout;
+}
+
+/** Rows that can share a statement. Those that give an identity come first, so that generated ones do not meet them. */
+export function batchesOf(model: ModelInfo, rows: readonly NewRow[]): (readonly NewRow[])[] {
+  if (rows.length === 1) return [rows];
+  const open = new Map<string, { rows: NewRow[]; characters: number }>();
+  const batches: NewRow[][] = [];
+  for (const row of rows) {
+    let absent = '';
+    let characters = 0;
+    for (let at = 0; at < row.texts.length; at++) {
+      if (row.texts[at] === undefined) absent += `${at},`;
+      else characters += row.texts[at]?.length ?? 0;
+    }
+    let batch = open.get(absent);
+    if (!batch || batch.characters > MAX_BATCH_CHARACTERS) {
+      open.set(absent, (batch = { rows: [], characters: 0 }));
+      batches.push(batch.rows);
+    }
+    batch.rows.push(row);
+    batch.characters += characters;
+  }
+  const { columns } = insertLayout(model);
+  const givesIdentity = ([{ texts }]: NewRow[]): boolean =>
+    columns.some((column, at) => column.identity && texts[at] !== undefined);
+  return batches.sort((left, right) => Number(givesIdentity(right)) - Number(givesIdentity(left)));
+}
+
+/** Gives the stored rows, in order, each with the columns of all its tables. */
+export async function insertBatch(
+  runtime: Runtime,
+  model: ModelInfo,
+  batch: readonly NewRow[],
+  conflict?: OnConflict,
+): Promise<Row[]> {
+  const layout = insertLayout(model);
+  let stored: Row[] = [];
+  for (const table of model.tables) {
+    const given: TableColumn[] = [];
+    const lists: Text[][] = [];
+    // The table of a joined subclass takes the key that the root's has just made.
+    for (const [index, column] of (table.parent ? table.primaryKey : []).entries()) {
+      const at = layout.columns.indexOf(model.tables[0].primaryKey[index]);
+      given.push(column);
+      lists.push(stored.map((row) => row[at]));
+    }
+    layout.columns.forEach((column, at) => {
+      if (column.table !== table || batch[0].texts[at] === undefined) return;
+      given.push(column);
+      lists.push(batch.map((row) => row.texts[at]!));
+    });
+    const query = { model, table, given, many: batch.length > 1, conflict };
+    const sql = runtime.plans.get(insertShape(query), () => planInsert(query));
+    const values = lists.map((list) => (query.many ? arrayLiteral(list) : list[0]));
+    if (query.many && given.length === 0) values.push(String(batch.length));
+    const { rows } = await (conflict
+      ? runtime.run(sql, [...values, ...conflict.texts]).catch(explainConflict(model, conflict))
+      : runtime.run(sql, values));
+    if (rows.length !== batch.length) throw missingRows(model, table, conflict);
+    const start = layout.columns.filter(
+      (column) => model.tables.indexOf(column.table) < model.tables.indexOf(table),
+    ).length;
+    stored = table.parent ? stored.map((row, index) => [...row.slice(0, start), ...rows[index]]) : rows;
+  }
+  return stored;
+}
+
+function explainConflict({ name }: ModelInfo, { columns }: OnConflict): (cause: unknown) => never {
+  return (cause) => {
+    if (sqlStateOf(cause) !== NO_MATCHING_CONSTRAINT) throw cause;
+    const lack = `its table has no unique constraint on (${columns.map((column) => column.name).join(', ')})`;
+    throw new QueryError(`${name}: ${lack}. Add it with "heirloom migrate generate".`, { model: name, cause });
+  };
+}
+
+function missingRows({ name }: ModelInfo, table: Table, conflict: OnConflict | undefined): Error {
+  const context = { model: name };
+  return conflict
+    ? new UniqueViolationError(
+        `${name}: a soft-deleted row has this key. Restore it, or delete it with force.`,
+        context,
+      )
+    : new QueryError(`${name}: a trigger or rule on "${table.name}" kept a row from being inserted.`, context);
+}

@@ -1,0 +1,49 @@
+// What a write returns when `as`, `select` or `relations` is given.
+import type { Selection } from '../../query/parse/selection';
+import { checkCallOptions } from '../../query/parse/arguments';
+import { Values } from '../../query/ast/parameters';
+import type { ModelInfo, StoredField } from '../../metadata/catalog';
+import { reread } from '../read/load';
+import { selectionOf, SHAPE_OPTIONS, type ShapeOptions } from '../read/options';
+import type { Context } from '../core/runtime';
+import { blankOf, type Instance, isHidden, Tracked } from '../core/change-tracking';
+
+export function shaped(
+  context: Context,
+  call: string,
+  options: ShapeOptions | undefined,
+  write: () => Promise<Instance[]>,
+): Promise<Instance[]> {
+  if (options === undefined) return write();
+  const { model, runtime } = context;
+  checkCallOptions(model, call, options, SHAPE_OPTIONS);
+  if (options.as === undefined && options.select === undefined && options.relations === undefined) return write();
+  const values = new Values();
+  const selection = selectionOf(context, options, values);
+  const readsMore =
+    selection.relations.length > 0 ||
+    model.kinds.some((kind) => kind.stored.some((field) => isHidden(field) && selection.named.has(field.name)));
+  return runtime.atomically(readsMore, async () => {
+    const written = await write();
+    const cut = readsMore ? undefined : written.map((instance) => project(instance, selection));
+    if (cut?.every((instance) => instance !== undefined)) return cut;
+    return reread(context, written, { selection, values, primary: true });
+  });
+}
+
+/** The selected fields of an instance, unless it lacks one. */
+function project(instance: Instance, selection: Selection): Instance | undefined {
+  const snapshot = Tracked.get(instance)!;
+  const { model } = snapshot.layout;
+  const cut = new (blankOf(model))();
+  for (const { name } of selectedFields(model, selection)) {
+    if (instance[name] === undefined) return undefined;
+    cut[name] = instance[name];
+  }
+  Tracked.set(cut, snapshot);
+  return cut;
+}
+
+function selectedFields(model: ModelInfo, { all, named }: Selection): StoredField[] {
+  return model.stored.filter((field) => field.primaryKey || named.has(field.name) || (all && !isHidden(field)));
+}
