@@ -2,7 +2,7 @@ import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { ISOLATION_LEVELS } from './options';
 import type { Session } from './session';
-import { Turns } from './turns';
+import { Turns } from './mutex';
 
 export type Callback = () => unknown;
 

@@ -3,17 +3,17 @@ import { type ClassConstructor, plainToInstance } from 'class-transformer';
 import type { Class } from '../model/markers';
 import { userValidatorsOf } from '../scanner/decorated';
 import { membersOf } from '../scanner/members';
-import { type Plain, type Reading, valueAt } from './input/property-rules';
-import { propertySchema } from './metadata/property-schema';
+import { type Plain, type Reading, valueAt } from './validation/property-rules';
+import { propertySchema } from './decorators/property-schema';
 import {
   documentedNames,
   documentProperty,
   setDocumentedNames,
   withInventedName,
   withName,
-} from './metadata/swagger-storage';
-import { addTransforms } from './metadata/transformer-metadata';
-import { forgetTransforms } from './metadata/transformer-storage';
+} from './decorators/swagger-storage';
+import { addTransforms } from './decorators/transformer-metadata';
+import { forgetTransforms } from './decorators/transformer-storage';
 import {
   addValidators,
   chainOf,
@@ -21,11 +21,11 @@ import {
   generatedPropertiesOf,
   keepInheritedRules,
   removeRules,
-} from './metadata/validator-metadata';
+} from './decorators/validator-metadata';
 import { nestedTypeOf } from './openapi';
-import { perCatalog, remembered } from './shape/catalogs';
-import { childOf, polymorphismOf, propertiesOf, type Property, type Shape } from './shape/shape';
-import { verifyShape } from './shape/verify';
+import { perCatalog, remembered } from './tree/catalogs';
+import { childOf, polymorphismOf, propertiesOf, type Property, type Shape } from './tree/node';
+import { verifyShape } from './tree/verify';
 import { standardSchemaOf } from './standard-schema';
 
 export type Constructor = new () => object;

@@ -4,9 +4,9 @@ import type { Class } from '../model/markers';
 import { membersOf } from '../scanner/members';
 import { suggestName, upperFirst } from '../util/strings';
 import { classOf, type Constructor } from './classes';
-import { remembered } from './shape/catalogs';
-import { parseSelection, pathsOf, type Selection, WHOLE } from './shape/selection';
-import type { DtoKind, Shape } from './shape/shape';
+import { remembered } from './tree/catalogs';
+import { parseSelection, pathsOf, type Selection, WHOLE } from './tree/selection';
+import type { DtoKind, Shape } from './tree/node';
 import type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';
 
 /** `DtoOptions` without the compiler's checks. */

@@ -3,13 +3,13 @@ import { Exclude } from 'class-transformer';
 import { QueryError, ValidationError } from '../errors';
 import type { Class } from '../model/markers';
 import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../metadata/catalog';
-import type { Plain } from './input/property-rules';
-import { exposureOf } from './metadata/transformer-storage';
-import { chainOf } from './metadata/validator-metadata';
-import { requireView, type View, type ViewField } from './output/view';
-import { finishQuery, readQuery } from './query/query-dto';
+import type { Plain } from './validation/property-rules';
+import { exposureOf } from './decorators/transformer-storage';
+import { chainOf } from './decorators/validator-metadata';
+import { requireView, type View, type ViewField } from './serialization/view';
+import { finishQuery, readQuery } from './query-string/query-dto';
 import type { PageQuery, SelectTree } from './requests';
-import { perCatalog, remembered, rememberCatalog } from './shape/catalogs';
+import { perCatalog, remembered, rememberCatalog } from './tree/catalogs';
 
 /** Tells DTOs about undeclared reverse sides, link fields and subclasses. */
 export function adoptCatalog(catalog: Catalog): void {

@@ -1,7 +1,7 @@
 export { CreateDto, Dto, ResponseDto, UpdateDto } from './factories';
 export type { HttpOptions } from './http-options';
 export { Paged } from './paged';
-export { QueryDto } from './query/query-dto';
+export { QueryDto } from './query-string/query-dto';
 export type { QueryOf, QueryOptions } from './query-types';
 export type { StandardSchema } from './standard-schema';
 export type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';

@@ -5,7 +5,7 @@ import type { JsonSchema } from '../model/value-type';
 import { settingOf } from '../scanner/members';
 import { upperFirst } from '../util/strings';
 import { classOf, finishClass, isGeneratedClass, shapeOf, variantsOf } from './classes';
-import { linkSchema } from './metadata/property-schema';
+import { linkSchema } from './decorators/property-schema';
 import {
   classSchemaOf,
   documentationOf,
@@ -16,10 +16,10 @@ import {
   setClassSchema,
   setDocumentedNames,
   withInventedName,
-} from './metadata/swagger-storage';
-import { generatedPropertiesOf } from './metadata/validator-metadata';
-import { perCatalog, remembered } from './shape/catalogs';
-import { childOf, keyPropertiesOf, propertiesOf, type Property, type Shape, takesKeys } from './shape/shape';
+} from './decorators/swagger-storage';
+import { generatedPropertiesOf } from './decorators/validator-metadata';
+import { perCatalog, remembered } from './tree/catalogs';
+import { childOf, keyPropertiesOf, propertiesOf, type Property, type Shape, takesKeys } from './tree/node';
 
 const generatedThunks = new WeakSet<object>();
 const aliases = new WeakMap<object, Map<string, Class>>();

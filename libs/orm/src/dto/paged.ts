@@ -1,10 +1,10 @@
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import type { Constructor } from './classes';
-import { documentProperty, schemaNameOf, setDocumentedNames, withInventedName } from './metadata/swagger-storage';
+import { documentProperty, schemaNameOf, setDocumentedNames, withInventedName } from './decorators/swagger-storage';
 import { documented } from './openapi';
-import { responseClassOf } from './output/response-class';
-import { remembered } from './shape/catalogs';
+import { responseClassOf } from './serialization/response-class';
+import { remembered } from './tree/catalogs';
 
 const pages = new WeakMap<Class, Constructor>();
 const items = new WeakMap<Class, Class>();

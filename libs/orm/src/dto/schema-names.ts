@@ -10,11 +10,11 @@ import {
   hasInventedName,
   schemaNameOf,
   withName,
-} from './metadata/swagger-storage';
-import { generatedPropertiesOf } from './metadata/validator-metadata';
+} from './decorators/swagger-storage';
+import { generatedPropertiesOf } from './decorators/validator-metadata';
 import { documented } from './openapi';
-import { remembered } from './shape/catalogs';
-import { isValue } from './shape/model-fields';
+import { remembered } from './tree/catalogs';
+import { isValue } from './tree/model-fields';
 
 function referencesOf(type: Class): Class[] {
   const extra = (Reflect.getMetadata(EXTRA_MODELS, type) ?? []) as unknown[];

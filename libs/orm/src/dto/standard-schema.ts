@@ -1,6 +1,6 @@
 // https://standardschema.dev: lets any library that takes a schema take a DTO class.
 import type { Class } from '../model/markers';
-import { DEFAULT_OPTIONS, issuesOf, validateObject, type Verdict } from './input/validate';
+import { DEFAULT_OPTIONS, issuesOf, validateObject, type Verdict } from './validation/validate';
 
 /** What `~standard.validate` gives. */
 export type StandardResult<T> =

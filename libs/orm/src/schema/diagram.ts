@@ -1,7 +1,7 @@
 // The models' tables as a Mermaid entity-relationship diagram.
 import { declarationOf, isModelClass } from '../model/declarations';
 import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../metadata/catalog';
-import { labelOf, sameSet } from './description';
+import { labelOf, sameSet } from './describe/description';
 
 const quoted = (text: string): string => `"${text.replace(/["%\\\p{Cc}]/gu, '_')}"`;
 // Mermaid has no quoting for the type and the name of an attribute.

@@ -2,17 +2,25 @@
 import type { Connection } from '../connection/contract';
 import type { Catalog } from '../metadata/catalog';
 import { quoteIdentifier } from '../util/strings';
-import { describeCatalog, readSearchPath } from './describe-catalog';
-import { describeDatabase } from './describe-database';
-import { findColumn, findTable, idOf, labelOf, sameSet, type SchemaShape, type TableShape } from './description';
-import { compare, type Comparison, type TablePair } from './diff/compare';
-import { enumsToRebuild } from './diff/enum-steps';
-import { planSteps } from './diff/plan';
-import { findRenames, formerName, invertRenames, type Renames } from './diff/renames';
-import type { Step } from './diff/step';
-import { withKeptNames, withoutStrangers } from './diff/adoption';
-import { equivalenceFor } from './equivalence';
-import { type Ownership, ownershipOf, recall } from './ownership';
+import { describeCatalog, readSearchPath } from './describe/catalog';
+import { describeDatabase } from './describe/database';
+import {
+  findColumn,
+  findTable,
+  idOf,
+  labelOf,
+  sameSet,
+  type SchemaShape,
+  type TableShape,
+} from './describe/description';
+import { compare, type Comparison, type TablePair } from './compare/compare';
+import { enumsToRebuild } from './steps/enums';
+import { planSteps } from './steps/plan';
+import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
+import type { Step } from './steps/step';
+import { withKeptNames, withoutStrangers } from './compare/adoption';
+import { equivalenceFor } from './compare/equivalence';
+import { type Ownership, ownershipOf, recall } from './describe/ownership';
 
 export interface Difference {
   /** From the database to the models. A step with no SQL only asks a question about the rows. */

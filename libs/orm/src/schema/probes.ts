@@ -1,5 +1,5 @@
 import type { Connection } from '../connection/contract';
-import type { Step } from './diff/step';
+import type { Step } from './steps/step';
 
 export async function countRows(connection: Connection, rows: string): Promise<number> {
   const [{ count }] = await connection.query<{ count: string }>(`SELECT count(*)::text AS count ${rows}`);

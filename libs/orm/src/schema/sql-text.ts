@@ -1,6 +1,6 @@
 // Just enough reading of SQL text to tell literals and identifiers from the rest.
 import { quoteIdentifier, quoteLiteral } from '../util/strings';
-import type { Named } from './description';
+import type { Named } from './describe/description';
 
 const TOKEN = /\bE'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|"(?:[^"]|"")*"|[\p{L}_][\p{L}\p{N}_$]*/gisu;
 

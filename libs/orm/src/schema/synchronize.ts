@@ -1,11 +1,11 @@
 import type { Connection } from '../connection/contract';
 import { ConnectionError } from '../errors';
 import type { Catalog } from '../metadata/catalog';
-import type { Step } from './diff/step';
+import type { Step } from './steps/step';
 import { findDifference } from './difference';
 import { takeSchemaLock } from './lock';
 import { MigrationError, reasonOf } from './migration-error';
-import { NO_OWNERSHIP } from './ownership';
+import { NO_OWNERSHIP } from './describe/ownership';
 import { bullets, findObstacles } from './probes';
 
 const ADVICE = 'Write a migration with `heirloom migrate generate NAME`.';

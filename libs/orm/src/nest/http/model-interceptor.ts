@@ -1,7 +1,7 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { catchError, map, type Observable } from 'rxjs';
-import { dumpModels } from '../../dto/output/values';
+import { dumpModels } from '../../dto/serialization/values';
 import { OrmError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { toHttpException } from './exceptions';

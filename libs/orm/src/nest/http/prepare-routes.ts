@@ -1,9 +1,9 @@
 // Finishes the DTOs of all routes. It runs while providers are made, since createDocument precedes every lifecycle hook.
 import { HttpStatus, Logger, RequestMethod } from '@nestjs/common';
 import { ApiBody } from '@nestjs/swagger';
-import { classIn, EXTRA_MODELS } from '../../dto/metadata/swagger-storage';
+import { classIn, EXTRA_MODELS } from '../../dto/decorators/swagger-storage';
 import { documented } from '../../dto/openapi';
-import { finishQuery } from '../../dto/query/query-dto';
+import { finishQuery } from '../../dto/query-string/query-dto';
 import { settleSchemas } from '../../dto/schema-names';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';

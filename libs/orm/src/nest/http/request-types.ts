@@ -1,12 +1,12 @@
 // Which parameter types the library validates, and how.
 import { finishClass } from '../../dto/classes';
 import { generate } from '../../dto/factories';
-import { isPlain, type Plain } from '../../dto/input/property-rules';
-import { type RequestOptions, validateList, validateObject, type Verdict } from '../../dto/input/validate';
-import { generatedPropertiesOf } from '../../dto/metadata/validator-metadata';
-import { finishQuery, validateQuery } from '../../dto/query/query-dto';
-import { perCatalog, scanned } from '../../dto/shape/catalogs';
-import { fieldsOf, isValue, keyNamesOf } from '../../dto/shape/model-fields';
+import { isPlain, type Plain } from '../../dto/validation/property-rules';
+import { type RequestOptions, validateList, validateObject, type Verdict } from '../../dto/validation/validate';
+import { generatedPropertiesOf } from '../../dto/decorators/validator-metadata';
+import { finishQuery, validateQuery } from '../../dto/query-string/query-dto';
+import { perCatalog, scanned } from '../../dto/tree/catalogs';
+import { fieldsOf, isValue, keyNamesOf } from '../../dto/tree/model-fields';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import { Invalid } from '../../model/value-type';

@@ -8,12 +8,12 @@ import {
 } from '@nestjs/common';
 import { map, type Observable } from 'rxjs';
 import { generate, type LooseOptions, parseChoice, suffixOf } from '../../dto/factories';
-import { schemaNameOf } from '../../dto/metadata/swagger-storage';
-import { serialize } from '../../dto/output/serialize';
-import { narrowView, requireView, type View } from '../../dto/output/view';
-import { schemaClassOf } from '../../dto/output/view-schema';
+import { schemaNameOf } from '../../dto/decorators/swagger-storage';
+import { serialize } from '../../dto/serialization/serialize';
+import { narrowView, requireView, type View } from '../../dto/serialization/view';
+import { schemaClassOf } from '../../dto/serialization/view-schema';
 import { Paged, pagedItemOf } from '../../dto/paged';
-import { perCatalog } from '../../dto/shape/catalogs';
+import { perCatalog } from '../../dto/tree/catalogs';
 import type { RouteChoice } from '../../dto/types';
 import { ModelError } from '../../errors';
 import { isModelClass } from '../../model/declarations';

@@ -2,7 +2,7 @@
 import { Invalid, valueTypeOf } from '../../model/value-type';
 import type { ColumnOptions, ColumnTypeName } from '../../model/options';
 import { snakeCase } from '../../util/strings';
-import type { ColumnShape } from '../description';
+import type { ColumnShape } from '../describe/description';
 import { stringLiteral } from '../source-text';
 import { withoutOuterParentheses } from '../sql-text';
 import { Code, type EnumSketch, type FieldSketch, type Options } from './sketch';

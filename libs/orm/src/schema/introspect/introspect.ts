@@ -2,8 +2,8 @@
 import type { Connection } from '../../connection/contract';
 import { ConfigurationError } from '../../errors';
 import { lowerFirst, suggestName } from '../../util/strings';
-import { readSearchPath } from '../describe-catalog';
-import { describeDatabase, isUserSchemaSql, schemaNameSql } from '../describe-database';
+import { readSearchPath } from '../describe/catalog';
+import { describeDatabase, isUserSchemaSql, schemaNameSql } from '../describe/database';
 import {
   findColumn,
   idOf,
@@ -12,7 +12,7 @@ import {
   type Named,
   type SchemaShape,
   type TableShape,
-} from '../description';
+} from '../describe/description';
 import { isHistoryTable } from '../migrations/history';
 import { bullets } from '../probes';
 import { listedValues, withoutOuterParentheses } from '../sql-text';

@@ -1,6 +1,6 @@
 // Decides which fields a table's columns become: relations where a foreign key can be one, and plain columns elsewhere.
 import { lowerFirst } from '../../util/strings';
-import { findColumn, type ForeignKeyShape, idOf, labelOf, sameSet } from '../description';
+import { findColumn, type ForeignKeyShape, idOf, labelOf, sameSet } from '../describe/description';
 import { camelCase } from './names';
 import type { ModelSketch, RelationSketch, StoredSketch } from './sketch';
 

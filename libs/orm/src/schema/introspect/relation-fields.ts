@@ -1,6 +1,6 @@
 // Both sides of each relation, and link tables as many-to-many.
 import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
-import { findColumn, type IndexShape, sameList, sameSet } from '../description';
+import { findColumn, type IndexShape, sameList, sameSet } from '../describe/description';
 import { spellingOf } from './column-fields';
 import { camelCase, plural, singular } from './names';
 import { Code, type FieldSketch, type ModelSketch, type RelationSketch, type StoredSketch } from './sketch';

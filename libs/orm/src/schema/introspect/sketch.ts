@@ -1,5 +1,5 @@
 // A model as it is about to be written.
-import type { ForeignKeyShape, TableShape } from '../description';
+import type { ForeignKeyShape, TableShape } from '../describe/description';
 import type { NamePool } from './names';
 
 /** Source code in place of a value. */

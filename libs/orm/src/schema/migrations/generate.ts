@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
 import type { Catalog } from '../../metadata/catalog';
-import type { Step } from '../diff/step';
+import type { Step } from '../steps/step';
 import { type Difference, findDifference } from '../difference';
 import { MigrationError, reasonOf } from '../migration-error';
 import { bullets, countRows, findObstacles, rowsText } from '../probes';

@@ -1,6 +1,6 @@
 // The source of a migration file.
 import { upperFirst } from '../../util/strings';
-import type { Step } from '../diff/step';
+import type { Step } from '../steps/step';
 import { commentText, stringLiteral, templateLiteral } from '../source-text';
 import { breakSql, escapeForKnex, indentSql } from '../sql-text';
 import { MIGRATION_FORMAT } from './files';

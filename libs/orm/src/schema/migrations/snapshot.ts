@@ -3,7 +3,7 @@ import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isRecord } from '../../util/option-rules';
 import { MigrationError, reasonOf } from '../migration-error';
-import type { Ownership, TableRecord } from '../ownership';
+import type { Ownership, TableRecord } from '../describe/ownership';
 import { readText } from '../read-text';
 
 const FORMAT = 1;

@@ -1,0 +1,157 @@
+// The class-validator rules of generated properties.
+import {
+  getMetadataStorage,
+  type ValidationArguments,
+  ValidationTypes,
+  type ValidatorConstraintInterface,
+} from 'class-validator';
+import type { Class } from '../../model/markers';
+import { Invalid } from '../../model/value-type';
+import { ownRulesOf, userValidatorsOf, type ValidatorMetadata } from '../../scanner/decorated';
+import { isAllowedAbsence, problemOf } from '../validation/property-rules';
+import { perCatalog, remembered } from '../tree/catalogs';
+import { isValue, type ModelField } from '../tree/model-fields';
+import { type Property, takesKeys } from '../tree/node';
+
+const storage = getMetadataStorage();
+
+/** Registers a constraint with its instance, so that the container of `useContainer` is never asked for one. */
+export function defineConstraint(name: string, async: boolean, instance: ValidatorConstraintInterface): Class {
+  const target = class {};
+  storage.addConstraintMetadata({ target, name, async, instance });
+  return target;
+}
+
+function addRule(target: Class, propertyName: string, rule: ValidatorMetadata): void {
+  storage.addValidationMetadata({ ...rule, target, propertyName });
+}
+
+/** The name of every rule that follows from a field's declaration, as opposed to one that a user wrote. */
+export const GENERATED = 'generated';
+
+export function addGeneratedRule(
+  target: Class,
+  propertyName: string,
+  type: string,
+  constraint: unknown,
+  constraintCls?: Class,
+): void {
+  const message = type === ValidationTypes.NESTED_VALIDATION ? '$property must be an object' : undefined;
+  const rule = {
+    type,
+    name: GENERATED,
+    target,
+    propertyName,
+    constraintCls,
+    constraints: [constraint],
+    message,
+    always: true,
+  };
+  storage.addValidationMetadata(rule as unknown as ValidatorMetadata);
+}
+
+/** A class and those that it extends, nearest first. */
+export function chainOf(type: Class): Class[] {
+  const parent = Object.getPrototypeOf(type) as Class;
+  return parent === Function.prototype ? [type] : [type, ...chainOf(parent)];
+}
+
+const propertyIn = ({ constraints }: Pick<ValidationArguments, 'constraints'>): Property => constraints[0] as Property;
+
+const FITS_FIELD = defineConstraint('fitsField', false, {
+  validate: (value, args) => !propertyIn(args!).inbound || !problemOf(propertyIn(args!), value),
+  defaultMessage: (args) => problemOf(propertyIn(args!), args!.value)!,
+});
+
+/** The generated property that a rule checks against its field. Mapped types copy it with the rule. */
+export function propertyOfRule(rule: ValidatorMetadata): Property | undefined {
+  return rule.constraintCls === FITS_FIELD ? propertyIn(rule) : undefined;
+}
+
+/** The generated properties of a DTO, of a subclass of one, or of a mapped type made from one. */
+export function generatedPropertiesOf(type: Class): Map<string, Property> {
+  const properties = new Map<string, Property>();
+  for (const ancestor of chainOf(type).reverse()) {
+    for (const rule of ownRulesOf(ancestor))
+      if (propertyOfRule(rule)) properties.set(rule.propertyName, propertyIn(rule));
+  }
+  return properties;
+}
+
+export function addValidators(type: Class, property: Property): void {
+  const { name, field, shape } = property;
+  // No option of class-validator skips a rule of this type.
+  addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, property, FITS_FIELD);
+  if (!property.inbound) return;
+  if (field.nullable || !property.required || shape.via) {
+    const isChecked = (object: object, value: unknown): boolean => !isAllowedAbsence(property, value, object);
+    addGeneratedRule(type, name, ValidationTypes.CONDITIONAL_VALIDATION, isChecked);
+  }
+  if (!isValue(field) && (property.expanded || shape.kind === 'ResponseDto')) {
+    addGeneratedRule(type, name, ValidationTypes.NESTED_VALIDATION, property);
+  }
+  for (const rule of modelRulesOf(field)) addRule(type, name, rule);
+}
+
+/** Whether keys are all that a relation takes is known only with its target, so such a rule is removed later. */
+export function dropNeedlessNesting(type: Class): void {
+  removeRules(type, (rule) => {
+    const generated = rule.name === GENERATED && rule.type === ValidationTypes.NESTED_VALIDATION;
+    return generated && takesKeys(propertyIn(rule));
+  });
+}
+
+export function removeRules(type: Class, matches: (rule: ValidatorMetadata) => boolean): void {
+  const rules = ownRulesOf(type);
+  if (rules.some(matches)) rules.splice(0, rules.length, ...rules.filter((rule) => !matches(rule)));
+}
+
+const modelRules = new Map<ModelField, ValidatorMetadata[]>();
+
+/**
+ * The validators written on the model. They see only values of the field's type, and their `@IsOptional` and
+ * `@ValidateIf` govern them alone: the column's own rule always holds.
+ */
+function modelRulesOf(field: ModelField): ValidatorMetadata[] {
+  return remembered(modelRules, field, () => {
+    const rules = userValidatorsOf(field);
+    if (rules.length === 0) return rules;
+    const conditions = rules.filter((rule) => rule.type === ValidationTypes.CONDITIONAL_VALIDATION);
+    const applies = ({ object, value }: ValidationArguments): boolean =>
+      value !== undefined &&
+      value !== null &&
+      !(isValue(field) && field.type.parse(value) instanceof Invalid) &&
+      conditions.every((rule) => (rule.constraints[0] as (object: object, value: unknown) => boolean)(object, value));
+    return rules.flatMap((rule) => {
+      if (rule.type === ValidationTypes.NESTED_VALIDATION) return isValue(field) ? [rule] : [];
+      const [constraint] = rule.constraintCls ? storage.getTargetValidatorConstraints(rule.constraintCls) : [];
+      if (!constraint) return [];
+      const constraintCls = defineConstraint(constraint.name, constraint.async, {
+        validate: (value, args) => !applies(args!) || constraint.instance.validate(value, args),
+        defaultMessage: (args) => constraint.instance.defaultMessage?.(args) ?? '',
+      });
+      return [{ ...rule, constraintCls }];
+    });
+  });
+}
+
+/** class-validator lets one rule in a subclass drop all inherited ones of its type. Here a rule only adds. */
+export const keepInheritedRules = perCatalog((type: Class): void => {
+  const own = ownRulesOf(type);
+  if (own.length === 0 || chainOf(type).length === 1) return;
+  const redefined = new Set(own.filter(propertyOfRule).map((rule) => rule.propertyName));
+  const generated = generatedPropertiesOf(type);
+  const shadowed = chainOf(type)
+    .slice(1)
+    .flatMap(ownRulesOf)
+    .filter(({ propertyName: name }) => generated.has(name) && !redefined.has(name))
+    .filter((rule) => own.some((mine) => mine.propertyName === rule.propertyName && mine.type === rule.type));
+  for (const rule of shadowed) {
+    const isCopy = (mine: ValidatorMetadata): boolean =>
+      mine.propertyName === rule.propertyName &&
+      mine.type === rule.type &&
+      mine.constraintCls === rule.constraintCls &&
+      mine.constraints === rule.constraints;
+    if (!own.some(isCopy)) addRule(type, rule.propertyName, rule);
+  }
+});

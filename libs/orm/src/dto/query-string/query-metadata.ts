@@ -1,0 +1,92 @@
+// Swagger, class-validator and class-transformer metadata of a QueryDto's parameters.
+import { Expose, Transform } from 'class-transformer';
+import { type ValidationArguments, ValidationTypes } from 'class-validator';
+import { LIMITS } from '../../limits';
+import type { Class } from '../../model/markers';
+import type { JsonSchema } from '../../model/value-type';
+import type { Plain } from '../validation/property-rules';
+import { documentationOf, documentedNames, documentProperty, setDocumentedNames } from '../decorators/swagger-storage';
+import { addGeneratedRule, defineConstraint } from '../decorators/validator-metadata';
+import type { FilterOperator } from '../requests';
+import { parseQuery } from './parse-query';
+import { DEFAULT_LIMIT, type Filter, type QueryShape, RESERVED } from './query-parameters';
+
+const MEANINGS: Record<FilterOperator, string> = {
+  eq: 'equals the value',
+  ne: 'differs from the value',
+  gt: 'is greater than the value',
+  gte: 'is at least the value',
+  lt: 'is less than the value',
+  lte: 'is at most the value',
+  in: 'is one of the values',
+  isnull: 'is null (true) or is not (false)',
+  contains: 'contains the value',
+  icontains: 'contains the value, in any case',
+  startswith: 'starts with the value',
+  endswith: 'ends with the value',
+};
+
+const NONE = new Set<string>();
+
+function problemsOf({ constraints, property, value }: ValidationArguments): string[] {
+  return parseQuery(constraints[0] as QueryShape, { [property]: value as unknown }, NONE).issues.map(
+    (issue) => issue.message,
+  );
+}
+
+const FITS_PARAMETER = defineConstraint('fitsParameter', false, {
+  validate: (_, args) => problemsOf(args!).length === 0,
+  defaultMessage: (args) => problemsOf(args!).join('; '),
+});
+
+export function isParameterRule(rule: { constraintCls?: unknown }): boolean {
+  return rule.constraintCls === FITS_PARAMETER;
+}
+
+function addParameter(type: Class, shape: QueryShape, name: string, schema: JsonSchema): void {
+  addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, shape, FITS_PARAMETER);
+  Expose()(type.prototype as object, name);
+  const read = ({ obj }: { obj: Plain }): unknown => {
+    const { values, issues } = parseQuery(shape, { [name]: obj[name] }, NONE);
+    // The extended parser puts several operators under one name, and `page()` takes them so too.
+    const converted = issues.length === 0 && Object.keys(values).every((key) => key === name || key === 'limit');
+    return converted ? values[name] : obj[name];
+  };
+  Transform(read, { toClassOnly: true })(type.prototype as object, name);
+  documentProperty(type, name, { ...schema, required: false });
+}
+
+function filterSchema({ path, operator, type }: Filter): JsonSchema {
+  const description = `Rows whose ${path.join('.')} ${MEANINGS[operator]}`;
+  if (operator === 'isnull') return { type: 'boolean', description };
+  // An operand may lie outside the limits of stored values.
+  const { type: name = 'string', format, enum: values } = (type.item ?? type).schema;
+  const typed = type.name !== 'string' && type.name !== 'text' && format !== undefined;
+  const operand = { type: name, ...(typed && { format }), ...(values !== undefined && { enum: values }) };
+  if (operator !== 'in' && !type.item) return { ...operand, description };
+  return { type: 'array', items: operand, maxItems: LIMITS.queryValues, description };
+}
+
+function pagingSchemas({ sort, maxLimit }: QueryShape): [string, JsonSchema][] {
+  const names = sort.map((path) => path.join('.'));
+  const term = `-?(${names.map((name) => name.replace(/[.$]/g, '\\$&')).join('|')})`;
+  const order = `Fields to order by, separated by commas; a leading "-" descends: ${names.join(', ')}`;
+  const limit = { type: 'integer', minimum: 1, maximum: maxLimit, default: Math.min(DEFAULT_LIMIT, maxLimit) };
+  const schemas: [string, JsonSchema][] = [
+    ['sort', { type: 'string', pattern: `^${term}(,${term})*$`, description: order }],
+    ['limit', { ...limit, description: 'Rows in the page' }],
+    ['cursor', { type: 'string', description: 'The nextCursor of the page before' }],
+  ];
+  return names.length > 0 ? schemas : schemas.slice(1);
+}
+
+/** Adds the parameters that the class does not have yet. */
+export function describeParameters(type: Class, shape: QueryShape, filters: Iterable<[string, Filter]>): void {
+  const schemas = [
+    ...[...filters].map(([name, filter]) => [name, filterSchema(filter)] as const),
+    ...pagingSchemas(shape),
+  ];
+  for (const [name, schema] of schemas) if (!documentationOf(type, name)) addParameter(type, shape, name, schema);
+  const names = new Set([...RESERVED.filter((name) => documentationOf(type, name)), ...schemas.map(([name]) => name)]);
+  setDocumentedNames(type, [...new Set([...names, ...documentedNames(type)])]);
+}

@@ -1,0 +1,104 @@
+// The parameters that a QueryDto takes.
+import { ModelError } from '../../errors';
+import type { Class } from '../../model/markers';
+import type { ValueType } from '../../model/value-type';
+import { suggestName } from '../../util/strings';
+import type { FilterOperator } from '../requests';
+import { perCatalog } from '../tree/catalogs';
+import { fieldsOf, isHidden, isValue, keyNamesOf, type ModelField, type ValueField } from '../tree/model-fields';
+
+export interface QueryShape {
+  readonly model: Class;
+  readonly filter: readonly (readonly string[])[];
+  readonly sort: readonly (readonly string[])[];
+  readonly maxLimit: number;
+}
+
+export interface Filter {
+  readonly path: readonly string[];
+  readonly operator: FilterOperator;
+  readonly type: ValueType;
+}
+
+export const RESERVED = ['sort', 'limit', 'cursor'];
+export const DEFAULT_LIMIT = 20;
+
+const EQUALITY = ['eq', 'ne', 'in'] as const;
+const ORDERED = [...EQUALITY, 'gt', 'gte', 'lt', 'lte'] as const;
+const OPERATORS: Record<ValueType['family'], readonly FilterOperator[]> = {
+  text: [...ORDERED, 'contains', 'icontains', 'startswith', 'endswith'],
+  number: ORDERED,
+  time: ORDERED,
+  boolean: ['eq', 'ne'],
+  other: EQUALITY,
+  array: ['eq', 'ne', 'contains'],
+  json: [],
+};
+
+/** The fields along a path. One that ends in a to-one stands for the target's key. */
+function follow(
+  model: Class,
+  option: 'filter' | 'sort',
+  path: readonly string[],
+): { fields: ModelField[]; column: ValueField } {
+  const refuse = (problem: string): never => {
+    const message = `QueryDto(${model.name}): ${option} names "${path.join('.')}", ${problem}`;
+    throw new ModelError(message, { model: model.name, field: path[0] });
+  };
+  const fields: ModelField[] = [];
+  for (const name of path) {
+    const above = fields.at(-1);
+    if (above && isValue(above)) return refuse(`but ${above.name} has no fields below it.`);
+    const owner = above?.target() ?? model;
+    const known = fieldsOf(owner);
+    const visible = [...known.keys()].filter((other) => !isHidden(known.get(other)));
+    fields.push(known.get(name) ?? refuse(`but ${owner.name} has no field "${name}". ${suggestName(name, visible)}`));
+  }
+  if (option === 'sort' && fields.some((field) => !isValue(field) && field.many))
+    refuse('which leads through a to-many.');
+  let column = fields.at(-1)!;
+  while (!isValue(column)) {
+    const target = column.target();
+    const key = keyNamesOf(target);
+    if (column.kind !== 'to-one' || key.length !== 1)
+      refuse(`which is a relation. Name a field of it, such as "${[...path, key[0]].join('.')}".`);
+    column = fieldsOf(target).get(key[0])!;
+  }
+  if (column.kind === 'computed') refuse('which is computed, so the database does not have it.');
+  if (isHidden(column)) refuse('which is hidden. A client could guess its value from the results.');
+  if (column.options.encrypt) refuse('which is encrypted, so the database cannot compare it.');
+  if (column.type.name === 'json' && (option === 'sort' || !column.nullable)) refuse('which is a json column.');
+  return { fields, column };
+}
+
+/** The filters of one path, by the name of their parameter. */
+export function filtersAt(model: Class, path: readonly string[]): [string, Filter][] {
+  const { fields, column } = follow(model, 'filter', path);
+  const { type } = column;
+  const compared = type.name === 'json' ? [] : isValue(fields.at(-1)!) ? OPERATORS[type.family] : EQUALITY;
+  const operators: FilterOperator[] = fields.at(-1)!.nullable ? [...compared, 'isnull'] : [...compared];
+  const name = path.join('.');
+  return operators.map((operator) => {
+    const bare = operator === 'eq' && !RESERVED.includes(name);
+    return [bare ? name : `${name}[${operator}]`, { path, operator, type }];
+  });
+}
+
+export interface QueryParameters {
+  readonly filters: ReadonlyMap<string, Filter>;
+  /** The path to order by, by its name in `sort`. */
+  readonly sorts: ReadonlyMap<string, readonly string[]>;
+}
+
+export const parametersOf = perCatalog(({ model, filter, sort }: QueryShape): QueryParameters => {
+  const sorts = sort.map((path) => {
+    let last = follow(model, 'sort', path).fields.at(-1)!;
+    const full = [...path];
+    while (!isValue(last)) {
+      last = fieldsOf(last.target()).get(keyNamesOf(last.target())[0])!;
+      full.push(last.name);
+    }
+    return [path.join('.'), full] as const;
+  });
+  return { filters: new Map(filter.flatMap((path) => filtersAt(model, path))), sorts: new Map(sorts) };
+});

@@ -1,0 +1,183 @@
+// The second pass over a request: runs class-validator's rules from their plans, with its verdicts and messages.
+import { type ValidationArguments, ValidationError, type ValidatorOptions } from 'class-validator';
+import { LIMITS } from '../../limits';
+import type { Class } from '../../model/markers';
+import type { ValidatorMetadata } from '../../scanner/decorated';
+import { isHidden, isValue } from '../tree/model-fields';
+import type { Build } from './build';
+import type { Plain } from './property-rules';
+import { type Check, type PropertyRules, rulePlanOf } from './rule-plan';
+
+export function failure(property: string, constraints: Record<string, string> = {}): ValidationError {
+  const error = new ValidationError();
+  error.property = property;
+  error.children = [];
+  error.constraints = constraints;
+  return error;
+}
+
+/** A json value may have a `constructor` of its own. */
+function classOf(object: object): Class {
+  return (Object.getPrototypeOf(object) as object).constructor as Class;
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+}
+
+function itemsOf(value: unknown): unknown[] | undefined {
+  if (Array.isArray(value)) return value as unknown[];
+  return value instanceof Set || value instanceof Map ? [...(value.values() as Iterable<unknown>)] : undefined;
+}
+
+function fillIn(template: ValidatorMetadata['message'], args: ValidationArguments): string {
+  let message = typeof template === 'function' ? template(args) : (template ?? '');
+  if (!message.includes('$')) return message;
+  args.constraints?.forEach((constraint: unknown, index) => {
+    const text = Array.isArray(constraint) ? constraint.join(', ') : String(constraint);
+    message = message.replaceAll(`$constraint${index + 1}`, text);
+  });
+  if (['string', 'boolean', 'number'].includes(typeof args.value)) {
+    message = message.replaceAll('$value', () => String(args.value));
+  }
+  return message.replaceAll('$property', args.property).replaceAll('$target', args.targetName);
+}
+
+export class Checker {
+  readonly pending: PromiseLike<unknown>[] = [];
+  failures = 0;
+
+  constructor(
+    private readonly build: Build,
+    private readonly options: ValidatorOptions,
+  ) {}
+
+  /** So many values are bad that no more are looked at. */
+  get exhausted(): boolean {
+    return this.failures >= LIMITS.requestErrors;
+  }
+
+  object(object: object, errors: ValidationError[]): void {
+    const plan = rulePlanOf(classOf(object), this.options);
+    if (this.build.refusals) this.addRefusals(object, errors);
+    const { doubtful, customBelow } = this.build;
+    for (const rules of plan.values()) {
+      if (doubtful || rules.custom || (customBelow && rules.nested)) this.property(object, rules, errors);
+    }
+  }
+
+  fail(error: ValidationError, name: string, message: string): void {
+    error.constraints![name] = message;
+    this.failures++;
+  }
+
+  private addRefusals(object: object, errors: ValidationError[]): void {
+    for (const [property, name, message] of this.build.refusals?.get(object) ?? []) {
+      if (!this.exhausted) this.fail(errors[errors.push(failure(property)) - 1], name, message);
+    }
+  }
+
+  private property(object: object, rules: PropertyRules, errors: ValidationError[]): void {
+    const value = (object as Plain)[rules.name];
+    for (const applies of rules.conditions) if (!applies(object, value)) return;
+    const error = failure(rules.name);
+    errors.push(error);
+    const secret = isHidden(rules.property?.field);
+    // An object may hold a hidden field.
+    const shown = !secret && !rules.nested && (!rules.property || isValue(rules.property.field));
+    if (shown && this.options.validationError?.value !== false) error.value = value;
+    for (const check of rules.definedChecks) this.run(check, object, value, error, secret);
+    if (this.skips(value)) return;
+    for (const check of rules.checks) this.run(check, object, value, error, secret);
+    if (rules.nested) this.nested(rules, value, error);
+    else if (this.build.refusals && rules.property) this.keys(value, error);
+  }
+
+  private skips(value: unknown): boolean {
+    const { skipMissingProperties, skipNullProperties, skipUndefinedProperties } = this.options;
+    if (value === undefined) return Boolean(skipMissingProperties || skipUndefinedProperties);
+    return value === null && Boolean(skipMissingProperties || skipNullProperties);
+  }
+
+  private stopsAt(error: ValidationError): boolean {
+    return this.options.stopAtFirstError === true && Object.keys(error.constraints!).length > 0;
+  }
+
+  private run(check: Check, object: object, value: unknown, error: ValidationError, secret: boolean): void {
+    const { rule, constraint, generated } = check;
+    if ((generated && !this.build.doubtful) || this.stopsAt(error) || rule.validateIf?.(object, value) === false)
+      return;
+    const { propertyName: property, constraints } = rule;
+    const args = { targetName: object.constructor.name, property, object, value, constraints };
+    const instance = (check.instance ??= constraint.instance);
+    const settle = (valid: unknown): void => {
+      if (valid) return;
+      const name = constraint.name || rule.type;
+      const standard = this.options.dismissDefaultMessages ? undefined : instance.defaultMessage?.(args);
+      this.fail(error, name, fillIn(rule.message || standard || '', secret ? { ...args, value: '***' } : args));
+      if (rule.context) (error.contexts ??= {})[name] = rule.context as unknown;
+    };
+    const verdicts = rule.each ? itemsOf(value)?.map((item) => instance.validate(item, args)) : undefined;
+    const verdict = verdicts ? allOf(verdicts) : instance.validate(value, args);
+    if (isThenable(verdict)) this.pending.push(verdict.then(settle));
+    else settle(verdict);
+  }
+
+  private nested(rules: PropertyRules, value: unknown, error: ValidationError): void {
+    if (value === undefined || this.stopsAt(error)) return;
+    const items = itemsOf(value);
+    if (items) {
+      for (let index = 0; index < items.length && !this.exhausted; index++) {
+        if (this.skips(items[index])) continue;
+        const child = failure(String(index));
+        error.children!.push(child);
+        this.nested(rules, items[index], child);
+      }
+    } else if (value instanceof Object) {
+      this.dropUnknown(value, error.children!);
+      this.object(value, error.children!);
+    } else {
+      const rule = rules.nested!;
+      const args = { targetName: 'Function', property: rules.name, object: {}, value, constraints: rule.constraints };
+      this.fail(error, rule.type, fillIn(rule.message, args));
+    }
+  }
+
+  /** For the objects that class-transformer made. Those of the first pass have no unknown property. */
+  private dropUnknown(object: object, errors: ValidationError[]): void {
+    if (!this.build.doubtful && classOf(object) !== Object) return;
+    const plan = rulePlanOf(classOf(object), this.options);
+    for (const name of Object.keys(object)) {
+      if (plan.has(name)) continue;
+      if (!this.options.forbidNonWhitelisted) delete (object as Plain)[name];
+      else if (!this.exhausted) {
+        this.fail(errors[errors.push(failure(name)) - 1], 'whitelistValidation', `property ${name} should not exist`);
+      }
+    }
+  }
+
+  /** Objects that stand for a key have no rules of their own, but can hold unknown properties. */
+  private keys(value: unknown, error: ValidationError): void {
+    if (!Array.isArray(value)) return this.addRefusals(value as object, error.children!);
+    value.forEach((item: object, index) => {
+      if (!this.build.refusals!.has(item)) return;
+      const child = failure(String(index));
+      error.children!.push(child);
+      this.addRefusals(item, child.children!);
+    });
+  }
+}
+
+function allOf(verdicts: readonly unknown[]): boolean | Promise<boolean> {
+  return verdicts.some(isThenable) ? Promise.all(verdicts).then((all) => all.every(Boolean)) : verdicts.every(Boolean);
+}
+
+/** Removes the errors that were made ready for a failure that never came. */
+export function pruned(errors: readonly ValidationError[]): ValidationError[] {
+  return errors.filter((error) => {
+    if (error.children!.length > 0) error.children = pruned(error.children!);
+    if (Object.keys(error.constraints!).length > 0) return true;
+    error.constraints = undefined;
+    return error.children!.length > 0;
+  });
+}

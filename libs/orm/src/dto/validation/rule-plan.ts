@@ -1,0 +1,69 @@
+// A class's class-validator rules, looked up and sorted once instead of for every object.
+import { getMetadataStorage, ValidationTypes, type ValidatorOptions } from 'class-validator';
+import type { Class } from '../../model/markers';
+import type { ValidatorMetadata } from '../../scanner/decorated';
+import { finishClass } from '../classes';
+import { GENERATED, propertyOfRule } from '../decorators/validator-metadata';
+import { perCatalog, remembered } from '../tree/catalogs';
+import type { Property } from '../tree/node';
+
+type Constraint = ReturnType<ReturnType<typeof getMetadataStorage>['getTargetValidatorConstraints']>[number];
+
+export interface Check {
+  readonly rule: ValidatorMetadata;
+  readonly constraint: Constraint;
+  /** It repeats what reading the value has checked. */
+  readonly generated: boolean;
+  /** Kept from the first use, because class-validator's container searches a list. */
+  instance?: Constraint['instance'];
+}
+
+export interface PropertyRules {
+  readonly name: string;
+  readonly property?: Property;
+  readonly conditions: readonly ((object: object, value: unknown) => boolean)[];
+  /** Those that the options for skipping missing values do not skip. */
+  readonly definedChecks: readonly Check[];
+  readonly checks: readonly Check[];
+  readonly nested?: ValidatorMetadata;
+  /** A user wrote one of its rules. */
+  readonly custom: boolean;
+}
+
+export type RulePlan = ReadonlyMap<string, PropertyRules>;
+
+const plansOf = perCatalog((type: Class) => {
+  finishClass(type);
+  return new WeakMap<ValidatorOptions, RulePlan>();
+});
+
+export function rulePlanOf(type: Class, options: ValidatorOptions): RulePlan {
+  return remembered(plansOf(type), options, () => {
+    const { always = false, strictGroups = false, groups } = options;
+    const rules = getMetadataStorage().getTargetValidationMetadatas(type, '', always, strictGroups, groups);
+    const byName = new Map<string, ValidatorMetadata[]>();
+    for (const rule of rules) remembered(byName, rule.propertyName, () => []).push(rule);
+    return new Map([...byName].map(([name, own]) => [name, sortRules(name, own)]));
+  });
+}
+
+function sortRules(name: string, rules: readonly ValidatorMetadata[]): PropertyRules {
+  const ofType = (type: string): ValidatorMetadata[] => rules.filter((rule) => rule.type === type);
+  const checksOf = (type: string): Check[] =>
+    ofType(type).flatMap((rule) =>
+      getMetadataStorage()
+        .getTargetValidatorConstraints(rule.constraintCls)
+        .map((constraint) => ({ rule, constraint, generated: rule.name === GENERATED })),
+    );
+  const runs = ({ name, type }: ValidatorMetadata): boolean =>
+    name !== GENERATED && type !== ValidationTypes.CONDITIONAL_VALIDATION && type !== ValidationTypes.WHITELIST;
+  return {
+    name,
+    property: rules.map(propertyOfRule).find(Boolean),
+    conditions: ofType(ValidationTypes.CONDITIONAL_VALIDATION).map((rule) => rule.constraints[0] as () => boolean),
+    definedChecks: checksOf(ValidationTypes.IS_DEFINED),
+    checks: checksOf(ValidationTypes.CUSTOM_VALIDATION),
+    nested: ofType(ValidationTypes.NESTED_VALIDATION)[0],
+    custom: rules.some(runs),
+  };
+}

@@ -1,0 +1,81 @@
+// What a table of the database keeps, although the models would have made it otherwise.
+import {
+  type ForeignKeyShape,
+  idOf,
+  labelOf,
+  type Named,
+  sameSet,
+  type SchemaShape,
+  type TableShape,
+} from '../describe/description';
+import type { Ownership } from '../describe/ownership';
+import type { Changes, Comparison, TablePair } from './compare';
+
+/** Takes out what no model ever described, such as an index from a hand-written migration, and lists it in `leftAlone`. */
+export function withoutStrangers(
+  pair: TablePair,
+  comparison: Comparison,
+  ownership: Ownership,
+  leftAlone: string[],
+): TableShape {
+  const { from: table, to, foreignKeys } = pair;
+  const record = ownership.tables.get(idOf(table));
+  const wantedNames = [...to.indexes, ...to.checks, ...to.foreignKeys].map(({ name }) => name);
+  const unrecorded = ({ name }: Named): boolean => !record?.constraints.includes(name) && !wantedNames.includes(name);
+  const replaced = (key: ForeignKeyShape): boolean =>
+    foreignKeys.added.some(({ columns }) => sameSet(columns, key.columns));
+  // With no record, any index or check could have been the models'. A foreign key may be one that no relation can state.
+  const strangers = new Set<Named>([
+    ...[...pair.indexes.removed, ...pair.checks.removed].filter((item) => record && unrecorded(item)),
+    ...foreignKeys.removed.filter(
+      (key) => unrecorded(key) && !replaced(key) && (record ?? !isAffected(key, pair, comparison)),
+    ),
+  ]);
+  leftAlone.push(...[...strangers].map(({ name }) => `${name} on ${labelOf(table)}`));
+  const own = <T extends Named>(list: readonly T[]): T[] => list.filter((item) => !strangers.has(item));
+  return {
+    ...table,
+    indexes: own(table.indexes),
+    checks: own(table.checks),
+    foreignKeys: own(table.foreignKeys),
+    parentTrigger: (table.hierarchy ?? to.hierarchy) && table.parentTrigger,
+  };
+}
+
+/** Whether the foreign key stands in the way of the migration, since one of its ends changes. */
+function isAffected(key: ForeignKeyShape, pair: TablePair, { tables }: Comparison): boolean {
+  const changes = (table: TablePair | undefined, names: readonly string[]): boolean =>
+    table !== undefined &&
+    (table.columns.removed.some(({ name }) => names.includes(name)) ||
+      table.columns.kept.some(({ from, retyped }) => retyped && names.includes(from.name)));
+  const target = tables.kept.find(({ from }) => idOf(from) === idOf(key.target));
+  const dropped = tables.removed.some((table) => idOf(table) === idOf(key.target));
+  return dropped || changes(pair, key.columns) || changes(target, key.references);
+}
+
+/** A constraint keeps the name that it has in the database, unless its table or a column is renamed, or the name is needed. */
+export function withKeptNames(pair: TablePair, wanted: SchemaShape): TableShape {
+  const { from, to } = pair;
+  const renamed = idOf(from) !== idOf(to) || pair.columns.kept.some((column) => column.from.name !== column.to.name);
+  const needed = new Set(
+    [...pair.indexes.added, ...pair.checks.added, ...pair.foreignKeys.added].map(({ name }) => name),
+  );
+  const keepNames = <T extends Named>(list: readonly T[], { kept }: Changes<T>): T[] =>
+    list.map((item) => {
+      const old = kept.find((one) => one.to === item)?.from;
+      if (!old) return item;
+      const isNeeded =
+        needed.has(old.name) || wanted.tables.some((other) => other !== to && other.primaryKey?.name === old.name);
+      const { constraint } = old as { constraint?: boolean };
+      return { ...item, constraint, name: renamed || isNeeded ? item.name : old.name };
+    });
+  const timingOf = (columns: readonly string[]): string | undefined =>
+    from.foreignKeys.find((key) => sameSet(key.columns, columns))?.timing;
+  return {
+    ...to,
+    primaryKey: to.primaryKey && keepNames([to.primaryKey], pair.primaryKey)[0],
+    indexes: keepNames(to.indexes, pair.indexes),
+    checks: keepNames(to.checks, pair.checks),
+    foreignKeys: keepNames(to.foreignKeys, pair.foreignKeys).map((key) => ({ ...key, timing: timingOf(key.columns) })),
+  };
+}

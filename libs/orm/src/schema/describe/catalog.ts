@@ -1,0 +1,145 @@
+import type { Connection } from '../../connection/contract';
+import { type Catalog, columnsOf, type Table, type TableColumn } from '../../metadata/catalog';
+import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
+import { isUserSchemaSql } from './database';
+import {
+  type ColumnShape,
+  type EnumShape,
+  type Hierarchy,
+  idOf,
+  type Link,
+  type Named,
+  type SchemaShape,
+  type TableShape,
+  type TriggerShape,
+} from './description';
+import { fillOf } from './backfills';
+import { typeNameOf } from '../sql-text';
+
+/** Gives a name as the database resolves it, in the form that descriptions use. */
+export type Locate = (named: Named) => Named;
+
+/** A name without a schema means the one that the search path finds, and else the current schema. */
+export async function readSearchPath(connection: Connection): Promise<{ locate: Locate; defaultSchema: string }> {
+  const rows = await connection.query<{ name: string | null; schema: string | null }>(`
+    SELECT NULL AS name, current_schema()::text AS schema
+    UNION ALL
+    SELECT typname::text, nspname::text FROM pg_type t JOIN pg_namespace n ON n.oid = typnamespace
+    WHERE typtype IN ('c', 'e') AND nspname <> current_schema() AND ${isUserSchemaSql('n.oid')}
+      AND pg_type_is_visible(t.oid)`);
+  const homes = new Map(rows.map(({ name, schema }) => [name, schema ?? undefined]));
+  const defaultSchema = homes.get(null) ?? 'public';
+  const locate: Locate = ({ name, schema = homes.get(name) ?? defaultSchema }) =>
+    schema === defaultSchema ? { name } : { schema, name };
+  return { locate, defaultSchema };
+}
+
+/** The schema that the models need. */
+export function describeCatalog(catalog: Catalog, locate: Locate): SchemaShape {
+  const enums = new Map<string, EnumShape>();
+  for (const { type, enumLabels } of catalog.tables.flatMap((table) => table.columns)) {
+    if (!enumLabels) continue;
+    const named = locate(typeNameOf(type.sql));
+    const labels = new Set([...(enums.get(idOf(named))?.labels ?? []), ...enumLabels]);
+    enums.set(idOf(named), { ...named, labels: [...labels] });
+  }
+  const tables = catalog.tables.map((table) => describeTable(table, catalog, locate));
+  const schemas = new Set([...tables, ...enums.values()].flatMap(({ schema }) => schema ?? []));
+  return { schemas: [...schemas], enums: [...enums.values()], tables };
+}
+
+const namesOf = (columns: readonly TableColumn[]): string[] => columns.map((column) => column.name);
+
+function describeTable(table: Table, catalog: Catalog, locate: Locate): TableShape {
+  return {
+    ...locate(table),
+    renamedFrom: table.renamedFrom,
+    columns: table.columns.map((column) => describeColumn(column, catalog, locate)),
+    primaryKey: { name: shortenIdentifier(`${table.name}_pkey`), columns: namesOf(table.primaryKey) },
+    foreignKeys: table.foreignKeys.map(({ name, columns, references, onDelete, onUpdate }) => ({
+      name,
+      columns: namesOf(columns),
+      target: locate(references[0].table),
+      references: namesOf(references),
+      onDelete,
+      onUpdate,
+    })),
+    indexes: table.indexes.map(({ name, columns, unique, where, using = 'btree' }) => ({
+      name,
+      columns: namesOf(columns),
+      unique,
+      where,
+      using: using.toLowerCase(),
+      constraint: unique && where === undefined,
+    })),
+    checks: table.checks.map(({ name, sql }) => ({ name, sql })),
+    parentTrigger: table.parent && parentTrigger(table, table.parent, locate),
+    hierarchy: hierarchyOf(table, catalog, locate),
+    link: linkOf(table),
+  };
+}
+
+function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): ColumnShape {
+  const fields = catalog.models
+    .filter((model) => !model.proxy && model.tables.includes(column.table))
+    .flatMap((model) => {
+      // A joined child's key has no field of its own: it repeats the root's.
+      const field = model.stored.find(({ columns }) => columns.includes(column));
+      return field ? [field] : [];
+    });
+  const required = fields.filter((field) => !field.nullable);
+  const inHierarchy = column.table.owner.discriminator !== undefined && fields.length > 0;
+  return {
+    name: column.name,
+    type: column.type.sql,
+    nullable: column.nullable,
+    identity: column.identity,
+    default: column.default,
+    generatedAs: column.generatedAs,
+    enum: column.enumLabels && idOf(locate(typeNameOf(column.type.sql))),
+    renamedFrom: column.renamedFrom,
+    kinds: inHierarchy ? fields.flatMap(({ model }) => model.discriminatorValue ?? []) : undefined,
+    requiredFor:
+      column.nullable && required.length > 0
+        ? required.flatMap(({ model }) => model.discriminatorValue ?? [])
+        : undefined,
+    // A getter, because it calls the user's default functions, and few steps need it.
+    get fills() {
+      return (column.nullable ? required : required.slice(0, 1)).flatMap((field) => {
+        const sql = fillOf(field);
+        return sql === undefined ? [] : [{ sql, kind: column.nullable ? field.model.discriminatorValue : undefined }];
+      });
+    },
+    field: fields[0] && `${fields[0].model.name}.${fields[0].name}`,
+  };
+}
+
+function hierarchyOf(table: Table, catalog: Catalog, locate: Locate): Hierarchy | undefined {
+  const { discriminator, discriminatorValue, tables } = table.owner;
+  if (!discriminator) return undefined;
+  const stored = catalog.models.filter((model) => !model.proxy && model.tables.includes(table));
+  return {
+    root: idOf(locate(tables[0])),
+    discriminator: discriminator.column.name,
+    kinds: stored.flatMap((model) => model.discriminatorValue ?? []),
+    kind: discriminatorValue,
+  };
+}
+
+function linkOf({ owner: { linkOf: field } }: Table): Link | undefined {
+  return field && { field: field.name, near: namesOf(columnsOf([field.near])), far: namesOf(columnsOf([field.far])) };
+}
+
+/**
+ * A foreign key deletes the child's row with the parent's; this does the opposite, for cascades that reach the child
+ * first. When the delete began at the parent, that row is gone already and the trigger finds nothing.
+ */
+function parentTrigger(table: Table, parent: Table, locate: Locate): TriggerShape {
+  const sameKey = parent.primaryKey.map(
+    (column, index) => `parent.${column.sql} = OLD.${quoteIdentifier(table.primaryKey[index].name)}`,
+  );
+  return {
+    function: shortenIdentifier(`${table.name}_delete_parent`),
+    body: `BEGIN DELETE FROM ${idOf(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
+  };
+}

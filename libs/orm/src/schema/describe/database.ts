@@ -1,0 +1,146 @@
+import type { Connection } from '../../connection/contract';
+import type { ReferentialAction } from '../../model/options';
+import {
+  type CheckShape,
+  type ColumnShape,
+  type EnumShape,
+  type ForeignKeyShape,
+  idOf,
+  type IndexShape,
+  type KeyShape,
+  type Named,
+  PARENT_TRIGGER,
+  type SchemaShape,
+  type TableShape,
+  type TriggerShape,
+} from './description';
+
+const ACTIONS: Readonly<Record<string, ReferentialAction>> = {
+  a: 'no action',
+  r: 'restrict',
+  c: 'cascade',
+  n: 'set null',
+  d: 'set default',
+};
+
+/** SQL for the name of a namespace: null for the current schema. */
+export const schemaNameSql = (oid: string): string =>
+  `(SELECT nullif(nspname, current_schema()) FROM pg_namespace WHERE oid = ${oid})`;
+
+/** SQL that is true for the namespaces that hold a user's objects. */
+export const isUserSchemaSql = (oid: string): string =>
+  `${oid} IN (SELECT oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'information_schema')`;
+
+const namesSql = (table: string, numbers: string): string => `
+  ARRAY(SELECT attname FROM unnest(${numbers}) WITH ORDINALITY AS key(number, position)
+        JOIN pg_attribute ON attrelid = ${table} AND attnum = number ORDER BY position)`;
+
+const COLUMNS = `
+  SELECT a.attname AS name, format_type(a.atttypid, a.atttypmod) AS type, NOT a.attnotnull AS nullable,
+    a.attidentity <> '' AS identity, col_description(c.oid, a.attnum) AS comment,
+    CASE WHEN a.attgenerated = '' THEN pg_get_expr(d.adbin, d.adrelid) END AS default,
+    CASE WHEN a.attgenerated <> '' THEN pg_get_expr(d.adbin, d.adrelid) END AS "generatedAs",
+    (SELECT owned.objid::regclass::text FROM pg_depend owned JOIN pg_sequence ON seqrelid = owned.objid
+     WHERE owned.classid = 'pg_class'::regclass AND owned.refclassid = 'pg_class'::regclass AND owned.deptype = 'a'
+       AND owned.refobjid = c.oid AND owned.refobjsubid = a.attnum
+       AND pg_get_expr(d.adbin, d.adrelid) = format('nextval(%L::regclass)', owned.objid::regclass)) AS serial,
+    (SELECT json_build_object('schema', ${schemaNameSql('e.typnamespace')}, 'name', e.typname)
+     FROM pg_type t JOIN pg_type e ON e.oid IN (t.oid, t.typelem) WHERE t.oid = a.atttypid AND e.typtype = 'e') AS enum
+  FROM pg_attribute a LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
+  WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`;
+
+// A foreign key to a partitioned table has a copy for each partition, which names the real one as its parent.
+const FOREIGN_KEYS = `
+  SELECT k.conname AS name, ${namesSql('k.conrelid', 'k.conkey')} AS columns,
+    json_build_object('schema', ${schemaNameSql('target.relnamespace')}, 'name', target.relname) AS target,
+    ${namesSql('k.confrelid', 'k.confkey')} AS references, k.confdeltype AS "onDelete", k.confupdtype AS "onUpdate",
+    CASE WHEN k.condeferred THEN 'DEFERRABLE INITIALLY DEFERRED' WHEN k.condeferrable THEN 'DEFERRABLE' END AS timing
+  FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid
+  WHERE k.conrelid = c.oid AND k.contype = 'f' AND k.conparentid = 0 ORDER BY k.conname`;
+
+// Plain: nothing but columns, in default order, with default operator classes and their own collations.
+const INDEXES = `
+  SELECT x.relname AS name, ${namesSql('i.indrelid', '(i.indkey::int2[])[0:i.indnkeyatts - 1]')} AS columns,
+    i.indisprimary AS primary, i.indisunique AS unique, am.amname AS using, NOT i.indisvalid AS invalid,
+    pg_get_expr(i.indpred, i.indrelid) AS where,
+    EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND conindid = x.oid AND contype = 'u') AS constraint,
+    i.indexprs IS NULL AND NOT i.indisexclusion AND i.indnatts = i.indnkeyatts AND 0 = ALL (i.indoption::int2[])
+      AND to_jsonb(i) ->> 'indnullsnotdistinct' IS DISTINCT FROM 'true'
+      AND NOT EXISTS (SELECT FROM pg_opclass WHERE oid = ANY (i.indclass::oid[]) AND NOT opcdefault)
+      AND NOT EXISTS (SELECT FROM unnest(i.indkey::int2[], i.indcollation::oid[]) AS key(number, used)
+                      JOIN pg_attribute ON attrelid = c.oid AND attnum = number WHERE used NOT IN (0, attcollation))
+      AS plain
+  FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am am ON am.oid = x.relam
+  WHERE i.indrelid = c.oid ORDER BY x.relname`;
+
+const CHECKS = `
+  SELECT conname AS name, pg_get_expr(conbin, conrelid) AS sql FROM pg_constraint
+  WHERE conrelid = c.oid AND contype = 'c' ORDER BY conname`;
+
+const TRIGGER = `
+  SELECT proname AS function, prosrc AS body FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
+  WHERE tgrelid = c.oid AND tgname = '${PARENT_TRIGGER}'`;
+
+const listSql = (query: string): string => `(SELECT coalesce(json_agg(item), '[]') FROM (${query}) item)`;
+
+const TABLES = `
+  SELECT ${schemaNameSql('c.relnamespace')} AS schema, c.relname AS name, obj_description(c.oid, 'pg_class') AS comment,
+    ${listSql(COLUMNS)} AS columns, ${listSql(FOREIGN_KEYS)} AS "foreignKeys", ${listSql(INDEXES)} AS indexes,
+    ${listSql(CHECKS)} AS checks, (SELECT to_json(item) FROM (${TRIGGER}) item) AS "parentTrigger"
+  FROM pg_class c
+  WHERE c.relkind IN ('r', 'p') AND NOT c.relispartition AND ${isUserSchemaSql('c.relnamespace')}
+    AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
+  ORDER BY 1 NULLS FIRST, 2`;
+
+const ENUMS = `
+  SELECT ${schemaNameSql('t.typnamespace')} AS schema, t.typname AS name,
+    ARRAY(SELECT enumlabel FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) AS labels
+  FROM pg_type t WHERE t.typtype = 'e' ORDER BY 1 NULLS FIRST, 2`;
+
+// One statement, so that all parts are of the same moment.
+const EVERYTHING = `
+  SELECT json_strip_nulls(json_build_object(
+    'schemas', ARRAY(SELECT nspname FROM pg_namespace n
+      WHERE nspname IS DISTINCT FROM current_schema() AND ${isUserSchemaSql('n.oid')} ORDER BY 1),
+    'enums', ${listSql(ENUMS)},
+    'tables', ${listSql(TABLES)}))::text AS json`;
+
+interface TableRow extends Named {
+  readonly comment?: string;
+  readonly columns: (Omit<ColumnShape, 'enum'> & { enum?: Named })[];
+  readonly foreignKeys: (Omit<ForeignKeyShape, 'onDelete' | 'onUpdate'> & { onDelete: string; onUpdate: string })[];
+  readonly indexes: (IndexShape & { primary: boolean; plain: boolean })[];
+  readonly checks: CheckShape[];
+  readonly parentTrigger?: TriggerShape;
+}
+
+/** Every table and enum type of the database, partitions and the tables of extensions aside. */
+export async function describeDatabase(connection: Connection): Promise<SchemaShape> {
+  const [{ json }] = await connection.query<{ json: string }>(EVERYTHING);
+  const rows = JSON.parse(json) as { schemas: string[]; enums: EnumShape[]; tables: TableRow[] };
+  const tables = rows.tables.map(tableOf);
+  const usedBy = (type: Named): string[] =>
+    tables.filter((table) => table.columns.some((column) => column.enum === idOf(type))).map(idOf);
+  return { schemas: rows.schemas, enums: rows.enums.map((type) => ({ ...type, usedBy: usedBy(type) })), tables };
+}
+
+function tableOf(row: TableRow): TableShape {
+  const key: KeyShape | undefined = row.indexes.find((index) => index.primary);
+  const others = row.indexes.filter((index) => !index.primary);
+  return {
+    ...row,
+    columns: row.columns.map((column) => ({
+      ...column,
+      identity: column.identity || column.serial !== undefined,
+      enum: column.enum && idOf(column.enum),
+    })),
+    primaryKey: key && { name: key.name, columns: key.columns },
+    foreignKeys: row.foreignKeys.map((foreignKey) => ({
+      ...foreignKey,
+      onDelete: ACTIONS[foreignKey.onDelete],
+      onUpdate: ACTIONS[foreignKey.onUpdate],
+    })),
+    indexes: others.filter((index) => index.plain),
+    unmanaged: others.filter((index) => !index.plain).map((index) => index.name),
+  };
+}

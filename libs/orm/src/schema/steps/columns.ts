@@ -1,0 +1,158 @@
+// Columns of tables that exist on both sides.
+import { nearestName, quoteIdentifier, quoteLiteral } from '../../util/strings';
+import { type ColumnShape, idOf, labelOf } from '../describe/description';
+import { mentions } from '../sql-text';
+import type { ColumnPair, TablePair } from '../compare/compare';
+import { changedBy, convert, mayRound, widens } from './conversions';
+import { alterColumn, alterTable, columnDefinition, guard, IDENTITY } from './ddl';
+import { movedLoss } from './hierarchies';
+import type { Planning } from './planning';
+import { fillingsOf, missingValues, requireStep } from './not-null';
+import type { Step } from './step';
+
+const isGenerated = (column: ColumnShape): boolean => column.generatedAs !== undefined;
+
+/** Drops the columns that values are copied from, or all the others. */
+export function dropColumns(pair: TablePair, sources: boolean, planning: Planning): Step[] {
+  const table = sources ? pair.to : pair.from;
+  const columns = pair.columns.removed.filter((column) => planning.isSource(column) === sources);
+  // Generated columns first, since they depend on the others.
+  return [...columns.filter(isGenerated), ...columns.filter((column) => !isGenerated(column))].map((column) => {
+    const name = quoteIdentifier(column.name);
+    const rows = `FROM ${idOf(pair.from)} WHERE ${name} IS NOT NULL`;
+    const loss = sources
+      ? movedLoss({ table: pair.from, column }, planning)
+      : { rows, hint: renameHint(pair, column, planning) };
+    return {
+      summary: `drop column ${labelOf(table)}.${column.name}`,
+      sql: [alterTable(table, `DROP COLUMN ${name}`)],
+      loss: isGenerated(column) ? undefined : loss,
+    };
+  });
+}
+
+function renameHint({ columns }: TablePair, old: ColumnShape, planning: Planning): string | undefined {
+  const { equivalence } = planning.comparison;
+  const added = columns.added.filter((column) => !isGenerated(column));
+  const alike = added.filter((column) => equivalence.typeOf(column.type).base === equivalence.typeOf(old.type).base);
+  const nearest = (list: ColumnShape[]): ColumnShape | undefined => {
+    const name = nearestName(
+      old.name,
+      list.map((column) => column.name),
+    );
+    return list.find((column) => column.name === name);
+  };
+  const likely = nearest(alike) ?? nearest(added) ?? alike[0] ?? (added.length === 1 ? added[0] : undefined);
+  return likely && `If it became ${likely.field ?? likely.name}, give that field renamedFrom: '${old.name}'.`;
+}
+
+export function renameColumns({ to: table, columns }: TablePair, planning: Planning): Step[] {
+  return [...(planning.comparison.renames.columns.get(idOf(table)) ?? [])]
+    .filter(([name]) => columns.kept.some((pair) => pair.to.name === name))
+    .map(([name, old]) => ({
+      summary: `rename column ${labelOf(table)}.${old} to ${name}`,
+      sql: [alterTable(table, `RENAME COLUMN ${quoteIdentifier(old)} TO ${quoteIdentifier(name)}`)],
+      additive: true,
+    }));
+}
+
+export function alterColumns(pair: TablePair, planning: Planning): Step[] {
+  const table = pair.to;
+  return pair.columns.kept.flatMap((columns) => {
+    const { from, to, retyped, sameDefault } = columns;
+    const label = `${labelOf(table)}.${to.name}`;
+    const steps: Step[] = [];
+    const alter = (summary: string, action: string, additive = false): void => {
+      steps.push({ summary, sql: [alterColumn(table, to, action)], additive });
+    };
+    if (isGenerated(from) && !isGenerated(to)) alter(`stop generating ${label}`, 'DROP EXPRESSION');
+    if (from.identity && !to.identity && !from.serial) alter(`stop numbering ${label}`, 'DROP IDENTITY');
+    // The old default may not fit the new type.
+    const resets = !sameDefault || (retyped && !(from.identity && to.identity));
+    if (resets && from.default !== undefined && (retyped || to.default === undefined || to.identity)) {
+      alter(`drop the default of ${label}`, 'DROP DEFAULT');
+    }
+    if (retyped) steps.push(retype(pair, columns, planning));
+    if (resets && to.default !== undefined && !to.identity) {
+      alter(`set the default of ${label}`, `SET DEFAULT ${to.default}`, !retyped);
+    }
+    if (to.nullable && !from.nullable) alter(`allow null in ${label}`, 'DROP NOT NULL');
+    return steps;
+  });
+}
+
+function retype(pair: TablePair, { from, to }: ColumnPair, planning: Planning): Step {
+  const [old, type] = [planning.typed(from), planning.typed(to)];
+  const [oldName, name] = [from.name, to.name].map(quoteIdentifier);
+  const label = `${labelOf(pair.to)}.${to.name}`;
+  const using = convert(name, old, type);
+  const sql = [alterColumn(pair.to, to, `TYPE ${to.type}${using === name ? '' : ` USING ${using}`}`)];
+  if (from.serial && to.identity) sql.push(`ALTER SEQUENCE ${from.serial} AS ${to.type}`);
+  const step = { summary: `change the type of ${label} from ${from.type} to ${to.type}`, sql };
+
+  const message = `would not fit ${to.type} in ${label}`;
+  const labels = planning.comparison.to.enums.find((one) => idOf(one) === to.enum)?.labels;
+  const [changed, changedBefore] = [changedBy(name, old, type), changedBy(oldName, old, type)];
+  if (changed === undefined) {
+    if (widens(old, type) && !labels && type.base !== 'jsonb') return step;
+    const unfit = labels
+      ? `NOT ${old.array ? oldName : `ARRAY[${oldName}]`}::text[] <@ ARRAY[${labels.map(quoteLiteral).join(', ')}]`
+      : `(${convert(oldName, old, type)})::${to.type} IS NULL`;
+    return { ...step, risk: { rows: `FROM ${idOf(pair.from)} WHERE ${oldName} IS NOT NULL AND ${unfit}`, message } };
+  }
+  const check = guard(`FROM ${idOf(pair.to)} WHERE ${changed}`, `Some values do not fit ${to.type} in ${label}.`);
+  const rows = `FROM ${idOf(pair.from)} WHERE ${changedBefore}`;
+  return mayRound(old, type)
+    ? { ...step, loss: { rows, guard: check, hint: 'Their values would be rounded or cut.' } }
+    : { ...step, sql: [check, ...sql], risk: { rows, message } };
+}
+
+/** Whether the column is added nullable, and required once it has its values. */
+function isFilledLater(pair: TablePair, column: ColumnShape, planning: Planning): boolean {
+  if (column.nullable) return column.requiredFor !== undefined;
+  if (column.identity || isGenerated(column)) return false;
+  if (planning.sourcesOf(column).length > 0) return true;
+  return column.default === undefined && (planning.reverting || fillingsOf(pair.to, column, planning).length > 0);
+}
+
+/** Adds the generated columns, which read the others, or all the others. */
+export function addColumns(pair: TablePair, generated: boolean, planning: Planning): Step[] {
+  return pair.columns.added
+    .filter((column) => isGenerated(column) === generated)
+    .map((column) => {
+      const later = isFilledLater(pair, column, planning);
+      const bare = !later && !column.nullable && !column.identity && !generated && column.default === undefined;
+      return {
+        summary: `add column ${labelOf(pair.to)}.${column.name}`,
+        sql: [alterTable(pair.to, `ADD COLUMN ${columnDefinition(column, column.nullable || later)}`)],
+        additive: !pair.columns.removed.some((old) => old.name === column.name),
+        obstacle: bare ? missingValues(pair.to, column, [], planning) : undefined,
+      };
+    });
+}
+
+/** Once values are in place: NOT NULL, and identity, which needs it. */
+export function finishColumns(pair: TablePair, planning: Planning): Step[] {
+  const added = pair.columns.added.filter((column) => !isGenerated(column) && isFilledLater(pair, column, planning));
+  const tightened = pair.columns.kept.filter(({ from, to }) => {
+    if (!from.nullable || !to.nullable) return from.nullable;
+    const forMore = to.requiredFor?.some((kind) => !from.requiredFor?.includes(kind));
+    return forMore && pair.checks.added.some((check) => mentions(check.sql, [to.name]));
+  });
+  const numbered = pair.columns.kept.filter(({ from, to }) => to.identity && !from.identity);
+  return [
+    ...added.flatMap((column) => requireStep(pair, column, undefined, planning)),
+    ...tightened.flatMap(({ from, to }) => requireStep(pair, to, from, planning)),
+    ...numbered.map(({ to }) => {
+      const sequence = `pg_get_serial_sequence(${quoteLiteral(idOf(pair.to))}, ${quoteLiteral(to.name)})`;
+      const next = `greatest(max(${quoteIdentifier(to.name)}), 0) + 1`;
+      return {
+        summary: `number ${labelOf(pair.to)}.${to.name} automatically`,
+        sql: [
+          alterColumn(pair.to, to, to.serial ? `SET DEFAULT ${to.default}` : `ADD ${IDENTITY}`),
+          `SELECT setval(${sequence}, ${next}, false) FROM ${idOf(pair.to)}`,
+        ],
+      };
+    }),
+  ];
+}

@@ -1,0 +1,180 @@
+// Keys, indexes, checks and triggers.
+import { quoteIdentifier, quoteLiteral } from '../../util/strings';
+import {
+  type CheckShape,
+  type ForeignKeyShape,
+  idOf,
+  type IndexShape,
+  labelOf,
+  type Named,
+  sameSet,
+  type TableShape,
+} from '../describe/description';
+import { mentions } from '../sql-text';
+import type { Pair, TablePair } from '../compare/compare';
+import * as ddl from './ddl';
+import type { Planning } from './planning';
+import { sameTarget } from '../compare/renames';
+import { fillingsOf, sourcesSuffice } from './not-null';
+import type { Probe, Step } from './step';
+
+const on = (table: Named, { name }: Named): string => `${name} on ${labelOf(table)}`;
+const slot = (table: Named, { name }: Named): string => `${idOf(table)}.${quoteIdentifier(name)}`;
+const indexKind = (index: IndexShape): string => (index.unique ? 'unique constraint' : 'index');
+
+export function dropForeignKey(table: TableShape, key: ForeignKeyShape): Step {
+  return {
+    summary: `drop foreign key ${on(table, key)}`,
+    sql: [ddl.dropConstraint(table, key)],
+    drops: slot(table, key),
+  };
+}
+
+export function addForeignKey(table: TableShape, key: ForeignKeyShape): Step {
+  const sql = [ddl.alterTable(table, `ADD ${ddl.foreignKeyDefinition(key)}`)];
+  return { summary: `add foreign key ${on(table, key)}`, sql, additive: true, makes: slot(table, key) };
+}
+
+/** Keys of one table can pass for keys of another, so the database would not notice links that turn wrong. */
+export function addForeignKeys({ from, to, columns, foreignKeys }: TablePair, planning: Planning): Step[] {
+  return foreignKeys.added.map((key) => {
+    const oldNames = key.columns.map((name) => columns.kept.find((pair) => pair.to.name === name)?.from.name ?? '');
+    const old = foreignKeys.removed.find((other) => sameSet(other.columns, oldNames));
+    if (!old || sameTarget(old, key, { ...planning.comparison, tables: planning.comparison.renames.tables }))
+      return addForeignKey(to, key);
+    const rows = `FROM ${idOf(from)} WHERE ${quoteIdentifier(oldNames[0])} IS NOT NULL`;
+    const message = `of ${labelOf(to)} would keep a key of ${labelOf(old.target)} in ${key.columns.join(', ')}, which now points at ${labelOf(key.target)}`;
+    return { ...addForeignKey(to, key), doubt: { rows, message } };
+  });
+}
+
+export function addIndex(table: TableShape, index: IndexShape): Step {
+  const sql = [ddl.createIndex(table, index)];
+  return { summary: `add ${indexKind(index)} ${on(table, index)}`, sql, additive: true, makes: slot(table, index) };
+}
+
+/** All but foreign keys, which have to go first. */
+export function dropConstraints({ from: table, checks, indexes, primaryKey }: TablePair): Step[] {
+  return [
+    ...checks.removed.map((check) => ({
+      summary: `drop check ${on(table, check)}`,
+      sql: [ddl.dropConstraint(table, check)],
+      // A check that comes back under its name is only being changed, as when an enum gains a value.
+      additive: checks.added.some(({ name }) => name === check.name),
+    })),
+    ...indexes.removed.map((index) => ({
+      summary: `drop ${indexKind(index)} ${on(table, index)}`,
+      sql: [ddl.dropIndex(table, index)],
+      drops: slot(table, index),
+    })),
+    ...primaryKey.removed.map((key) => ({
+      summary: `drop the primary key of ${labelOf(table)}`,
+      sql: [ddl.dropConstraint(table, key)],
+    })),
+  ];
+}
+
+export function addConstraints(pair: TablePair, planning: Planning): Step[] {
+  const { to: table, checks, indexes, primaryKey } = pair;
+  return [
+    ...primaryKey.added.map((key) => ({
+      summary: `add the primary key of ${labelOf(table)}`,
+      sql: [ddl.alterTable(table, `ADD ${ddl.primaryKeyDefinition(key)}`)],
+      additive: primaryKey.removed.length === 0,
+    })),
+    ...indexes.added.map((index) => ({ ...addIndex(table, index), risk: duplicates(pair, index) })),
+    ...checks.added.map((check) => {
+      const add = ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)}`);
+      return {
+        summary: `add check ${on(table, check)}`,
+        sql: needsDroppedValues(pair, check, planning) ? [`${add} NOT VALID`, validateIfMet(table, check)] : [add],
+        additive: true,
+        risk: isReadable(pair, check.sql)
+          ? {
+              rows: `FROM ${idOf(pair.from)} WHERE NOT (${check.sql})`,
+              message: `would break the check ${on(table, check)}`,
+            }
+          : undefined,
+      };
+    }),
+  ];
+}
+
+/** Whether an expression means the same before the migration: its columns are there, with their names and types. */
+function isReadable({ columns }: TablePair, sql: string): boolean {
+  const changed = columns.kept.filter(({ from, to, retyped }) => retyped || from.name !== to.name).map(({ to }) => to);
+  return !mentions(
+    sql,
+    [...changed, ...columns.added].map((column) => column.name),
+  );
+}
+
+function duplicates(pair: TablePair, index: IndexShape): Probe | undefined {
+  const columns = index.columns.map(quoteIdentifier);
+  const where = [...columns.map((column) => `${column} IS NOT NULL`), `(${index.where ?? 'true'})`].join(' AND ');
+  if (!index.unique || !isReadable(pair, where)) return undefined;
+  const counted = `SELECT count(*) OVER (PARTITION BY ${columns.join(', ')}) AS alike FROM ${idOf(pair.from)} WHERE ${where}`;
+  return {
+    rows: `FROM (${counted}) AS counted WHERE alike > 1`,
+    message: `would break the unique constraint ${on(pair.to, index)}`,
+  };
+}
+
+/** On a revert, a check may require a column of a single table whose values are gone. It then binds new rows only. */
+function needsDroppedValues({ to: table, columns }: TablePair, check: CheckShape, planning: Planning): boolean {
+  return columns.added.some(
+    (column) =>
+      planning.reverting &&
+      column.requiredFor?.some((kind) => planning.familyOf(table)?.existingKinds.includes(kind)) &&
+      mentions(check.sql, [column.name]) &&
+      !sourcesSuffice(table, column, planning) &&
+      fillingsOf(table, column, planning).length === 0,
+  );
+}
+
+function validateIfMet(table: TableShape, check: CheckShape): string {
+  const note = quoteLiteral(
+    `The check ${on(table, check)} binds new rows only: the values that it needs were dropped.`,
+  );
+  const validate = ddl.alterTable(table, `VALIDATE CONSTRAINT ${quoteIdentifier(check.name)}`);
+  return ddl.doBlock(`${validate};\nEXCEPTION WHEN check_violation THEN RAISE WARNING USING MESSAGE = ${note};`);
+}
+
+export function renameConstraints({ to: table, primaryKey, indexes, checks, foreignKeys }: TablePair): Step[] {
+  const rename = (pairs: readonly Pair<Named>[], sql: (old: string, name: string) => string): Step[] =>
+    pairs
+      .filter(({ from, to }) => from.name !== to.name)
+      .map(({ from, to }) => ({
+        summary: `rename ${on(table, from)} to ${to.name}`,
+        sql: [sql(from.name, quoteIdentifier(to.name))],
+        additive: true,
+      }));
+  return [
+    // A key or unique constraint is renamed with its index.
+    ...rename(
+      [...primaryKey.kept, ...indexes.kept],
+      (old, name) => `ALTER INDEX ${idOf({ ...table, name: old })} RENAME TO ${name}`,
+    ),
+    ...rename([...checks.kept, ...foreignKeys.kept], (old, name) =>
+      ddl.alterTable(table, `RENAME CONSTRAINT ${quoteIdentifier(old)} TO ${name}`),
+    ),
+  ];
+}
+
+export function sameTrigger({ from, to }: TablePair): boolean {
+  const spelling = ({ schema, parentTrigger }: TableShape): string =>
+    JSON.stringify(parentTrigger && [schema, parentTrigger.function, parentTrigger.body]);
+  return spelling(from) === spelling(to);
+}
+
+export function dropTrigger(table: TableShape, replaced = false): Step[] {
+  if (!table.parentTrigger) return [];
+  const sql = ddl.dropParentTrigger(table, table.parentTrigger);
+  return [{ summary: `drop the delete trigger of ${labelOf(table)}`, sql, additive: replaced }];
+}
+
+export function addTrigger(table: TableShape): Step[] {
+  if (!table.parentTrigger) return [];
+  const summary = `delete the parent's row with each row of ${labelOf(table)}`;
+  return [{ summary, sql: ddl.createParentTrigger(table, table.parentTrigger), additive: true }];
+}
