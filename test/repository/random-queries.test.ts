@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import * as heirloom from 'nestjs-heirloom';
 import { describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { assetModels, STRATEGIES } from './assets';
+import { assetModels, STRATEGIES } from './asset-models';
 import { loose, pluck } from './support';
 
 const op: any = heirloom;

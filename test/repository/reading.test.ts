@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { MoreThan, NotFoundError, QueryError, Scoped as scoped, TimeoutError, ValidationError } from 'nestjs-heirloom';
 import { describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { Author, Book, fill, models, Portrait, Tag } from './library';
+import { Author, Book, fill, models, Portrait, Tag } from './book-models';
 import { failure, loose, plain, pluck, statementsOf } from './support';
 
 const orm = await openOrm(models);

@@ -28,7 +28,7 @@ import {
 } from 'nestjs-heirloom';
 import { describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { Author, Book, fill, models, Tag } from './library';
+import { Author, Book, fill, models, Tag } from './book-models';
 import { loose, pluck, statementsOf } from './support';
 
 const orm = await openOrm(models);

@@ -15,7 +15,7 @@ import {
 } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { Author, Book, fill, models, Portrait, Tag } from './library';
+import { Author, Book, fill, models, Portrait, Tag } from './book-models';
 import { emptyTables, failure, loose, plain, pluck, statementsOf } from './support';
 
 let ticks = 0;

@@ -15,7 +15,7 @@ import {
 } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { assetModels, STRATEGIES } from './assets';
+import { assetModels, STRATEGIES } from './asset-models';
 import { emptyTables, failure, loose, plain, pluck, statementsOf } from './support';
 
 const InstanceOf = instanceOf as any;

@@ -13,7 +13,7 @@ import {
 } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { Author, Book, fill, models, Portrait, Tag } from './library';
+import { Author, Book, fill, models, Portrait, Tag } from './book-models';
 import { emptyTables, loose, plain, pluck } from './support';
 
 @Model()

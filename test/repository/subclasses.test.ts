@@ -13,7 +13,7 @@ import {
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { eventually, gate } from '../support/waiting';
-import { STRATEGIES } from './assets';
+import { STRATEGIES } from './asset-models';
 import { emptyTables, loose, pluck } from './support';
 
 describe.each(STRATEGIES)('%s', (inheritance) => {
