@@ -1,13 +1,17 @@
 // Models that several test files share.
 import { Column, Computed, ManyToMany, ManyToOne, Model, OneToOne } from 'nestjs-heirloom';
+import type { Generated, Hidden, Many, Orm, Ref } from 'nestjs-heirloom';
 
 @Model()
 export class Author {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { maxLength: 100, unique: true }) name: any;
-  @Column('string', { nullable: true }) country: any;
-  @Column('string', { hidden: true, nullable: true }) password: any;
-  @ManyToOne(() => Author, { nullable: true, relatedName: 'pupils' }) mentor: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { maxLength: 100, unique: true }) name!: string;
+  @Column('string', { nullable: true }) country!: string | null;
+  @Column('string', { hidden: true, nullable: true }) password!: Hidden<string> | null;
+  @ManyToOne(() => Author, { nullable: true, relatedName: 'pupils' }) mentor!: Ref<Author> | null;
+  declare books: Many<Book>;
+  declare pupils: Many<Author>;
+  declare portrait?: Ref<Portrait> | null;
 
   @Computed('string', { needs: ['name'] })
   get initial() {
@@ -17,34 +21,35 @@ export class Author {
 
 @Model()
 export class Portrait {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string') file: any;
-  @OneToOne(() => Author, { nullable: true, relatedName: 'portrait' }) author: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string') file!: string;
+  @OneToOne(() => Author, { nullable: true, relatedName: 'portrait' }) author!: Ref<Author> | null;
 }
 
 @Model()
 export class Tag {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { unique: true }) name: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { unique: true }) name!: string;
+  declare books: Many<Book>;
 }
 
 @Model()
 export class Book {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { maxLength: 100, name: 'book_title' }) name: any;
-  @Column('integer', { nullable: true }) year: any;
-  @Column('decimal', { precision: 8, scale: 2, default: '10.00' }) price: any;
-  @Column('integer', { default: 0, min: 0 }) stock: any;
-  @Column('string', { array: true, default: [] }) formats: any;
-  @Column('json', { nullable: true }) extra: any;
-  @ManyToOne(() => Author, { nullable: true }) author: any;
-  @ManyToMany(() => Tag) tags: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { maxLength: 100, name: 'book_title' }) name!: string;
+  @Column('integer', { nullable: true }) year!: number | null;
+  @Column('decimal', { precision: 8, scale: 2, default: '10.00' }) price!: Generated<string>;
+  @Column('integer', { default: 0, min: 0 }) stock!: Generated<number>;
+  @Column('string', { array: true, default: [] }) formats!: Generated<string[]>;
+  @Column('json', { nullable: true }) extra!: { parts: number; maps?: boolean } | null;
+  @ManyToOne(() => Author, { nullable: true }) author!: Ref<Author> | null;
+  @ManyToMany(() => Tag) tags!: Many<Tag>;
 }
 
 export const models = [Book, Portrait];
 
 /** Four authors with 3, 2, 1 and 0 books, and one book with no author. */
-export async function fill(orm: any): Promise<void> {
+export async function fill(orm: Orm): Promise<void> {
   await orm.repository(Tag).insert([{ name: 'epic' }, { name: 'short' }, { name: 'unused' }]);
   await orm.repository(Author).insert([
     { name: 'Tolkien', country: 'UK', password: 'mellon' },

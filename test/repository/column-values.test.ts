@@ -1,7 +1,8 @@
 import { Column, In, ManyToOne, Model, MoreThan } from 'nestjs-heirloom';
+import type { Generated, Json, Loaded, Many, Ref } from 'nestjs-heirloom';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { openOrm, scratchDatabase, sqlAt } from '../support/database';
-import { emptyTables, loose, plain, pluck, statementsOf } from './support';
+import { emptyTables, plain, pluck, statementsOf } from './support';
 
 enum Level {
   Low,
@@ -25,44 +26,45 @@ const point = {
 
 @Model()
 class Sample {
-  @Column('bigint', { primaryKey: true }) id: any;
-  @Column('string', { nullable: true }) text: any;
-  @Column('string', { nullable: true, maxLength: 3, columnType: 'char(3)' }) code: any;
-  @Column('smallint', { nullable: true }) small: any;
-  @Column('float', { nullable: true }) float: any;
-  @Column('decimal', { nullable: true, precision: 20, scale: 2 }) amount: any;
-  @Column('boolean', { nullable: true }) flag: any;
-  @Column('uuid', { nullable: true }) uuid: any;
-  @Column('date', { nullable: true }) day: any;
-  @Column('time', { nullable: true }) time: any;
-  @Column('datetime', { nullable: true }) instant: any;
-  @Column('datetime', { nullable: true, timezone: false }) naive: any;
-  @Column('datetime', { nullable: true, mode: 'string' }) exact: any;
-  @Column('json', { nullable: true }) json: any;
-  @Column('binary', { nullable: true }) bytes: any;
-  @Column('enum', { nullable: true, values: Level }) level: any;
-  @Column('enum', { nullable: true, values: ['sad', "it's ok"], columnType: 'mood' }) mood: any;
-  @Column('string', { nullable: true, array: true }) texts: any;
-  @Column('enum', { nullable: true, array: true, values: ['a', 'b,c'] }) marks: any;
-  @Column('date', { nullable: true, array: true }) days: any;
-  @Column('json', { nullable: true, array: true }) jsons: any;
-  @Column('string', { nullable: true, columnType: 'inet' }) address: any;
-  @Column('json', { nullable: true, columnType: 'point', transformer: point }) point: any;
-  @Column('datetime', { default: new Date('2001-02-03T04:05:06Z') }) since: any;
-  @Column('datetime', { serverDefault: 'now()' }) createdAt: any;
-  @ManyToOne(() => Sample, { nullable: true }) parent: any;
+  @Column('bigint', { primaryKey: true }) id!: Generated<string>;
+  @Column('string', { nullable: true }) text!: string | null;
+  @Column('string', { nullable: true, maxLength: 3, columnType: 'char(3)' }) code!: string | null;
+  @Column('smallint', { nullable: true }) small!: number | null;
+  @Column('float', { nullable: true }) float!: number | null;
+  @Column('decimal', { nullable: true, precision: 20, scale: 2 }) amount!: string | null;
+  @Column('boolean', { nullable: true }) flag!: boolean | null;
+  @Column('uuid', { nullable: true }) uuid!: string | null;
+  @Column('date', { nullable: true }) day!: string | null;
+  @Column('time', { nullable: true }) time!: string | null;
+  @Column('datetime', { nullable: true }) instant!: Date | null;
+  @Column('datetime', { nullable: true, timezone: false }) naive!: Date | null;
+  @Column('datetime', { nullable: true, mode: 'string' }) exact!: string | null;
+  @Column('json', { nullable: true }) json!: Json;
+  @Column('binary', { nullable: true }) bytes!: Buffer | null;
+  @Column('enum', { nullable: true, values: Level }) level!: Level | null;
+  @Column('enum', { nullable: true, values: ['sad', "it's ok"], columnType: 'mood' }) mood!: 'sad' | "it's ok" | null;
+  @Column('string', { nullable: true, array: true }) texts!: string[] | null;
+  @Column('enum', { nullable: true, array: true, values: ['a', 'b,c'] }) marks!: ('a' | 'b,c')[] | null;
+  @Column('date', { nullable: true, array: true }) days!: string[] | null;
+  @Column('json', { nullable: true, array: true }) jsons!: Json[] | null;
+  @Column('string', { nullable: true, columnType: 'inet' }) address!: string | null;
+  @Column('json', { nullable: true, columnType: 'point', transformer: point }) point!: Point | null;
+  @Column('datetime', { default: new Date('2001-02-03T04:05:06Z') }) since!: Generated<Date>;
+  @Column('datetime', { serverDefault: 'now()' }) createdAt!: Generated<Date>;
+  @ManyToOne(() => Sample, { nullable: true }) parent!: Ref<Sample> | null;
+  declare samples: Many<Sample>;
 }
 
 const { url } = await scratchDatabase();
 await sqlAt(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET timezone = 'Asia/Kathmandu'`);
 const orm = await openOrm([Sample], { url });
-const samples = loose(orm, Sample);
+const samples = orm.repository(Sample);
 const zone = process.env.TZ;
 
 beforeEach(() => emptyTables(orm));
 afterEach(() => void (zone === undefined ? delete process.env.TZ : (process.env.TZ = zone)));
 
-const VALUES: [string, unknown[]][] = [
+const VALUES: [keyof Loaded<Sample>, unknown[]][] = [
   ['text', ['', 'NULL', ` a,"b" {c} \\ ' ? $1\n😀`]],
   ['code', ['abc']],
   ['small', [-32768, 0]],
@@ -97,7 +99,7 @@ describe('a value', () => {
       await samples.updateMany({ id: empty[2].id }, given);
       written.push(
         await samples.save(Object.assign(empty[3], given)),
-        ...(await samples.save(empty.slice(4).map((one: any) => Object.assign(one, given)))),
+        ...(await samples.save(empty.slice(4).map((one) => Object.assign(one, given)))),
       );
       const read = await samples.find();
       for (const sample of [...written, ...read]) expect(sample[field]).toEqual(value);
@@ -112,7 +114,7 @@ describe('a value', () => {
     const [sample] = await samples.insert([{ point: new Point(1, 2) }, { point: new Point(0, 0) }]);
     expect(await statementsOf(orm, () => samples.save(sample))).toEqual([]);
     await samples.save(Object.assign(sample, { point: new Point(3, 4) }));
-    expect(String((await samples.get(1)).point)).toBe('(3,4)');
+    expect(String((await samples.get('1')).point)).toBe('(3,4)');
   });
 
   it.each(['Pacific/Honolulu', 'Pacific/Tongatapu'])(
@@ -126,12 +128,12 @@ describe('a value', () => {
         where: { id, parent: { day: '2031-03-01', naive: instant, instant: MoreThan(new Date(+instant - 1)) } },
         relations: ['parent'],
       });
-      expect(plain(child.parent)).toMatchObject({
+      expect(plain(child!.parent)).toMatchObject({
         day: '2031-03-01',
         instant: instant.toISOString(),
         naive: instant.toISOString(),
       });
-      expect([Math.abs(createdAt - Date.now()) < 600_000, since.toISOString()]).toEqual([
+      expect([Math.abs(+createdAt - Date.now()) < 600_000, since.toISOString()]).toEqual([
         true,
         '2001-02-03T04:05:06.000Z',
       ]);
@@ -143,6 +145,6 @@ describe('a value', () => {
     expect(pluck(await samples.insert([{ id: even }, { id: odd }]), 'id')).toEqual([even, odd]);
     expect(plain(await samples.insert({ parent: odd }))).toMatchObject({ id: '9007199254740994', parent: { id: odd } });
     const found = await samples.find({ relations: ['samples.parent'], take: 2 });
-    expect(found.map((sample: any) => sample.samples.map((child: any) => child.parent.id))).toEqual([[], [odd]]);
+    expect(found.map((sample) => sample.samples.map((child) => child.parent!.id))).toEqual([[], [odd]]);
   });
 });

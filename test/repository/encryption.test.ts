@@ -1,24 +1,27 @@
 import { inspect } from 'node:util';
 import { Column, ConfigurationError, Contains, Model, Orm, QueryError } from 'nestjs-heirloom';
+import type { Generated, Hidden, Json, Managed } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm, scratchDatabase } from '../support/database';
-import { emptyTables, failure, loose } from './support';
+import { emptyTables, failure } from './support';
 
 @Model()
 class Patient {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { encrypt: true, maxLength: 20 }) diagnosis: any;
-  @Column('json', { encrypt: true, nullable: true }) notes: any;
-  @Column('datetime', { encrypt: true, nullable: true, hidden: true }) born: any;
-  @Column('integer', { version: true }) version: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { encrypt: true, maxLength: 20 }) diagnosis!: string;
+  @Column('json', { encrypt: true, nullable: true }) notes!: Json;
+  @Column('datetime', { encrypt: true, nullable: true, hidden: true }) born!: Hidden<Date> | null;
+  @Column('integer', { version: true }) version!: Managed<number>;
 }
 
 const [OLD_KEY, NEW_KEY] = ['an old key of thirty-two letters', Buffer.alloc(32, 7)];
 const { url } = await scratchDatabase();
-const open = async (...encryptionKeys: any[]) => loose(await openOrm([Patient], { url, encryptionKeys }), Patient);
+const open = async (...encryptionKeys: (string | Buffer)[]) =>
+  (await openOrm([Patient], { url, encryptionKeys })).repository(Patient);
 const orm = await openOrm([Patient], { url, encryptionKeys: [OLD_KEY] });
-const patients = loose(orm, Patient);
-const stored = async () => (await orm.sql<any>`SELECT diagnosis FROM patients ORDER BY id`).map((row) => row.diagnosis);
+const patients = orm.repository(Patient);
+const stored = async () =>
+  (await orm.sql<{ diagnosis: string }>`SELECT diagnosis FROM patients ORDER BY id`).map((row) => row.diagnosis);
 
 beforeEach(() => emptyTables(orm));
 
@@ -30,9 +33,7 @@ describe('an encrypted column', () => {
     await patients.update(2, { diagnosis });
     await patients.updateMany({ id: 3 }, { diagnosis });
     await patients.upsert({ id: 4, diagnosis });
-    await patients.save(
-      (await patients.find({ skip: 4 })).map((patient: any) => Object.assign(patient, { diagnosis })),
-    );
+    await patients.save((await patients.find({ skip: 4 })).map((patient) => Object.assign(patient, { diagnosis })));
     expect(new Set(await stored()).size).toBe(6);
     for (const text of await stored()) expect(text).toMatch(/^v1:[\da-f]{8}:[\w-]+$/);
     for (const patient of await patients.find()) expect(patient.diagnosis).toBe(diagnosis);
@@ -47,7 +48,7 @@ describe('an encrypted column', () => {
       { where: { diagnosis: 'flu' } },
       { where: { diagnosis: Contains('f') } },
       { order: { diagnosis: 'asc' } },
-    ]) {
+    ] as const) {
       await expect(patients.find(options)).rejects.toThrow(/Patient.diagnosis is encrypted/);
     }
     await expect(patients.max('diagnosis')).rejects.toThrow(QueryError);

@@ -3,7 +3,7 @@ import {
   Column,
   ForeignKeyViolationError,
   Increment,
-  InstanceOf as instanceOf,
+  InstanceOf,
   Model,
   ModelError,
   MoreThan,
@@ -13,21 +13,29 @@ import {
   StaleVersionError,
   UniqueViolationError,
 } from 'nestjs-heirloom';
+import type { Loaded, Managed, PrimaryKey, Where } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { assetModels, STRATEGIES } from './asset-models';
 import { emptyTables, failure, loose, plain, pluck, statementsOf } from './support';
 
-const InstanceOf = instanceOf as any;
-const classes = (rows: any[]) => rows.map((row) => row.constructor.name);
-const labels = (rows: any[]) => pluck(rows, 'label');
+const classes = (rows: NonNullable<unknown>[]) => rows.map((row) => row.constructor.name);
+const labels = (rows: { label: string }[]) => pluck(rows, 'label');
 
 describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
   const m = assetModels(strategy);
+  type Asset = InstanceType<typeof m.Asset>;
+  type Laptop = InstanceType<typeof m.Laptop>;
+  type GamingLaptop = InstanceType<typeof m.GamingLaptop>;
   const orm = await openOrm(m.models);
-  const [sites, programs, assets, laptops, gaming, desks, loans, workstations] = m.models.map((model) =>
-    loose(orm, model),
-  );
+  const sites = orm.repository(m.Site);
+  const programs = orm.repository(m.Program);
+  const assets = orm.repository(m.Asset);
+  const laptops = orm.repository(m.Laptop);
+  const gaming = orm.repository(m.GamingLaptop);
+  const desks = orm.repository(m.Desk);
+  const loans = orm.repository(m.Loan);
+  const workstations = orm.repository(m.Workstation);
 
   beforeEach(async () => {
     m.clock.now = 0;
@@ -43,7 +51,7 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
 
   describe('reads', () => {
     it("gives each row as its own class, with all its fields and no sibling's, in one statement", async () => {
-      let all: any[] = [];
+      let all: Loaded<Asset>[] = [];
       expect(await statementsOf(orm, async () => (all = await assets.find()))).toHaveLength(1);
       expect(classes(all)).toEqual(['Asset', 'Laptop', 'GamingLaptop', 'Desk']);
       const shared = { version: 1, site: { id: 1 } };
@@ -103,27 +111,38 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       expect(pluck(await sites.find({ where: { desks: { label: Not('x') } } }))).toEqual(['North']);
       expect(await sites.count({ where: { laptops: { label: 'oak' } } })).toBe(0);
       const loan = await loans.get(1, { relations: ['extras'] });
-      expect([classes(loan.extras), loan.extras[1].gpu]).toEqual([['Asset', 'GamingLaptop', 'Desk'], 'fast']);
+      expect([classes(loan.extras), (loan.extras[1] as GamingLaptop).gpu]).toEqual([
+        ['Asset', 'GamingLaptop', 'Desk'],
+        'fast',
+      ]);
       const top = await sites.find({
-        relations: { assets: Scoped({ order: { value: 'desc nulls last' }, take: 1 } as any) },
+        relations: { assets: Scoped({ order: { value: 'desc nulls last' }, take: 1 }) },
       });
-      expect(top.map((one: any) => one.assets[0].summary)).toEqual(['thin/8', 'loud/32']);
+      expect(top.map((one) => (one.assets[0] as Laptop).summary)).toEqual(['thin/8', 'loud/32']);
     });
 
     it('filters and orders by inherited columns through a relation to a child', async () => {
-      const options = { where: { laptop: { label: Not('x'), ram: MoreThan(1) } }, order: { laptop: { label: 'asc' } } };
+      const options = {
+        where: { laptop: { label: Not('x'), ram: MoreThan(1) } },
+        order: { laptop: { label: 'asc' } },
+      } as const;
       expect([pluck(await loans.find(options), 'id'), await loans.count(options)]).toEqual([[2, 1], 2]);
       const found = await loans.find({ order: options.order, relations: ['laptop.site'] });
       expect(
-        found.map((loan: any) => loan.laptop && [loan.laptop.summary, loan.laptop.gpu, loan.laptop.site.name]),
+        found.map(
+          (loan) =>
+            loan.laptop && [loan.laptop.summary, (loan.laptop as Partial<GamingLaptop>).gpu, loan.laptop.site!.name],
+        ),
       ).toEqual([['loud/32', 'fast', 'South'], ['thin/8', undefined, 'North'], null]);
     });
 
     it("loads a child's relations and fields from a query on the parent", async () => {
+      // Each row has the relations of its own subclass.
       let all: any[] = [];
       expect(
         await statementsOf(
           orm,
+          // @ts-expect-error A subclass's field compiles only inside ForSubclass.
           async () => (all = await assets.find({ relations: ['programs', 'docked.programs', 'desk'] })),
         ),
       ).toHaveLength(3);
@@ -139,18 +158,20 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
         null,
         false,
       ]);
+      // @ts-expect-error A subclass's field compiles only inside ForSubclass.
       expect(plain(await assets.find({ select: ['size', 'gpu'] }))).toEqual([
         { id: 1 },
         { id: 2, size: 'small' },
         { id: 3, size: 'small', gpu: 'fast' },
         { id: 4, size: 'wide' },
       ]);
-      const laptop = await assets.get(2, { select: ['summary', 'pin'] });
+      // @ts-expect-error A subclass's field compiles only inside ForSubclass.
+      const laptop = (await assets.get(2, { select: ['summary', 'pin'] })) as Laptop;
       expect([laptop.summary, laptop.pin, JSON.stringify(laptop).includes('1234')]).toEqual(['thin/8', '1234', false]);
     });
 
     it('asks for a subclass in where', async () => {
-      const find = async (where: unknown) => labels(await assets.find({ where }));
+      const find = async (where: Where<Asset>) => labels(await assets.find({ where }));
       expect(await find(InstanceOf(m.Laptop))).toEqual(['thin', 'loud']);
       expect(
         await find([InstanceOf(m.Laptop, { programs: { name: 'doom' } }), InstanceOf(m.Desk, { serial: 'S1' })]),
@@ -158,12 +179,14 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       expect(await find(Not(InstanceOf(m.Powered, { watts: 65 })))).toEqual(['chair', 'oak']);
       expect(await find({ type: 'Laptop' })).toEqual(['thin']);
       expect(await loans.count({ where: { extras: InstanceOf(m.GamingLaptop, { gpu: 'fast' }) } })).toBe(1);
-      await expect(find({ ram: 8 })).rejects.toThrow(/belongs to Laptop.*InstanceOf\(Laptop/);
-      await expect(find(InstanceOf(m.Site))).rejects.toThrow(/no subclass Site/);
+      await expect(loose(orm, m.Asset).find({ where: { ram: 8 } })).rejects.toThrow(
+        /belongs to Laptop.*InstanceOf\(Laptop/,
+      );
+      await expect(loose(orm, m.Asset).find({ where: InstanceOf(m.Site) })).rejects.toThrow(/no subclass Site/);
     });
 
     it('pages, streams, aggregates and locks', async () => {
-      const order = { ram: 'desc', label: 'asc' };
+      const order = { ram: 'desc', label: 'asc' } as const;
       const first = await laptops.page({ order, take: 1 });
       const second = await laptops.page({ order, take: 1, cursor: first.nextCursor });
       expect([classes([...first.items, ...second.items]), second.nextCursor]).toEqual([
@@ -171,7 +194,9 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
         null,
       ]);
       const streamed = [];
+      // @ts-expect-error A subclass's field compiles only inside ForSubclass.
       for await (const asset of assets.stream({ batchSize: 3, relations: ['programs'] })) streamed.push(asset);
+      // @ts-expect-error A subclass's field compiles only inside ForSubclass.
       expect(streamed).toEqual(await assets.find({ relations: ['programs'] }));
       expect(await laptops.aggregate({ groupBy: 'size', sum: ['ram', 'value'] })).toEqual([
         { size: 'small', sum: { ram: 40, value: 290 } },
@@ -191,7 +216,8 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
 
   describe('writes', () => {
     it("inserts any kind through the parent's repository, in order", async () => {
-      const inserted = await assets.insert([
+      // @ts-expect-error An input that names a subclass in `type` cannot have that subclass's fields.
+      const inserted: Loaded<Asset>[] = await assets.insert([
         { type: 'Desk', label: 'a', size: 'narrow' },
         gaming.create({ label: 'b', ram: 1, gpu: 'x', id: 40 }),
         { label: 'c' },
@@ -203,13 +229,14 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
         ['a', 'b', 'c', 'd', 'f'],
       ]);
       for (const asset of inserted)
+        // @ts-expect-error A subclass's field compiles only inside ForSubclass.
         expect(plain(await assets.get(asset.id, { relations: asset.label === 'd' ? ['docked'] : [] }))).toEqual(
           plain(asset),
         );
-      await expect(laptops.insert({ type: 'Desk', label: 'x', size: 'wide' })).rejects.toThrow(
+      await expect(loose(orm, m.Laptop).insert({ type: 'Desk', label: 'x', size: 'wide' })).rejects.toThrow(
         /type must be one of the following values: Laptop, gamer's/,
       );
-      await expect(assets.insert({ label: 'x', ram: 1 })).rejects.toThrow(/belongs to Laptop/);
+      await expect(loose(orm, m.Asset).insert({ label: 'x', ram: 1 })).rejects.toThrow(/belongs to Laptop/);
     });
 
     it("saves a subclass's fields through the parent's repository, and raises the version by one", async () => {
@@ -234,7 +261,11 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       await gaming.insert({ label: 'second', ram: 1, gpu: 'x' });
       const all = await assets.find();
       for (const asset of all)
-        Object.assign(asset, { value: asset.id }, asset.gpu && { gpu: `g${asset.id}`, ram: asset.id });
+        Object.assign(
+          asset,
+          { value: asset.id },
+          (asset as GamingLaptop).gpu && { gpu: `g${asset.id}`, ram: asset.id },
+        );
       await assets.save(all);
       expect(await assets.find()).toEqual(all);
       expect(pluck(all, 'version')).toEqual([2, 2, 2, 2, 2]);
@@ -244,6 +275,7 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       await expect(gaming.insert({ label: 'new', ram: 1, gpu: 'x', serial: 'S1' })).rejects.toThrow(
         UniqueViolationError,
       );
+      // @ts-expect-error A patch through a parent's repository cannot have a subclass's fields.
       expect(await failure(assets.update(3, { label: 'new', serial: 'S1' }))).toMatchObject({
         status: 409,
         model: 'Laptop',
@@ -257,6 +289,7 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
     });
 
     it('patches through any level, and never changes a kind', async () => {
+      // @ts-expect-error A patch through a parent's repository cannot have a subclass's fields.
       expect(await assets.update(3, { gpu: 'new', ram: Increment(2), value: 1, version: 1 })).toMatchObject({
         gpu: 'new',
         ram: 34,
@@ -266,7 +299,8 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       });
       expect(await desks.update(4, { size: 'narrow', type: 'Desk' })).toEqual(await assets.get(4));
       await expect(assets.update(3, { value: 2, version: 1 })).rejects.toThrow(StaleVersionError);
-      await expect(assets.update(4, { ram: 1 })).rejects.toThrow(/Desk has no field "ram"/);
+      await expect(loose(orm, m.Asset).update(4, { ram: 1 })).rejects.toThrow(/Desk has no field "ram"/);
+      // @ts-expect-error A patch through a parent's repository cannot have a subclass's fields.
       await expect(assets.update(3, { ram: Increment(-34) })).rejects.toThrow(/ram must not be less than 1/);
       await expect(assets.update(2, { type: 'Desk' })).rejects.toThrow(/keeps its kind/);
       await expect(desks.update(4, { type: 'Laptop' })).rejects.toThrow(/keeps its kind/);
@@ -276,6 +310,7 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
     it('updates and deletes many by columns of any level', async () => {
       expect(await laptops.updateMany({ ram: 8, value: 90 }, { ram: 9, value: 91 })).toBe(1);
       expect(await assets.updateMany({ site: 1 }, { value: Increment(1) })).toBe(3);
+      // @ts-expect-error A subclass's field compiles only inside ForSubclass.
       expect(await assets.find({ select: ['value', 'ram', 'checked', 'version'] })).toMatchObject([
         { value: 6, version: 2 },
         { value: 92, ram: 9, checked: 2, version: 3 },
@@ -310,7 +345,7 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
         ],
         { conflict: ['label'] },
       );
-      expect([classes([old, fresh]), old.gpu, old.ram, old.version, fresh.id]).toEqual([
+      expect([classes([old, fresh]), (old as GamingLaptop).gpu, old.ram, old.version, fresh.id]).toEqual([
         ['GamingLaptop', 'Laptop'],
         'fast',
         48,
@@ -343,10 +378,11 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       await expect(laptops.related(4, 'loans').add(3)).rejects.toThrow(NotFoundError);
       for (const attempt of attempts) await expect(attempt()).rejects.toThrow(ForeignKeyViolationError);
       await expect(sites.related(2, 'laptops').add(4)).rejects.toThrow(NotFoundError);
-      expect((await loans.update(3, { laptop: 3 })).laptop.id).toBe(3);
+      expect((await loans.update(3, { laptop: 3 })).laptop!.id).toBe(3);
     });
 
     it("changes a child's relations from either side", async () => {
+      // @ts-expect-error related() on a parent's repository does not know a subclass's relations.
       await assets.related(await assets.get(3), 'programs').remove(1);
       await sites.related(2, 'laptops').add([2, { label: 'new', ram: 1 }]);
       expect([
@@ -359,9 +395,13 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
     it("runs a subclass's listeners for a write through the parent's repository", async () => {
       const heard: string[] = [];
       const stops = (['afterInsert', 'afterUpdate', 'afterDelete'] as const).map((event) =>
-        orm.on(m.Powered, event, ({ instance }) => void heard.push(`${event} ${(instance as any).summary}`)),
+        orm.on(m.Powered, event, ({ instance }) => void heard.push(`${event} ${(instance as Laptop).summary}`)),
       );
-      const [, { id }] = await assets.insert([{ label: 'plain' }, { type: 'Laptop', label: 'a', ram: 1 }]);
+      // @ts-expect-error An input that names a subclass in `type` cannot have that subclass's fields.
+      const [, { id }]: Loaded<Asset>[] = await assets.insert([
+        { label: 'plain' },
+        { type: 'Laptop', label: 'a', ram: 1 },
+      ]);
       for (const key of [1, id]) await assets.update(key, { value: 2 });
       for (const key of [1, id]) await assets.delete(key);
       for (const stop of stops) stop();
@@ -378,7 +418,7 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
     await expect(set(deskTable, 4, 'size', 'small')).rejects.toThrow(CheckViolationError);
     await expect(set(laptopTable, 3, 'serial', 'S1')).rejects.toThrow(UniqueViolationError);
     await desks.insert({ label: 'twin', size: 'wide', serial: 'S1' });
-    await expect(desks.insert({ label: 'x', size: 'small' })).rejects.toThrow(
+    await expect(loose(orm, m.Desk).insert({ label: 'x', size: 'small' })).rejects.toThrow(
       /size must be one of the following values: narrow, wide/,
     );
   });
@@ -403,18 +443,21 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
 describe.each(STRATEGIES)('a %s hierarchy with soft delete and a composite key', async (inheritance) => {
   @Model({ inheritance, discriminator: 'kind', softDelete: 'deletedAt' })
   class Entry {
-    @Column('string', { primaryKey: true }) book: any;
-    @Column('integer', { primaryKey: true }) line: any;
-    @Column('datetime', { nullable: true }) deletedAt: any;
+    declare [PrimaryKey]?: 'book' | 'line';
+    @Column('string', { primaryKey: true }) book!: string;
+    @Column('integer', { primaryKey: true }) line!: number;
+    @Column('datetime', { nullable: true }) deletedAt!: Managed<Date> | null;
+    declare kind: Managed<string>;
   }
 
   @Model()
   class Debit extends Entry {
-    @Column('integer') cents: any;
+    @Column('integer') cents!: number;
   }
 
   const orm = await openOrm([Debit]);
-  const [entries, debits] = [Entry, Debit].map((model) => loose(orm, model));
+  const entries = orm.repository(Entry);
+  const debits = orm.repository(Debit);
 
   it('hides, restores and removes rows through either repository', async () => {
     const [one, two] = await debits.insert([1, 2].map((line) => ({ book: 'a', line, cents: line })));

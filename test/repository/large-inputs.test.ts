@@ -1,35 +1,39 @@
 import { Column, In, ManyToMany, ManyToOne, Model, MoreThan, UniqueViolationError } from 'nestjs-heirloom';
+import type { Generated, Input, Loaded, Many, Ref } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { emptyTables, loose, pluck, statementsOf } from './support';
 
 @Model()
 class Shelf {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('integer', { default: 0 }) room: any;
-  @ManyToMany(() => Jar, { relatedName: 'wantedOn' }) wanted: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('integer', { default: 0 }) room!: Generated<number>;
+  @ManyToMany(() => Jar, { relatedName: 'wantedOn' }) wanted!: Many<Jar>;
+  declare jars: Many<Jar>;
 }
 
 @Model()
 class Jar {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { unique: true }) name: any;
-  @Column('integer', { default: 0 }) grams: any;
-  @Column('boolean', { default: false }) open: any;
-  @Column('date', { nullable: true }) filled: any;
-  @ManyToOne(() => Shelf, { nullable: true }) shelf: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { unique: true }) name!: string;
+  @Column('integer', { default: 0 }) grams!: Generated<number>;
+  @Column('boolean', { default: false }) open!: Generated<boolean>;
+  @Column('date', { nullable: true }) filled!: string | null;
+  @ManyToOne(() => Shelf, { nullable: true }) shelf!: Ref<Shelf> | null;
 }
 
 @Model()
 class Chain {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string') aColumnWithANameOfThirtyLetterA: any;
-  @Column('string') aColumnWithANameOfThirtyLetterB: any;
-  @ManyToOne(() => Chain, { nullable: true }) aRelationWithThirtyLettersInIt: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string') aColumnWithANameOfThirtyLetterA!: string;
+  @Column('string') aColumnWithANameOfThirtyLetterB!: string;
+  @ManyToOne(() => Chain, { nullable: true }) aRelationWithThirtyLettersInIt!: Ref<Chain> | null;
 }
 
 const orm = await openOrm([Shelf, Chain]);
-const [shelves, jars, chains] = [Shelf, Jar, Chain].map((model) => loose(orm, model));
+const shelves = orm.repository(Shelf);
+const jars = orm.repository(Jar);
+const chains = orm.repository(Chain);
 const range = (length: number) => Array.from({ length }, (_, index) => index + 1);
 
 beforeEach(() => emptyTables(orm));
@@ -46,16 +50,16 @@ describe('large calls', () => {
     await expect(jars.insert([...inputs, inputs[0]])).rejects.toThrow(UniqueViolationError);
     expect(await jars.count()).toBe(0);
     const inserted = await jars.insert(inputs);
-    const stored = new Map((await jars.find()).map((jar: any) => [jar.id, jar.name]));
-    expect(
-      inserted.filter((jar: any, at: number) => jar.grams === at + 1 && stored.get(jar.id) === inputs[at].name),
-    ).toHaveLength(25_000);
+    const stored = new Map((await jars.find()).map((jar) => [jar.id, jar.name]));
+    expect(inserted.filter((jar, at) => jar.grams === at + 1 && stored.get(jar.id) === inputs[at].name)).toHaveLength(
+      25_000,
+    );
   });
 
   it('filters by 70,000 keys and loads a relation for as many parents', async () => {
     await orm.sql`INSERT INTO shelfs SELECT FROM generate_series(1, 70000)`;
     await jars.insert({ name: 'last', shelf: 70_000 });
-    let found: any[] = [];
+    let found: Loaded<Shelf, ['jars']>[] = [];
     expect(
       await statementsOf(
         orm,
@@ -78,7 +82,7 @@ describe('large calls', () => {
     );
     await expect(jars.insert(new Array(1_000_001))).rejects.toThrow(/at most 1000000 items/);
     await expect(jars.page({ take: 10_001 })).rejects.toThrow(/from 1 to 10000/);
-    await expect(jars.insert(range(5000).map(() => ({})))).rejects.toHaveProperty('issues.length', 100);
+    await expect(loose(orm, Jar).insert(range(5000).map(() => ({})))).rejects.toHaveProperty('issues.length', 100);
   });
 });
 
@@ -110,9 +114,12 @@ describe('long names', () => {
       'aColumnWithANameOfThirtyLetterB',
     ];
     const chain = (mark: string) =>
-      range(7).reduce((next: any, n) => ({ [a]: `a${mark}${n}`, [b]: `b${mark}${n}`, [relation]: next }), null);
-    const nest = (leaf: unknown) => range(6).reduce((below) => ({ [relation]: below }), leaf);
-    await chains.insert([chain('x'), chain('y')]);
+      range(7).reduce<object | null>(
+        (next, n) => ({ [a]: `a${mark}${n}`, [b]: `b${mark}${n}`, [relation]: next }),
+        null,
+      );
+    const nest = (leaf: unknown) => range(6).reduce((below) => ({ [relation]: below }), leaf) as object;
+    await chains.insert([chain('x'), chain('y')] as Input<Chain>[]);
     const found = await chains.find({
       where: nest({ [a]: In(['ax1', 'ay1']) }),
       order: nest({ [b]: 'desc' }),

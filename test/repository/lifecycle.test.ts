@@ -15,9 +15,10 @@ import {
   StaleVersionError,
   UniqueViolationError,
 } from 'nestjs-heirloom';
+import type { Class, Generated, Hidden, Managed, Many, ModelEvent, ModelEventName, Ref } from 'nestjs-heirloom';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { emptyTables, failure, loose, pluck } from './support';
+import { emptyTables, failure, pluck } from './support';
 
 let log: string[] = [];
 
@@ -29,9 +30,9 @@ class Logged {
 
 @Model({ abstract: true })
 abstract class Sluggable {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { unique: true }) title: any;
-  @Column('string') slug: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { unique: true }) title!: string;
+  @Column('string') slug!: Generated<string>;
 
   @BeforeInsert() @BeforeUpdate() async makeSlug() {
     await new Promise((resolve) => setImmediate(resolve));
@@ -42,25 +43,27 @@ abstract class Sluggable {
 
 @Model({ softDelete: 'deletedAt' })
 class Pin {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { unique: true }) name: any;
-  @Column('string', { nullable: true }) colour: any;
-  @Column('datetime', { nullable: true }) deletedAt: any;
-  @ManyToOne(() => Board, { nullable: true }) board: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { unique: true }) name!: string;
+  @Column('string', { nullable: true }) colour!: string | null;
+  @Column('datetime', { nullable: true }) deletedAt!: Managed<Date> | null;
+  @ManyToOne(() => Board, { nullable: true }) board!: Ref<Board> | null;
 }
 
 @Model()
 class Board {
-  @Column('integer', { primaryKey: true }) id: any;
-  @ManyToMany(() => Pin, { relatedName: 'likedBy' }) likes: any;
-  @ManyToOne(() => Pin, { nullable: true, skipReverse: true }) cover: any;
-  @Column('string', { nullable: true }) name: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @ManyToMany(() => Pin, { relatedName: 'likedBy' }) likes!: Many<Pin>;
+  @ManyToOne(() => Pin, { nullable: true, skipReverse: true }) cover!: Ref<Pin> | null;
+  @Column('string', { nullable: true }) name!: string | null;
+  declare pins: Many<Pin>;
+  declare articles: Many<Article>;
 }
 
 @Model()
 class Article extends Inherit(Sluggable, Logged) {
-  @ManyToMany(() => Board) boards: any;
-  @Column('string', { hidden: true, nullable: true }) secret: any;
+  @ManyToMany(() => Board) boards!: Many<Board>;
+  @Column('string', { hidden: true, nullable: true }) secret!: Hidden<string> | null;
 
   @BeforeInsert() own() {
     log.push('own');
@@ -85,16 +88,22 @@ class Article extends Inherit(Sluggable, Logged) {
 
 @Model()
 class Seat {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { nullable: true }) holder: any;
-  @Column('integer', { version: true }) version: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { nullable: true }) holder!: string | null;
+  @Column('integer', { version: true }) version!: Managed<number>;
 }
 
 const orm = await openOrm([Article, Seat]);
-const [articles, boards, pins, seats] = [Article, Board, Pin, Seat].map((model) => loose(orm, model));
+const articles = orm.repository(Article);
+const boards = orm.repository(Board);
+const pins = orm.repository(Pin);
+const seats = orm.repository(Seat);
 const stops: (() => void)[] = [];
-const listen = (model: any, event: any, listener: (event: any) => unknown) =>
-  stops.push(orm.on(model, event, listener));
+const listen = <T extends object, E extends ModelEventName>(
+  model: Class<T>,
+  event: E,
+  listener: (event: ModelEvent<T, E>) => unknown,
+) => stops.push(orm.on(model, event, listener));
 
 beforeEach(async () => {
   log = [];
@@ -139,15 +148,16 @@ describe('hooks', () => {
   it('runs for nested rows, and lets a listener write in the same transaction', async () => {
     listen(Board, 'afterInsert', () => seats.insert({}));
     await failure(boards.insert({ articles: [{ title: 'Refused' }] }));
+    // @ts-expect-error The result of an insert lacks the lists that its input gave.
     expect((await boards.insert({ articles: [{ title: 'Nested' }] })).articles[0].slug).toBe('nested');
     expect(await seats.count()).toBe(1);
   });
 
   it('tells listeners of bulk calls and of link changes', async () => {
     const heard: unknown[] = [];
-    for (const name of ['afterUpdateMany', 'afterDeleteMany'])
+    for (const name of ['afterUpdateMany', 'afterDeleteMany'] as const)
       listen(Sluggable, name, ({ event, model, count }) => heard.push([event, model, count]));
-    for (const name of ['beforeLink', 'afterLink', 'beforeUnlink', 'afterUnlink']) {
+    for (const name of ['beforeLink', 'afterLink', 'beforeUnlink', 'afterUnlink'] as const) {
       listen(Article, name, ({ event, field, owner, targets }) =>
         heard.push(`${event} ${owner.id}.${field} ${pluck(targets, 'id')}`),
       );
@@ -169,7 +179,7 @@ describe('hooks', () => {
   });
 
   it('refuses a listener that could never be called', () => {
-    expect(() => listen(Article, 'afterInsret', () => {})).toThrow(/Did you mean "afterInsert"/);
+    expect(() => listen(Article, 'afterInsret' as ModelEventName, () => {})).toThrow(/Did you mean "afterInsert"/);
     expect(() => listen(Date, 'afterInsert', () => {})).toThrow(ModelError);
   });
 });
@@ -181,9 +191,9 @@ describe('a version', () => {
       Object.assign(await seats.get(1), { holder: 'a' }),
       Object.assign(await seats.get(1), { holder: 'b' }),
     ];
-    const results: any[] = await Promise.allSettled(copies.map((copy) => seats.save(copy)));
+    const results = await Promise.allSettled(copies.map((copy) => seats.save(copy)));
     const loser = results.findIndex((result) => result.status === 'rejected');
-    expect(results[loser].reason).toBeInstanceOf(StaleVersionError);
+    expect((results[loser] as PromiseRejectedResult).reason).toBeInstanceOf(StaleVersionError);
     expect(await seats.get(1)).toEqual(copies[1 - loser]);
     expect([copies[1 - loser].version, copies[loser].version]).toEqual([5, 4]);
   });
@@ -234,9 +244,9 @@ describe('soft delete', () => {
 
   it('hides a row from reads and relations at any depth, unless asked for', async () => {
     const load = async (options = {}) =>
-      (await boards.find({ relations: ['pins', 'likes.board.pins', 'cover'], ...options })).map((board: any) => [
+      (await boards.find({ relations: ['pins', 'likes.board.pins', 'cover'], ...options })).map((board) => [
         pluck(board.pins),
-        board.likes.map((pin: any) => pin.board.pins.length),
+        board.likes.map((pin) => pin.board!.pins.length),
         board.cover?.name,
       ]);
     expect(await load()).toEqual([
@@ -271,7 +281,7 @@ describe('soft delete', () => {
   it('keeps the foreign key of a to-one that loaded as null', async () => {
     await boards.save(Object.assign(await boards.get(2, { relations: ['cover'] }), { name: 'saved' }));
     await pins.restore(3);
-    expect((await boards.get(2, { relations: ['cover'] })).cover.name).toBe('gone');
+    expect((await boards.get(2, { relations: ['cover'] })).cover!.name).toBe('gone');
   });
 
   it('makes unique mean unique among live rows', async () => {

@@ -1,39 +1,40 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { Column, ManyToOne, Model, OrmError, QueryDto, ValidationError } from 'nestjs-heirloom';
+import type { Generated, Hidden, Loaded, Order, Page, PageOptions, Ref } from 'nestjs-heirloom';
 import { describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { loose, pluck } from './support';
 
 @Model()
 class Room {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { nullable: true }) name: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { nullable: true }) name!: string | null;
 }
 
 @Model({ order: { at: 'desc' } })
 class Reading {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('datetime', { precision: 6 }) at: any;
-  @Column('float', { nullable: true }) value: any;
-  @Column('string', { hidden: true, nullable: true }) token: any;
-  @ManyToOne(() => Room, { nullable: true }) room: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('datetime', { precision: 6 }) at!: Date;
+  @Column('float', { nullable: true }) value!: number | null;
+  @Column('string', { hidden: true, nullable: true }) token!: Hidden<string> | null;
+  @ManyToOne(() => Room, { nullable: true }) room!: Ref<Room> | null;
 }
 
 const orm = await openOrm([Reading]);
-const readings = loose(orm, Reading);
-await loose(orm, Room).insert([{ name: 'b' }, { name: null }, { name: 'a' }]);
+const readings = orm.repository(Reading);
+await orm.repository(Room).insert([{ name: 'b' }, { name: null }, { name: 'a' }]);
 // All within one millisecond, which is all that a Date can tell apart.
 await orm.sql`
   INSERT INTO readings (at, value, room_id)
   SELECT '2024-01-01Z'::timestamptz + n * 7 % 5 * interval '1 microsecond', nullif(n % 3, 0) / 3::float, nullif(n % 4, 0)
   FROM generate_series(1, 12) n`;
 
-async function walk(options: object) {
+async function walk(options: Pick<PageOptions<Reading>, 'order' | 'take'>) {
   const pages = [];
   let cursor: string | null = null;
   do {
-    const page: any = await readings.page({ ...options, cursor });
+    const page: Page<Loaded<Reading>> = await readings.page({ ...options, cursor });
     pages.push(pluck(page.items, 'id'));
     cursor = page.nextCursor;
     if (cursor !== null) expect(cursor).toBe(encodeURIComponent(cursor));
@@ -42,7 +43,7 @@ async function walk(options: object) {
 }
 
 describe('keyset pages', () => {
-  it.each([
+  it.each<[Order<Reading> | undefined]>([
     [undefined],
     [{ at: 'asc' }],
     [{ at: 'desc', id: 'desc' }],
@@ -61,15 +62,15 @@ describe('keyset pages', () => {
   });
 
   it("ANDs a query's filters with where, and takes its sort, limit and cursor", async () => {
-    const Query: any = QueryDto(Reading as any, { filter: ['id', 'room.name'], sort: ['id'] } as any);
+    const Query = QueryDto(Reading, { filter: ['id', 'room.name'], sort: ['id'] });
     const page = async (text: object) => {
-      const { value } = await Query['~standard'].validate({
+      const { value } = (await Query['~standard'].validate({
         'room.name[in]': 'a,b',
         'id[ne]': '11',
         sort: '-id',
         limit: '2',
         ...text,
-      });
+      })) as { value: InstanceType<typeof Query> };
       return readings.page({ query: value, where: [{ room: 1 }, { room: 2 }, { id: 11 }] });
     };
     const first = await page({});
@@ -88,7 +89,7 @@ describe('keyset pages', () => {
   });
 
   it('answers any damaged or made-up cursor with a page or a ValidationError', async () => {
-    const { nextCursor } = await readings.page({ take: 1 });
+    const nextCursor = (await readings.page({ take: 1 })).nextCursor!;
     const damaged = fc
       .tuple(fc.nat(nextCursor.length), fc.string())
       .map(([at, text]) => nextCursor.slice(0, at) + text + nextCursor.slice(at + 1));
@@ -107,7 +108,9 @@ describe('keyset pages', () => {
       .map(withChecksum);
     await fc.assert(
       fc.asyncProperty(fc.oneof(damaged, madeUp, fc.anything(), fc.constant('x'.repeat(1e6))), async (cursor) => {
-        const result = await readings.page({ cursor }).catch((error: unknown) => error);
+        const result = await loose(orm, Reading)
+          .page({ cursor })
+          .catch((error: unknown) => error);
         expect(result instanceof ValidationError || Array.isArray(result.items)).toBe(true);
       }),
       { seed: 7, numRuns: 400 },
@@ -149,7 +152,7 @@ describe('parsed JSON as options', () => {
         fc.constantFrom('where', 'order', 'select', 'relations', 'take', 'lock', 'as'),
         tree,
         async (option, value) => {
-          const result = await readings
+          const result = await loose(orm, Reading)
             .find({ [option]: JSON.parse(JSON.stringify(value)) })
             .catch((error: unknown) => error);
           if (Array.isArray(result)) answered++;

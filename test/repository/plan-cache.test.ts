@@ -1,22 +1,12 @@
-import {
-  Between,
-  Column,
-  ManyToMany,
-  ManyToOne,
-  Model,
-  MoreThan,
-  Or,
-  type Orm,
-  Skip,
-  ValidationError,
-} from 'nestjs-heirloom';
+import { Between, Column, ManyToMany, ManyToOne, Model, MoreThan, Or, Skip, ValidationError } from 'nestjs-heirloom';
+import type { Generated, Many, Orm, Ref } from 'nestjs-heirloom';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { loose, pluck } from './support';
 
 class Named {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string') name: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string') name!: string;
 }
 
 @Model()
@@ -24,18 +14,18 @@ class Url extends Named {}
 
 @Model()
 class Page extends Named {
-  @Column('integer', { default: 0 }) rank: any;
-  @ManyToOne(() => Url, { nullable: true }) link: any;
+  @Column('integer', { default: 0 }) rank!: Generated<number>;
+  @ManyToOne(() => Url, { nullable: true }) link!: Ref<Url> | null;
 }
 
 @Model()
 class Entry {
-  @Column('string') name: any;
+  @Column('string') name!: string;
 }
 
 @Model()
 class Menu extends Named {
-  @ManyToMany(() => Page, { through: () => Entry }) pages: any;
+  @ManyToMany(() => Page, { through: () => Entry }) pages!: Many<Page, { entry: Entry }>;
 }
 
 let orm: Orm;
@@ -45,7 +35,7 @@ beforeAll(async () => {
 
 describe('calls that differ little', () => {
   it('bind their own values when an OR with an empty branch falls away', async () => {
-    const pages = loose(orm, Page);
+    const pages = orm.repository(Page);
     await pages.insert([1, 2, 3].map((rank) => ({ name: `p${rank}`, rank })));
     const anyRank = Or(1, MoreThan(Skip));
 
@@ -62,13 +52,15 @@ describe('calls that differ little', () => {
   });
 
   it('tell a link row from a relation that is named link', async () => {
-    const menus = loose(orm, Menu);
+    const menus = orm.repository(Menu);
     await menus.insert({ name: 'top', pages: [{ name: 'home', link: { name: 'url' }, entry: { name: 'entry' } }] });
     expect(await menus.count({ where: { pages: { entry: { name: 'entry' } } } })).toBe(1);
     expect(await menus.count({ where: { pages: { link: { name: 'url' } } } })).toBe(1);
   });
 
   it('do not drop a range for one skipped end', async () => {
-    await expect(loose(orm, Page).count({ where: { rank: Between<any>(Skip, 0) } })).rejects.toThrow(ValidationError);
+    await expect(loose(orm, Page).count({ where: { rank: Between<number | Skip>(Skip, 0) } })).rejects.toThrow(
+      ValidationError,
+    );
   });
 });

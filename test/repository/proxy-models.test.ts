@@ -1,13 +1,15 @@
 import { Column, ManyToOne, Model, MoreThan, NotFoundError } from 'nestjs-heirloom';
+import type { Generated, Many, Ref } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { emptyTables, loose, pluck } from './support';
+import { emptyTables, pluck } from './support';
 
 @Model()
 class Account {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string', { unique: true }) name: any;
-  @Column('boolean', { default: true }) active: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string', { unique: true }) name!: string;
+  @Column('boolean', { default: true }) active!: Generated<boolean>;
+  declare purchases: Many<Purchase>;
 }
 
 @Model({ proxy: true })
@@ -25,16 +27,18 @@ class Spender extends Active {}
 
 @Model()
 class Purchase {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('integer') cents: any;
-  @ManyToOne(() => Account) account: any;
-  @ManyToOne(() => Active, { nullable: true, relatedName: 'referred' }) referrer: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('integer') cents!: number;
+  @ManyToOne(() => Account) account!: Ref<Account>;
+  @ManyToOne(() => Active, { nullable: true, relatedName: 'referred' }) referrer!: Ref<Active> | null;
 }
 
 const orm = await openOrm([Buyer, Spender, Purchase]);
-const [accounts, buyers, active, spenders, purchases] = [Account, Buyer, Active, Spender, Purchase].map((model) =>
-  loose(orm, model),
-);
+const accounts = orm.repository(Account);
+const buyers = orm.repository(Buyer);
+const active = orm.repository(Active);
+const spenders = orm.repository(Spender);
+const purchases = orm.repository(Purchase);
 
 beforeEach(async () => {
   await emptyTables(orm);
@@ -45,8 +49,8 @@ beforeEach(async () => {
 describe('a proxy', () => {
   it("gives the parent's rows and relations as its own class, with no table", async () => {
     const [all, bought] = [await accounts.find(), await buyers.find({ relations: ['purchases'] })];
-    expect(all.map((account: any) => account.constructor)).toEqual([Account, Account, Account]);
-    expect(bought.map((buyer: any) => [buyer.greet(), buyer.purchases.length])).toEqual([
+    expect(all.map((account) => account.constructor)).toEqual([Account, Account, Account]);
+    expect(bought.map((buyer) => [buyer.greet(), buyer.purchases.length])).toEqual([
       ['Hello, a', 1],
       ['Hello, b', 1],
       ['Hello, c', 0],
@@ -55,7 +59,7 @@ describe('a proxy', () => {
   });
 
   it('reads within its filter and those above it, in its order', async () => {
-    expect([pluck(await active.find()), (await active.first()).name, (await active.last()).name]).toEqual([
+    expect([pluck(await active.find()), (await active.first())!.name, (await active.last())!.name]).toEqual([
       ['c', 'a'],
       'c',
       'a',
@@ -90,8 +94,8 @@ describe('a proxy', () => {
     await purchases.update(1, { referrer: 3 });
     await purchases.update(2, { referrer: 2 });
     const [one, two] = await purchases.find({ relations: ['referrer'] });
-    expect([one.referrer.constructor, two.referrer]).toEqual([Active, null]);
+    expect([one.referrer!.constructor, two.referrer]).toEqual([Active, null]);
     await purchases.save(Object.assign(two, { cents: 1 }));
-    expect((await purchases.get(2)).referrer.id).toBe(2);
+    expect((await purchases.get(2)).referrer!.id).toBe(2);
   });
 });

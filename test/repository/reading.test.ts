@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
-import { MoreThan, NotFoundError, QueryError, Scoped as scoped, TimeoutError, ValidationError } from 'nestjs-heirloom';
+import { MoreThan, NotFoundError, QueryError, Scoped, TimeoutError, ValidationError } from 'nestjs-heirloom';
+import type { FindOptions, Loaded } from 'nestjs-heirloom';
 import { describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { Author, Book, fill, models, Portrait, Tag } from './book-models';
@@ -7,8 +8,8 @@ import { failure, loose, plain, pluck, statementsOf } from './support';
 
 const orm = await openOrm(models);
 await fill(orm);
-const [authors, books] = [Author, Book].map((model) => loose(orm, model));
-const Scoped = scoped as any;
+const authors = orm.repository(Author);
+const books = orm.repository(Book);
 
 describe('single rows', () => {
   it('gives an instance with visible columns, a key-only to-one and no to-many', async () => {
@@ -37,16 +38,16 @@ describe('single rows', () => {
   });
 
   it('takes first and last from the effective order', async () => {
-    expect([(await books.first()).id, (await books.last()).id]).toEqual([1, 7]);
-    const options = { order: { year: 'asc' }, relations: ['tags'] };
-    expect([(await books.first(options)).id, (await books.last(options)).id]).toEqual([2, 7]);
-    expect((await books.last({ order: { year: 'asc nulls first' } })).id).toBe(3);
-    expect((await books.findOne({ skip: 2 })).id).toBe(3);
+    expect([(await books.first())!.id, (await books.last())!.id]).toEqual([1, 7]);
+    const options = { order: { year: 'asc' }, relations: ['tags'] } as const;
+    expect([(await books.first(options))!.id, (await books.last(options))!.id]).toEqual([2, 7]);
+    expect((await books.last({ order: { year: 'asc nulls first' } }))!.id).toBe(3);
+    expect((await books.findOne({ skip: 2 }))!.id).toBe(3);
   });
 });
 
 describe('order and limits', () => {
-  const ids = async (options: object) => pluck(await books.find(options), 'id');
+  const ids = async (options: FindOptions<Book>) => pluck(await books.find(options), 'id');
 
   it('orders by fields, through to-ones, with nulls where asked and the key for ties', async () => {
     expect(await ids({ order: { name: 'desc' } })).toEqual([3, 2, 1, 5, 6, 4, 7]);
@@ -58,11 +59,13 @@ describe('order and limits', () => {
   });
 
   it('refuses an order on a to-many, and a direction that is none', async () => {
-    await expect(ids({ order: { tags: { name: 'asc' } } })).rejects.toThrow(/Book.tags is a to-many.*Scoped/);
-    await expect(ids({ order: { name: 'asc; drop table books' } })).rejects.toThrow(ValidationError);
+    await expect(loose(orm, Book).find({ order: { tags: { name: 'asc' } } })).rejects.toThrow(
+      /Book.tags is a to-many.*Scoped/,
+    );
+    await expect(loose(orm, Book).find({ order: { name: 'asc; drop table books' } })).rejects.toThrow(ValidationError);
     await expect(authors.find({ order: { portrait: 'asc' } })).rejects.toThrow(/Author.portrait has no column here/);
     await expect(ids({ take: -1 })).rejects.toThrow(/take must be a whole number/);
-    await expect(ids({ skip: '1' })).rejects.toThrow(/skip must be a whole number/);
+    await expect(loose(orm, Book).find({ skip: '1' })).rejects.toThrow(/skip must be a whole number/);
   });
 
   it('counts root rows in take, skip and count', async () => {
@@ -70,9 +73,9 @@ describe('order and limits', () => {
       where: { books: { price: MoreThan('9') } },
       relations: { books: true },
       order: { country: 'asc' },
-    };
+    } as const;
     const [found, total] = await authors.findAndCount({ ...options, take: 2 });
-    expect(found.map((author: any) => [author.name, author.books.length])).toEqual([
+    expect(found.map((author) => [author.name, author.books.length])).toEqual([
       ['Tolkien', 3],
       ['Le Guin', 2],
     ]);
@@ -94,18 +97,19 @@ describe('order and limits', () => {
 });
 
 describe('relations', () => {
-  it.each([[{ books: { tags: true } }], [['books.tags']], [['books__tags']], [{ books: ['tags'] }]])(
+  it.each([[{ books: { tags: true } }], [['books.tags']], [['books__tags']], [{ books: ['tags'] }]] as const)(
     'loads %j',
     async (relations) => {
+      // @ts-expect-error A union of trees and dotted paths is refused, although each compiles alone.
       const author = await authors.get(1, { relations });
-      expect(author.books.map((book: any) => pluck(book.tags))).toEqual([['short'], ['epic'], ['epic', 'short']]);
+      expect(author.books.map((book) => pluck(book.tags))).toEqual([['short'], ['epic'], ['epic', 'short']]);
       expect(author.books[0].tags[0]).toBeInstanceOf(Tag);
     },
   );
 
   it('joins to-ones, and takes one statement for each to-many', async () => {
-    let found: any[] = [];
-    const relations = { author: { mentor: true, portrait: true, books: true }, tags: true };
+    const relations = { author: { mentor: true, portrait: true, books: true }, tags: true } as const;
+    let found: Loaded<Book, typeof relations>[] = [];
     expect(await statementsOf(orm, async () => (found = await books.find({ relations })))).toHaveLength(3);
     expect(found.map((book) => book.author?.mentor?.name)).toEqual([
       undefined,
@@ -116,10 +120,10 @@ describe('relations', () => {
       'Tolkien',
       undefined,
     ]);
-    expect(found[0].author.portrait).toBeInstanceOf(Portrait);
-    expect([found[3].author.portrait, found[6].author, found[6].tags]).toEqual([null, null, []]);
-    expect(pluck(found[0].author.books, 'id')).toEqual([1, 2, 3]);
-    expect(found[0].author.books).not.toBe(found[1].author.books);
+    expect(found[0].author!.portrait).toBeInstanceOf(Portrait);
+    expect([found[3].author!.portrait, found[6].author, found[6].tags]).toEqual([null, null, []]);
+    expect(pluck(found[0].author!.books, 'id')).toEqual([1, 2, 3]);
+    expect(found[0].author!.books).not.toBe(found[1].author!.books);
   });
 
   it('keeps a condition from trimming what is loaded', async () => {
@@ -128,8 +132,8 @@ describe('relations', () => {
   });
 
   it('trims, orders and limits per parent with Scoped', async () => {
-    const load = async (scope: object) =>
-      (await authors.find({ relations: { books: Scoped(scope) } })).map((author: any) => pluck(author.books, 'id'));
+    const load = async (scope: Pick<FindOptions<Book>, 'where' | 'order' | 'take' | 'skip'>) =>
+      (await authors.find({ relations: { books: Scoped(scope) } })).map((author) => pluck(author.books, 'id'));
     expect(await load({ where: { year: null } })).toEqual([[1], [], [], []]);
     expect(await load({ order: { year: 'desc nulls last' }, take: 2 })).toEqual([[3, 2], [5, 4], [6], []]);
     expect(await load({ skip: 1, take: 1 })).toEqual([[2], [5], [], []]);
@@ -138,21 +142,28 @@ describe('relations', () => {
       relations: { books: Scoped({ where: { year: 1977 }, relations: { tags } }) },
     });
     expect(plain(author.books[0].tags)).toEqual([{ id: 2, name: 'short' }]);
-    await expect(books.find({ relations: { author: Scoped({}) } })).rejects.toThrow(/to-one, so Scoped does not apply/);
-    await expect(load({ limit: 1 })).rejects.toThrow(/no option "limit"/);
+    await expect(loose(orm, Book).find({ relations: { author: Scoped({}) } })).rejects.toThrow(
+      /to-one, so Scoped does not apply/,
+    );
+    await expect(loose(orm, Author).find({ relations: { books: Scoped({ limit: 1 } as object) } })).rejects.toThrow(
+      /no option "limit"/,
+    );
   });
 
   it('refuses a misspelt path and a column in relations', async () => {
-    await expect(authors.find({ relations: ['books.tasg'] })).rejects.toThrow(/Book has no field "tasg".*"tags"/);
-    await expect(authors.find({ relations: ['name'] })).rejects.toThrow(/no relation/);
+    await expect(loose(orm, Author).find({ relations: ['books.tasg'] })).rejects.toThrow(
+      /Book has no field "tasg".*"tags"/,
+    );
+    await expect(loose(orm, Author).find({ relations: ['name'] })).rejects.toThrow(/no relation/);
     await expect(authors.find({ relations: ['mentor.'.repeat(50) + 'books'] })).rejects.toThrow(/levels deep/);
   });
 
   it('loads relations later, into one instance or many', async () => {
     const found = await books.find({ take: 4 });
     found[0].name = 'Unsaved';
-    expect(await books.load(found, { author: true, tags: true })).toBe(found);
-    expect(found.map((book: any) => [book.author.name, book.tags.length])).toEqual([
+    const loaded = await books.load(found, { author: true, tags: true });
+    expect(loaded).toBe(found);
+    expect(loaded.map((book) => [book.author!.name, book.tags.length])).toEqual([
       ['Tolkien', 1],
       ['Tolkien', 1],
       ['Tolkien', 2],
@@ -160,14 +171,14 @@ describe('relations', () => {
     ]);
     expect(found[0].name).toBe('Unsaved');
     expect(await statementsOf(orm, () => books.save(found.slice(1)))).toEqual([]);
-    expect((await authors.load(found[3].author.mentor)).name).toBe('Tolkien');
+    expect((await authors.load(loaded[3].author!.mentor!)).name).toBe('Tolkien');
     await expect(books.load({ id: 99 }, ['tags'])).rejects.toThrow(NotFoundError);
   });
 });
 
 describe('select', () => {
   it('reads only what is named, and the key', async () => {
-    let book: any;
+    let book: unknown;
     const [sql] = await statementsOf(
       orm,
       async () => (book = await books.get(4, { select: { name: true, author: ['name'] } })),
@@ -177,7 +188,7 @@ describe('select', () => {
   });
 
   it('needs no join for the key of a to-one', async () => {
-    let book: any;
+    let book: unknown;
     const [sql] = await statementsOf(orm, async () => (book = await books.get(4, { select: ['author.id'] })));
     expect(plain(book)).toEqual({ id: 4, author: { id: 2 } });
     expect(sql).not.toMatch(/JOIN/);
@@ -185,13 +196,13 @@ describe('select', () => {
 
   it('reads what a computed field needs', async () => {
     const author = await authors.get(3, { select: ['initial'] });
-    expect([author.initial, author.country]).toEqual(['L', undefined]);
+    expect([author.initial, (author as Partial<Author>).country]).toEqual(['L', undefined]);
   });
 
   it('gives a hidden field only on request, and never shows it', async () => {
     expect('password' in (await authors.get(1))).toBe(false);
     const book = await books.get(1, { select: ['*', 'author.*', 'author.password'] });
-    expect([book.stock, book.author.name, book.author.password]).toEqual([3, 'Tolkien', 'mellon']);
+    expect([book.stock, book.author!.name, book.author!.password]).toEqual([3, 'Tolkien', 'mellon']);
     expect(JSON.stringify(book) + inspect(book) + JSON.stringify({ ...book.author })).not.toContain('mellon');
   });
 });
@@ -231,16 +242,20 @@ describe('aggregates', () => {
   });
 
   it('resolves every name against the model', async () => {
-    await expect(books.sum('stock) from books; --')).rejects.toThrow(/has no field/);
+    await expect(loose(orm, Book).sum('stock) from books; --')).rejects.toThrow(/has no field/);
     await expect(books.sum('name')).rejects.toThrow(/Book.name is of type varchar\(100\), which has no sum/);
-    await expect(authors.sum('books.stock')).rejects.toThrow(/no to-one relation/);
-    await expect(books.aggregate({ count: true, order: { year: 'asc' } })).rejects.toThrow(QueryError);
+    await expect(loose(orm, Author).sum('books.stock')).rejects.toThrow(/no to-one relation/);
+    await expect(loose(orm, Book).aggregate({ count: true, order: { year: 'asc' } })).rejects.toThrow(QueryError);
   });
 });
 
 describe('streams', () => {
   it('gives every row in order, with its relations, across batches', async () => {
-    const options = { relations: { author: true, tags: true }, order: { year: 'desc' }, where: { id: MoreThan(1) } };
+    const options = {
+      relations: { author: true, tags: true },
+      order: { year: 'desc' },
+      where: { id: MoreThan(1) },
+    } as const;
     const streamed = [];
     for await (const book of books.stream({ ...options, batchSize: 2 })) streamed.push(book);
     expect(streamed).toHaveLength(6);
@@ -250,7 +265,7 @@ describe('streams', () => {
 
 describe('row locks', () => {
   /** Runs `work` while another transaction holds a lock on the first book. */
-  async function whileLocked(lock: string, work: () => Promise<void>) {
+  async function whileLocked(lock: 'update' | 'share', work: () => Promise<void>) {
     let release!: () => void;
     let holder!: Promise<unknown>;
     await new Promise<void>((locked) => {
@@ -267,7 +282,7 @@ describe('row locks', () => {
   it('skips locked rows, or fails at once', () =>
     whileLocked('update', async () => {
       const next = await orm.transaction(() => books.first({ lock: { mode: 'update', skipLocked: true } }));
-      expect((next as any).id).toBe(2);
+      expect(next!.id).toBe(2);
       expect(await orm.transaction(() => books.count({ lock: { skipLocked: true } }))).toBe(6);
       await expect(orm.transaction(() => books.get(1, { lock: { mode: 'share', noWait: true } }))).rejects.toThrow(
         TimeoutError,

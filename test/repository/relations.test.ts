@@ -11,6 +11,7 @@ import {
   In,
   UniqueViolationError,
 } from 'nestjs-heirloom';
+import type { Generated, Many, PrimaryKey, Ref } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { Author, Book, fill, models, Portrait, Tag } from './book-models';
@@ -18,67 +19,72 @@ import { emptyTables, loose, plain, pluck } from './support';
 
 @Model()
 class Spice {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('string') name: any;
-  @Column('string', { default: 'own' }) note: any;
-  @ManyToMany(() => Spice, { relatedName: 'matchedBy' }) matches: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('string') name!: string;
+  @Column('string', { default: 'own' }) note!: Generated<string>;
+  @ManyToMany(() => Spice, { relatedName: 'matchedBy' }) matches!: Many<Spice>;
+  declare matchedBy: Many<Spice>;
+  declare recipes: Many<Recipe, { recipeSpice: RecipeSpice }>;
+  declare garnished: Many<Recipe>;
 }
 
 @Model()
 class RecipeSpice {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('integer') grams: any;
-  @Column('string', { nullable: true }) note: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('integer') grams!: number;
+  @Column('string', { nullable: true }) note!: string | null;
 }
 
 @Model()
 class Recipe {
-  @Column('integer', { primaryKey: true }) id: any;
-  @ManyToMany(() => Spice, { through: () => RecipeSpice }) spices: any;
-  @ManyToMany(() => Spice, { relatedName: 'garnished' }) garnish: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @ManyToMany(() => Spice, { through: () => RecipeSpice }) spices!: Many<Spice, { recipeSpice: RecipeSpice }>;
+  @ManyToMany(() => Spice, { relatedName: 'garnished' }) garnish!: Many<Spice>;
 }
 
 @Model()
 class Invoice {
-  @Column('integer', { primaryKey: true }) year: any;
-  @Column('string', { primaryKey: true }) code: any;
-  @OneToMany(() => Line, 'invoice') lines: any;
-  @ManyToMany(() => Tag) tags: any;
+  declare [PrimaryKey]?: 'year' | 'code';
+  @Column('integer', { primaryKey: true }) year!: number;
+  @Column('string', { primaryKey: true }) code!: string;
+  @OneToMany(() => Line, 'invoice') lines!: Many<Line>;
+  @ManyToMany(() => Tag) tags!: Many<Tag>;
 }
 
 @Model()
 class Line {
-  @ManyToOne(() => Invoice, { primaryKey: true, onDelete: 'cascade', onUpdate: 'cascade' }) invoice: any;
-  @Column('integer', { primaryKey: true }) position: any;
-  @Column('string') text: any;
+  declare [PrimaryKey]?: 'invoice' | 'position';
+  @ManyToOne(() => Invoice, { primaryKey: true, onDelete: 'cascade', onUpdate: 'cascade' }) invoice!: Ref<Invoice>;
+  @Column('integer', { primaryKey: true }) position!: number;
+  @Column('string') text!: string;
+  declare claims: Many<Claim>;
 }
 
 @Model()
 class Rate {
-  @Column('integer', { primaryKey: true }) id: any;
-  @Column('decimal', { unique: true }) percent: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('decimal', { unique: true }) percent!: string;
+  declare claims: Many<Claim>;
 }
 
 @Model()
 class Claim {
-  @Column('integer', { primaryKey: true }) id: any;
-  @ManyToOne(() => Line, { nullable: true, onDelete: 'set null' }) line: any;
-  @ManyToOne(() => Rate, { nullable: true, references: 'percent' }) rate: any;
+  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @ManyToOne(() => Line, { nullable: true, onDelete: 'set null' }) line!: Ref<Line> | null;
+  @ManyToOne(() => Rate, { nullable: true, references: 'percent' }) rate!: Ref<Rate> | null;
 }
 
 const orm = await openOrm([...models, Recipe, Claim]);
-const [authors, books, tags, portraits, recipes, spices, invoices, lines, claims, rates] = [
-  Author,
-  Book,
-  Tag,
-  Portrait,
-  Recipe,
-  Spice,
-  Invoice,
-  Line,
-  Claim,
-  Rate,
-].map((model) => loose(orm, model));
+const authors = orm.repository(Author);
+const books = orm.repository(Book);
+const tags = orm.repository(Tag);
+const portraits = orm.repository(Portrait);
+const recipes = orm.repository(Recipe);
+const spices = orm.repository(Spice);
+const invoices = orm.repository(Invoice);
+const lines = orm.repository(Line);
+const claims = orm.repository(Claim);
+const rates = orm.repository(Rate);
 
 beforeEach(async () => {
   await emptyTables(orm);
@@ -110,7 +116,7 @@ describe('a many-to-many', () => {
   it('changes nothing when one target is missing', async () => {
     await expect(books.related(3, 'tags').set([{ name: 'new' }, 99])).rejects.toThrow(ForeignKeyViolationError);
     expect([await tagsOf(3), await tags.count()]).toEqual([['epic', 'short'], 3]);
-    await expect(books.related(3, 'tags').add(undefined)).rejects.toThrow(/missing a value/);
+    await expect(loose(orm, Book).related(3, 'tags').add(undefined)).rejects.toThrow(/missing a value/);
     await expect(books.related(3, 'tags').add(await authors.get(1))).rejects.toThrow(/must be a row of Tag/);
   });
 
@@ -129,7 +135,7 @@ describe('a many-to-many', () => {
 
   it('needs a stored owner and a to-many', () => {
     expect(() => books.related(books.create({ name: 'x' }), 'tags')).toThrow(/not stored yet/);
-    expect(() => books.related(undefined, 'tags')).toThrow(/missing a value/);
+    expect(() => loose(orm, Book).related(undefined, 'tags')).toThrow(/missing a value/);
     expect(() => books.related(1, 'author')).toThrow(/no to-many/);
   });
 
@@ -138,9 +144,7 @@ describe('a many-to-many', () => {
     await recipes.insert({ spices: [{ id: 1, recipeSpice: { grams: 1 } }], garnish: [2] });
     const all = await spices.find({ relations: ['recipes', 'garnished', 'matches', 'matchedBy'] });
     expect(
-      all.map((spice: any) =>
-        [spice.recipes, spice.garnished, spice.matches, spice.matchedBy].map((list) => list.length),
-      ),
+      all.map((spice) => [spice.recipes, spice.garnished, spice.matches, spice.matchedBy].map((list) => list.length)),
     ).toEqual([
       [1, 0, 0, 1],
       [0, 1, 1, 0],
@@ -155,7 +159,7 @@ describe('link fields', () => {
     await recipes.related(1, 'spices').add(2, { grams: 2, note: 'ground' });
     await recipes.related(2, 'spices').add(2, { grams: 9 });
   });
-  const grams = (list: any[]) => list.map((spice) => spice.recipeSpice.grams);
+  const grams = (list: { recipeSpice?: RecipeSpice }[]) => list.map((spice) => spice.recipeSpice!.grams);
 
   it("gives each owner its own link row, apart from the target's fields", async () => {
     const [one, two] = await recipes.find({ relations: ['spices'] });
@@ -163,7 +167,7 @@ describe('link fields', () => {
     expect(one.spices[0]).toMatchObject({ id: 2, note: 'own', recipeSpice: { id: 1, note: 'ground' } });
     expect(one.spices[0].recipeSpice).toBeInstanceOf(RecipeSpice);
     await recipes.related(1, 'spices').remove(2);
-    expect([await spices.count(), await loose(orm, RecipeSpice).count()]).toEqual([2, 1]);
+    expect([await spices.count(), await orm.repository(RecipeSpice).count()]).toEqual([2, 1]);
   });
 
   it('filters, orders and selects by them', async () => {
@@ -174,7 +178,7 @@ describe('link fields', () => {
     expect(pluck(await recipes.find({ where: { spices: { recipeSpice: { grams: MoreThan(5) } } } }), 'id')).toEqual([
       2,
     ]);
-    const scope: any = { order: { recipeSpice: { grams: 'desc' } }, take: 2 };
+    const scope = { order: { recipeSpice: { grams: 'desc' } }, take: 2 } as const;
     expect(grams((await recipes.get(1, { relations: { spices: Scoped(scope) } })).spices)).toEqual([5, 2]);
     const light = await recipes
       .related(1, 'spices')
@@ -184,7 +188,7 @@ describe('link fields', () => {
 
   it('validates them, and updates those of a link that exists', async () => {
     await expect(recipes.related(1, 'spices').add(1)).rejects.toThrow(/grams is required/);
-    await expect(recipes.insert({ spices: [{ id: 1, recipeSpice: { grams: 'x' } }] })).rejects.toThrow(
+    await expect(loose(orm, Recipe).insert({ spices: [{ id: 1, recipeSpice: { grams: 'x' } }] })).rejects.toThrow(
       /spices.0.recipeSpice.grams must be an integer/,
     );
     await recipes.related(1, 'spices').add(2, { grams: 3 });
@@ -232,7 +236,7 @@ describe('a reverse side', () => {
   it("clears the foreign key of its own members, and of no other's", async () => {
     const book = await books.get(1);
     expect(await authors.related(1, 'books').remove([book, 4])).toBe(1);
-    expect([book.author, (await books.get(4)).author.id]).toEqual([null, 2]);
+    expect([book.author, (await books.get(4)).author!.id]).toEqual([null, 2]);
     await authors.related(1, 'books').set([2, 7]);
     expect(pluck(await books.find({ where: { author: null } }), 'id')).toEqual([1, 3]);
     expect(await authors.related(1, 'books').clear()).toBe(2);
@@ -241,7 +245,7 @@ describe('a reverse side', () => {
   it('holds one row on a one-to-one', async () => {
     await expect(portraits.insert({ file: 'second', author: 1 })).rejects.toThrow(UniqueViolationError);
     await authors.related(1, 'portrait').set([{ file: 'better' }]);
-    expect((await authors.get(1, { relations: ['portrait'] })).portrait.file).toBe('better');
+    expect((await authors.get(1, { relations: ['portrait'] })).portrait!.file).toBe('better');
   });
 });
 
@@ -267,21 +271,22 @@ describe('composite and natural keys', () => {
 
   it('reads by them and through them', async () => {
     const found = await invoices.find({ relations: ['lines.claims', 'tags'] });
-    expect(found.map((invoice: any) => [pluck(invoice.lines, 'text'), invoice.tags.length])).toEqual([
+    expect(found.map((invoice) => [pluck(invoice.lines, 'text'), invoice.tags.length])).toEqual([
       [['one', 'two'], 1],
       [['other'], 0],
     ]);
     expect(plain(found[0].lines[1].claims)).toEqual([{ id: 1, line: { invoice: a, position: 2 }, rate: null }]);
+    // @ts-expect-error A composite key takes text from a URL, but a composite key inside it does not.
     expect((await lines.get({ invoice: { year: '2025', code: 'A' }, position: '1' })).text).toBe('other');
     expect(await lines.count({ where: { invoice: In([a, { year: 1, code: 'A' }]) } })).toBe(2);
-    expect((await claims.get(1, { relations: ['line.invoice'] })).line.text).toBe('two');
-    await expect(invoices.get(2024)).rejects.toThrow(/must be an object with year and code/);
-    await expect(invoices.get({ year: 2024 })).rejects.toThrow(/missing a value/);
+    expect((await claims.get(1, { relations: ['line.invoice'] })).line!.text).toBe('two');
+    await expect(loose(orm, Invoice).get(2024)).rejects.toThrow(/must be an object with year and code/);
+    await expect(loose(orm, Invoice).get({ year: 2024 })).rejects.toThrow(/missing a value/);
   });
 
   it('writes by them', async () => {
     const all = await lines.find();
-    await lines.save(all.map((line: any) => Object.assign(line, { text: line.text.toUpperCase() })));
+    await lines.save(all.map((line) => Object.assign(line, { text: line.text.toUpperCase() })));
     await lines.upsert({ invoice: b, position: 1, text: 'again' });
     await invoices.related(b, 'tags').add([1, 2]);
     await invoices.related(b, 'lines').add({ position: 2, text: 'added' });
@@ -300,7 +305,7 @@ describe('composite and natural keys', () => {
     await rates.insert({ percent: '7.50' });
     await claims.update(1, { rate: { percent: '7.5' } });
     expect(plain((await claims.get(1)).rate)).toEqual({ percent: '7.5' });
-    expect((await claims.get(1, { relations: ['rate'] })).rate.id).toBe(1);
+    expect((await claims.get(1, { relations: ['rate'] })).rate!.id).toBe(1);
     expect((await rates.get(1, { relations: ['claims'] })).claims).toHaveLength(1);
   });
 });

@@ -1,12 +1,12 @@
 import type { Orm, Repository } from 'nestjs-heirloom';
 
-/** These tests also pass what the types refuse. */
+/** A repository without types, for calls that are wrong on purpose or made up at run time. */
 export const loose = (orm: Orm, model: any): { [K in keyof Repository<any>]: any } => orm.repository(model) as any;
 
 /** The data of instances, without their classes. */
 export const plain = (value: unknown): any => JSON.parse(JSON.stringify(value));
 
-export const pluck = (rows: any[], field = 'name') => rows.map((row) => row[field]);
+export const pluck = (rows: readonly any[], field = 'name') => rows.map((row) => row[field]);
 
 /** The SQL of the statements that `work` runs, without those that steer transactions. */
 export async function statementsOf(orm: Orm, work: () => unknown): Promise<string[]> {
