@@ -70,7 +70,7 @@ export interface Connection {
   /** Sends the reads inside `work` to the primary. */
   onPrimary<T>(work: () => Promise<T>): Promise<T>;
   /** Runs `work`, and all other work that comes meanwhile, in a transaction that is then rolled back. */
-  rehearse<T>(work: () => Promise<T> | T): Promise<T>;
+  runAndRollback<T>(work: () => Promise<T> | T): Promise<T>;
   /** Calls the listener after each statement, until the returned function is called. */
   onQuery(listener: (event: QueryEvent) => void): () => void;
   /** Waits for the work in progress, then closes the pools. */

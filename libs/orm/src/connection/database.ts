@@ -99,7 +99,7 @@ export class Database implements Connection {
     return this.replicas ? this.replicas.bypass(work) : work();
   }
 
-  async rehearse<T>(work: () => Promise<T> | T): Promise<T> {
+  async runAndRollback<T>(work: () => Promise<T> | T): Promise<T> {
     return this.transactions.rehearse(work);
   }
 

@@ -1,8 +1,8 @@
 // Turns shapes into classes, and finishes a class once its model's relations can be followed.
 import { type ClassConstructor, plainToInstance } from 'class-transformer';
 import type { Class } from '../model/markers';
-import { userValidatorsOf } from '../scanner/decorated';
-import { membersOf } from '../scanner/members';
+import { getUserValidators } from '../scanner/decorated';
+import { getMembers } from '../scanner/members';
 import { type Plain, type Reading, valueAt } from './validation/property-rules';
 import { propertySchema } from './decorators/property-schema';
 import {
@@ -23,7 +23,7 @@ import {
   removeRules,
 } from './decorators/validator-metadata';
 import { nestedTypeOf } from './openapi';
-import { perCatalog, remembered } from './tree/catalogs';
+import { perCatalog, getOrInsert } from './tree/catalogs';
 import { childOf, polymorphismOf, propertiesOf, type Property, type Shape } from './tree/node';
 import { verifyShape } from './tree/verify';
 import { standardSchemaOf } from './standard-schema';
@@ -35,7 +35,7 @@ const shapes = new WeakMap<Class, Shape>();
 const described = new WeakMap<Class, readonly Property[]>();
 
 export const classOf = perCatalog((shape: Shape): Constructor => {
-  const type = remembered(classes, shape, () => makeClass(shape));
+  const type = getOrInsert(classes, shape, () => makeClass(shape));
   describe(type, propertiesOf(shape));
   return type;
 });
@@ -126,10 +126,10 @@ export const variantsOf = perCatalog((type: Class): Variants | undefined => {
   const shape = shapeOf(type);
   const polymorphism = shape && polymorphismOf(shape);
   if (!polymorphism) return undefined;
-  const made = remembered(variantClasses, type, () => new WeakMap<Shape, Constructor>());
+  const made = getOrInsert(variantClasses, type, () => new WeakMap<Shape, Constructor>());
   const shared = new Map(propertiesOf(shape).map((property) => [property.name, property]));
   const entries = [...polymorphism.variants].map(([value, variant]) => {
-    const subclass = remembered(made, variant, () => class extends (type as Constructor) {});
+    const subclass = getOrInsert(made, variant, () => class extends (type as Constructor) {});
     shapes.set(withInventedName(subclass, type.name + variant.model.name), variant);
     const differs = (property: Property): boolean =>
       property.name === polymorphism.discriminator.name || !sameRules(property, shared.get(property.name));
@@ -141,8 +141,8 @@ export const variantsOf = perCatalog((type: Class): Variants | undefined => {
 
 function sameRules({ field }: Property, other: Property | undefined): boolean {
   if (!other) return false;
-  const [left, right] = [field, other.field].map(({ model, name }) => membersOf(model).get(name)?.declaration);
-  return left === right && userValidatorsOf(field).length === userValidatorsOf(other.field).length;
+  const [left, right] = [field, other.field].map(({ model, name }) => getMembers(model).get(name)?.declaration);
+  return left === right && getUserValidators(field).length === getUserValidators(other.field).length;
 }
 
 /** The variant that an object's discriminator names, else the class itself. */

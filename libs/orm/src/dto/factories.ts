@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
-import { membersOf } from '../scanner/members';
+import { getMembers } from '../scanner/members';
 import { suggestName, upperFirst } from '../util/strings';
 import { classOf, type Constructor } from './classes';
-import { remembered } from './tree/catalogs';
+import { getOrInsert } from './tree/catalogs';
 import { parseSelection, pathsOf, type Selection, WHOLE } from './tree/selection';
 import type { DtoKind, Shape } from './tree/node';
 import type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';
@@ -26,7 +26,8 @@ export function checkArguments(factory: string, model: Class, options: object, k
     throw new ModelError(`${factory}() needs a model class, but got ${String(model)}. ${hint}`);
   }
   const where = `${factory}(${model.name}):`;
-  if (membersOf(model).size === 0) throw new ModelError(`${where} the class declares no field.`, { model: model.name });
+  if (getMembers(model).size === 0)
+    throw new ModelError(`${where} the class declares no field.`, { model: model.name });
   const unknown = Object.keys(options).find((option) => !known.includes(option));
   if (unknown) throw new ModelError(`${where} there is no option "${unknown}". ${suggestName(unknown, known)}`);
   return where;
@@ -74,8 +75,8 @@ export function generate(kind: DtoKind, model: Class, options: LooseOptions = {}
   }
   const choice = parseChoice(options, where);
   const identity = JSON.stringify([kind, pathsOf(choice.pick), pathsOf(choice.omit), depth, name]);
-  const shape = remembered(
-    remembered(shapes, model, () => new Map<string, Shape>()),
+  const shape = getOrInsert(
+    getOrInsert(shapes, model, () => new Map<string, Shape>()),
     identity,
     () => ({
       ...choice,

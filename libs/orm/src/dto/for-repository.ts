@@ -9,10 +9,10 @@ import { chainOf } from './decorators/validator-metadata';
 import { requireView, type View, type ViewField } from './serialization/view';
 import { finishQuery, readQuery } from './query-string/query-dto';
 import type { PageQuery, SelectTree } from './requests';
-import { perCatalog, remembered, rememberCatalog } from './tree/catalogs';
+import { perCatalog, getOrInsert, rememberCatalog } from './tree/catalogs';
 
 /** Tells DTOs about undeclared reverse sides, link fields and subclasses. */
-export function adoptCatalog(catalog: Catalog): void {
+export function registerCatalog(catalog: Catalog): void {
   rememberCatalog(catalog);
   for (const model of catalog.models) {
     for (const field of model.fields.values()) if (field.kind === 'column' && field.hidden) excludeFromPlain(field);
@@ -29,10 +29,10 @@ function excludeFromPlain(field: Field): void {
 const treesOf = perCatalog((_: Class) => new WeakMap<ModelInfo, SelectTree>());
 
 /** The fields and relations to read for `as: dto`. */
-export function selectTreeOf(dto: Class, model: ModelInfo): SelectTree {
+export function getSelectTree(dto: Class, model: ModelInfo): SelectTree {
   if (typeof dto !== 'function')
     throw new QueryError(`"as" needs a DTO class, but got ${String(dto)}.`, { model: model.name });
-  return remembered(treesOf(dto), model, () => {
+  return getOrInsert(treesOf(dto), model, () => {
     const view = requireView(dto, `${model.name}: as`);
     const source = view.fields.find(({ property }) => property)?.property!.shape.model;
     if (source && !model.lineage.includes(source) && !model.kinds.some((kind) => kind.class === source)) {
@@ -87,7 +87,7 @@ function merged(left: true | SelectTree | undefined, right: true | SelectTree): 
 }
 
 /** Reads an instance of a `QueryDto`, whether or not a pipe has validated it. Throws `ValidationError`. */
-export function pageQueryOf(query: unknown, model: ModelInfo): PageQuery {
+export function readPageQuery(query: unknown, model: ModelInfo): PageQuery {
   const type =
     typeof query === 'object' && query !== null
       ? (Object.getPrototypeOf(query) as object | null)?.constructor

@@ -2,7 +2,7 @@
 import { compact } from '../model/column-types/column-type';
 import type { Class } from '../model/markers';
 import type { JsonSchema } from '../model/value-type';
-import { settingOf } from '../scanner/members';
+import { getInheritedOption } from '../scanner/members';
 import { upperFirst } from '../util/strings';
 import { classOf, finishClass, isGeneratedClass, shapeOf, variantsOf } from './classes';
 import { linkSchema } from './decorators/property-schema';
@@ -18,7 +18,7 @@ import {
   withInventedName,
 } from './decorators/swagger-storage';
 import { generatedPropertiesOf } from './decorators/validator-metadata';
-import { perCatalog, remembered } from './tree/catalogs';
+import { perCatalog, getOrInsert } from './tree/catalogs';
 import { childOf, keyPropertiesOf, propertiesOf, type Property, type Shape, takesKeys } from './tree/node';
 
 const generatedThunks = new WeakSet<object>();
@@ -32,8 +32,8 @@ export function nestedTypeOf(property: Property, owner?: string): () => Class {
     const nested = classOf(childOf(property));
     const name = `${owner}${upperFirst(property.name)}`;
     if (owner === undefined || !property.expanded || name === nested.name) return documented(nested);
-    const byName = remembered(aliases, nested, () => new Map<string, Class>());
-    return documented(remembered(byName, name, () => withInventedName(class extends nested {}, name)));
+    const byName = getOrInsert(aliases, nested, () => new Map<string, Class>());
+    return documented(getOrInsert(byName, name, () => withInventedName(class extends nested {}, name)));
   };
   generatedThunks.add(type);
   return type;
@@ -58,7 +58,7 @@ const complete = perCatalog((type: Class): void => {
   finishClass(type);
   const properties = generatedPropertiesOf(type);
   const shape = shapeOf(type);
-  const schema = { ...remembered(writtenSchemas, type, () => classSchemaOf(type) ?? {}) };
+  const schema = { ...getOrInsert(writtenSchemas, type, () => classSchemaOf(type) ?? {}) };
   if (shape) {
     const parent = Object.getPrototypeOf(type) as Class;
     if (shape.named && !shape.variantOf && isGeneratedClass(parent)) schema.name ??= shape.name;
@@ -92,7 +92,10 @@ function keywordsOf(shape: Shape): JsonSchema {
   const field = shape.via?.field;
   // A soft-deleted row loads as null.
   const mayVanish =
-    field?.kind === 'to-one' && !shape.keyOnly && shape.kind !== 'CreateDto' && settingOf(shape.model, 'softDelete');
+    field?.kind === 'to-one' &&
+    !shape.keyOnly &&
+    shape.kind !== 'CreateDto' &&
+    getInheritedOption(shape.model, 'softDelete');
   const keysOf = (properties: readonly Property[]): string[] => properties.map(({ key }) => key);
   const required = propertiesOf(shape).filter((property) => property.required && property.field.kind !== 'link-row');
   const either = !shape.keyOnly && mayHoldKeyOnly(shape) && required.length > 0;

@@ -4,7 +4,7 @@ import type { Constructor } from './classes';
 import { documentProperty, schemaNameOf, setDocumentedNames, withInventedName } from './decorators/swagger-storage';
 import { documented } from './openapi';
 import { responseClassOf } from './serialization/response-class';
-import { remembered } from './tree/catalogs';
+import { getOrInsert } from './tree/catalogs';
 
 const pages = new WeakMap<Class, Constructor>();
 const items = new WeakMap<Class, Class>();
@@ -12,7 +12,7 @@ const items = new WeakMap<Class, Class>();
 /** The result of `page()` with items of the given DTO, for `@Returns`. */
 export function Paged<T extends object>(item: Class<T>): new () => { items: T[]; nextCursor: string | null } {
   if (typeof item !== 'function') throw new ModelError(`Paged() needs a DTO or model class, but got ${String(item)}.`);
-  return remembered(pages, item, () => makePage(item)) as never;
+  return getOrInsert(pages, item, () => makePage(item)) as never;
 }
 
 function makePage(item: Class): Constructor {

@@ -13,7 +13,7 @@ import {
 } from './decorators/swagger-storage';
 import { generatedPropertiesOf } from './decorators/validator-metadata';
 import { documented } from './openapi';
-import { remembered } from './tree/catalogs';
+import { getOrInsert } from './tree/catalogs';
 import { isValue } from './tree/model-fields';
 
 function referencesOf(type: Class): Class[] {
@@ -45,7 +45,7 @@ export function settleSchemas(roots: Iterable<Class>): void {
   const all = new Set(roots);
   for (const type of all) for (const nested of referencesOf(documented(type))) all.add(nested);
   const byName = new Map<string, Class[]>();
-  for (const type of all) remembered(byName, schemaNameOf(type), () => []).push(type);
+  for (const type of all) getOrInsert(byName, schemaNameOf(type), () => []).push(type);
 
   for (const [name, rivals] of [...byName]) {
     if (rivals.length === 1) continue;
@@ -57,7 +57,7 @@ export function settleSchemas(roots: Iterable<Class>): void {
     }
     const names = new Map([[fingerprintOf(chosen[0] ?? rivals[0]), name]]);
     for (const type of rivals.filter(hasInventedName)) {
-      const free = remembered(names, fingerprintOf(type), () => {
+      const free = getOrInsert(names, fingerprintOf(type), () => {
         let count = 2;
         while (byName.has(`${name}${count}`)) count++;
         byName.set(`${name}${count}`, [type]);

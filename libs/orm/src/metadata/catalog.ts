@@ -198,6 +198,6 @@ export function isStored(field: Field): field is StoredField {
   return field.kind === 'column' || field.kind === 'to-one';
 }
 
-export function columnsOf(fields: readonly StoredField[]): TableColumn[] {
+export function flattenColumns(fields: readonly StoredField[]): TableColumn[] {
   return fields.flatMap((field) => field.columns);
 }

@@ -35,14 +35,14 @@ export interface ClassDeclaration {
 const declarations = new WeakMap<object, ClassDeclaration>();
 
 /** What this very class declared, without its parents. */
-export function declarationOf(target: Class): ClassDeclaration {
+export function getDeclaration(target: Class): ClassDeclaration {
   let declaration = declarations.get(target);
   if (!declaration) declarations.set(target, (declaration = { fields: new Map(), repeated: [], hooks: [] }));
   return declaration;
 }
 
 export function declareField(prototype: object, name: string, field: FieldDeclaration): void {
-  const declaration = declarationOf(prototype.constructor as Class);
+  const declaration = getDeclaration(prototype.constructor as Class);
   if (declaration.fields.has(name)) declaration.repeated.push(name);
   declaration.fields.set(name, field);
 }
@@ -53,12 +53,12 @@ export function isModelClass(value: unknown): value is Class {
 }
 
 export function isConcreteModel(value: unknown): value is Class {
-  return isModelClass(value) && !declarationOf(value).model?.abstract;
+  return isModelClass(value) && !getDeclaration(value).model?.abstract;
 }
 
-export function parentsOf(target: Class): readonly Class[] {
+export function getParents(target: Class): readonly Class[] {
   const base = Object.getPrototypeOf(target) as Class;
-  return declarationOf(target).parents ?? (base === Function.prototype ? [] : [base]);
+  return getDeclaration(target).parents ?? (base === Function.prototype ? [] : [base]);
 }
 
 const lineages = new WeakMap<Class, readonly Class[]>();
@@ -67,8 +67,8 @@ const lineages = new WeakMap<Class, readonly Class[]>();
  * The class and its ancestors in order of precedence: itself, then its parents from left to right, each with its own
  * ancestors.
  */
-export function lineageOf(target: Class): readonly Class[] {
+export function getLineage(target: Class): readonly Class[] {
   let lineage = lineages.get(target);
-  if (!lineage) lineages.set(target, (lineage = [...new Set([target, ...parentsOf(target).flatMap(lineageOf)])]));
+  if (!lineage) lineages.set(target, (lineage = [...new Set([target, ...getParents(target).flatMap(getLineage)])]));
   return lineage;
 }

@@ -1,4 +1,4 @@
-import { declarationOf, declareField, type FieldDeclaration, type HookEvent } from './declarations';
+import { getDeclaration, declareField, type FieldDeclaration, type HookEvent } from './declarations';
 import type {
   ColumnDecorator,
   DateMode,
@@ -23,7 +23,7 @@ function field(declaration: FieldDeclaration): (prototype: object, name: Propert
 /** Makes a class a model. A class with fields and no `@Model` is a mixin. */
 export function Model(options: ModelOptions = {}): (target: Class) => void {
   return (target) => {
-    declarationOf(target).model = options;
+    getDeclaration(target).model = options;
   };
 }
 
@@ -89,7 +89,7 @@ export function OneToMany<T extends object>(
 
 function hook(event: HookEvent): MethodDecorator {
   return (prototype, method) => {
-    declarationOf(prototype.constructor as Class).hooks.push({ event, method: method as string });
+    getDeclaration(prototype.constructor as Class).hooks.push({ event, method: method as string });
   };
 }
 

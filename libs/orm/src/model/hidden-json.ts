@@ -1,16 +1,18 @@
-import { declarationOf, lineageOf } from './declarations';
+import { getDeclaration, getLineage } from './declarations';
 import type { Class } from './markers';
 
-function isHidden(model: Class, name: string): boolean {
-  for (const ancestor of lineageOf(model)) {
-    const field = declarationOf(ancestor).fields.get(name);
+function isDeclaredHidden(model: Class, name: string): boolean {
+  for (const ancestor of getLineage(model)) {
+    const field = getDeclaration(ancestor).fields.get(name);
     if (field) return field.kind === 'column' && field.options.hidden === true;
   }
   return false;
 }
 
 function toJSON(this: object): object {
-  return Object.fromEntries(Object.entries(this).filter(([name]) => !isHidden(this.constructor as Class, name)));
+  return Object.fromEntries(
+    Object.entries(this).filter(([name]) => !isDeclaredHidden(this.constructor as Class, name)),
+  );
 }
 
 /** The repository keeps hidden values non-enumerable; this also covers one that the program has just assigned. */
@@ -20,6 +22,6 @@ export function omitHiddenFromJson(prototype: object): void {
 }
 
 /** Whether a `toJSON` method is this one, and not a user's. */
-export function omitsHiddenOnly(method: unknown): boolean {
+export function isGeneratedToJson(method: unknown): boolean {
   return method === toJSON;
 }

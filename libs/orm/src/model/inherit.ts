@@ -1,5 +1,5 @@
 import { ModelDefinitionError } from '../errors';
-import { declarationOf, isConcreteModel, lineageOf } from './declarations';
+import { getDeclaration, isConcreteModel, getLineage } from './declarations';
 import type { KindOf, Same } from './field-types';
 import type { Class } from './markers';
 
@@ -43,7 +43,7 @@ function combine(helper: string, parents: readonly Class[], excluded: readonly s
     throw new ModelDefinitionError([{ model: `${helper}(…)`, problem: 'a parent is missing or is not a class', fix }]);
   }
   // JavaScript has one prototype chain. It goes to the concrete parent, if there is one.
-  const main = (parents.find((parent) => lineageOf(parent).some(isConcreteModel)) ?? parents[0]) as new () => object;
+  const main = (parents.find((parent) => getLineage(parent).some(isConcreteModel)) ?? parents[0]) as new () => object;
   const others = parents.filter((parent) => parent !== main);
 
   class Combined extends main {
@@ -59,7 +59,7 @@ function combine(helper: string, parents: readonly Class[], excluded: readonly s
     }
   }
   Object.defineProperty(Combined, 'name', { value: `${helper}(${parents.map((parent) => parent.name).join(', ')})` });
-  Object.assign(declarationOf(Combined), { parents, excluded });
+  Object.assign(getDeclaration(Combined), { parents, excluded });
   if (others.length > 0) copyMembers(Combined.prototype, parents);
   for (const name of excluded) {
     // An excluded getter is still on the parent's prototype.
@@ -67,12 +67,12 @@ function combine(helper: string, parents: readonly Class[], excluded: readonly s
       Object.defineProperty(Combined.prototype, name, { value: undefined, writable: true, configurable: true });
     }
   }
-  for (const ancestor of others.flatMap(lineageOf)) recognizeHeirs(ancestor);
+  for (const ancestor of others.flatMap(getLineage)) enableInstanceOf(ancestor);
   return Combined;
 }
 
 function copyMembers(prototype: object, parents: readonly Class[]): void {
-  for (const ancestor of parents.flatMap(lineageOf)) {
+  for (const ancestor of parents.flatMap(getLineage)) {
     const source = ancestor.prototype as object;
     for (const name of Reflect.ownKeys(source)) {
       if (Object.hasOwn(prototype, name)) continue;
@@ -82,7 +82,7 @@ function copyMembers(prototype: object, parents: readonly Class[]): void {
 }
 
 /** Makes `instanceof` true for a parent that is not in the prototype chain. */
-function recognizeHeirs(parent: Class): void {
+function enableInstanceOf(parent: Class): void {
   if (Object.hasOwn(parent, Symbol.hasInstance)) return;
   Object.defineProperty(parent, Symbol.hasInstance, { value: hasInstance, configurable: true });
 }
@@ -90,5 +90,5 @@ function recognizeHeirs(parent: Class): void {
 function hasInstance(this: Class, value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor;
-  return typeof type === 'function' && lineageOf(type as Class).includes(this);
+  return typeof type === 'function' && getLineage(type as Class).includes(this);
 }

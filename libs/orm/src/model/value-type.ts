@@ -32,14 +32,14 @@ export interface ValueType {
   readonly schema: JsonSchema;
 }
 
-const made = new WeakMap<ColumnOptions, ValueType>();
+const valueTypes = new WeakMap<ColumnOptions, ValueType>();
 
 /** A declaration gets one type, which the models that inherit it and their DTOs share. */
-export function valueTypeOf(name: ColumnTypeName, options: ColumnOptions): ValueType {
-  const known = made.get(options);
+export function getValueType(name: ColumnTypeName, options: ColumnOptions): ValueType {
+  const known = valueTypes.get(options);
   if (known?.name === name) return known;
   const type = makeType(name, options);
-  made.set(options, type);
+  valueTypes.set(options, type);
   return type;
 }
 
@@ -61,7 +61,7 @@ export function arrayLiteral(items: readonly (string | null)[]): string {
   return `{${items.map((item) => (item === null ? 'NULL' : `"${escape(item)}"`)).join(',')}}`;
 }
 
-function castOf(sql: string): string {
+function toCastType(sql: string): string {
   const base = sql.replace(/\s*\(\s*\d+\s*(,\s*-?\d+\s*)?\)/, '');
   // Without a length, these two mean a length of one.
   return base.replace(/^char(acter)?(?=$|\[)/i, 'bpchar').replace(/^bit(?=$|\[)/i, 'varbit');
@@ -82,7 +82,7 @@ function singleType(name: ColumnTypeName, options: ColumnOptions): ValueType {
     name,
     family: type.family,
     sql,
-    cast: castOf(sql),
+    cast: toCastType(sql),
     parse,
     accept: limited(parse),
     fromJson: limited(fromJson),

@@ -3,7 +3,7 @@ import { DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError, type DefinitionFault, ModelDefinitionError } from '../errors';
 import type { Class } from '../model/markers';
 import type { OrmOptions } from '../orm/options';
-import { settingOf } from '../scanner/members';
+import { getInheritedOption } from '../scanner/members';
 import { scanModels } from '../scanner/scan-models';
 
 /** What one call of `forRoot` or `forFeature` lists. */
@@ -14,7 +14,7 @@ export interface ModelList {
 }
 
 export function connectionOf(model: Class, list: ModelList): string {
-  return settingOf(model, 'connection') ?? list.root ?? DEFAULT_CONNECTION;
+  return getInheritedOption(model, 'connection') ?? list.root ?? DEFAULT_CONNECTION;
 }
 
 export function unknownConnection(model: Class, connection: string): DefinitionFault {

@@ -6,7 +6,7 @@ import type { Class } from '../model/markers';
 import { aFunction, aList, aName, checkOptions, isRecord, type Rules } from '../util/option-rules';
 import type { Orm } from '../orm/orm';
 import { ORM_RULES, type OrmOptions } from '../orm/options';
-import { settingOf } from '../scanner/members';
+import { getInheritedOption } from '../scanner/members';
 import { Connections, MODEL_LIST } from './connections';
 import { OrmCoreModule } from './core-module';
 import { connectionOf, type ModelList, unknownConnection } from './model-lists';
@@ -113,7 +113,7 @@ function fromFactory(options: unknown, list: ModelList): OrmOptions {
 function repositoryProvider(model: Class, list: ModelList): Provider {
   const connection = connectionOf(model, list);
   // A model that names no connection may be listed by several. Its token then means the default one.
-  const shared = connection !== DEFAULT_CONNECTION && settingOf(model, 'connection') === undefined;
+  const shared = connection !== DEFAULT_CONNECTION && getInheritedOption(model, 'connection') === undefined;
   const names = shared ? [connection, DEFAULT_CONNECTION] : [connection];
   return {
     provide: getRepositoryToken(model),

@@ -12,13 +12,13 @@ export function explainFailure(catalog: Catalog): ExplainFailure {
     );
     const names = constraint?.columns.map((column) => column.name) ?? site.columns ?? [site.column];
     const columns = names.flatMap((name) => table.columns.filter((column) => column.name === name));
-    const fieldsIn = (kind: (typeof table)['owner']): string[] =>
-      kind.stored
+    const fieldsIn = (subclass: (typeof table)['owner']): string[] =>
+      subclass.stored
         .filter((field) => field.columns.some((column) => columns.includes(column)))
         .map((field) => field.name);
     // In a single table, the topmost kind that has the most of these columns.
-    const model = table.owner.kinds.reduce((best, kind) =>
-      fieldsIn(kind).length > fieldsIn(best).length ? kind : best,
+    const model = table.owner.kinds.reduce((best, subclass) =>
+      fieldsIn(subclass).length > fieldsIn(best).length ? subclass : best,
     );
     return { model: model.name, fields: fieldsIn(model) };
   };

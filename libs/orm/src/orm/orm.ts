@@ -2,14 +2,14 @@ import type { Knex } from 'knex';
 import type { Connection, TransactionOptions } from '../connection/contract';
 import { openConnection } from '../connection/open-connection';
 import { DEFAULT_CONNECTION } from '../connection/options';
-import { adoptCatalog } from '../dto/for-repository';
+import { registerCatalog } from '../dto/for-repository';
 import { ConfigurationError, ModelError, QueryError } from '../errors';
 import type { Class } from '../model/markers';
 import { checkOptions } from '../util/option-rules';
 import { parseOrder } from '../query/parse/order';
 import { parseSelection } from '../query/parse/selection';
 import { parseWhere } from '../query/parse/where';
-import { Constants } from '../query/ast/parameters';
+import { ConstantParameters } from '../query/ast/parameters';
 import type { Catalog, ModelInfo } from '../metadata/catalog';
 import { scanModels } from '../scanner/scan-models';
 import { prepareSchema } from '../schema/prepare-schema';
@@ -39,7 +39,7 @@ export class Orm {
     const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
     const catalog = scanModels(models, { naming, connection: name });
     for (const model of catalog.models) checkUsable(model, encryptionKeys.length > 0);
-    adoptCatalog(catalog);
+    registerCatalog(catalog);
     const connection = await openConnection(options, explainFailure(catalog));
     try {
       await prepareSchema(catalog, connection, options);
@@ -128,9 +128,9 @@ export class Orm {
 function checkUsable(model: ModelInfo, hasKeys: boolean): void {
   parseOrder({ model }, undefined);
   for (const { kind, name } of model.fields.values()) {
-    if (kind === 'computed') parseSelection({ model }, { selects: [name], relations: [] }, new Constants());
+    if (kind === 'computed') parseSelection({ model }, { selects: [name], relations: [] }, new ConstantParameters());
   }
-  for (const filter of model.filters) parseWhere({ model }, filter, new Constants());
+  for (const filter of model.filters) parseWhere({ model }, filter, new ConstantParameters());
   const encrypted = model.stored.find((field) => field.kind === 'column' && field.options.encrypt);
   if (!encrypted || hasKeys) return;
   const context = { model: model.name, field: encrypted.name };

@@ -7,7 +7,7 @@ import type { Where } from '../query/types/where';
 import { aggregate, aggregateOne } from './read/aggregate';
 import { deleteMany, deleteOne } from './write/delete';
 import { create } from './write/insert/insert';
-import { Links } from './relations/link-operations';
+import { LinkOperations } from './relations/link-operations';
 import { load } from './read/load';
 import { page } from './read/page';
 import * as reading from './read/find';
@@ -245,6 +245,6 @@ export class Repository<in out T = object> {
   /** Reads and changes one owner's to-many relation. */
   related<K extends Lists<T>>(owner: Key<T>, field: K): RelatedRows<ModelOf<T[K]>, LinksOf<T[K]>, T>;
   related(owner: unknown, field: string): unknown {
-    return new RelatedRows(new Links(this.context, owner, field));
+    return new RelatedRows(new LinkOperations(this.context, owner, field));
   }
 }

@@ -2,7 +2,7 @@
 import { COLUMN_TYPES } from '../model/column-types/table';
 import { enumValues } from '../model/column-types/texts';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ManyToManyOptions, ToOneOptions } from '../model/options';
-import { Invalid, valueTypeOf } from '../model/value-type';
+import { Invalid, getValueType } from '../model/value-type';
 import { nearestName } from '../util/strings';
 import { type Draft, introduces, type Scan } from './draft';
 import type { Member } from './members';
@@ -36,7 +36,7 @@ const EXCLUSIVE: [keyof ColumnOptions, (keyof ColumnOptions)[]][] = [
 
 /** Reports the member's faults. False when no field can be made of it. */
 export function checkField(scan: Scan, draft: Draft, member: Member): boolean {
-  const problems = [...placeProblems(draft, member), ...optionProblems(member)];
+  const problems = [...inheritanceProblems(draft, member), ...optionProblems(member)];
   for (const [problem, fix] of problems) scan.fault(draft.info.class, member, problem, fix);
   return problems.length === 0;
 }
@@ -53,7 +53,7 @@ export function* unknownOptions(
   }
 }
 
-function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<Problem, void, undefined> {
+function* inheritanceProblems(draft: Draft, { name, declaration }: Member): Generator<Problem, void, undefined> {
   const { info, parent } = draft;
   if (name in Object.prototype) yield ['has the name of a property that every object has', 'rename the field'];
   if (!parent || declaration.kind === 'computed' || declaration.kind === 'reverse') return;
@@ -69,7 +69,11 @@ function* placeProblems(draft: Draft, { name, declaration }: Member): Generator<
     return;
   }
   if (info.proxy) yield ['a proxy cannot add a column or a relation', `declare it on ${parent.info.name}`];
-  for (const option of ['primaryKey', 'version', ...(draft.guest ? ['autoincrement' as const] : [])] as const) {
+  for (const option of [
+    'primaryKey',
+    'version',
+    ...(draft.sharesParentTable ? ['autoincrement' as const] : []),
+  ] as const) {
     if (options[option]) yield [`a subclass cannot add a field with ${option}`, `declare it on ${info.root.name}`];
   }
 }
@@ -133,6 +137,6 @@ function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generato
   const given = options.default;
   if (given === null && !options.nullable) yield ['is NOT NULL, but its default is null', 'add nullable: true'];
   if (given === undefined || given === null || typeof given === 'function') return;
-  const value = valueTypeOf(type, options).accept(given);
+  const value = getValueType(type, options).accept(given);
   if (value instanceof Invalid) yield [`its default ${value.message}`, 'give a default that the column accepts'];
 }

@@ -1,5 +1,5 @@
 // Refuses class options that could not do their job, and settings that name no field.
-import { declarationOf, parentsOf } from '../model/declarations';
+import { getDeclaration, getParents } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Constraint, ModelOptions } from '../model/options';
 import { nearestName } from '../util/strings';
@@ -7,7 +7,7 @@ import { type ColumnField, isRelation, type ModelInfo } from '../metadata/catalo
 import { type Problem, unknownOptions } from './check-fields';
 import type { Draft, Scan } from './draft';
 import { keyNames } from './fields';
-import { discriminatorOf, membersOf, settingOf } from './members';
+import { findDiscriminatorName, getMembers, getInheritedOption } from './members';
 
 const MODEL: (keyof ModelOptions)[] = [
   ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
@@ -24,7 +24,7 @@ const suggest = (name: string, known: Iterable<string>, otherwise: string): stri
 export function checkDeclarations(scan: Scan, { info }: Draft): boolean {
   let wellFormed = true;
   for (const declaredIn of info.lineage) {
-    const { model = {}, repeated, excluded = [] } = declarationOf(declaredIn);
+    const { model = {}, repeated, excluded = [] } = getDeclaration(declaredIn);
     const report = ([problem, fix]: Problem): void => scan.fault(declaredIn, undefined, problem, fix);
     [...modelProblems(model)].forEach(report);
     const constraints: unknown = model.constraints ?? [];
@@ -34,7 +34,7 @@ export function checkDeclarations(scan: Scan, { info }: Draft): boolean {
     malformed.forEach(report);
     wellFormed &&= malformed.length === 0;
     for (const name of repeated) scan.fault(declaredIn, { name }, 'has two field decorators', 'keep one of them');
-    const inherited = excluded.length > 0 ? parentsOf(declaredIn).flatMap((one) => [...membersOf(one).keys()]) : [];
+    const inherited = excluded.length > 0 ? getParents(declaredIn).flatMap((one) => [...getMembers(one).keys()]) : [];
     for (const name of excluded.filter((one) => !inherited.includes(one))) {
       const fix = suggest(name, inherited, 'remove it from ExcludeParentFields');
       scan.fault(info.class, { name }, 'is excluded, but no parent has such a field', fix);
@@ -82,9 +82,9 @@ export function resolveSettings(scan: Scan, draft: Draft): void {
   info.version = version;
   if (second) scan.fault(type, second, `is a second version beside ${version.name}`, 'keep one version field');
 
-  const softDelete = settingOf(type, 'softDelete');
+  const softDelete = getInheritedOption(type, 'softDelete');
   info.softDelete = columns.find((field) => field.name === softDelete);
-  if (softDelete !== undefined && !(isPlain(info.softDelete, ['datetime']) && info.softDelete?.nullable)) {
+  if (softDelete !== undefined && !(isPlainColumn(info.softDelete, ['datetime']) && info.softDelete?.nullable)) {
     const fix = `declare it with @Column('datetime', { nullable: true })`;
     scan.fault(
       type,
@@ -93,10 +93,10 @@ export function resolveSettings(scan: Scan, draft: Draft): void {
       fix,
     );
   }
-  const discriminator = info.inheritance && discriminatorOf(info.root.class);
+  const discriminator = info.inheritance && findDiscriminatorName(info.root.class);
   info.discriminator = columns.find((field) => field.name === discriminator);
   if (!discriminator || !info.discriminator) return;
-  if (!isPlain(info.discriminator, ['string', 'text', 'enum']) || info.discriminator.hidden) {
+  if (!isPlainColumn(info.discriminator, ['string', 'text', 'enum']) || info.discriminator.hidden) {
     const fix = 'make it a visible string column, or name another with the discriminator option';
     scan.fault(type, info.discriminator, 'is the discriminator, but is no plain string', fix);
   } else if (typeof info.discriminator.type.accept(info.discriminatorValue) !== 'string' && info.kinds.length === 1) {
@@ -105,7 +105,7 @@ export function resolveSettings(scan: Scan, draft: Draft): void {
   }
 }
 
-function isPlain(field: ColumnField | undefined, types: readonly string[]): boolean {
+function isPlainColumn(field: ColumnField | undefined, types: readonly string[]): boolean {
   return field !== undefined && types.includes(field.type.name) && !field.options.array && !field.options.encrypt;
 }
 

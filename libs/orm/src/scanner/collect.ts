@@ -1,10 +1,10 @@
 // Finds every model: the listed ones, their parents, the targets of their relations, and link models.
-import { declarationOf, isConcreteModel, isModelClass, lineageOf } from '../model/declarations';
+import { getDeclaration, isConcreteModel, isModelClass, getLineage } from '../model/declarations';
 import type { Class } from '../model/markers';
-import { chainOf, type Draft, introduces, type Scan } from './draft';
-import { draftOf } from './hierarchy';
+import { selfAndAncestors, type Draft, introduces, type Scan } from './draft';
+import { getDraft } from './hierarchy';
 import { makeLink } from './links';
-import { keyMembersOf, type Member, membersOf } from './members';
+import { getKeyMembers, type Member, getMembers } from './members';
 import { resolveThunk } from './thunks';
 
 export function collectModels(scan: Scan, listed: readonly unknown[]): void {
@@ -14,13 +14,13 @@ export function collectModels(scan: Scan, listed: readonly unknown[]): void {
     scan.faults.push({ model: `models[${index}]`, problem: `is ${String(type)}, not a class`, fix });
     return false;
   });
-  for (const type of classes) if (isConcreteModel(type)) draftOf(scan, type);
+  for (const type of classes) if (isConcreteModel(type)) getDraft(scan, type);
 
   const templates = new Set<Class>();
   // The map grows while it is walked, which is how relations are followed.
   for (const draft of scan.drafts.values()) {
     for (const member of draft.members.values()) {
-      const target = draft.targets.get(member.name) ?? targetOf(scan, draft, member);
+      const target = draft.targets.get(member.name) ?? resolveTarget(scan, draft, member);
       if (!target) continue;
       draft.targets.set(member.name, target);
       if (member.declaration.kind !== 'many-to-many' || !introduces(draft, member.name)) continue;
@@ -36,15 +36,15 @@ export function collectModels(scan: Scan, listed: readonly unknown[]): void {
   checkUnusedClasses(scan, classes);
 }
 
-function targetOf(scan: Scan, draft: Draft, member: Member): Draft | undefined {
+function resolveTarget(scan: Scan, draft: Draft, member: Member): Draft | undefined {
   if (!('target' in member.declaration)) return undefined;
   const type = draft.info.class;
   const target = resolveThunk(scan, type, member, 'target', member.declaration.target);
   if (!target) return undefined;
   const { name } = target;
-  if (isConcreteModel(target)) return draftOf(scan, target);
+  if (isConcreteModel(target)) return getDraft(scan, target);
   // A relation of an abstract parent to itself: each child's copy points to that child.
-  const self = chainOf(draft).findLast((one) => one.info.lineage.includes(target));
+  const self = selfAndAncestors(draft).findLast((one) => one.info.lineage.includes(target));
   if (self) return self;
   // A link model may point to the abstract parent for whose children it is cloned.
   if (isTemplate(scan, type, target)) return undefined;
@@ -54,7 +54,7 @@ function targetOf(scan: Scan, draft: Draft, member: Member): Draft | undefined {
 }
 
 function isTemplate(scan: Scan, type: Class, parent: Class): boolean {
-  return [...membersOf(parent).values()].some((member) => {
+  return [...getMembers(parent).values()].some((member) => {
     const through = member.declaration.kind === 'many-to-many' && member.declaration.options.through;
     return through && resolveThunk(scan, parent, member, 'through model', through) === type;
   });
@@ -66,8 +66,8 @@ function checkUnusedClasses(scan: Scan, classes: readonly Class[]): void {
   for (const type of classes) {
     if (used.has(type) || isModelClass(type)) continue;
     const declaresNothing =
-      lineageOf(type).every((one) => declarationOf(one).hooks.length === 0) && !membersOf(type).size;
-    if (declaresNothing || keyMembersOf(type).length > 0) {
+      getLineage(type).every((one) => getDeclaration(one).hooks.length === 0) && !getMembers(type).size;
+    if (declaresNothing || getKeyMembers(type).length > 0) {
       scan.fault(type, undefined, 'is listed as a model but has no @Model', 'put @Model() on the class');
     }
   }

@@ -1,13 +1,13 @@
 // Foreign keys, indexes and checks. Their default names are stored in users' databases, so they never change.
 import { createHash } from 'node:crypto';
 import { enumValues } from '../model/column-types/texts';
-import { declarationOf } from '../model/declarations';
+import { getDeclaration } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Constraint } from '../model/options';
 import { quoteLiteral, shortenIdentifier, suggestName } from '../util/strings';
 import {
   type ColumnField,
-  columnsOf,
+  flattenColumns,
   type Index,
   type Table,
   type TableColumn,
@@ -22,8 +22,8 @@ interface Origin {
 }
 
 const shortHash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
-const namesOf = (columns: readonly TableColumn[]): string => columns.map((column) => column.name).join('_');
-const leads = (columns: readonly TableColumn[], list: readonly TableColumn[]): boolean =>
+const joinNames = (columns: readonly TableColumn[]): string => columns.map((column) => column.name).join('_');
+const isPrefix = (columns: readonly TableColumn[], list: readonly TableColumn[]): boolean =>
   columns.every((column) => list.slice(0, columns.length).includes(column));
 
 export function resolveConstraints(scan: Scan): void {
@@ -47,9 +47,9 @@ class Constraints {
     for (const field of info.stored) {
       const own = introduces(this.draft, field.name);
       const inherited = parent?.info.stored.find((other) => other.name === field.name);
-      if (own ? this.draft.guest && !field.nullable : inherited?.nullable && !field.nullable) {
+      if (own ? this.draft.sharesParentTable && !field.nullable : inherited?.nullable && !field.nullable) {
         const sql = field.columns.map((column) => `${column.sql} IS NOT NULL`).join(' AND ');
-        this.addCheck(field, field.columns, `${namesOf(field.columns)}_required`, sql);
+        this.addCheck(field, field.columns, `${joinNames(field.columns)}_required`, sql);
       }
       if (!own) continue;
       if (field.kind === 'column') this.addEnumCheck(field);
@@ -60,17 +60,17 @@ class Constraints {
     }
     for (const declaredIn of ancestorsFirst(info.class)) {
       if (parent?.info.lineage.includes(declaredIn)) continue;
-      for (const constraint of declarationOf(declaredIn).model?.constraints ?? []) this.add(constraint, declaredIn);
+      for (const constraint of getDeclaration(declaredIn).model?.constraints ?? []) this.add(constraint, declaredIn);
     }
     const linked = info.stored.filter((field) => pair?.includes(field.name));
-    if (linked.some((field) => !field.primaryKey)) this.addIndex({}, columnsOf(linked), { unique: true });
+    if (linked.some((field) => !field.primaryKey)) this.addIndex({}, flattenColumns(linked), { unique: true });
   }
 
   addForeignKeys(): void {
-    const { table, info, guest } = this.draft;
-    if (table.parent && !guest) {
+    const { table, info, sharesParentTable } = this.draft;
+    if (table.parent && !sharesParentTable) {
       const { primaryKey: columns } = table;
-      const name = shortenIdentifier(`fk_${table.name}_${namesOf(columns)}`);
+      const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
       const references = table.parent.primaryKey;
       table.foreignKeys.push({ name, columns, references, onDelete: 'cascade', onUpdate: 'cascade' });
     }
@@ -87,20 +87,21 @@ class Constraints {
     const references =
       byKey && field.references.length === target.key.length
         ? target.tables.at(-1)!.primaryKey
-        : columnsOf(field.references);
+        : flattenColumns(field.references);
     if (!isUnique(references)) {
-      const problem = `references ${namesOf(references)}, which is not unique among all rows of ${target.name}'s table`;
+      const problem = `references ${joinNames(references)}, which is not unique among all rows of ${target.name}'s table`;
       this.fault(field, problem, 'point it to the key, or to a field with unique: true on a model without softDelete');
     }
     const { onDelete = 'no action', onUpdate = 'no action' } = options;
-    const name = shortenIdentifier(`fk_${table.name}_${namesOf(columns)}`);
+    const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
     const twin = table.foreignKeys.find((other) => other.name === name);
     if (!twin) table.foreignKeys.push({ name, columns, references, onDelete, onUpdate });
     else if (twin.onDelete !== onDelete || twin.onUpdate !== onUpdate) {
       this.fault(field, 'shares its column with a relation that has other actions', 'give the column another name');
     }
     const covered =
-      leads(columns, table.primaryKey) || table.indexes.some((index) => !index.where && leads(columns, index.columns));
+      isPrefix(columns, table.primaryKey) ||
+      table.indexes.some((index) => !index.where && isPrefix(columns, index.columns));
     if (options.index ?? !covered) this.addIndex(field, columns, { unique: false });
   }
 
@@ -122,12 +123,12 @@ class Constraints {
 
   private columnsNamed(name: string, origin: Origin): readonly TableColumn[] {
     const { stored } = this.draft.info;
-    const column = columnsOf(stored).find((one) => one.name === name);
+    const column = flattenColumns(stored).find((one) => one.name === name);
     const found = stored.find((field) => field.name === name)?.columns ?? (column ? [column] : []);
     if (found.length === 0 && (!this.draft.members.has(name) || this.draft.info.fields.has(name))) {
       const known = suggestName(name, [
         ...stored.map((field) => field.name),
-        ...columnsOf(stored).map((one) => one.name),
+        ...flattenColumns(stored).map((one) => one.name),
       ]);
       this.fault(
         origin,
@@ -142,8 +143,8 @@ class Constraints {
   private columnsIn(sql: string, declaredIn: Class): TableColumn[] {
     const words = [...sql.matchAll(/'(?:[^']|'')*'|"((?:[^"]|"")+)"|(?<![:\w])([\p{L}_][\p{L}\d_$]*)(?![\w(])/gu)];
     const named = new Set(words.map(([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare?.toLowerCase()));
-    const columns = columnsOf(this.draft.info.stored).filter((column) => named.has(column.name));
-    for (const [field, declaration] of ancestorsFirst(declaredIn).flatMap((one) => [...declarationOf(one).fields])) {
+    const columns = flattenColumns(this.draft.info.stored).filter((column) => named.has(column.name));
+    for (const [field, declaration] of ancestorsFirst(declaredIn).flatMap((one) => [...getDeclaration(one).fields])) {
       const name = declaration.kind === 'column' && (declaration.options.name ?? this.scan.naming.column(field));
       if (!name || !named.has(name) || columns.some((column) => column.name === name)) continue;
       const problem = `a constraint names "${name}", which is no column of it`;
@@ -169,11 +170,11 @@ class Constraints {
     sql: string,
     { name, declared }: { name?: string; declared?: boolean } = {},
   ): void {
-    const place = this.place(origin, columns);
-    place?.table.checks.push({
+    const locate = this.locate(origin, columns);
+    locate?.table.checks.push({
       name: name ?? shortenIdentifier(`check_${this.draft.label}_${suffix}`),
-      sql: place.kind ? `NOT (${place.kind}) OR (${sql})` : sql,
-      columns: declared ? [] : place.columns,
+      sql: locate.subclassFilter ? `NOT (${locate.subclassFilter}) OR (${sql})` : sql,
+      columns: declared ? [] : locate.columns,
     });
   }
 
@@ -183,21 +184,21 @@ class Constraints {
     { unique, where, using, name }: Pick<Index, 'unique' | 'where' | 'using'> & { name?: string },
   ): void {
     const deletedAt = unique ? this.draft.info.softDelete?.column : undefined;
-    const place = this.place(origin, deletedAt ? [...given, deletedAt] : given);
-    if (!place) return;
-    const { table } = place;
-    const columns = place.columns.slice(0, given.length);
-    const terms = [unique && place.kind, deletedAt && `${deletedAt.sql} IS NULL`].filter(Boolean);
+    const locate = this.locate(origin, deletedAt ? [...given, deletedAt] : given);
+    if (!locate) return;
+    const { table } = locate;
+    const columns = locate.columns.slice(0, given.length);
+    const terms = [unique && locate.subclassFilter, deletedAt && `${deletedAt.sql} IS NULL`].filter(Boolean);
     const predicate = terms.length === 0 ? where : [...terms, ...(where ? [`(${where})`] : [])].join(' AND ');
-    const definition = JSON.stringify([table.name, namesOf(columns), unique, predicate, using]);
+    const definition = JSON.stringify([table.name, joinNames(columns), unique, predicate, using]);
     const same = (other: Index): boolean =>
-      JSON.stringify([table.name, namesOf(other.columns), other.unique, other.where, other.using]) === definition;
+      JSON.stringify([table.name, joinNames(other.columns), other.unique, other.where, other.using]) === definition;
     if (name === undefined && table.indexes.some(same)) return;
 
     // Index names share one namespace per schema.
     const isTaken = (candidate: string): boolean => this.taken.has(JSON.stringify([table.schema, candidate]));
     const plain = shortenIdentifier(
-      `${unique ? 'uc' : 'ix'}_${unique ? this.draft.label : table.name}_${namesOf(columns)}`,
+      `${unique ? 'uc' : 'ix'}_${unique ? this.draft.label : table.name}_${joinNames(columns)}`,
     );
     name ??= isTaken(plain) ? shortenIdentifier(`${plain}_${shortHash(definition)}`) : plain;
     if (isTaken(name)) this.fault(origin, `two constraints are named "${name}"`, 'give one of them another name');
@@ -206,12 +207,12 @@ class Constraints {
   }
 
   /** The table for a constraint on these columns, and the condition that keeps it to this model's rows there. */
-  private place(
+  private locate(
     origin: Origin,
     given: readonly TableColumn[],
-  ): { table: TableDraft; columns: TableColumn[]; kind?: string } | undefined {
+  ): { table: TableDraft; columns: TableColumn[]; subclassFilter?: string } | undefined {
     const { info, table: own } = this.draft;
-    const key = columnsOf(info.key);
+    const key = flattenColumns(info.key);
     const tables = new Set<Table>(given.filter((column) => !key.includes(column)).map((column) => column.table));
     const [table = own] = tables as Set<TableDraft>;
     const { discriminator } = info;
@@ -225,8 +226,8 @@ class Constraints {
     }
     const columns = given.map((column) => table.primaryKey[key.indexOf(column)] ?? column);
     if (table.owner === info || !discriminator) return { table, columns };
-    const values = info.kinds.map((kind) => quoteLiteral(kind.discriminatorValue!)).sort();
-    return { table, columns, kind: `${discriminator.column.sql} IN (${values.join(', ')})` };
+    const values = info.kinds.map((subclassFilter) => quoteLiteral(subclassFilter.discriminatorValue!)).sort();
+    return { table, columns, subclassFilter: `${discriminator.column.sql} IN (${values.join(', ')})` };
   }
 
   private fault(origin: Origin, problem: string, fix: string): void {
@@ -238,5 +239,5 @@ function isUnique(columns: readonly TableColumn[]): boolean {
   if (columns.length === 0) return true;
   const { primaryKey, indexes } = columns[0].table;
   const lists = [primaryKey, ...indexes.filter((index) => index.unique && !index.where).map((index) => index.columns)];
-  return lists.some((list) => list.length === columns.length && leads(columns, list));
+  return lists.some((list) => list.length === columns.length && isPrefix(columns, list));
 }

@@ -22,13 +22,13 @@ export interface Draft {
   readonly members: Map<string, Member>;
   readonly parent?: Draft;
   /** Subclasses at any depth, proxies included. */
-  readonly heirs: Draft[];
+  readonly descendants: Draft[];
   /** Where its own columns go. */
   readonly table: TableDraft;
   /** Stands for it in generated names: its table's name, or the one it would have outside a single table. */
   readonly label: string;
   /** Whether its columns go into a table that also holds rows of other kinds. */
-  readonly guest: boolean;
+  readonly sharesParentTable: boolean;
   /** The target of each relation member. */
   readonly targets: Map<string, Draft>;
   /** The link model of each many-to-many member that this model introduces. */
@@ -73,6 +73,6 @@ export function introduces(draft: Draft, name: string): boolean {
 }
 
 /** The model itself, then its concrete ancestors. */
-export function chainOf(draft: Draft): Draft[] {
-  return draft.parent ? [draft, ...chainOf(draft.parent)] : [draft];
+export function selfAndAncestors(draft: Draft): Draft[] {
+  return draft.parent ? [draft, ...selfAndAncestors(draft.parent)] : [draft];
 }

@@ -2,10 +2,10 @@
 import { randomUUID } from 'node:crypto';
 import type { FieldDeclaration } from '../model/declarations';
 import type { ColumnOptions } from '../model/options';
-import { Invalid, type ValueType, valueTypeOf } from '../model/value-type';
+import { Invalid, type ValueType, getValueType } from '../model/value-type';
 import {
   type ColumnField,
-  columnsOf,
+  flattenColumns,
   type Field,
   isStored,
   type StoredField,
@@ -13,7 +13,7 @@ import {
 } from '../metadata/catalog';
 import { checkField } from './check-fields';
 import { type Draft, introduces, type Scan } from './draft';
-import { columnTraits, discriminatorOf, type Member } from './members';
+import { columnTraits, findDiscriminatorName, type Member } from './members';
 import { describeColumn, placeColumn, type ColumnSpec } from './tables';
 
 type Declared<Kind> = Extract<FieldDeclaration, { kind: Kind }>;
@@ -35,10 +35,10 @@ export class FieldResolver {
     const fields = [...draft.members.keys()].flatMap((name) => this.field(draft, name) ?? []);
     info.fields = new Map(fields.map((field) => [field.name, field]));
     info.stored = fields.filter(isStored);
-    info.key = this.keyOf(draft);
+    info.key = this.resolveKey(draft);
   }
 
-  private keyOf(draft: Draft): StoredField[] {
+  private resolveKey(draft: Draft): StoredField[] {
     const names = keyNames(draft);
     const ordered = draft.pair?.every((name) => names.includes(name)) ? new Set([...draft.pair, ...names]) : names;
     return [...ordered].flatMap((name) => (this.field(draft, name) as StoredField | undefined) ?? []);
@@ -65,12 +65,12 @@ export class FieldResolver {
     if (declaration.kind === 'to-one') return this.toOne(draft, member, declaration);
     if (declaration.kind !== 'computed') return undefined;
     const { type, options } = declaration;
-    return { ...baseOf(draft, member), kind: 'computed', type: valueTypeOf(type, options), options };
+    return { ...buildFieldBase(draft, member), kind: 'computed', type: getValueType(type, options), options };
   }
 
   private column(draft: Draft, member: Member, declaration: Declared<'column'>): ColumnField | undefined {
     const { options } = declaration;
-    const type = valueTypeOf(declaration.type, options);
+    const type = getValueType(declaration.type, options);
     const { identity, generatedKey, optional, managed } = columnTraits(
       draft.info.class,
       member.name,
@@ -83,7 +83,7 @@ export class FieldResolver {
       columns && {
         name: member.name,
         model: draft.info,
-        declaredIn: originOf(member),
+        declaredIn: findDeclaringClass(member),
         decoratedIn: member.decoratedIn,
         kind: 'column',
         generatedKey,
@@ -96,7 +96,7 @@ export class FieldResolver {
         primaryKey: options.primaryKey === true,
         nullable: options.nullable === true,
         hidden: options.hidden === true,
-        makeDefault: defaultMaker(type, options, generatedKey),
+        makeDefault: buildDefaultFactory(type, options, generatedKey),
       }
     );
   }
@@ -105,10 +105,10 @@ export class FieldResolver {
     const target = draft.targets.get(member.name);
     const references = target && this.references(draft, member, target, options.references);
     if (!target || !references?.length) return undefined;
-    const referenced = columnsOf(references);
-    const [names, previous, types] = [options.name, options.renamedFrom, options.columnType].map(listOf);
+    const referenced = flattenColumns(references);
+    const [names, previous, types] = [options.name, options.renamedFrom, options.columnType].map(toList);
     if (
-      [names, previous, types, listOf(options.serverDefault)].some((list) => list && list.length !== referenced.length)
+      [names, previous, types, toList(options.serverDefault)].some((list) => list && list.length !== referenced.length)
     ) {
       const fix = `give a list of names for ${referenced.map((column) => column.name).join(', ')}`;
       const problem = `does not name one column for each of the ${referenced.length} that it points to`;
@@ -129,7 +129,7 @@ export class FieldResolver {
       columns && {
         name: member.name,
         model: draft.info,
-        declaredIn: originOf(member),
+        declaredIn: findDeclaringClass(member),
         decoratedIn: member.decoratedIn,
         kind: 'to-one',
         many: false,
@@ -152,8 +152,8 @@ export class FieldResolver {
     target: Draft,
     given: string | readonly string[] | undefined,
   ): StoredField[] | undefined {
-    const names = listOf(given);
-    if (!names) return this.keyOf(target);
+    const names = toList(given);
+    if (!names) return this.resolveKey(target);
     const byColumn = (name: string): Member | undefined =>
       [...target.members.values()].find(
         (one) =>
@@ -202,27 +202,39 @@ export function keyNames(draft: Draft): string[] {
 }
 
 /** Stored fields spell these out instead: a literal with a spread is slow to build, and they are many. */
-export function baseOf(draft: Draft, member: Member): Pick<Field, 'name' | 'model' | 'declaredIn' | 'decoratedIn'> {
-  return { name: member.name, model: draft.info, declaredIn: originOf(member), decoratedIn: member.decoratedIn };
+export function buildFieldBase(
+  draft: Draft,
+  member: Member,
+): Pick<Field, 'name' | 'model' | 'declaredIn' | 'decoratedIn'> {
+  return {
+    name: member.name,
+    model: draft.info,
+    declaredIn: findDeclaringClass(member),
+    decoratedIn: member.decoratedIn,
+  };
 }
 
 /** A member that the scanner added is decorated, and so declared, nowhere. */
-function originOf({ declaredIn, decoratedIn }: Member): Member['declaredIn'] | undefined {
+function findDeclaringClass({ declaredIn, decoratedIn }: Member): Member['declaredIn'] | undefined {
   return decoratedIn.length > 0 ? declaredIn : undefined;
 }
 
 function addDiscriminator({ info, members }: Draft): void {
-  const name = info.inheritance && discriminatorOf(info.root.class);
+  const name = info.inheritance && findDiscriminatorName(info.root.class);
   if (!name || members.has(name)) return;
   const declaration = { kind: 'column', type: 'string', options: {} } as const;
   members.set(name, { name, declaration, declaredIn: info.root.class, decoratedIn: [] });
 }
 
-function listOf(value: string | readonly string[] | undefined): readonly string[] | undefined {
+function toList(value: string | readonly string[] | undefined): readonly string[] | undefined {
   return typeof value === 'string' ? [value] : value;
 }
 
-function defaultMaker(type: ValueType, options: ColumnOptions, generatedKey: boolean): (() => unknown) | undefined {
+function buildDefaultFactory(
+  type: ValueType,
+  options: ColumnOptions,
+  generatedKey: boolean,
+): (() => unknown) | undefined {
   const given = options.default === undefined && options.version ? 1 : options.default;
   if (typeof given === 'function') return given as () => unknown;
   if (given === undefined)

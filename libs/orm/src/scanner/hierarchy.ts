@@ -1,16 +1,16 @@
 // Gives each concrete class its place: its concrete parent, and the table for its own columns.
-import { declarationOf, isConcreteModel, lineageOf } from '../model/declarations';
+import { getDeclaration, isConcreteModel, getLineage } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
 import { quoteQualified } from '../util/strings';
 import type { ModelInfo } from '../metadata/catalog';
 import type { Draft, Scan, TableDraft } from './draft';
-import { hooksOf, membersOf, settingOf } from './members';
+import { collectHooks, getMembers, getInheritedOption } from './members';
 
-export function draftOf(scan: Scan, type: Class): Draft {
+export function getDraft(scan: Scan, type: Class): Draft {
   const known = scan.drafts.get(type);
   if (known) return known;
-  const options = declarationOf(type).model!;
+  const options = getDeclaration(type).model!;
   const parent = concreteParent(scan, type, options);
   const proxy = parent !== undefined && options.proxy === true;
   const inheritance = parent ? parent.info.inheritance : options.inheritance;
@@ -23,7 +23,7 @@ export function draftOf(scan: Scan, type: Class): Draft {
     id: scan.drafts.size,
     table: table.name,
     schema: table.schema,
-    connection: settingOf(type, 'connection'),
+    connection: getInheritedOption(type, 'connection'),
     fields: new Map(),
     stored: [],
     key: [],
@@ -37,33 +37,33 @@ export function draftOf(scan: Scan, type: Class): Draft {
       ? parent.info.discriminatorValue
       : inheritance && (options.discriminatorValue ?? type.name),
     filters: [...(parent?.info.filters ?? []), ...(proxy && options.where ? [options.where] : [])],
-    order: settingOf(type, 'order'),
-    hooks: hooksOf(type),
-    lineage: lineageOf(type),
+    order: getInheritedOption(type, 'order'),
+    hooks: collectHooks(type),
+    lineage: getLineage(type),
   } satisfies Partial<ModelInfo>);
 
   const draft: Draft = {
     info,
     options,
-    members: new Map(membersOf(type)),
+    members: new Map(getMembers(type)),
     parent,
-    heirs: [],
+    descendants: [],
     table,
     label,
-    guest: sharesTable,
+    sharesParentTable: sharesTable,
     targets: new Map(),
     links: new Map(),
   };
   scan.drafts.set(type, draft);
   for (let ancestor = parent; ancestor; ancestor = ancestor.parent) {
-    ancestor.heirs.push(draft);
+    ancestor.descendants.push(draft);
     if (!proxy) ancestor.info.kinds.push(info);
   }
   return draft;
 }
 
 function newTable(owner: ModelInfo, name: string, options: ModelOptions, parent: Draft | undefined): TableDraft {
-  const schema = settingOf(owner.class, 'schema');
+  const schema = getInheritedOption(owner.class, 'schema');
   return {
     name,
     schema,
@@ -81,32 +81,32 @@ function newTable(owner: ModelInfo, name: string, options: ModelOptions, parent:
 
 /** After a fault here the class is scanned as a model of its own, so that its other faults are found too. */
 function concreteParent(scan: Scan, type: Class, options: ModelOptions): Draft | undefined {
-  if (declarationOf(type).cloned) return undefined;
-  const concrete = lineageOf(type).slice(1).filter(isConcreteModel);
-  const nearest = concrete.filter((one) => !concrete.some((other) => other !== one && lineageOf(other).includes(one)));
-  const refuse = (problem: string, fix: string): undefined => void scan.fault(type, undefined, problem, fix);
+  if (getDeclaration(type).cloned) return undefined;
+  const concrete = getLineage(type).slice(1).filter(isConcreteModel);
+  const nearest = concrete.filter((one) => !concrete.some((other) => other !== one && getLineage(other).includes(one)));
+  const report = (problem: string, fix: string): undefined => void scan.fault(type, undefined, problem, fix);
   if (nearest.length === 0) {
-    return options.proxy ? refuse('is a proxy of no concrete model', 'extend the model that it stands for') : undefined;
+    return options.proxy ? report('is a proxy of no concrete model', 'extend the model that it stands for') : undefined;
   }
-  const parents = nearest.map((one) => draftOf(scan, one));
+  const parents = nearest.map((one) => getDraft(scan, one));
   const [parent] = parents;
   if (parents.length > 1) {
     const names = nearest.map((one) => one.name).join(' and ');
-    return refuse(`extends several concrete models, ${names}`, 'make all but one of them abstract');
+    return report(`extends several concrete models, ${names}`, 'make all but one of them abstract');
   }
   if (options.proxy) return parent;
   if (parent.info.proxy) {
-    return refuse(`extends the proxy ${parent.info.name}`, 'give it { proxy: true }, or extend the model behind it');
+    return report(`extends the proxy ${parent.info.name}`, 'give it { proxy: true }, or extend the model behind it');
   }
   if (parent.info.inheritance) return parent;
-  return refuse(
+  return report(
     `extends the concrete model ${parent.info.name}`,
     `give ${parent.info.name} { abstract: true } or { inheritance: 'single-table' | 'joined' }, or ${type.name} { proxy: true }`,
   );
 }
 
 /** A subclass's side of the rules that a hierarchy shares. */
-export function checkPlace(scan: Scan, draft: Draft): void {
+export function checkHierarchy(scan: Scan, draft: Draft): void {
   const { info, options, parent } = draft;
   const fault = (problem: string, fix: string): void => scan.fault(info.class, undefined, problem, fix);
   if (scan.connection !== undefined && info.connection !== undefined && info.connection !== scan.connection) {
@@ -125,8 +125,8 @@ export function checkPlace(scan: Scan, draft: Draft): void {
 
   const { root } = info;
   const shared = ['inheritance', 'discriminator', 'connection', 'softDelete'] as const;
-  for (const option of draft.guest ? [...shared, 'schema' as const] : shared) {
-    if (settingOf(info.class, option) !== settingOf(root.class, option)) {
+  for (const option of draft.sharesParentTable ? [...shared, 'schema' as const] : shared) {
+    if (getInheritedOption(info.class, option) !== getInheritedOption(root.class, option)) {
       fault(`has another ${option} than its root ${root.name}`, `set ${option} on ${root.name} alone`);
     }
   }

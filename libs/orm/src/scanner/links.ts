@@ -1,11 +1,11 @@
 // The link model of a many-to-many relation: the user's, a clone of it, or one made here.
-import { declarationOf, isConcreteModel } from '../model/declarations';
+import { getDeclaration, isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ManyToManyOptions, ModelOptions, ToOneOptions } from '../model/options';
 import { lowerFirst, shortenIdentifier, upperFirst } from '../util/strings';
-import { chainOf, type Draft, type Scan } from './draft';
-import { draftOf } from './hierarchy';
-import { keyMembersOf, type Member, settingOf } from './members';
+import { selfAndAncestors, type Draft, type Scan } from './draft';
+import { getDraft } from './hierarchy';
+import { getKeyMembers, type Member, getInheritedOption } from './members';
 import { resolveThunk } from './thunks';
 
 /** Returns the `through` class when it served only as a template, and so gets no table. */
@@ -27,16 +27,16 @@ export function makeLink(
     const table = scan.naming.linkTable(owner.label, member.name);
     linkClass = defineModel(`${type.name}${upperFirst(member.name)}`, undefined, { ...place, table });
   } else if (cloned) {
-    const template = declarationOf(linkClass).model?.table ?? scan.naming.table(linkClass.name);
+    const template = getDeclaration(linkClass).model?.table ?? scan.naming.table(linkClass.name);
     linkClass = defineModel(`${linkClass.name}${type.name}`, linkClass, {
       ...place,
-      schema: settingOf(linkClass, 'schema') ?? place.schema,
+      schema: getInheritedOption(linkClass, 'schema') ?? place.schema,
       table: shortenIdentifier(`${template}_${owner.label}`),
     });
   }
-  const model = draftOf(scan, linkClass);
+  const model = getDraft(scan, linkClass);
   if (!cloned) model.table.renamedFrom ??= options.renamedFrom;
-  const pair = pairOf(scan, model, owner, member, target);
+  const pair = resolveForeignKeyPair(scan, model, owner, member, target);
   if (pair) {
     const property = lowerFirst((through ?? linkClass).name);
     owner.links.set(member.name, { model, near: pair[0], far: pair[1], property });
@@ -47,12 +47,18 @@ export function makeLink(
 function defineModel(name: string, template: Class | undefined, options: ModelOptions): Class {
   const type = template ? class extends (template as new () => object) {} : class {};
   Object.defineProperty(type, 'name', { value: name });
-  Object.assign(declarationOf(type), { model: options, cloned: template !== undefined });
+  Object.assign(getDeclaration(type), { model: options, cloned: template !== undefined });
   return type;
 }
 
 /** The link model's foreign keys to the owner and to the target. Those that it does not declare are added. */
-function pairOf(scan: Scan, link: Draft, owner: Draft, relation: Member, target: Draft): [string, string] | undefined {
+function resolveForeignKeyPair(
+  scan: Scan,
+  link: Draft,
+  owner: Draft,
+  relation: Member,
+  target: Draft,
+): [string, string] | undefined {
   const candidates = (link.pair?.map((name) => link.members.get(name)!) ?? [...link.members.values()]).toSorted(
     (left, right) => Number(isKey(right)) - Number(isKey(left)),
   );
@@ -71,8 +77,8 @@ function pairOf(scan: Scan, link: Draft, owner: Draft, relation: Member, target:
   }
 
   const selfLink = lowerFirst(owner.info.name) === lowerFirst(target.info.name);
-  const primaryKey = keyMembersOf(link.info.class).length === 0;
-  const settle = (member: Member | undefined, side: Draft, prefix: string): string => {
+  const primaryKey = getKeyMembers(link.info.class).length === 0;
+  const resolveSide = (member: Member | undefined, side: Draft, prefix: string): string => {
     const name = member?.name ?? (selfLink ? `${prefix}${upperFirst(side.info.name)}` : lowerFirst(side.info.name));
     if (!member && link.members.has(name)) {
       const problem = `has the name of the link's foreign key to ${side.info.name}`;
@@ -91,7 +97,7 @@ function pairOf(scan: Scan, link: Draft, owner: Draft, relation: Member, target:
     if (!link.targets.has(name)) link.targets.set(name, side);
     return name;
   };
-  const pair: [string, string] = [settle(declaredNear, owner, 'from'), settle(declaredFar, target, 'to')];
+  const pair: [string, string] = [resolveSide(declaredNear, owner, 'from'), resolveSide(declaredFar, target, 'to')];
   link.pair = pair;
   return pair;
 }
@@ -104,6 +110,6 @@ function pointsTo(scan: Scan, link: Draft, member: Member, side: Draft): boolean
   if (member.declaration.kind !== 'to-one') return false;
   const type = resolveThunk(scan, link.info.class, member, 'target', member.declaration.target);
   if (!type || !side.info.lineage.includes(type)) return false;
-  link.targets.set(member.name, chainOf(side).find((one) => one.info.class === type) ?? side);
+  link.targets.set(member.name, selfAndAncestors(side).find((one) => one.info.class === type) ?? side);
   return true;
 }

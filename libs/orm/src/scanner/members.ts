@@ -1,5 +1,5 @@
 // The precedence rule. It needs only the class, so it works while relation targets are still being imported.
-import { declarationOf, type FieldDeclaration, type HookEvent, lineageOf, parentsOf } from '../model/declarations';
+import { getDeclaration, type FieldDeclaration, type HookEvent, getLineage, getParents } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ColumnOptions, ColumnTypeName, ModelOptions } from '../model/options';
 
@@ -15,13 +15,13 @@ export interface Member {
 const resolved = new WeakMap<Class, ReadonlyMap<string, Member>>();
 
 /** The fields that a class declares or inherits: those of its parents from left to right, then its own. */
-export function membersOf(type: Class): ReadonlyMap<string, Member> {
+export function getMembers(type: Class): ReadonlyMap<string, Member> {
   const known = resolved.get(type);
   if (known) return known;
-  const { fields, excluded = [] } = declarationOf(type);
+  const { fields, excluded = [] } = getDeclaration(type);
   const members = new Map<string, Member>();
-  for (const parent of parentsOf(type)) {
-    for (const [name, member] of membersOf(parent)) {
+  for (const parent of getParents(type)) {
+    for (const [name, member] of getMembers(parent)) {
       if (members.has(name) || excluded.includes(name)) continue;
       members.set(name, { ...member, decoratedIn: [type, ...member.decoratedIn] });
     }
@@ -34,9 +34,9 @@ export function membersOf(type: Class): ReadonlyMap<string, Member> {
 }
 
 /** The nearest explicit value of an inherited `@Model` option. */
-export function settingOf<K extends keyof ModelOptions>(type: Class, option: K): ModelOptions[K] {
-  for (const ancestor of lineageOf(type)) {
-    const value = declarationOf(ancestor).model?.[option];
+export function getInheritedOption<K extends keyof ModelOptions>(type: Class, option: K): ModelOptions[K] {
+  for (const ancestor of getLineage(type)) {
+    const value = getDeclaration(ancestor).model?.[option];
     if (value !== undefined) return value;
   }
   return undefined;
@@ -44,11 +44,11 @@ export function settingOf<K extends keyof ModelOptions>(type: Class, option: K):
 
 /** Ancestors before their heirs, parents from left to right, the class itself last. */
 export function ancestorsFirst(type: Class): Class[] {
-  return [...new Set([...parentsOf(type).flatMap(ancestorsFirst), type])];
+  return [...new Set([...getParents(type).flatMap(ancestorsFirst), type])];
 }
 
-export function hooksOf(type: Class): Record<HookEvent, string[]> {
-  const declared = ancestorsFirst(type).flatMap((ancestor) => declarationOf(ancestor).hooks);
+export function collectHooks(type: Class): Record<HookEvent, string[]> {
+  const declared = ancestorsFirst(type).flatMap((ancestor) => getDeclaration(ancestor).hooks);
   const on = (event: HookEvent): string[] => [
     ...new Set(declared.filter((hook) => hook.event === event).map((hook) => hook.method)),
   ];
@@ -63,12 +63,12 @@ export function hooksOf(type: Class): Record<HookEvent, string[]> {
 }
 
 /** The discriminator's field name, if the class is part of a single-table or joined hierarchy. */
-export function discriminatorOf(type: Class): string | undefined {
-  return settingOf(type, 'inheritance') && (settingOf(type, 'discriminator') ?? 'type');
+export function findDiscriminatorName(type: Class): string | undefined {
+  return getInheritedOption(type, 'inheritance') && (getInheritedOption(type, 'discriminator') ?? 'type');
 }
 
-export function keyMembersOf(type: Class): Member[] {
-  return [...membersOf(type).values()].filter(
+export function getKeyMembers(type: Class): Member[] {
+  return [...getMembers(type).values()].filter(
     ({ declaration }) =>
       (declaration.kind === 'column' || declaration.kind === 'to-one') && declaration.options.primaryKey,
   );
@@ -83,17 +83,18 @@ export interface ColumnTraits {
 }
 
 export function columnTraits(model: Class, name: string, type: ColumnTypeName, options: ColumnOptions): ColumnTraits {
-  const soleKey = options.primaryKey === true && keyMembersOf(model).length === 1;
+  const soleKey = options.primaryKey === true && getKeyMembers(model).length === 1;
   const hasDefault = options.default !== undefined || options.serverDefault !== undefined;
   const counts = type === 'integer' || type === 'bigint';
   const identity = options.autoincrement ?? (soleKey && counts && !hasDefault);
   const identityColumn = identity && (counts || type === 'smallint');
   const generatedKey = options.primaryKey === true && (identityColumn || (soleKey && type === 'uuid'));
-  const automatic = options.version === true || options.generatedAs !== undefined || name === discriminatorOf(model);
+  const automatic =
+    options.version === true || options.generatedAs !== undefined || name === findDiscriminatorName(model);
   return {
     identity: identityColumn,
     generatedKey,
     optional: options.nullable === true || hasDefault || identityColumn || generatedKey || automatic,
-    managed: options.readonly === true || automatic || name === settingOf(model, 'softDelete'),
+    managed: options.readonly === true || automatic || name === getInheritedOption(model, 'softDelete'),
   };
 }

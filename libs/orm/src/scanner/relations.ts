@@ -1,11 +1,11 @@
 // Many-to-many fields and the reverse sides of all relations.
 import type { Field, ManyToManyField, ToOneField } from '../metadata/catalog';
-import { chainOf, type Draft, introduces, type Scan } from './draft';
-import { baseOf } from './fields';
+import { selfAndAncestors, type Draft, introduces, type Scan } from './draft';
+import { buildFieldBase } from './fields';
 import type { Member } from './members';
 
 type Forward = ToOneField | ManyToManyField;
-type Base = ReturnType<typeof baseOf>;
+type Base = ReturnType<typeof buildFieldBase>;
 
 export function resolveRelations(scan: Scan): void {
   const drafts = [...scan.drafts.values()];
@@ -13,19 +13,19 @@ export function resolveRelations(scan: Scan): void {
   const named = new Set<Field>();
   for (const draft of drafts) {
     for (const member of draft.members.values()) {
-      const forward = addDeclaredReverse(scan, draft, member);
+      const forward = addDeclaredInverseSide(scan, draft, member);
       if (forward?.target === draft.info) named.add(forward);
     }
     restoreOrder(draft);
   }
   const origins = new Map<Field, Forward>();
   for (const draft of drafts) {
-    for (const member of draft.members.values()) addReverse(scan, draft, member, named, origins);
+    for (const member of draft.members.values()) addInverseSide(scan, draft, member, named, origins);
   }
 }
 
 function addManyToMany(draft: Draft, member: Member): void {
-  const link = chainOf(draft)
+  const link = selfAndAncestors(draft)
     .find((one) => one.links.has(member.name))
     ?.links.get(member.name);
   const target = draft.targets.get(member.name);
@@ -34,7 +34,7 @@ function addManyToMany(draft: Draft, member: Member): void {
   const [near, far] = [info.fields.get(link.near), info.fields.get(link.far)];
   if (near?.kind !== 'to-one' || far?.kind !== 'to-one') return;
   const field: ManyToManyField = {
-    ...baseOf(draft, member),
+    ...buildFieldBase(draft, member),
     kind: 'many-to-many',
     many: true,
     target: target.info,
@@ -47,20 +47,20 @@ function addManyToMany(draft: Draft, member: Member): void {
   info.linkOf ??= field;
 }
 
-function reverseOf(forward: Forward, base: Base): Field {
+function buildInverseSide(forward: Forward, base: Base): Field {
   const target = forward.model;
   if (forward.kind === 'to-one') return { ...base, kind: 'reverse', target, many: !forward.unique, inverse: forward };
   return { ...forward, ...base, target, near: forward.far, far: forward.near };
 }
 
-function addDeclaredReverse(scan: Scan, draft: Draft, member: Member): Forward | undefined {
+function addDeclaredInverseSide(scan: Scan, draft: Draft, member: Member): Forward | undefined {
   const source = draft.targets.get(member.name);
   if (member.declaration.kind !== 'reverse' || !source) return undefined;
   const { inverse } = member.declaration;
   const forward = source.info.fields.get(inverse);
   const isForward = forward?.kind === 'to-one' || forward?.kind === 'many-to-many';
-  if (isForward && chainOf(draft).some((one) => one.info === forward.target)) {
-    draft.info.fields.set(member.name, reverseOf(forward, baseOf(draft, member)));
+  if (isForward && selfAndAncestors(draft).some((one) => one.info === forward.target)) {
+    draft.info.fields.set(member.name, buildInverseSide(forward, buildFieldBase(draft, member)));
     return forward;
   }
   // A member with no field has a fault of its own.
@@ -76,7 +76,13 @@ function restoreOrder({ info, members }: Draft): void {
   info.fields = new Map(fields.map((field) => [field.name, field]));
 }
 
-function addReverse(scan: Scan, draft: Draft, member: Member, named: Set<Field>, origins: Map<Field, Forward>): void {
+function addInverseSide(
+  scan: Scan,
+  draft: Draft,
+  member: Member,
+  named: Set<Field>,
+  origins: Map<Field, Forward>,
+): void {
   const { declaration } = member;
   if (declaration.kind !== 'to-one' && declaration.kind !== 'many-to-many') return;
   const forward = draft.info.fields.get(member.name) as Forward | undefined;
@@ -90,9 +96,9 @@ function addReverse(scan: Scan, draft: Draft, member: Member, named: Set<Field>,
       ? `${draft.info.name.toLowerCase()}s`
       : `${relatedName}${inherited ? `_${draft.label}` : ''}`;
 
-  for (const { info, members } of [target, ...target.heirs]) {
+  for (const { info, members } of [target, ...target.descendants]) {
     const taken = info.fields.get(name);
-    if (taken && isReverseOf(taken, forward)) continue;
+    if (taken && isInverseSide(taken, forward)) continue;
     if (taken || members.has(name) || name in (info.class.prototype as object)) {
       const rival = taken && origins.get(taken);
       const problem = rival
@@ -101,13 +107,13 @@ function addReverse(scan: Scan, draft: Draft, member: Member, named: Set<Field>,
       scan.fault(draft.info.class, member, problem, 'give it another relatedName, or skipReverse: true');
       return;
     }
-    const field = reverseOf(forward, { name, model: info, declaredIn: undefined, decoratedIn: [] });
+    const field = buildInverseSide(forward, { name, model: info, declaredIn: undefined, decoratedIn: [] });
     info.fields.set(name, field);
     origins.set(field, forward);
   }
 }
 
-function isReverseOf(field: Field, forward: Forward): boolean {
+function isInverseSide(field: Field, forward: Forward): boolean {
   if (field.kind === 'reverse') return field.inverse === forward;
   return field.kind === 'many-to-many' && forward.kind === 'many-to-many' && field.near === forward.far;
 }

@@ -7,7 +7,7 @@ import { collectModels } from './collect';
 import { resolveConstraints } from './constraints';
 import { Scan } from './draft';
 import { FieldResolver } from './fields';
-import { checkPlace } from './hierarchy';
+import { checkHierarchy } from './hierarchy';
 import { type Naming, namingRules } from './naming';
 import { resolveRelations } from './relations';
 import { finishTables } from './tables';
@@ -28,7 +28,7 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   collectModels(scan, models);
   const drafts = [...scan.drafts.values()];
   const wellFormed = drafts.map((draft) => checkDeclarations(scan, draft)).every(Boolean);
-  for (const draft of drafts) checkPlace(scan, draft);
+  for (const draft of drafts) checkHierarchy(scan, draft);
   const fields = new FieldResolver(scan);
   for (const draft of drafts) fields.resolve(draft);
   for (const draft of drafts) resolveSettings(scan, draft);
@@ -52,11 +52,11 @@ function freezeCatalog({ drafts, tables }: Scan): Catalog {
     models,
     tables,
     find: (type: Class) => byClass.get(type),
-    model: (type: Class) => byClass.get(type) ?? refuse(type),
+    model: (type: Class) => byClass.get(type) ?? throwNotAModel(type),
   });
 }
 
-function refuse(type: Class): never {
+function throwNotAModel(type: Class): never {
   if (typeof type !== 'function') throw new ModelError(`Expected a model class, but got ${String(type)}.`);
   const problem = isConcreteModel(type)
     ? 'is not among the models of this connection. Add it to `models` or to forFeature'

@@ -1,15 +1,15 @@
 // Columns and keys of tables.
 import { enumValues } from '../model/column-types/texts';
 import type { ColumnOptions } from '../model/options';
-import { Invalid, type ValueType, valueTypeOf } from '../model/value-type';
+import { Invalid, type ValueType, getValueType } from '../model/value-type';
 import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
-import { columnsOf, type StoredField, type TableColumn } from '../metadata/catalog';
+import { flattenColumns, type StoredField, type TableColumn } from '../metadata/catalog';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import type { Member } from './members';
 
 export type ColumnSpec = Omit<TableColumn, 'table' | 'sql'>;
 
-const CIPHER_TEXT = valueTypeOf('text', {});
+const CIPHER_TEXT = getValueType('text', {});
 const BUILT_IN_TYPE = /^(text|citext|(var|bp)?char(acter)?|(small|big)?int(eger|[248])?|numeric)(\s|\(|\[|$)/i;
 
 export function describeColumn(name: string, type: ValueType, options: ColumnOptions, identity: boolean): ColumnSpec {
@@ -38,11 +38,11 @@ function constantDefault(type: ValueType, options: ColumnOptions): string | unde
 
 /** Adds a column to the model's table. Siblings in a single table share one of the same name and type. */
 export function placeColumn(scan: Scan, draft: Draft, member: Member, spec: ColumnSpec): TableColumn {
-  const { table, guest, info } = draft;
+  const { table, sharesParentTable, info } = draft;
   // Rows of other kinds leave a subclass's column empty.
   const column = {
     ...spec,
-    ...(guest && { nullable: true, default: undefined }),
+    ...(sharesParentTable && { nullable: true, default: undefined }),
     table,
     sql: quoteIdentifier(spec.name),
   };
@@ -71,7 +71,7 @@ export function finishTables(scan: Scan): void {
   const names = new Map<string, TableDraft>();
   for (const [table, drafts] of users) {
     const { owner } = table;
-    const key = columnsOf(owner.key);
+    const key = flattenColumns(owner.key);
     table.primaryKey = table.parent
       ? key.map(({ name, sql, type, renamedFrom }) => ({
           table,
@@ -85,7 +85,7 @@ export function finishTables(scan: Scan): void {
       : key;
     const own = drafts.flatMap((draft) => draft.info.stored.filter((field) => introduces(draft, field.name)));
     const leading = table.parent || drafts[0].pair ? table.primaryKey : [];
-    table.columns = [...new Set([...leading, ...columnsOf(own)])];
+    table.columns = [...new Set([...leading, ...flattenColumns(own)])];
     checkSharedColumns(scan, table.parent ? [...owner.key, ...own] : own);
 
     const place = JSON.stringify([table.schema ?? 'public', table.name]);

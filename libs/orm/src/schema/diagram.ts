@@ -1,5 +1,5 @@
 // The models' tables as a Mermaid entity-relationship diagram.
-import { declarationOf, isModelClass } from '../model/declarations';
+import { getDeclaration, isModelClass } from '../model/declarations';
 import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import { labelOf, sameSet } from './describe/description';
 
@@ -65,7 +65,7 @@ function inheritance(model: ModelInfo, models: readonly ModelInfo[]): string[] {
     (type) =>
       type !== model.class &&
       !parent?.lineage.includes(type) &&
-      (isModelClass(type) || declarationOf(type).fields.size > 0),
+      (isModelClass(type) || getDeclaration(type).fields.size > 0),
   );
   return [
     ...(parent ? [line(node(parent), model.proxy ? 'proxy' : (model.root.inheritance ?? ''))] : []),

@@ -5,7 +5,7 @@ import type { Orm } from '../orm/orm';
  * behaves as it does outside a transaction, so a failed statement harms no other and `afterCommit` callbacks run.
  */
 export function withRollback<T>(orm: Orm, work: () => Promise<T> | T): Promise<T> {
-  return orm.connection.rehearse(work);
+  return orm.connection.runAndRollback(work);
 }
 
 /** The number of statements that this `Orm` runs during `work`, without BEGIN, COMMIT and savepoints. */

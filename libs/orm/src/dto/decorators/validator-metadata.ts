@@ -7,9 +7,9 @@ import {
 } from 'class-validator';
 import type { Class } from '../../model/markers';
 import { Invalid } from '../../model/value-type';
-import { ownRulesOf, userValidatorsOf, type ValidatorMetadata } from '../../scanner/decorated';
+import { getOwnValidators, getUserValidators, type ValidatorMetadata } from '../../scanner/decorated';
 import { isAllowedAbsence, problemOf } from '../validation/property-rules';
-import { perCatalog, remembered } from '../tree/catalogs';
+import { perCatalog, getOrInsert } from '../tree/catalogs';
 import { isValue, type ModelField } from '../tree/model-fields';
 import { type Property, takesKeys } from '../tree/node';
 
@@ -72,7 +72,7 @@ export function propertyOfRule(rule: ValidatorMetadata): Property | undefined {
 export function generatedPropertiesOf(type: Class): Map<string, Property> {
   const properties = new Map<string, Property>();
   for (const ancestor of chainOf(type).reverse()) {
-    for (const rule of ownRulesOf(ancestor))
+    for (const rule of getOwnValidators(ancestor))
       if (propertyOfRule(rule)) properties.set(rule.propertyName, propertyIn(rule));
   }
   return properties;
@@ -102,7 +102,7 @@ export function dropNeedlessNesting(type: Class): void {
 }
 
 export function removeRules(type: Class, matches: (rule: ValidatorMetadata) => boolean): void {
-  const rules = ownRulesOf(type);
+  const rules = getOwnValidators(type);
   if (rules.some(matches)) rules.splice(0, rules.length, ...rules.filter((rule) => !matches(rule)));
 }
 
@@ -113,8 +113,8 @@ const modelRules = new Map<ModelField, ValidatorMetadata[]>();
  * `@ValidateIf` govern them alone: the column's own rule always holds.
  */
 function modelRulesOf(field: ModelField): ValidatorMetadata[] {
-  return remembered(modelRules, field, () => {
-    const rules = userValidatorsOf(field);
+  return getOrInsert(modelRules, field, () => {
+    const rules = getUserValidators(field);
     if (rules.length === 0) return rules;
     const conditions = rules.filter((rule) => rule.type === ValidationTypes.CONDITIONAL_VALIDATION);
     const applies = ({ object, value }: ValidationArguments): boolean =>
@@ -137,13 +137,13 @@ function modelRulesOf(field: ModelField): ValidatorMetadata[] {
 
 /** class-validator lets one rule in a subclass drop all inherited ones of its type. Here a rule only adds. */
 export const keepInheritedRules = perCatalog((type: Class): void => {
-  const own = ownRulesOf(type);
+  const own = getOwnValidators(type);
   if (own.length === 0 || chainOf(type).length === 1) return;
   const redefined = new Set(own.filter(propertyOfRule).map((rule) => rule.propertyName));
   const generated = generatedPropertiesOf(type);
   const shadowed = chainOf(type)
     .slice(1)
-    .flatMap(ownRulesOf)
+    .flatMap(getOwnValidators)
     .filter(({ propertyName: name }) => generated.has(name) && !redefined.has(name))
     .filter((rule) => own.some((mine) => mine.propertyName === rule.propertyName && mine.type === rule.type));
   for (const rule of shadowed) {

@@ -1,15 +1,15 @@
 // Reads a parsed query string, from Express's two parsers or Fastify's, or one that has been read before.
 import type { ValidationIssue } from '../../errors';
 import { LIMITS } from '../../limits';
-import { Invalid, valueTypeOf, type ValueType } from '../../model/value-type';
+import { Invalid, getValueType, type ValueType } from '../../model/value-type';
 import { nearestName } from '../../util/strings';
 import { isPlain, type Plain, PROTOTYPE_KEYS } from '../validation/property-rules';
 import type { PageQuery } from '../requests';
-import { remembered } from '../tree/catalogs';
+import { getOrInsert } from '../tree/catalogs';
 import { DEFAULT_LIMIT, type Filter, parametersOf, type QueryShape, RESERVED } from './query-parameters';
 
-const BOOLEAN = valueTypeOf('boolean', {});
-const INTEGER = valueTypeOf('integer', {});
+const BOOLEAN = getValueType('boolean', {});
+const INTEGER = getValueType('integer', {});
 const NESTING = 4;
 const SHOWN_NAME = 100;
 
@@ -45,7 +45,7 @@ function flatten(name: string, value: unknown, into: Parameters, depth = 0): voi
   } else {
     const plain = name.replace(/\[\d{0,9}\]$/, '');
     if (plain !== name) into.listed.add(plain);
-    remembered(into.values, plain, () => []).push(value);
+    getOrInsert(into.values, plain, () => []).push(value);
   }
 }
 

@@ -2,7 +2,7 @@ import type { ValidationError } from 'class-validator';
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
-import { ownRulesOf } from '../../scanner/decorated';
+import { getOwnValidators } from '../../scanner/decorated';
 import type { Constructor } from '../classes';
 import { checkArguments } from '../factories';
 import { failure } from '../validation/check';
@@ -79,7 +79,7 @@ export const finishQuery = perCatalog((type: Class): FinishedQuery | undefined =
   describeParameters(base, shape, parametersOf(shape).filters);
   const generated = documentedNames(base);
   setDocumentedNames(type, [...new Set([...generated, ...documentedNames(type)])]);
-  const rules = decoratedIn.flatMap(ownRulesOf).filter((rule) => !isParameterRule(rule));
+  const rules = decoratedIn.flatMap(getOwnValidators).filter((rule) => !isParameterRule(rule));
   const names = rules.map((rule) => rule.propertyName).filter((name) => !generated.includes(name));
   return { shape, added: new Set(names.flatMap((name) => [name, exposureOf({ name, decoratedIn }).key])) };
 });
@@ -94,7 +94,7 @@ export function validateQuery(type: Class, given: unknown, options: RequestOptio
   const { values, issues } = readQuery(type, given);
   const errors: ValidationError[] = issues.map(({ path, message }) => failure(path, { fitsParameter: message }));
   const { added } = finishQuery(type)!;
-  const extended = chainOf(type).some((ancestor) => ownRulesOf(ancestor).some((rule) => !isParameterRule(rule)));
+  const extended = chainOf(type).some((ancestor) => getOwnValidators(ancestor).some((rule) => !isParameterRule(rule)));
   if (!extended) return { value: Object.assign(new (type as Constructor)(), values), errors };
   const own = Object.fromEntries(Object.entries(given).filter(([name]) => added.has(name)));
   const merge = (verdict: Verdict): Verdict => ({ value: verdict.value, errors: [...errors, ...verdict.errors] });

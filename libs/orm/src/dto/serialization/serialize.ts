@@ -3,7 +3,7 @@ import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
 import type { Plain } from '../validation/property-rules';
 import { runTransforms } from '../decorators/transformer-storage';
-import { isHiddenInAnyHeir, remembered } from '../tree/catalogs';
+import { isHiddenInAnySubclass, getOrInsert } from '../tree/catalogs';
 import { isValue, keyNamesOf } from '../tree/model-fields';
 import { ancestryOf, childOf } from '../tree/node';
 import { computedReaderOf, dumpModels, jsonWriterOf, modelOf, outputsOf } from './values';
@@ -39,7 +39,7 @@ function each(serializer: Serializer, value: unknown, missing: OnMissing, depth:
 }
 
 function serializerOf(view: View): Serializer {
-  return remembered(serializers, view, () => {
+  return getOrInsert(serializers, view, () => {
     const own = projection(view.fields.map(stepOf));
     if (!view.variants) return own;
     const { name } = view.variants.discriminator;
@@ -73,7 +73,7 @@ function stepOf(field: ViewField): Step {
 function readerOf({ name, property, getter }: ViewField): Step['read'] {
   if (getter) return (row) => getter.call(row);
   if (property?.field.kind === 'computed') return computedReaderOf(property.field);
-  if (property && !isHiddenInAnyHeir(property.field.model, name)) return undefined;
+  if (property && !isHiddenInAnySubclass(property.field.model, name)) return undefined;
   // Only the row's own model can say whether this is hidden.
   return (row) => {
     const model = modelOf(row);

@@ -1,7 +1,7 @@
 // The JSON form of field values, and of models that no DTO describes.
 import { LIMITS } from '../../limits';
 import { isModelClass } from '../../model/declarations';
-import { omitsHiddenOnly } from '../../model/hidden-json';
+import { isGeneratedToJson } from '../../model/hidden-json';
 import type { Class } from '../../model/markers';
 import { isPlain, type Plain } from '../validation/property-rules';
 import { exposureOf, runTransforms, transformsOf } from '../decorators/transformer-storage';
@@ -104,5 +104,5 @@ export function dumpModels(value: unknown, above: object[] = []): unknown {
 }
 
 function hasOwnJsonForm(row: object): boolean {
-  return 'toJSON' in row && !omitsHiddenOnly(row.toJSON);
+  return 'toJSON' in row && !isGeneratedToJson(row.toJSON);
 }

@@ -3,7 +3,7 @@ import type { TransformMetadata } from 'class-transformer';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { suggestName } from '../../util/strings';
-import { ownRulesOf } from '../../scanner/decorated';
+import { getOwnValidators } from '../../scanner/decorated';
 import { classOf, finishClass, shapeOf, variantsOf } from '../classes';
 import { classIn, documentationOf, documentedNames } from '../decorators/swagger-storage';
 import {
@@ -42,7 +42,7 @@ export interface View {
 
 function decoratedNames(type: Class): string[] {
   const chain = chainOf(type).reverse();
-  const validated = chain.flatMap(ownRulesOf).map((rule) => rule.propertyName);
+  const validated = chain.flatMap(getOwnValidators).map((rule) => rule.propertyName);
   return [...new Set([...validated, ...documentedNames(type), ...chain.flatMap(transformedNames)])];
 }
 

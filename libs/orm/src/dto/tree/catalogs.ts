@@ -13,7 +13,7 @@ export function rememberCatalog(catalog: Catalog): void {
     known.set(model.class, model);
     for (const field of model.stored) {
       if (field.kind !== 'column' || !field.hidden) continue;
-      for (const ancestor of model.lineage) remembered(hiddenBelow, ancestor, () => new Set<string>()).add(field.name);
+      for (const ancestor of model.lineage) getOrInsert(hiddenBelow, ancestor, () => new Set<string>()).add(field.name);
     }
   }
   generation++;
@@ -24,7 +24,7 @@ export function scanned(model: Class): ModelInfo | undefined {
 }
 
 /** Whether a field is hidden in the class or in any model that inherits from it. */
-export function isHiddenInAnyHeir(model: Class, name: string): boolean {
+export function isHiddenInAnySubclass(model: Class, name: string): boolean {
   return hiddenBelow.get(model)?.has(name) === true;
 }
 
@@ -44,7 +44,7 @@ export function perCatalog<K extends object, V>(compute: (key: K) => V): (key: K
 }
 
 /** The entry of a map, made on first use. */
-export function remembered<K, V>(
+export function getOrInsert<K, V>(
   map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
   key: K,
   make: () => V,

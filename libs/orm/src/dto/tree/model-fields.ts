@@ -2,10 +2,10 @@
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import type { ColumnOptions, ComputedOptions } from '../../model/options';
-import { type ValueType, valueTypeOf } from '../../model/value-type';
+import { type ValueType, getValueType } from '../../model/value-type';
 import { isRelation, type ManyToManyField, type RelationField } from '../../metadata/catalog';
-import { columnTraits, discriminatorOf, keyMembersOf, type Member, membersOf } from '../../scanner/members';
-import { perCatalog, remembered, scanned } from './catalogs';
+import { columnTraits, findDiscriminatorName, getKeyMembers, type Member, getMembers } from '../../scanner/members';
+import { perCatalog, getOrInsert, scanned } from './catalogs';
 
 interface FieldBase {
   readonly model: Class;
@@ -51,13 +51,13 @@ const madeFields = new WeakMap<Class, Map<string | Member, ModelField>>();
 
 /** A field stays the same object for as long as its signature does, and with it the metadata made from it. */
 function stable<F extends ModelField>(model: Class, signature: string | Member, make: () => F): F {
-  const fields = remembered(madeFields, model, () => new Map<string | Member, ModelField>());
-  return remembered(fields, signature, make) as F;
+  const fields = getOrInsert(madeFields, model, () => new Map<string | Member, ModelField>());
+  return getOrInsert(fields, signature, make) as F;
 }
 
 export const fieldsOf = perCatalog((model: Class): ReadonlyMap<string, ModelField> => {
   const fields = new Map<string, ModelField>();
-  for (const member of membersOf(model).values()) {
+  for (const member of getMembers(model).values()) {
     const { kind } = member.declaration;
     // Only the catalog knows that a declared reverse side belongs to a one-to-one.
     const single = kind === 'reverse' && scannedRelation({ model, name: member.name })?.many === false;
@@ -68,7 +68,7 @@ export const fieldsOf = perCatalog((model: Class): ReadonlyMap<string, ModelFiel
     );
   }
   const info = scanned(model);
-  const discriminator = discriminatorOf(model);
+  const discriminator = findDiscriminatorName(model);
   if (discriminator !== undefined) {
     const values = info?.kinds.flatMap((kind) => kind.discriminatorValue ?? []) ?? [];
     fields.set(discriminator, discriminatorField(model, discriminator, values));
@@ -100,7 +100,7 @@ function declaredField(model: Class, { name, decoratedIn, declaration }: Member,
     const { optional, managed } =
       kind === 'column' ? columnTraits(model, name, type, options) : { optional: true, managed: true };
     const nullable = options.nullable === true;
-    return { model, name, decoratedIn, kind, type: valueTypeOf(type, options), options, nullable, optional, managed };
+    return { model, name, decoratedIn, kind, type: getValueType(type, options), options, nullable, optional, managed };
   }
   const target = targetOf(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
@@ -125,9 +125,9 @@ export function discriminatorField(model: Class, name: string, values: readonly 
   return stable(model, `${name} ${JSON.stringify(values)}`, () => ({
     model,
     name,
-    decoratedIn: membersOf(model).get(name)?.decoratedIn ?? [],
+    decoratedIn: getMembers(model).get(name)?.decoratedIn ?? [],
     kind: 'column',
-    type: values.length > 0 ? valueTypeOf('enum', { values }) : valueTypeOf('string', {}),
+    type: values.length > 0 ? getValueType('enum', { values }) : getValueType('string', {}),
     options: {},
     nullable: false,
     optional: true,
@@ -156,13 +156,13 @@ export function linkRowOf(relation: LinkedField): LinkedField | undefined {
 }
 
 export const keyNamesOf = perCatalog((model: Class): readonly string[] =>
-  (scanned(model)?.key ?? keyMembersOf(model)).map((field) => field.name),
+  (scanned(model)?.key ?? getKeyMembers(model)).map((field) => field.name),
 );
 
 /** The target's field that points back along a reverse side. */
 export function inverseOf(relation: LinkedField): string | undefined {
   const field = scannedRelation(relation);
   if (field) return field.kind === 'reverse' ? field.inverse.name : undefined;
-  const declaration = membersOf(relation.model).get(relation.name)?.declaration;
+  const declaration = getMembers(relation.model).get(relation.name)?.declaration;
   return declaration?.kind === 'reverse' ? declaration.inverse : undefined;
 }

@@ -1,9 +1,9 @@
 // Which fields a DTO holds. A shape is one object of the DTO's tree; those below it are made on demand.
 import type { Class } from '../../model/markers';
-import { discriminatorOf } from '../../scanner/members';
+import { findDiscriminatorName } from '../../scanner/members';
 import { upperFirst } from '../../util/strings';
 import { exposureOf } from '../decorators/transformer-storage';
-import { perCatalog, remembered, scanned } from './catalogs';
+import { perCatalog, getOrInsert, scanned } from './catalogs';
 import {
   discriminatorField,
   fieldsOf,
@@ -58,7 +58,7 @@ export function candidatesOf(shape: Shape): ReadonlyMap<string, ModelField> {
   const { model, via, variantOf } = shape;
   if (!via && !variantOf) return fieldsOf(model);
   const fields = new Map(fieldsOf(model));
-  const discriminator = variantOf && discriminatorOf(model);
+  const discriminator = variantOf && findDiscriminatorName(model);
   if (discriminator) {
     fields.set(discriminator, discriminatorField(model, discriminator, [scanned(model)!.discriminatorValue!]));
   }
@@ -138,10 +138,10 @@ function isExpanded(shape: Shape, field: LinkedField): boolean {
 const madeProperties = new Map<Shape, Map<ModelField, Property>>();
 
 export const propertiesOf = perCatalog((shape: Shape): readonly Property[] => {
-  const made = remembered(madeProperties, shape, () => new Map<ModelField, Property>());
+  const made = getOrInsert(madeProperties, shape, () => new Map<ModelField, Property>());
   return [...candidatesOf(shape).values()]
     .filter((field) => holds(shape, field))
-    .map((field) => remembered(made, field, () => makeProperty(shape, field)));
+    .map((field) => getOrInsert(made, field, () => makeProperty(shape, field)));
 });
 
 function makeProperty(shape: Shape, field: ModelField): Property {
@@ -223,9 +223,9 @@ export const polymorphismOf = perCatalog((shape: Shape): Polymorphism | undefine
     ? undefined
     : propertiesOf(shape).find(({ field }) => choosesKind(shape, field));
   if (!discriminator) return undefined;
-  const made = remembered(madeVariants, shape, () => new Map<Class, Shape>());
+  const made = getOrInsert(madeVariants, shape, () => new Map<Class, Shape>());
   const variants = scanned(shape.model)!.kinds.map(({ class: model, discriminatorValue }) => {
-    const variant = remembered(made, model, () => ({
+    const variant = getOrInsert(made, model, () => ({
       ...shape,
       model,
       name: shape.name + model.name,

@@ -1,7 +1,7 @@
 // Checks a DTO's options against its model. This needs the relation targets, so it waits for the DTO's first use.
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
-import { discriminatorOf } from '../../scanner/members';
+import { findDiscriminatorName } from '../../scanner/members';
 import { suggestName } from '../../util/strings';
 import { perCatalog, scanned } from './catalogs';
 import { fieldsOf, isValue } from './model-fields';
@@ -59,7 +59,7 @@ function checkNames(shape: Shape, variants: readonly Shape[]): void {
 
 function hint({ model }: Shape, name: string, known: Iterable<string>): string {
   const subclass = scanned(model)?.kinds.find((kind) => fieldsOf(kind.class).has(name));
-  if (subclass) return `It belongs to ${subclass.name}, so the DTO must also hold "${discriminatorOf(model)}".`;
+  if (subclass) return `It belongs to ${subclass.name}, so the DTO must also hold "${findDiscriminatorName(model)}".`;
   const unopened = scanned(model) ? '' : ' An undeclared reverse side is known only once its connection is open.';
   return suggestName(name, known) + unopened;
 }

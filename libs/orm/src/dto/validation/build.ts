@@ -13,7 +13,7 @@ import {
   transformsOf,
 } from '../decorators/transformer-storage';
 import { chainOf } from '../decorators/validator-metadata';
-import { perCatalog, remembered } from '../tree/catalogs';
+import { perCatalog, getOrInsert } from '../tree/catalogs';
 import { childOf, type Property } from '../tree/node';
 import {
   isAllowedAbsence,
@@ -193,6 +193,6 @@ export class Build implements Reading {
 
   private refuse(object: object, ...refusal: [string, string, string]): void {
     this.doubt();
-    remembered((this.refusals ??= new Map<object, [string, string, string][]>()), object, () => []).push(refusal);
+    getOrInsert((this.refusals ??= new Map<object, [string, string, string][]>()), object, () => []).push(refusal);
   }
 }

@@ -4,7 +4,7 @@ import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
 import { finishClass } from '../classes';
 import { GENERATED, propertyOfRule } from '../decorators/validator-metadata';
-import { perCatalog, remembered } from '../tree/catalogs';
+import { perCatalog, getOrInsert } from '../tree/catalogs';
 import type { Property } from '../tree/node';
 
 type Constraint = ReturnType<ReturnType<typeof getMetadataStorage>['getTargetValidatorConstraints']>[number];
@@ -38,11 +38,11 @@ const plansOf = perCatalog((type: Class) => {
 });
 
 export function rulePlanOf(type: Class, options: ValidatorOptions): RulePlan {
-  return remembered(plansOf(type), options, () => {
+  return getOrInsert(plansOf(type), options, () => {
     const { always = false, strictGroups = false, groups } = options;
     const rules = getMetadataStorage().getTargetValidationMetadatas(type, '', always, strictGroups, groups);
     const byName = new Map<string, ValidatorMetadata[]>();
-    for (const rule of rules) remembered(byName, rule.propertyName, () => []).push(rule);
+    for (const rule of rules) getOrInsert(byName, rule.propertyName, () => []).push(rule);
     return new Map([...byName].map(([name, own]) => [name, sortRules(name, own)]));
   });
 }

@@ -81,19 +81,20 @@ function plainText(value: number): string {
   return `${value < 0 ? '-' : ''}0.${'0'.repeat(Number(exponent) - 1)}${mantissa.replace(/[-.]/g, '')}`;
 }
 
-function digitsOf(value: unknown): Digits | undefined {
-  if (typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER) return digitsOf(plainText(value));
-  if (typeof value === 'bigint') return digitsOf(value.toString());
+function parseDigits(value: unknown): Digits | undefined {
+  if (typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER) return parseDigits(plainText(value));
+  if (typeof value === 'bigint') return parseDigits(value.toString());
   const match = typeof value === 'string' ? DECIMAL.exec(value) : null;
   if (!match || !(match[2] || match[3])) return undefined;
   const [whole, fraction] = [match[2].replace(/^0+/, ''), match[3] ?? ''];
   return { sign: match[1] === '-' && /[1-9]/.test(whole + fraction) ? '-' : '', whole, fraction };
 }
 
-const spell = ({ sign, whole, fraction }: Digits): string => `${sign}${whole || '0'}${fraction && `.${fraction}`}`;
+const formatDigits = ({ sign, whole, fraction }: Digits): string =>
+  `${sign}${whole || '0'}${fraction && `.${fraction}`}`;
 
 function compareExactly(value: string, bound: number | string): number {
-  const [left, right] = [digitsOf(value)!, digitsOf(bound)];
+  const [left, right] = [parseDigits(value)!, parseDigits(bound)];
   if (!right) return Number(value) - Number(bound);
   const scale = Math.max(left.fraction.length, right.fraction.length);
   const scaled = ({ sign, whole, fraction }: Digits): bigint =>
@@ -108,10 +109,10 @@ export function bigintType(options: ColumnOptions): ColumnType<string> {
     sql: 'bigint',
     family: 'number',
     parse(value) {
-      const digits = digitsOf(value);
+      const digits = parseDigits(value);
       if (!digits || digits.fraction) return new Invalid('must be an integer, as a string or a safe number');
       // Twenty digits are enough to be out of range, and cheap to compare.
-      const text = spell({ ...digits, whole: digits.whole.slice(0, 20) });
+      const text = formatDigits({ ...digits, whole: digits.whole.slice(0, 20) });
       return (digits.whole.length > 18 ? inRange(text) : undefined) ?? text;
     },
     limit: between(options, compareExactly),
@@ -128,14 +129,14 @@ export function decimalType(options: ColumnOptions): ColumnType<string> {
     sql: precision === undefined ? 'numeric' : `numeric(${precision},${scale})`,
     family: 'number',
     parse(value) {
-      const digits = digitsOf(value);
+      const digits = parseDigits(value);
       if (!digits) return new Invalid('must be a decimal number, as a string such as "12.50" or a safe number');
       const fits = digits.whole.length <= MAX_WHOLE_DIGITS && digits.fraction.length <= MAX_FRACTION_DIGITS;
-      return fits ? spell(digits) : new Invalid('has more digits than a decimal can hold');
+      return fits ? formatDigits(digits) : new Invalid('has more digits than a decimal can hold');
     },
     limit(value) {
       if (precision === undefined) return inBounds(value);
-      const { whole, fraction } = digitsOf(value)!;
+      const { whole, fraction } = parseDigits(value)!;
       if (/[1-9]/.test(fraction.slice(scale))) return new Invalid(`must have at most ${scale} digits after the point`);
       if (whole.length > precision - scale) {
         return new Invalid(`must have at most ${precision - scale} digits before the point`);

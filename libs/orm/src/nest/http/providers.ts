@@ -1,6 +1,6 @@
 import type { InjectionToken, OnModuleInit, Provider } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { adoptCatalog } from '../../dto/for-repository';
+import { registerCatalog } from '../../dto/for-repository';
 import type { HttpOptions } from '../../dto/http-options';
 import type { Catalog } from '../../metadata/catalog';
 import { DtoPipe, isStockPipe } from './dto-pipe';
@@ -24,7 +24,7 @@ class HttpLayer implements OnModuleInit {
     private readonly modules: ModulesContainer,
     adapterHost: HttpAdapterHost,
   ) {
-    for (const { catalog } of sources) adoptCatalog(catalog);
+    for (const { catalog } of sources) registerCatalog(catalog);
     const enabled = sources.every(({ http }) => http !== false);
     this.routes = routesOf(modules);
     prepareRoutes(this.routes, enabled);

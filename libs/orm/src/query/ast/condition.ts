@@ -1,19 +1,19 @@
 // A checked `where` without its values. Conditions of one `shape` give the same SQL and bind the same slots.
 import {
-  columnsOf,
+  flattenColumns,
   type ModelInfo,
   type RelationField,
   type StoredField,
   type TableColumn,
 } from '../../metadata/catalog';
 import { keyLists } from '../parse/keys';
-import type { Slot, Text, Values } from './parameters';
+import type { Slot, Text, Parameters } from './parameters';
 
 /** Stands for the column in the parts of a `sql` condition. */
 export const COLUMN = Symbol('column');
 export type SqlPart = string | typeof COLUMN | { readonly slot: Slot };
 
-export type Condition = { readonly shape: string } & (
+export type Condition = { readonly cacheKey: string } & (
   | { readonly op: 'and' | 'or'; readonly parts: readonly Condition[] }
   | { readonly op: 'not'; readonly part: Condition }
   | { readonly op: 'null'; readonly columns: readonly TableColumn[] }
@@ -25,55 +25,59 @@ export type Condition = { readonly shape: string } & (
 );
 
 /** No condition at all: what is left of `{}` or `Skip`. */
-export const EVERY_ROW: Condition = { op: 'and', parts: [], shape: '' };
-const NO_ROW: Condition = { op: 'or', parts: [], shape: '|()' };
+export const EVERY_ROW: Condition = { op: 'and', parts: [], cacheKey: '' };
+const NO_ROW: Condition = { op: 'or', parts: [], cacheKey: '|()' };
 
-function shapesOf(parts: readonly Condition[]): string {
-  let shape = '';
-  for (const part of parts) shape += `${part.shape},`;
-  return shape;
+function joinCacheKeys(parts: readonly Condition[]): string {
+  let cacheKey = '';
+  for (const part of parts) cacheKey += `${part.cacheKey},`;
+  return cacheKey;
 }
 
 export function allOf(conditions: readonly Condition[]): Condition {
   const parts = conditions.filter((part) => part !== EVERY_ROW);
-  return parts.length <= 1 ? (parts[0] ?? EVERY_ROW) : { op: 'and', parts, shape: `&(${shapesOf(parts)})` };
+  return parts.length <= 1 ? (parts[0] ?? EVERY_ROW) : { op: 'and', parts, cacheKey: `&(${joinCacheKeys(parts)})` };
 }
 
 export function anyOf(parts: readonly Condition[]): Condition {
   if (parts.includes(EVERY_ROW)) return EVERY_ROW;
-  return parts.length <= 1 ? (parts[0] ?? NO_ROW) : { op: 'or', parts, shape: `|(${shapesOf(parts)})` };
+  return parts.length <= 1 ? (parts[0] ?? NO_ROW) : { op: 'or', parts, cacheKey: `|(${joinCacheKeys(parts)})` };
 }
 
 /** A condition that was left out stays left out. */
 export function not(part: Condition): Condition {
-  return part === EVERY_ROW ? part : { op: 'not', part, shape: `!(${part.shape})` };
+  return part === EVERY_ROW ? part : { op: 'not', part, cacheKey: `!(${part.cacheKey})` };
 }
 
 export function isNull(field: StoredField): Condition {
-  return { op: 'null', columns: field.columns, shape: `${field.name} null` };
+  return { op: 'null', columns: field.columns, cacheKey: `${field.name} null` };
 }
 
 export function exists(field: RelationField, part: Condition): Condition {
-  return { op: 'exists', field, part, shape: `${field.name}{${part.shape}}` };
+  return { op: 'exists', field, part, cacheKey: `${field.name}{${part.cacheKey}}` };
 }
 
-const namesOf = (fields: readonly StoredField[]): string =>
+const joinNames = (fields: readonly StoredField[]): string =>
   fields.length === 1 ? fields[0].name : fields.map((field) => field.name).join('+');
 
-export function equalTo(fields: readonly StoredField[], texts: readonly Text[], values: Values): Condition {
-  const columns = fields.length === 1 ? fields[0].columns : columnsOf(fields);
-  const slots = texts.map((text) => values.add(text));
-  return { op: 'equal', columns, slots, shape: `${namesOf(fields)} =${slots[0]}` };
+export function equalTo(fields: readonly StoredField[], texts: readonly Text[], params: Parameters): Condition {
+  const columns = fields.length === 1 ? fields[0].columns : flattenColumns(fields);
+  const slots = texts.map((text) => params.add(text));
+  return { op: 'equal', columns, slots, cacheKey: `${joinNames(fields)} =${slots[0]}` };
 }
 
-export function oneOf(fields: readonly StoredField[], rows: readonly (readonly Text[])[], values: Values): Condition {
-  const slots = keyLists(fields, rows).map((list) => values.add(list));
-  return { op: 'in', columns: columnsOf(fields), slots, shape: `${namesOf(fields)} in${slots[0]}` };
+export function oneOf(
+  fields: readonly StoredField[],
+  rows: readonly (readonly Text[])[],
+  params: Parameters,
+): Condition {
+  const slots = keyLists(fields, rows).map((list) => params.add(list));
+  return { op: 'in', columns: flattenColumns(fields), slots, cacheKey: `${joinNames(fields)} in${slots[0]}` };
 }
 
 export function sqlCondition(field: StoredField, parts: readonly SqlPart[]): Condition {
-  let shape = `${field.name} sql`;
+  let cacheKey = `${field.name} sql`;
   for (const part of parts)
-    shape += typeof part === 'string' ? `${part.length}:${part}` : part === COLUMN ? '@' : `$${part.slot};`;
-  return { op: 'sql', column: field.columns[0], parts, shape };
+    cacheKey += typeof part === 'string' ? `${part.length}:${part}` : part === COLUMN ? '@' : `$${part.slot};`;
+  return { op: 'sql', column: field.columns[0], parts, cacheKey };
 }

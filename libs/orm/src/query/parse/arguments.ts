@@ -4,20 +4,20 @@ import { LIMITS } from '../../limits';
 import type { ModelInfo } from '../../metadata/catalog';
 import { suggestName } from '../../util/strings';
 
-export function refuse(model: ModelInfo, field: string | undefined, problem: string): never {
+export function throwQueryError(model: ModelInfo, field: string | undefined, problem: string): never {
   throw new QueryError(`${model.name}${field === undefined ? '' : `.${field}`} ${problem}`, {
     model: model.name,
     field,
   });
 }
 
-export function invalid(model: ModelInfo, path: string, message: string): never {
+export function throwValidationError(model: ModelInfo, path: string, message: string): never {
   throw new ValidationError([{ path, message: `${path} ${message}` }], { model: model.name });
 }
 
-export function unknownField(model: ModelInfo, given: string, use: string): never {
+export function throwUnknownField(model: ModelInfo, given: string, use: string): never {
   const name = given.slice(0, 100);
-  const subclass = model.kinds.find((kind) => kind.fields.has(name));
+  const subclass = model.kinds.find((subclass) => subclass.fields.has(name));
   const advice = subclass
     ? `It belongs to ${subclass.name}: use that repository${use === 'where' ? `, or InstanceOf(${subclass.name}, { … })` : ''}.`
     : suggestName(name, model.fields.keys());
@@ -28,14 +28,14 @@ export function unknownField(model: ModelInfo, given: string, use: string): neve
 }
 
 /** An object whose own keys are all that it says: not a list, a Date, a Map or a promise that was not awaited. */
-export function isPlainData(value: unknown): value is Record<string, unknown> {
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   return (
     Object.getPrototypeOf(value) === Object.prototype || Object.prototype.toString.call(value) === '[object Object]'
   );
 }
 
-export function describe(value: unknown): string {
+export function describeValue(value: unknown): string {
   if (value === undefined || value === null) return String(value);
   if (typeof value !== 'object') return `a ${typeof value}`;
   return Array.isArray(value) ? 'a list' : `an instance of ${Object.prototype.toString.call(value).slice(8, -1)}`;
@@ -43,21 +43,22 @@ export function describe(value: unknown): string {
 
 /** A misspelt option would be ignored, and a condition written without `where` would match every row. */
 export function checkCallOptions(model: ModelInfo, call: string, options: unknown, known: readonly string[]): void {
-  if (!isPlainData(options))
-    refuse(model, undefined, `${call} takes an object of options, but got ${describe(options)}.`);
+  if (!isPlainObject(options))
+    throwQueryError(model, undefined, `${call} takes an object of options, but got ${describeValue(options)}.`);
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
     const advice = model.fields.has(name) && known.includes('where') ? 'Put it in where.' : suggestName(name, known);
-    refuse(model, undefined, `${call} has no option "${name.slice(0, 100)}". ${advice}`);
+    throwQueryError(model, undefined, `${call} has no option "${name.slice(0, 100)}". ${advice}`);
   }
 }
 
 export function checkLength(model: ModelInfo, path: string, list: readonly unknown[]): void {
-  if (list.length > LIMITS.listLength) invalid(model, path, `must hold at most ${LIMITS.listLength} items`);
+  if (list.length > LIMITS.listLength)
+    throwValidationError(model, path, `must hold at most ${LIMITS.listLength} items`);
 }
 
 /** A flag from parsed JSON, such as the text 'false', must not count as true. */
-export function flag(model: ModelInfo, name: string, value: unknown): boolean {
+export function parseFlag(model: ModelInfo, name: string, value: unknown): boolean {
   if (value === undefined || typeof value === 'boolean') return value === true;
-  return invalid(model, name, 'must be true or false');
+  return throwValidationError(model, name, 'must be true or false');
 }

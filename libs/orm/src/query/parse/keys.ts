@@ -1,15 +1,15 @@
 // A row's key, as given by the program, as one text per column.
 import { isConcreteModel } from '../../model/declarations';
 import { arrayLiteral, Invalid } from '../../model/value-type';
-import { type ColumnField, columnsOf, type ModelInfo, type StoredField } from '../../metadata/catalog';
-import { checkLength, invalid, isPlainData, refuse } from './arguments';
+import { type ColumnField, flattenColumns, type ModelInfo, type StoredField } from '../../metadata/catalog';
+import { checkLength, throwValidationError, isPlainObject, throwQueryError } from './arguments';
 import type { Text } from '../ast/parameters';
 
 /**
  * `given` is an object with the fields, or the value of the only one. With `fromUrl`, text such as '12' is converted.
  * Gives `undefined` when a part is missing.
  */
-export function readKey(
+export function tryParseKey(
   fields: readonly StoredField[],
   given: unknown,
   fromUrl = false,
@@ -21,14 +21,14 @@ export function readKey(
   }
   const { model } = fields[0];
   if (wrapped && !(given instanceof model.root.class) && isConcreteModel(given.constructor)) {
-    return new Invalid(wrongRow(model));
+    return new Invalid(wrongModelMessage(model));
   }
   const texts: string[] = [];
   for (const field of fields) {
     const value = wrapped ? given[field.name] : given;
     if (value === undefined || value === null) return undefined;
     if (field.kind === 'to-one') {
-      const inner = readKey(field.references, value, fromUrl);
+      const inner = tryParseKey(field.references, value, fromUrl);
       if (!Array.isArray(inner)) return inner;
       texts.push(...inner);
       continue;
@@ -51,7 +51,7 @@ export function parseKeyPart({ type, options }: ColumnField, value: unknown, fro
 
 /** Whether it is an object with these fields, as opposed to the value of the only one. */
 export function holdsFields(fields: readonly StoredField[], given: unknown): given is Record<string, unknown> {
-  if (!isPlainData(given) || isKeyObject(fields, given)) return false;
+  if (!isPlainObject(given) || isKeyObject(fields, given)) return false;
   return fields.length > 1 || fields[0].kind === 'column' || fields[0].name in given;
 }
 
@@ -69,32 +69,32 @@ export function isKeyObject(fields: readonly StoredField[], given: object): bool
   }
 }
 
-export function wrongRow({ name }: ModelInfo): string {
+export function wrongModelMessage({ name }: ModelInfo): string {
   return `must be a row of ${name}, or its key`;
 }
 
 /** `readKey` that throws. `path` names the argument or the field of `model` that holds the key. */
-export function requireKey(
+export function parseKey(
   model: ModelInfo,
   path: string,
   fields: readonly StoredField[],
   given: unknown,
   fromUrl = false,
 ): string[] {
-  const texts = readKey(fields, given, fromUrl);
-  if (texts instanceof Invalid) invalid(model, path, texts.message);
+  const texts = tryParseKey(fields, given, fromUrl);
+  if (texts instanceof Invalid) throwValidationError(model, path, texts.message);
   const names = (): string => fields.map((field) => field.name).join(' and ');
-  return texts ?? refuse(model, path, `is missing a value: give the ${names()} of a stored row.`);
+  return texts ?? throwQueryError(model, path, `is missing a value: give the ${names()} of a stored row.`);
 }
 
-export function ownKey(model: ModelInfo, given: unknown): string[] {
-  return requireKey(model, model.key.length === 1 ? model.key[0].name : 'key', model.key, given, true);
+export function parseOwnKey(model: ModelInfo, given: unknown): string[] {
+  return parseKey(model, model.key.length === 1 ? model.key[0].name : 'key', model.key, given, true);
 }
 
 /** Keys as one array literal per column. */
 export function keyLists(fields: readonly StoredField[], keys: readonly (readonly Text[])[]): string[] {
   checkLength(fields[0].model, fields[0].name, keys);
-  return columnsOf(fields).map((_, index) => arrayLiteral(keys.map((key) => key[index])));
+  return flattenColumns(fields).map((_, index) => arrayLiteral(keys.map((key) => key[index])));
 }
 
 /** One text that tells keys apart. No column holds a NUL. */

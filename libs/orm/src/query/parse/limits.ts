@@ -1,8 +1,8 @@
 import { type Condition, EVERY_ROW } from '../ast/condition';
 import { type Order, parseOrder } from './order';
-import { parseWhere, type Rows } from './where';
-import { invalid } from './arguments';
-import type { Slot, Values } from '../ast/parameters';
+import { parseWhere, type ParseTarget } from './where';
+import { throwValidationError } from './arguments';
+import type { Slot, Parameters } from '../ast/parameters';
 
 /** Which rows, in which order, and how many of them. */
 export interface Window {
@@ -19,26 +19,27 @@ export interface WindowOptions {
   readonly skip?: unknown;
 }
 
-export function parseWindow(rows: Rows, options: WindowOptions, values: Values): Window {
+export function parseWindow(rows: ParseTarget, options: WindowOptions, params: Parameters): Window {
   return {
-    where: whereOf(rows, options, values),
+    where: parseOptionalWhere(rows, options, params),
     order: parseOrder(rows, options.order),
-    take: parseCount(rows, 'take', options.take, values),
-    skip: parseCount(rows, 'skip', options.skip, values),
+    take: parseCount(rows, 'take', options.take, params),
+    skip: parseCount(rows, 'skip', options.skip, params),
   };
 }
 
 /** A `where` that is given must be a condition, so `where: undefined` throws. */
-export function whereOf(rows: Rows, options: WindowOptions, values: Values): Condition {
-  return 'where' in options ? parseWhere(rows, options.where, values) : EVERY_ROW;
+export function parseOptionalWhere(rows: ParseTarget, options: WindowOptions, params: Parameters): Condition {
+  return 'where' in options ? parseWhere(rows, options.where, params) : EVERY_ROW;
 }
 
-export function parseCount({ model }: Rows, name: string, given: unknown, values: Values): Slot | undefined {
+export function parseCount({ model }: ParseTarget, name: string, given: unknown, params: Parameters): Slot | undefined {
   if (given === undefined) return undefined;
-  if (!Number.isSafeInteger(given) || (given as number) < 0) invalid(model, name, 'must be a whole number, 0 or more');
-  return values.add(`${given as number}`);
+  if (!Number.isSafeInteger(given) || (given as number) < 0)
+    throwValidationError(model, name, 'must be a whole number, 0 or more');
+  return params.add(`${given as number}`);
 }
 
-export function windowShape({ where, order, take, skip }: Window): string {
-  return `${where.shape};${order?.shape ?? ''};${take ?? ''};${skip ?? ''}`;
+export function windowCacheKey({ where, order, take, skip }: Window): string {
+  return `${where.cacheKey};${order?.cacheKey ?? ''};${take ?? ''};${skip ?? ''}`;
 }

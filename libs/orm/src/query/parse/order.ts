@@ -1,10 +1,10 @@
 import { LIMITS } from '../../limits';
 import type { RelationField, StoredField } from '../../metadata/catalog';
-import { type Rows, rowsOf } from './where';
-import { describe, invalid, isPlainData, refuse, unknownField } from './arguments';
+import { type ParseTarget, relationTarget } from './where';
+import { describeValue, throwValidationError, isPlainObject, throwQueryError, throwUnknownField } from './arguments';
 
 /** A to-one relation, or the link row of the many-to-many that leads here. */
-export type Step = RelationField | 'link';
+export type JoinStep = RelationField | 'link';
 
 export interface Sorting {
   readonly descending: boolean;
@@ -12,39 +12,44 @@ export interface Sorting {
 }
 
 export interface OrderTerm extends Sorting {
-  readonly steps: readonly Step[];
+  readonly steps: readonly JoinStep[];
   readonly field: StoredField;
 }
 
 export interface Order {
   readonly terms: readonly OrderTerm[];
-  readonly shape: string;
+  readonly cacheKey: string;
 }
 
 const DIRECTION = /^(asc|desc)(?: nulls (first|last))?$/i;
 const defaults = new WeakMap<object, Order>();
 
 /** The given order, else the model's. It ends with the key, so no two rows tie. */
-export function parseOrder(rows: Rows, given: unknown): Order {
+export function parseOrder(rows: ParseTarget, given: unknown): Order {
   const terms: OrderTerm[] = [];
   if (given !== undefined) collect(rows, given, [], terms);
-  if (terms.length > 0) return withKey(rows, terms);
+  if (terms.length > 0) return appendKey(rows, terms);
   const { model } = rows;
   let order = defaults.get(model);
   if (!order) {
     collect({ model }, model.order ?? {}, [], terms);
-    defaults.set(model, (order = withKey(rows, terms)));
+    defaults.set(model, (order = appendKey(rows, terms)));
   }
   return order;
 }
 
 export function reverseOrder({ terms }: Order): Order {
-  return orderOf(terms.map((term) => ({ ...term, descending: !term.descending, nullsFirst: !term.nullsFirst })));
+  return buildOrder(terms.map((term) => ({ ...term, descending: !term.descending, nullsFirst: !term.nullsFirst })));
 }
 
-export function parseDirection({ model }: Rows, name: string, given: unknown): Sorting {
+export function parseDirection({ model }: ParseTarget, name: string, given: unknown): Sorting {
   const match = typeof given === 'string' ? DIRECTION.exec(given.toLowerCase()) : null;
-  if (!match) invalid(model, name, "must be ordered 'asc' or 'desc', optionally with ' nulls first' or ' nulls last'");
+  if (!match)
+    throwValidationError(
+      model,
+      name,
+      "must be ordered 'asc' or 'desc', optionally with ' nulls first' or ' nulls last'",
+    );
   const descending = match[1] === 'desc';
   return { descending, nullsFirst: match[2] ? match[2] === 'first' : descending };
 }
@@ -53,57 +58,59 @@ export function sortingSql({ descending, nullsFirst }: Sorting): string {
   return `${descending ? ' DESC' : ''}${nullsFirst === descending ? '' : nullsFirst ? ' NULLS FIRST' : ' NULLS LAST'}`;
 }
 
-export function pathName(steps: readonly Step[], field: StoredField): string {
+export function pathName(steps: readonly JoinStep[], field: StoredField): string {
   let path = '';
   for (const step of steps) path += `${step === 'link' ? '(link)' : step.name}.`;
   return path + field.name;
 }
 
-function withKey({ model }: Rows, terms: OrderTerm[]): Order {
+function appendKey({ model }: ParseTarget, terms: OrderTerm[]): Order {
   for (const field of model.key) {
     if (terms.some((term) => term.field === field && term.steps.length === 0)) continue;
     terms.push({ steps: [], field, descending: false, nullsFirst: false });
   }
-  return orderOf(terms);
+  return buildOrder(terms);
 }
 
-function orderOf(terms: readonly OrderTerm[]): Order {
-  let shape = '';
-  for (const term of terms) shape += `${pathName(term.steps, term.field)}${sortingSql(term)},`;
-  return { terms, shape };
+function buildOrder(terms: readonly OrderTerm[]): Order {
+  let cacheKey = '';
+  for (const term of terms) cacheKey += `${pathName(term.steps, term.field)}${sortingSql(term)},`;
+  return { terms, cacheKey };
 }
 
-function collect(rows: Rows, given: unknown, steps: readonly Step[], terms: OrderTerm[]): void {
+function collect(rows: ParseTarget, given: unknown, steps: readonly JoinStep[], terms: OrderTerm[]): void {
   const { model, via } = rows;
-  if (steps.length > LIMITS.inputDepth) invalid(model, 'order', `must not be over ${LIMITS.inputDepth} levels deep`);
+  if (steps.length > LIMITS.inputDepth)
+    throwValidationError(model, 'order', `must not be over ${LIMITS.inputDepth} levels deep`);
   for (const tree of Array.isArray(given) ? (given as unknown[]) : [given]) {
-    if (!isPlainData(tree)) refuse(model, undefined, `got ${describe(tree)} as an order. Write { field: 'asc' }.`);
+    if (!isPlainObject(tree))
+      throwQueryError(model, undefined, `got ${describeValue(tree)} as an order. Write { field: 'asc' }.`);
     for (const [name, below] of Object.entries(tree)) {
       if (below === undefined) continue;
       if (via?.linkProperty === name) {
         collect({ model: via.link }, below, [...steps, 'link'], terms);
         continue;
       }
-      const field = model.fields.get(name) ?? unknownField(model, name, 'order');
-      if (field.kind === 'computed') refuse(model, name, 'is computed, so it has no column to order by.');
+      const field = model.fields.get(name) ?? throwUnknownField(model, name, 'order');
+      if (field.kind === 'computed') throwQueryError(model, name, 'is computed, so it has no column to order by.');
       if (field.kind === 'column' && field.options.encrypt)
-        refuse(model, name, 'is encrypted, so it cannot be ordered by.');
+        throwQueryError(model, name, 'is encrypted, so it cannot be ordered by.');
       if (field.kind !== 'column' && field.many) {
-        refuse(
+        throwQueryError(
           model,
           name,
           'is a to-many, which gives a row no single value to order by. Order its list with Scoped({ order }).',
         );
       }
       if (field.kind === 'reverse' && typeof below !== 'object') {
-        refuse(
+        throwQueryError(
           model,
           name,
           `has no column here. Order by a field of ${field.target.name}, such as { ${name}: { ${field.target.key[0].name}: 'asc' } }.`,
         );
       }
       if (field.kind !== 'column' && (field.kind !== 'to-one' || typeof below === 'object')) {
-        collect(rowsOf(field), below, [...steps, field], terms);
+        collect(relationTarget(field), below, [...steps, field], terms);
       } else if (!terms.some((term) => pathName(term.steps, term.field) === pathName(steps, field))) {
         terms.push({ steps, field, ...parseDirection(rows, name, below) });
       }

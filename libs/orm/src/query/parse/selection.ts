@@ -2,10 +2,17 @@
 import { LIMITS } from '../../limits';
 import { type Field, isRelation, type ModelInfo, type RelationField } from '../../metadata/catalog';
 import { Operator } from '../operators';
-import { type Rows, rowsOf } from './where';
-import { parseWindow, type Window, type WindowOptions, windowShape } from './limits';
-import { checkCallOptions, describe, invalid, isPlainData, refuse, unknownField } from './arguments';
-import type { Values } from '../ast/parameters';
+import { type ParseTarget, relationTarget } from './where';
+import { parseWindow, type Window, type WindowOptions, windowCacheKey } from './limits';
+import {
+  checkCallOptions,
+  describeValue,
+  throwValidationError,
+  isPlainObject,
+  throwQueryError,
+  throwUnknownField,
+} from './arguments';
+import type { Parameters } from '../ast/parameters';
 
 export interface Selection {
   readonly model: ModelInfo;
@@ -16,7 +23,7 @@ export interface Selection {
   readonly relations: readonly SelectedRelation[];
   /** What is read of the link row. */
   readonly link?: Selection;
-  readonly shape: string;
+  readonly cacheKey: string;
 }
 
 export interface SelectedRelation {
@@ -28,7 +35,7 @@ export interface SelectedRelation {
 }
 
 /** What was asked of one place in the tree. With no `selects`, all visible columns are. */
-export interface Wishes {
+export interface SelectionInput {
   readonly selects: unknown[];
   readonly relations: unknown[];
   scope?: WindowOptions;
@@ -37,39 +44,46 @@ export interface Wishes {
 const SCOPE_OPTIONS = ['where', 'order', 'take', 'skip', 'relations', 'select'];
 const ALL = '*';
 
-export function parseSelection(rows: Rows, wishes: Wishes, values: Values, depth = 0, lenient = false): Selection {
+export function parseSelection(
+  rows: ParseTarget,
+  input: SelectionInput,
+  params: Parameters,
+  depth = 0,
+  lenient = false,
+): Selection {
   const { model, via } = rows;
-  if (depth > LIMITS.inputDepth) invalid(model, 'relations', `must not be over ${LIMITS.inputDepth} levels deep`);
-  const level = new Level(rows, lenient);
-  for (const tree of wishes.selects) level.add(tree, 'selects');
-  for (const tree of wishes.relations) level.add(tree, 'relations');
+  if (depth > LIMITS.inputDepth)
+    throwValidationError(model, 'relations', `must not be over ${LIMITS.inputDepth} levels deep`);
+  const level = new SelectionLevel(rows, lenient);
+  for (const tree of input.selects) level.add(tree, 'selects');
+  for (const tree of input.relations) level.add(tree, 'relations');
   const { named } = level;
-  const all = level.all || wishes.selects.length === 0;
+  const all = level.all || input.selects.length === 0;
 
   const relations: SelectedRelation[] = [];
   let link: Selection | undefined;
   if (via?.linkProperty && (all || level.below.has(via.linkProperty))) {
-    link = parseSelection({ model: via.link }, level.wishesFor(via.linkProperty), values, depth + 1);
+    link = parseSelection({ model: via.link }, level.inputFor(via.linkProperty), params, depth + 1);
   }
   for (const [name, below] of level.below) {
-    const fields = name === via?.linkProperty ? [] : fieldsNamed(model, name).filter(isRelation);
+    const fields = name === via?.linkProperty ? [] : findFields(model, name).filter(isRelation);
     for (const field of fields) {
       if (below.scope && !field.many)
-        refuse(model, name, 'is a to-one, so Scoped does not apply. Give true or a tree.');
+        throwQueryError(model, name, 'is a to-one, so Scoped does not apply. Give true or a tree.');
       // Siblings may give one name to relations with different targets. Each takes the names that it knows.
-      const selection = parseSelection(rowsOf(field), below, values, depth + 1, lenient || fields.length > 1);
-      const window = field.many ? parseWindow(rowsOf(field), below.scope ?? {}, values) : undefined;
+      const selection = parseSelection(relationTarget(field), below, params, depth + 1, lenient || fields.length > 1);
+      const window = field.many ? parseWindow(relationTarget(field), below.scope ?? {}, params) : undefined;
       if (field.kind === 'to-one') named.add(name);
       if (!isOnlyTheKey(field, selection)) relations.push({ field, selection, window });
     }
   }
 
-  let shape = all ? ALL : '';
-  for (const name of named) shape += `${name},`;
+  let cacheKey = all ? ALL : '';
+  for (const name of named) cacheKey += `${name},`;
   for (const { field, selection, window } of relations) {
-    shape += `${field.model.id}.${field.name}(${selection.shape})${window ? `[${windowShape(window)}]` : ''}`;
+    cacheKey += `${field.model.id}.${field.name}(${selection.cacheKey})${window ? `[${windowCacheKey(window)}]` : ''}`;
   }
-  return { model, all, named, relations, link, shape: link ? `${shape}link(${link.shape})` : shape };
+  return { model, all, named, relations, link, cacheKey: link ? `${cacheKey}link(${link.cacheKey})` : cacheKey };
 }
 
 /** The foreign key already holds all that is asked of the target, so there is nothing to join. */
@@ -79,21 +93,23 @@ function isOnlyTheKey(field: RelationField, { all, named, relations }: Selection
 }
 
 /** The model's field, else those of the topmost subclasses that have one of this name. */
-function fieldsNamed(model: ModelInfo, name: string): Field[] {
+function findFields(model: ModelInfo, name: string): Field[] {
   const own = model.fields.get(name);
   if (own) return [own];
-  return model.kinds.flatMap((kind) => (kind.parent?.fields.has(name) ? [] : (kind.fields.get(name) ?? [])));
+  return model.kinds.flatMap((subclass) =>
+    subclass.parent?.fields.has(name) ? [] : (subclass.fields.get(name) ?? []),
+  );
 }
 
 /** Sorts the entries of trees and paths by the field that they start with. */
-class Level {
+class SelectionLevel {
   all = false;
   readonly named = new Set<string>();
-  readonly below = new Map<string, Wishes>();
+  readonly below = new Map<string, SelectionInput>();
   private computed?: Set<Field>;
 
   constructor(
-    private readonly rows: Rows,
+    private readonly rows: ParseTarget,
     private readonly lenient: boolean,
   ) {}
 
@@ -101,50 +117,56 @@ class Level {
     if (tree === true) this.all ||= source === 'selects';
     else if (typeof tree === 'string') this.entry(tree, true, source);
     else if (Array.isArray(tree) && !tree.some(Array.isArray)) for (const item of tree) this.add(item, source);
-    else if (isPlainData(tree) && !(tree instanceof Operator)) {
+    else if (isPlainObject(tree) && !(tree instanceof Operator)) {
       for (const name of Object.keys(tree)) this.entry(name, tree[name], source);
     } else {
-      const got = tree instanceof Operator ? `${tree.kind}(…)` : describe(tree);
-      refuse(this.rows.model, undefined, `got ${got} in select or relations. Give true, a tree or a list of paths.`);
+      const got = tree instanceof Operator ? `${tree.kind}(…)` : describeValue(tree);
+      throwQueryError(
+        this.rows.model,
+        undefined,
+        `got ${got} in select or relations. Give true, a tree or a list of paths.`,
+      );
     }
   }
 
-  wishesFor(name: string): Wishes {
-    let wishes = this.below.get(name);
-    if (!wishes) this.below.set(name, (wishes = { selects: [], relations: [] }));
-    return wishes;
+  inputFor(name: string): SelectionInput {
+    let input = this.below.get(name);
+    if (!input) this.below.set(name, (input = { selects: [], relations: [] }));
+    return input;
   }
 
   private entry(name: string, value: unknown, source: 'selects' | 'relations'): void {
     const { model, via } = this.rows;
     if (name === ALL && source === 'selects') return void (this.all ||= value === true);
-    const fields = fieldsNamed(model, name);
+    const fields = findFields(model, name);
     const isLink = name === via?.linkProperty;
     if (fields.length === 0 && !isLink) {
       const [, head, rest] = /^(.+?)(?:\.|__)(.+)$/s.exec(name) ?? [];
       if (head !== undefined) return this.entry(head, value ? { [rest]: value } : value, source);
-      return this.lenient ? undefined : unknownField(model, name, source === 'selects' ? 'select' : 'relations');
+      return this.lenient ? undefined : throwUnknownField(model, name, source === 'selects' ? 'select' : 'relations');
     }
     if (value === undefined || value === false) return;
     const leadsOn = isLink || fields.some(isRelation);
     if (leadsOn) this.descend(name, value, source);
-    else if (source === 'relations') refuse(model, name, 'is no relation. Name it in select, not in relations.');
-    else if (value !== true) refuse(model, name, 'is no relation, so in select it takes true and nothing below it.');
+    else if (source === 'relations')
+      throwQueryError(model, name, 'is no relation. Name it in select, not in relations.');
+    else if (value !== true)
+      throwQueryError(model, name, 'is no relation, so in select it takes true and nothing below it.');
     if (source === 'relations') return;
     if (fields.some((field) => field.kind === 'column')) this.named.add(name);
-    for (const kind of model.kinds) this.addNeeds(kind.fields.get(name));
+    for (const subclass of model.kinds) this.addNeeds(subclass.fields.get(name));
   }
 
   private descend(name: string, value: unknown, source: 'selects' | 'relations'): void {
-    const wishes = this.wishesFor(name);
-    if (!(value instanceof Operator) || value.kind !== 'Scoped') return void wishes[source].push(value);
+    const input = this.inputFor(name);
+    if (!(value instanceof Operator) || value.kind !== 'Scoped') return void input[source].push(value);
     const { model } = this.rows;
     checkCallOptions(model, `Scoped on ${name}`, value.operands[0], SCOPE_OPTIONS);
-    if (wishes.scope) refuse(model, name, 'is Scoped twice. Keep one of the two.');
+    if (input.scope) throwQueryError(model, name, 'is Scoped twice. Keep one of the two.');
     const scope = value.operands[0] as WindowOptions & { select?: unknown; relations?: unknown };
-    wishes.scope = scope;
-    if (scope.select !== undefined) wishes.selects.push(scope.select);
-    if (scope.relations !== undefined) wishes.relations.push(scope.relations);
+    input.scope = scope;
+    if (scope.select !== undefined) input.selects.push(scope.select);
+    if (scope.relations !== undefined) input.relations.push(scope.relations);
   }
 
   private addNeeds(field: Field | undefined): void {

@@ -4,34 +4,34 @@ import { isConcreteModel } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import type { Field, ManyToManyField, ModelInfo, RelationField } from '../../metadata/catalog';
 import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from '../ast/condition';
-import { isKeyObject, requireKey } from './keys';
+import { isKeyObject, parseKey } from './keys';
 import { Operator, Skip } from '../operators';
-import { parseComparison, undefinedCondition } from './comparison';
-import { describe, invalid, isPlainData, refuse, unknownField } from './arguments';
-import type { Values } from '../ast/parameters';
+import { parseComparison, throwUndefinedCondition } from './comparison';
+import { describeValue, throwValidationError, isPlainObject, throwQueryError, throwUnknownField } from './arguments';
+import type { Parameters } from '../ast/parameters';
 
 /** The rows that a condition, an order or a selection is about. */
-export interface Rows {
+export interface ParseTarget {
   readonly model: ModelInfo;
   /** The relation that leads to them, whose link row they carry. */
   readonly via?: ManyToManyField;
 }
 
-interface Scope extends Rows {
+interface WhereTarget extends ParseTarget {
   /** The relation that the condition stands under. */
   readonly under?: RelationField;
 }
 
-export function rowsOf(field: RelationField): Rows {
+export function relationTarget(field: RelationField): ParseTarget {
   return { model: field.target, via: field.kind === 'many-to-many' ? field : undefined };
 }
 
-export function parseWhere(rows: Rows, where: unknown, values: Values): Condition {
-  return new WhereParser(rows.model, values).rows(rows, where, 0);
+export function parseWhere(rows: ParseTarget, where: unknown, params: Parameters): Condition {
+  return new WhereParser(rows.model, params).rows(rows, where, 0);
 }
 
 /** An instance does, even one of the wrong model, which is then refused as a key. */
-function standsForKey(field: RelationField, given: object): boolean {
+function isKeyValue(field: RelationField, given: object): boolean {
   const { target } = field;
   if (given instanceof target.root.class || isConcreteModel(given.constructor)) return true;
   return isKeyObject(field.kind === 'to-one' ? field.references : target.key, given);
@@ -42,19 +42,19 @@ class WhereParser {
 
   constructor(
     private readonly root: ModelInfo,
-    private readonly values: Values,
+    private readonly params: Parameters,
   ) {}
 
-  rows(scope: Scope, given: unknown, depth: number): Condition {
+  rows(scope: WhereTarget, given: unknown, depth: number): Condition {
     const { model, under } = scope;
     const logic = this.logic(given, depth, (part) => this.rows(scope, part, depth + 1));
     if (logic) return logic;
     if (Array.isArray(given)) return this.either(given, (part) => this.rows(scope, part, depth + 1));
     if (given instanceof Operator && given.kind === 'InstanceOf') return this.subclass(scope, given, depth);
-    if (given === undefined && under) undefinedCondition(under);
-    if (given instanceof Operator || !isPlainData(given)) {
-      const got = given instanceof Operator ? `${given.kind}(…)` : describe(given);
-      refuse(
+    if (given === undefined && under) throwUndefinedCondition(under);
+    if (given instanceof Operator || !isPlainObject(given)) {
+      const got = given instanceof Operator ? `${given.kind}(…)` : describeValue(given);
+      throwQueryError(
         model,
         undefined,
         `got ${got} as a condition. Give an object of fields, a list of them, or Skip for none.`,
@@ -63,7 +63,7 @@ class WhereParser {
     const names = Object.keys(given);
     if (names.length === 0 && under) {
       const advice = 'Write Some() for any related row, None() for none, or Skip to leave the condition out.';
-      refuse(under.model, under.name, `has an empty condition. ${advice}`);
+      throwQueryError(under.model, under.name, `has an empty condition. ${advice}`);
     }
     return allOf(names.map((name) => this.named(scope, name, given[name], depth + 1)));
   }
@@ -71,10 +71,14 @@ class WhereParser {
   /** Skip, And, Or and Not mean the same at every level. */
   private logic(given: unknown, depth: number, parse: (part: unknown) => Condition): Condition | undefined {
     if (depth > LIMITS.conditionDepth) {
-      invalid(this.root, 'where', `must not be nested more than ${LIMITS.conditionDepth} levels deep`);
+      throwValidationError(this.root, 'where', `must not be nested more than ${LIMITS.conditionDepth} levels deep`);
     }
     if (++this.terms > LIMITS.conditionTerms * 2) {
-      invalid(this.root, 'where', `must have at most ${LIMITS.conditionTerms} terms; use In(…) for a list of values`);
+      throwValidationError(
+        this.root,
+        'where',
+        `must have at most ${LIMITS.conditionTerms} terms; use In(…) for a list of values`,
+      );
     }
     if (given === Skip) return EVERY_ROW;
     if (!(given instanceof Operator)) return undefined;
@@ -90,34 +94,39 @@ class WhereParser {
     return anyOf(parts);
   }
 
-  private subclass(scope: Scope, { operands }: Operator, depth: number): Condition {
+  private subclass(scope: WhereTarget, { operands }: Operator, depth: number): Condition {
     const [type, where] = operands.length > 1 ? operands : [operands[0], Skip];
     const { model } = scope;
-    const kind = model.kinds.find((one) => one.class === type);
+    const subclass = model.kinds.find((one) => one.class === type);
     const plain = { ...scope, under: undefined };
-    const ofKind = (one: ModelInfo): Condition => {
-      const unconditional = isPlainData(where) && !(where instanceof Operator) && Object.keys(where).length === 0;
+    const parseFor = (one: ModelInfo): Condition => {
+      const unconditional = isPlainObject(where) && !(where instanceof Operator) && Object.keys(where).length === 0;
       const part = this.rows({ ...(unconditional ? plain : scope), model: one }, where, depth + 1);
-      return one.discriminator ? { op: 'kind', model: one, part, shape: `is ${one.id}(${part.shape})` } : part;
+      return one.discriminator ? { op: 'kind', model: one, part, cacheKey: `is ${one.id}(${part.cacheKey})` } : part;
     };
-    if (kind) return ofKind(kind);
+    if (subclass) return parseFor(subclass);
     // An abstract class in the middle, or a mixin, stands for the subclasses that have it.
-    const heirs = model.kinds.filter((one) => one.lineage.includes(type as Class));
-    if (heirs.length > 0) return anyOf(heirs.filter((one) => !heirs.includes(one.parent!)).map(ofKind));
-    const name = typeof type === 'function' ? type.name : describe(type);
-    return refuse(model, undefined, `has no subclass ${name} among the models, so InstanceOf cannot ask for it.`);
+    const descendants = model.kinds.filter((one) => one.lineage.includes(type as Class));
+    if (descendants.length > 0)
+      return anyOf(descendants.filter((one) => !descendants.includes(one.parent!)).map(parseFor));
+    const name = typeof type === 'function' ? type.name : describeValue(type);
+    return throwQueryError(
+      model,
+      undefined,
+      `has no subclass ${name} among the models, so InstanceOf cannot ask for it.`,
+    );
   }
 
-  private named(scope: Scope, name: string, given: unknown, depth: number): Condition {
+  private named(scope: WhereTarget, name: string, given: unknown, depth: number): Condition {
     const { model, via } = scope;
     if (via?.linkProperty === name) {
       const part = this.rows({ model: via.link, under: via }, given, depth);
-      return part === EVERY_ROW ? part : { op: 'link', part, shape: `(link){${part.shape}}` };
+      return part === EVERY_ROW ? part : { op: 'link', part, cacheKey: `(link){${part.cacheKey}}` };
     }
-    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
+    const field = model.fields.get(name) ?? throwUnknownField(model, name, 'where');
     const bare = given !== Skip && given !== undefined && !(given instanceof Operator);
     if (scope.under && bare && field.kind === 'column' && field.hidden) {
-      refuse(model, name, 'is hidden, so a nested condition on it needs an operator: write Equal(value).');
+      throwQueryError(model, name, 'is hidden, so a nested condition on it needs an operator: write Equal(value).');
     }
     return this.field(field, given, depth);
   }
@@ -125,9 +134,9 @@ class WhereParser {
   private field(field: Field, given: unknown, depth: number): Condition {
     const logic = this.logic(given, depth, (part) => this.field(field, part, depth + 1));
     if (logic) return logic;
-    if (field.kind === 'column') return parseComparison(field, given, this.values);
+    if (field.kind === 'column') return parseComparison(field, given, this.params);
     if (field.kind !== 'computed') return this.relation(field, given, depth);
-    return refuse(
+    return throwQueryError(
       field.model,
       field.name,
       'is computed, so it has no column to filter on. Use the fields that it reads.',
@@ -135,7 +144,8 @@ class WhereParser {
   }
 
   private relation(field: RelationField, given: unknown, depth: number): Condition {
-    const nested = (where: unknown): Condition => this.rows({ ...rowsOf(field), under: field }, where, depth + 1);
+    const nested = (where: unknown): Condition =>
+      this.rows({ ...relationTarget(field), under: field }, where, depth + 1);
     const operator = given instanceof Operator ? given : undefined;
     if (operator?.kind === 'Some' || operator?.kind === 'None') {
       const some = exists(field, operator.operands.length === 0 ? EVERY_ROW : nested(operator.operands[0]));
@@ -147,12 +157,12 @@ class WhereParser {
     }
     const isCondition = operator
       ? operator.kind === 'InstanceOf'
-      : Array.isArray(given) || (isPlainData(given) && !standsForKey(field, given));
+      : Array.isArray(given) || (isPlainObject(given) && !isKeyValue(field, given));
     if (isCondition) {
       const part = nested(given);
       return part === EVERY_ROW ? part : exists(field, part);
     }
-    return field.kind === 'to-one' ? parseComparison(field, given, this.values) : this.relatedKeys(field, given);
+    return field.kind === 'to-one' ? parseComparison(field, given, this.params) : this.relatedKeys(field, given);
   }
 
   /** Keys of the rows at the other end of a relation that has no column here. */
@@ -160,12 +170,16 @@ class WhereParser {
     const { kind, operands } = given instanceof Operator ? given : { kind: 'Equal', operands: [given] };
     const [operand] = operands;
     const { key } = field.target;
-    const keyOf = (value: unknown): string[] => requireKey(field.model, field.name, key, value);
-    if (operand === undefined) undefinedCondition(field);
-    if (kind === 'Equal' && operand !== null) return exists(field, equalTo(key, keyOf(operand), this.values));
+    const keyOf = (value: unknown): string[] => parseKey(field.model, field.name, key, value);
+    if (operand === undefined) throwUndefinedCondition(field);
+    if (kind === 'Equal' && operand !== null) return exists(field, equalTo(key, keyOf(operand), this.params));
     if (kind === 'Equal' && !field.many) return not(exists(field, EVERY_ROW));
     if (kind === 'In' && Array.isArray(operand))
-      return exists(field, oneOf(key, Array.from(operand, keyOf), this.values));
-    return refuse(field.model, field.name, 'takes a condition, a key, In([…keys]), Some(…), Every(…) or None(…).');
+      return exists(field, oneOf(key, Array.from(operand, keyOf), this.params));
+    return throwQueryError(
+      field.model,
+      field.name,
+      'takes a condition, a key, In([…keys]), Some(…), Every(…) or None(…).',
+    );
   }
 }

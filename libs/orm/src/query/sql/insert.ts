@@ -23,11 +23,11 @@ export interface Conflict {
   readonly assigned: readonly TableColumn[];
 }
 
-const namesOf = (columns: readonly TableColumn[]): string => columns.map((column) => column.sql).join(', ');
+const columnList = (columns: readonly TableColumn[]): string => columns.map((column) => column.sql).join(', ');
 
-export function insertShape({ model, table, given, many, conflict }: InsertQuery): string {
-  const onConflict = conflict ? [conflict.columns, conflict.copied, conflict.assigned].map(namesOf).join(';') : '';
-  return `insert ${model.id};${table.sql};${many};${namesOf(given)};${onConflict}`;
+export function insertCacheKey({ model, table, given, many, conflict }: InsertQuery): string {
+  const onConflict = conflict ? [conflict.columns, conflict.copied, conflict.assigned].map(columnList).join(';') : '';
+  return `insert ${model.id};${table.sql};${many};${columnList(given)};${onConflict}`;
 }
 
 /** The model's columns in a table, which an insert returns in this order. */
@@ -54,10 +54,13 @@ export function planInsert({ model, table, given, many, conflict }: InsertQuery)
   const from = many ? ` FROM ${lists?.from ?? `generate_series(1, ${writer.bind(0)}::integer)`}` : '';
   const rows = many || values.length === 0 ? `SELECT ${values.join(', ')}${from}` : `VALUES (${values.join(', ')})`;
   const identities = given.filter((column) => column.identity);
-  const returning = [...returnedColumns(model, table).map((column) => column.sql), ...identities.map(moveSequence)];
+  const returning = [
+    ...returnedColumns(model, table).map((column) => column.sql),
+    ...identities.map(advanceSequenceSql),
+  ];
   const text = [
     `INSERT INTO ${table.sql} AS t0`,
-    columns.length > 0 && `(${namesOf(columns)})`,
+    columns.length > 0 && `(${columnList(columns)})`,
     identities.length > 0 && 'OVERRIDING SYSTEM VALUE',
     rows,
     conflict && conflictSql(writer, model, conflict, given.length),
@@ -66,22 +69,22 @@ export function planInsert({ model, table, given, many, conflict }: InsertQuery)
   return writer.finish(text.filter(Boolean).join(' '), false);
 }
 
-function sequenceOf({ table, name }: TableColumn): string {
+function sequenceSql({ table, name }: TableColumn): string {
   return `(SELECT pg_get_serial_sequence(${quoteLiteral(table.sql)}, ${quoteLiteral(name)})::regclass)`;
 }
 
 /** Gives as many keys as its one value says, or none if the role may not use the sequence directly. */
 export function planNextKeys(model: ModelInfo, column: TableColumn): Sql {
   const writer = new SqlWriter(model, false);
-  const sequence = sequenceOf(column);
+  const sequence = sequenceSql(column);
   const from = `generate_series(1, ${writer.bind(0)}::integer) WHERE has_sequence_privilege(${sequence}, 'USAGE')`;
   return writer.finish(`SELECT nextval(${sequence}) FROM ${from} ORDER BY 1`, false);
 }
 
 /** Moves an identity's sequence past a given value, and never back. */
-function moveSequence(column: TableColumn): string {
+function advanceSequenceSql(column: TableColumn): string {
   const { sql } = column;
-  const sequence = sequenceOf(column);
+  const sequence = sequenceSql(column);
   const last = `coalesce(pg_sequence_last_value(${sequence}), nextval(${sequence}))`;
   const move = `CASE WHEN ${sql} > ${last} THEN setval(${sequence}, ${sql}) END`;
   return `CASE WHEN ${sql} > 0 AND has_sequence_privilege(${sequence}, 'UPDATE') THEN ${move} END`;
@@ -97,6 +100,6 @@ function conflictSql(writer: SqlWriter, model: ModelInfo, conflict: Conflict, fi
   // DO NOTHING would return no row, so with nothing to change a column is set to itself.
   const [idle] = [...conflict.columns, ...model.tables[0].columns].filter((one) => !one.identity && !one.generatedAs);
   if (sets.length === 0) sets.push(`${(idle ?? conflict.columns[0]).sql} = t0.${(idle ?? conflict.columns[0]).sql}`);
-  const target = `(${namesOf(conflict.columns)})${conflict.where ? ` WHERE ${conflict.where}` : ''}`;
+  const target = `(${columnList(conflict.columns)})${conflict.where ? ` WHERE ${conflict.where}` : ''}`;
   return `ON CONFLICT ${target} DO UPDATE SET ${sets.join(', ')}${softDelete ? ` WHERE t0.${softDelete.column.sql} IS NULL` : ''}`;
 }

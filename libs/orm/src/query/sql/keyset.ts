@@ -4,7 +4,7 @@ import { LIMITS } from '../../limits';
 import { checkStorable } from '../../model/column-types/texts';
 import type { ModelInfo } from '../../metadata/catalog';
 import type { Order, Sorting } from '../parse/order';
-import { invalid, refuse } from '../parse/arguments';
+import { throwValidationError, throwQueryError } from '../parse/arguments';
 import type { SqlWriter } from './from';
 import type { Slot, Text } from '../ast/parameters';
 
@@ -18,7 +18,7 @@ const CHECKSUM_LENGTH = 8;
 /** Ties a cursor to its order, and shows a damaged one. It is no signature. */
 function checksum(model: ModelInfo, order: Order, payload: string): string {
   return createHash('sha256')
-    .update(`${model.root.name};${order.shape};${payload}`)
+    .update(`${model.root.name};${order.cacheKey};${payload}`)
     .digest('base64url')
     .slice(0, CHECKSUM_LENGTH);
 }
@@ -26,14 +26,18 @@ function checksum(model: ModelInfo, order: Order, payload: string): string {
 export function checkPageOrder({ terms }: Order): void {
   for (const { field } of terms) {
     if (field.kind !== 'column' || !field.hidden) continue;
-    refuse(field.model, field.name, 'is hidden, so a page cannot be ordered by it: its value would be in the cursor.');
+    throwQueryError(
+      field.model,
+      field.name,
+      'is hidden, so a page cannot be ordered by it: its value would be in the cursor.',
+    );
   }
 }
 
 export function encodeCursor(model: ModelInfo, order: Order, texts: readonly Text[]): string {
   const payload = Buffer.from(JSON.stringify(texts)).toString('base64url');
   if (payload.length + CHECKSUM_LENGTH > LIMITS.cursorLength) {
-    refuse(
+    throwQueryError(
       model,
       undefined,
       `has sort values too long for a cursor of ${LIMITS.cursorLength} characters. Order by shorter fields.`,
@@ -42,23 +46,23 @@ export function encodeCursor(model: ModelInfo, order: Order, texts: readonly Tex
   return checksum(model, order, payload) + payload;
 }
 
-export function refuseCursor(model: ModelInfo): never {
-  return invalid(model, 'cursor', 'must be a nextCursor of this list, in this order');
+export function throwInvalidCursor(model: ModelInfo): never {
+  return throwValidationError(model, 'cursor', 'must be a nextCursor of this list, in this order');
 }
 
 export function decodeCursor(model: ModelInfo, order: Order, cursor: unknown): Text[] {
-  if (typeof cursor !== 'string' || cursor.length > LIMITS.cursorLength) refuseCursor(model);
+  if (typeof cursor !== 'string' || cursor.length > LIMITS.cursorLength) throwInvalidCursor(model);
   const payload = cursor.slice(CHECKSUM_LENGTH);
-  if (cursor.slice(0, CHECKSUM_LENGTH) !== checksum(model, order, payload)) refuseCursor(model);
+  if (cursor.slice(0, CHECKSUM_LENGTH) !== checksum(model, order, payload)) throwInvalidCursor(model);
   let texts: unknown;
   try {
     texts = JSON.parse(Buffer.from(payload, 'base64url').toString());
   } catch {
-    refuseCursor(model);
+    throwInvalidCursor(model);
   }
   const width = order.terms.reduce((sum, term) => sum + term.field.columns.length, 0);
   const isText = (text: unknown): text is Text => text === null || (typeof text === 'string' && !checkStorable(text));
-  return Array.isArray(texts) && texts.length === width && texts.every(isText) ? texts : refuseCursor(model);
+  return Array.isArray(texts) && texts.length === width && texts.every(isText) ? texts : throwInvalidCursor(model);
 }
 
 /** The rows that sort after the one with these values. A null slot is a null value. */

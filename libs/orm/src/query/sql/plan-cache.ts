@@ -1,5 +1,5 @@
 const MAX_PLANS = 2000;
-const MAX_SHAPE_CHARACTERS = 2_000_000;
+const MAX_KEY_CHARACTERS = 2_000_000;
 
 /** Plans by shape. When it is full, by number or by size, the oldest go. */
 export class PlanCache {
@@ -7,13 +7,13 @@ export class PlanCache {
   private characters = 0;
 
   /** A shape starts with a word for its kind of plan, so one shape always has one type. */
-  get<Plan>(shape: string, make: () => Plan): Plan {
-    let plan = this.plans.get(shape) as Plan | undefined;
+  get<Plan>(cacheKey: string, make: () => Plan): Plan {
+    let plan = this.plans.get(cacheKey) as Plan | undefined;
     if (plan !== undefined) return plan;
-    this.plans.set(shape, (plan = make()));
-    this.characters += shape.length;
+    this.plans.set(cacheKey, (plan = make()));
+    this.characters += cacheKey.length;
     for (const oldest of this.plans.keys()) {
-      if (this.plans.size <= MAX_PLANS && this.characters <= MAX_SHAPE_CHARACTERS) break;
+      if (this.plans.size <= MAX_PLANS && this.characters <= MAX_KEY_CHARACTERS) break;
       this.plans.delete(oldest);
       this.characters -= oldest.length;
     }

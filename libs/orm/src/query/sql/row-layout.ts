@@ -1,5 +1,5 @@
 // Which column of a result row belongs to which field.
-import { columnsOf, type ModelInfo, type RelationField, type StoredField } from '../../metadata/catalog';
+import { flattenColumns, type ModelInfo, type RelationField, type StoredField } from '../../metadata/catalog';
 import { joinToOne, ownerFields } from './where';
 import type { SelectedRelation, Selection } from '../parse/selection';
 import type { Source } from './from';
@@ -11,11 +11,11 @@ export interface Layout {
   readonly presence: number;
   /** Set where the row's value chooses among `kinds`. */
   readonly discriminator?: number;
-  readonly kinds: readonly KindLayout[];
+  readonly subclasses: readonly ClassLayout[];
   readonly link?: { readonly property: string; readonly layout: Layout };
 }
 
-export interface KindLayout {
+export interface ClassLayout {
   readonly model: ModelInfo;
   /** The positions of every field that the row holds, by name. */
   readonly at: ReadonlyMap<string, readonly number[]>;
@@ -35,8 +35,8 @@ export interface PendingList extends SelectedRelation {
 export function flatLayout(
   model: ModelInfo,
   fields: readonly StoredField[],
-  positions: readonly number[] = columnsOf(fields).map((_, index) => index),
-): KindLayout {
+  positions: readonly number[] = flattenColumns(fields).map((_, index) => index),
+): ClassLayout {
   const remaining = [...positions];
   const at = new Map(fields.map((field) => [field.name, remaining.splice(0, field.columns.length)]));
   return { model, at, shown: new Set(at.keys()), joined: new Map(), lists: [] };
@@ -59,14 +59,14 @@ export class SelectList {
   layout(source: Source, selection: Selection, linkProperty?: string): Layout {
     const { model, all, named, relations } = selection;
     const positions = (fields: readonly StoredField[]): number[] =>
-      columnsOf(fields).map((column) => this.position(source.column(column)));
+      flattenColumns(fields).map((column) => this.position(source.column(column)));
     const isShown = (field: StoredField): boolean =>
       field.primaryKey || named.has(field.name) || (all && !(field.kind === 'column' && field.hidden));
-    const own = model.kinds.map((kind) => {
-      const shown = kind.stored.filter(isShown);
-      const read = [...shown, ...[kind.version, kind.softDelete].filter((field) => field !== undefined)];
+    const own = model.kinds.map((subclass) => {
+      const shown = subclass.stored.filter(isShown);
+      const read = [...shown, ...[subclass.version, subclass.softDelete].filter((field) => field !== undefined)];
       const at = new Map(read.map((field) => [field.name, positions([field])]));
-      return { model: kind, at, shown: new Set(shown.map((field) => field.name)) };
+      return { model: subclass, at, shown: new Set(shown.map((field) => field.name)) };
     });
 
     const joined = new Map<RelationField, Layout>();
@@ -76,16 +76,16 @@ export class SelectList {
       if (field.many) lists.set(field, this.lists.push({ ...relation, owner: positions(ownerFields(field)) }) - 1);
       else joined.set(field, this.layout(joinToOne(source, field), relation.selection));
     }
-    const of = <T>(kind: ModelInfo, entries: Map<RelationField, T>): [RelationField, T][] =>
-      [...entries].filter(([field]) => field.model.kinds.includes(kind));
+    const of = <T>(subclass: ModelInfo, entries: Map<RelationField, T>): [RelationField, T][] =>
+      [...entries].filter(([field]) => field.model.kinds.includes(subclass));
     return {
       model,
       presence: positions(model.key)[0],
       discriminator: model.discriminator && !model.proxy ? positions([model.discriminator])[0] : undefined,
-      kinds: own.map((kind) => ({
-        ...kind,
-        joined: new Map(of(kind.model, joined).map(([field, layout]) => [field.name, layout])),
-        lists: of(kind.model, lists).map(([, index]) => index),
+      subclasses: own.map((subclass) => ({
+        ...subclass,
+        joined: new Map(of(subclass.model, joined).map(([field, layout]) => [field.name, layout])),
+        lists: of(subclass.model, lists).map(([, index]) => index),
       })),
       link:
         selection.link && linkProperty

@@ -1,19 +1,29 @@
 // A read as statements: one for the root rows with their to-ones, and one more for each to-many.
-import { columnsOf, type ModelInfo, type RelationField, type TableColumn } from '../../metadata/catalog';
+import { flattenColumns, type ModelInfo, type RelationField, type TableColumn } from '../../metadata/catalog';
 import { EVERY_ROW } from '../ast/condition';
-import { farSide, follow, inSql, matchSql, ownerFields, type Reach, reachOf, relatedSource, whereSql } from './where';
+import {
+  openTarget,
+  joinPath,
+  inSql,
+  matchSql,
+  ownerFields,
+  type Visibility,
+  visibilityFor,
+  openRelated,
+  whereSql,
+} from './where';
 import { afterSql, type SortColumn } from './keyset';
 import { type Layout, type PendingList, SelectList } from './row-layout';
 import { type Order, sortingSql } from '../parse/order';
 import type { Selection } from '../parse/selection';
-import { type Window, windowShape } from '../parse/limits';
+import { type Window, windowCacheKey } from '../parse/limits';
 import { Source, SqlWriter } from './from';
 import type { Slot, Sql } from '../ast/parameters';
 
 /** The rows that a call is about. */
 export interface RowSet extends Window {
   readonly model: ModelInfo;
-  readonly reach: Reach;
+  readonly visibility: Visibility;
   /** Whether soft-deleted rows count in relations. */
   readonly withDeleted: boolean;
   /** Keeps to the rows that one owner's relation leads to. */
@@ -52,14 +62,14 @@ export interface ListPlan extends ReadPlan {
   readonly groupedBy: 'value' | 'place';
 }
 
-export function rowSetShape(rows: RowSet): string {
+export function rowSetCacheKey(rows: RowSet): string {
   const owner = rows.owner ? `${rows.owner.field.model.id}.${rows.owner.field.name} ${rows.owner.slots[0]}` : '';
-  return `${rows.model.id};${rows.reach};${rows.withDeleted};${owner};${rows.lock ?? ''};${windowShape(rows)}`;
+  return `${rows.model.id};${rows.visibility};${rows.withDeleted};${owner};${rows.lock ?? ''};${windowCacheKey(rows)}`;
 }
 
-export function readShape(query: ReadQuery): string {
+export function readCacheKey(query: ReadQuery): string {
   const page = query.after?.map(String).join() ?? (query.single ? 'one' : 'all');
-  return `read ${page};${rowSetShape(query)};${query.selection.shape}`;
+  return `read ${page};${rowSetCacheKey(query)};${query.selection.cacheKey}`;
 }
 
 /** Starts a statement. `terms` are the conditions that keep it to the owner's rows. */
@@ -68,11 +78,11 @@ export function openRowSet({ model, owner, withDeleted }: RowSet): { source: Sou
   if (!owner) return { source: new Source(writer, model), terms: [] };
   const { field, slots } = owner;
   const bound = (): string[] => slots.map((slot) => writer.bind(slot));
-  const { source, match } = relatedSource(writer, field, bound());
+  const { source, match } = openRelated(writer, field, bound());
   if (!field.model.parent) return { source, terms: [match] };
   // The key may be that of a row which the subclass or the proxy does not see.
   const own = new Source(writer, field.model);
-  const where = whereSql(own, EVERY_ROW, 'deleted too', [matchSql(own, columnsOf(ownerFields(field)), bound())]);
+  const where = whereSql(own, EVERY_ROW, 'with deleted', [matchSql(own, flattenColumns(ownerFields(field)), bound())]);
   return { source, terms: [match, `EXISTS (SELECT FROM ${own.from()}${where})`] };
 }
 
@@ -80,11 +90,11 @@ export function planRead(query: ReadQuery): RootPlan {
   const { source, terms } = openRowSet(query);
   const { writer } = source;
   const select = new SelectList();
-  const layout = select.layout(source, query.selection, linkPropertyOf(query.owner?.field));
+  const layout = select.layout(source, query.selection, findLinkProperty(query.owner?.field));
   const sorted = sortColumns(source, query.order);
   const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
   if (query.after?.length) terms.push(afterSql(writer, sorted, query.after));
-  const tail = `${whereSql(source, query.where, query.reach, terms)}${orderSql(sorted)}${limitSql(writer, query, query.single)}`;
+  const tail = `${whereSql(source, query.where, query.visibility, terms)}${orderSql(sorted)}${limitSql(writer, query, query.single)}`;
   return {
     sql: writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock),
     layout,
@@ -97,7 +107,7 @@ export function planRead(query: ReadQuery): RootPlan {
 /** Gives one row with the count, or at most one row if any exists. */
 export function planCount(rows: RowSet, existence: boolean): Sql {
   const { source, terms } = openRowSet(rows);
-  const where = whereSql(source, rows.where, rows.reach, terms);
+  const where = whereSql(source, rows.where, rows.visibility, terms);
   const body = `FROM ${source.from()}${where}${existence ? ' LIMIT 1' : ''}${lockSql(source, rows)}`;
   const count = rows.lock ? `SELECT count(*) FROM (SELECT ${body}) locked` : `SELECT count(*) ${body}`;
   return source.writer.finish(existence ? `SELECT 1 ${body}` : count, !rows.lock);
@@ -106,21 +116,21 @@ export function planCount(rows: RowSet, existence: boolean): Sql {
 /** Locks rows that are chosen by columns in the tables of subclasses. Null if the condition reads none of those. */
 export function planSubclassLock(rows: RowSet): Sql | null {
   const { source, terms } = openRowSet(rows);
-  whereSql(source, rows.where, rows.reach, terms);
+  whereSql(source, rows.where, rows.visibility, terms);
   return source.readsSubclassTables ? planCount(rows, false) : null;
 }
 
 function planList({ field, selection, window, owner }: PendingList, withDeleted: boolean): ListPlan {
   const writer = new ListWriter(field.target, withDeleted, owner.length);
-  const { source, holder, columns } = farSide(writer, field);
+  const { source, holder, columns } = openTarget(writer, field);
   const { where, order, take, skip } = window!;
-  const byValue = take === undefined && skip === undefined && columns.length === 1 && hasOneSpelling(columns[0]);
+  const byValue = take === undefined && skip === undefined && columns.length === 1 && hasCanonicalText(columns[0]);
   const owners = byValue ? undefined : writer.unnest('owners', columns, writer.ownerSlots);
   const select = new SelectList();
   select.position(owners ? 'owners.n' : holder.column(columns[0]));
-  const layout = select.layout(source, selection, linkPropertyOf(field));
+  const layout = select.layout(source, selection, findLinkProperty(field));
   const match = owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots);
-  const tail = `${whereSql(source, where, reachOf(withDeleted), [match])}${orderSql(sortColumns(source, order))}`;
+  const tail = `${whereSql(source, where, visibilityFor(withDeleted), [match])}${orderSql(sortColumns(source, order))}`;
   const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}${limitSql(writer, window!)}`;
   return {
     sql: writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true),
@@ -147,18 +157,18 @@ class ListWriter extends SqlWriter {
 }
 
 /** Equal values of other types can differ in text, such as 1.0 and 1.00, or citext in two cases. */
-function hasOneSpelling({ type }: TableColumn): boolean {
+function hasCanonicalText({ type }: TableColumn): boolean {
   return /^(smallint|integer|bigint|uuid|text|varchar|date)$/.test(type.cast);
 }
 
-function linkPropertyOf(field: RelationField | undefined): string | undefined {
+function findLinkProperty(field: RelationField | undefined): string | undefined {
   return field?.kind === 'many-to-many' ? field.linkProperty : undefined;
 }
 
 function sortColumns(source: Source, order: Order | undefined): SortColumn[] {
   return (order?.terms ?? []).flatMap(({ steps, field, descending, nullsFirst }) =>
     field.columns.map((column) => ({
-      sql: follow(source, steps).column(column),
+      sql: joinPath(source, steps).column(column),
       nullable: field.nullable || steps.some((step) => step !== 'link'),
       descending,
       nullsFirst,

@@ -1,7 +1,7 @@
 // Updates and deletes. One statement each, however many tables hold a row.
-import { columnsOf, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
-import { kindSql, matchSql, whereSql } from './where';
-import { openRowSet, type RowSet, rowSetShape } from './select';
+import { flattenColumns, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
+import { subclassSql, matchSql, whereSql } from './where';
+import { openRowSet, type RowSet, rowSetCacheKey } from './select';
 import type { Source } from './from';
 import type { Slot, Sql } from '../ast/parameters';
 
@@ -26,19 +26,19 @@ export interface UpdateQuery extends RowSet {
   readonly keepVersion?: boolean;
 }
 
-export function updateShape(query: UpdateQuery): string {
-  let shape = `update ${rowSetShape(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
+export function updateCacheKey(query: UpdateQuery): string {
+  let cacheKey = `update ${rowSetCacheKey(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
   for (const { column, slot, add, unlessNull, only } of query.assignments)
-    shape += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''} ${slot},`;
-  for (const field of query.returning) shape += `;${field.name}`;
-  return shape;
+    cacheKey += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''} ${slot},`;
+  for (const field of query.returning) cacheKey += `;${field.name}`;
+  return cacheKey;
 }
 
 export function planUpdate(query: UpdateQuery): Sql {
   const { model, assignments, each } = query;
   const { source, terms } = openRowSet(query);
   const { writer } = source;
-  const picking = columnsOf(each?.fields ?? []);
+  const picking = flattenColumns(each?.fields ?? []);
   const lists =
     each &&
     writer.unnest(
@@ -48,7 +48,7 @@ export function planUpdate(query: UpdateQuery): Sql {
     );
   if (lists) terms.push(matchSql(source, picking, lists.values));
   const values = lists?.values.slice(picking.length) ?? assignments.map(({ slot }) => writer.bind(slot));
-  const where = whereSql(source, query.where, query.reach, terms);
+  const where = whereSql(source, query.where, query.visibility, terms);
 
   const [root] = model.tables;
   const sets = new Map<Table, Map<TableColumn, string>>();
@@ -62,13 +62,13 @@ export function planUpdate(query: UpdateQuery): Sql {
     const value = (stored: string): string =>
       add ? `${stored} + ${values[index]}` : unlessNull ? `coalesce(${values[index]}, ${stored})` : values[index];
     assign(column, (stored) =>
-      shared ? `CASE WHEN ${kindSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
+      shared ? `CASE WHEN ${subclassSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
     );
   });
   if (model.version && !query.keepVersion) assign(model.version.column, (stored) => `${stored} + 1`);
   const updateSql = (table: Table): string =>
     `UPDATE ${table.sql} ${source.alias} SET ${[...sets.get(table)!].map(([column, value]) => `${column.sql} = ${value}`).join(', ')}`;
-  const returned = columnsOf(query.returning);
+  const returned = flattenColumns(query.returning);
   const place = lists ? ['v.n'] : [];
 
   if (source.isOneTable && sets.size === 1 && sets.has(root)) {
@@ -104,7 +104,7 @@ export function planUpdate(query: UpdateQuery): Sql {
 /** Deletes from the root's table. The rows in the tables of subclasses follow by their foreign keys. */
 export function planDelete(rows: RowSet): Sql {
   const { source, terms } = openRowSet(rows);
-  const where = whereSql(source, rows.where, rows.reach, terms);
+  const where = whereSql(source, rows.where, rows.visibility, terms);
   return source.writer.finish(
     source.isOneTable ? `DELETE FROM ${source.from()}${where}` : deleteByKey(source, where),
     false,

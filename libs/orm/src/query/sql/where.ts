@@ -1,6 +1,6 @@
 // Conditions, and the joins of relations, as SQL.
 import {
-  columnsOf,
+  flattenColumns,
   type ModelInfo,
   type RelationField,
   type StoredField,
@@ -8,15 +8,15 @@ import {
 } from '../../metadata/catalog';
 import { quoteLiteral } from '../../util/strings';
 import { COLUMN, type Condition, EVERY_ROW } from '../ast/condition';
-import type { Step } from '../parse/order';
+import type { JoinStep } from '../parse/order';
 import { parseWhere } from '../parse/where';
 import { Source, type SqlWriter } from './from';
-import { Constants, type Slot } from '../ast/parameters';
+import { ConstantParameters, type Slot } from '../ast/parameters';
 
 /** Which of a model's stored rows a statement reaches: `any` also passes a proxy's filter by. */
-export type Reach = 'live' | 'deleted too' | 'any';
+export type Visibility = 'live' | 'with deleted' | 'unfiltered';
 
-export const reachOf = (withDeleted: boolean): Reach => (withDeleted ? 'deleted too' : 'live');
+export const visibilityFor = (withDeleted: boolean): Visibility => (withDeleted ? 'with deleted' : 'live');
 
 function conditionSql(source: Source, condition: Condition): string {
   const { writer } = source;
@@ -51,20 +51,25 @@ function conditionSql(source: Source, condition: Condition): string {
     }
     case 'exists': {
       const { field, part } = condition;
-      const related = relatedSource(writer, field, ownerColumns(source, field));
-      const where = whereSql(related.source, part, reachOf(writer.withDeleted), [related.match]);
+      const related = openRelated(writer, field, ownerColumns(source, field));
+      const where = whereSql(related.source, part, visibilityFor(writer.withDeleted), [related.match]);
       return `EXISTS (SELECT FROM ${related.source.from()}${where})`;
     }
     case 'link':
       return conditionSql(source.link!.source, condition.part);
     case 'kind':
-      return `(${kindSql(source, condition.model)} AND ${conditionSql(source, condition.part)})`;
+      return `(${subclassSql(source, condition.model)} AND ${conditionSql(source, condition.part)})`;
   }
 }
 
 /** A WHERE clause, or nothing: the given terms, the model's own bounds, then the condition. */
-export function whereSql(source: Source, condition: Condition, reach: Reach, terms: readonly string[] = []): string {
-  const all = [...terms, ...boundsOf(source, reach)];
+export function whereSql(
+  source: Source,
+  condition: Condition,
+  visibility: Visibility,
+  terms: readonly string[] = [],
+): string {
+  const all = [...terms, ...rowFiltersSql(source, visibility)];
   if (condition !== EVERY_ROW) all.push(conditionSql(source, condition));
   return all.length === 0 ? '' : ` WHERE ${all.join(' AND ')}`;
 }
@@ -82,7 +87,7 @@ export function inSql(source: Source, columns: readonly TableColumn[], slots: re
 }
 
 /** Without a source it is spelt as in the predicate of an index. */
-export function kindSql(source: Source | undefined, model: ModelInfo): string {
+export function subclassSql(source: Source | undefined, model: ModelInfo): string {
   const { column } = model.discriminator!;
   const values = model.kinds.map((kind) => quoteLiteral(kind.discriminatorValue!)).sort();
   return `${source?.column(column) ?? column.sql} IN (${values.join(', ')})`;
@@ -93,16 +98,16 @@ export function storedModel(model: ModelInfo): ModelInfo {
   return model.proxy ? storedModel(model.parent!) : model;
 }
 
-function boundsOf(source: Source, reach: Reach): string[] {
+function rowFiltersSql(source: Source, visibility: Visibility): string[] {
   const { model, link, writer } = source;
-  const bounds = link ? boundsOf(link.source, reachOf(writer.withDeleted)) : [];
+  const filters = link ? rowFiltersSql(link.source, visibilityFor(writer.withDeleted)) : [];
   const stored = storedModel(model);
-  if (stored.parent) bounds.push(kindSql(source, stored));
-  if (model.softDelete && reach === 'live') bounds.push(`${source.column(model.softDelete.column)} IS NULL`);
-  for (const filter of reach === 'any' ? [] : model.filters) {
-    bounds.push(conditionSql(source, parseWhere({ model }, filter, new Constants())));
+  if (stored.parent) filters.push(subclassSql(source, stored));
+  if (model.softDelete && visibility === 'live') filters.push(`${source.column(model.softDelete.column)} IS NULL`);
+  for (const filter of visibility === 'unfiltered' ? [] : model.filters) {
+    filters.push(conditionSql(source, parseWhere({ model }, filter, new ConstantParameters())));
   }
-  return bounds;
+  return filters;
 }
 
 /** The owner's fields whose values lead to the related rows. */
@@ -112,31 +117,31 @@ export function ownerFields(field: RelationField): readonly StoredField[] {
 }
 
 function ownerColumns(owner: Source, field: RelationField): string[] {
-  return columnsOf(ownerFields(field)).map((column) => owner.column(column));
+  return flattenColumns(ownerFields(field)).map((column) => owner.column(column));
 }
 
 /** The rows at the other end of a relation, and the columns there that hold the owner's values. */
-export function farSide(
+export function openTarget(
   writer: SqlWriter,
   field: RelationField,
 ): { source: Source; holder: Source; columns: readonly TableColumn[] } {
   const source = new Source(writer, field.target);
-  if (field.kind === 'to-one') return { source, holder: source, columns: columnsOf(field.references) };
+  if (field.kind === 'to-one') return { source, holder: source, columns: flattenColumns(field.references) };
   if (field.kind === 'reverse') return { source, holder: source, columns: field.inverse.columns };
   const holder = new Source(writer, field.link);
   source.link = {
     source: holder,
-    on: matchSql(source, columnsOf(field.far.references), ownerColumns(holder, field.far)),
+    on: matchSql(source, flattenColumns(field.far.references), ownerColumns(holder, field.far)),
   };
   return { source, holder, columns: field.near.columns };
 }
 
-export function relatedSource(
+export function openRelated(
   writer: SqlWriter,
   field: RelationField,
   owner: readonly string[],
 ): { source: Source; match: string } {
-  const { source, holder, columns } = farSide(writer, field);
+  const { source, holder, columns } = openTarget(writer, field);
   return { source, match: matchSql(holder, columns, owner) };
 }
 
@@ -144,10 +149,10 @@ export function relatedSource(
 export function joinToOne(owner: Source, field: RelationField): Source {
   let join = owner.joins.get(field);
   if (!join) {
-    const { source, match } = relatedSource(owner.writer, field, ownerColumns(owner, field));
-    const terms = [match, ...boundsOf(source, reachOf(owner.writer.withDeleted))];
+    const { source, match } = openRelated(owner.writer, field, ownerColumns(owner, field));
+    const terms = [match, ...rowFiltersSql(source, visibilityFor(owner.writer.withDeleted))];
     if (field.kind === 'reverse' && owner.writer.withDeleted && field.target.softDelete)
-      terms.push(latestSql(owner, field, source));
+      terms.push(latestTargetSql(owner, field, source));
     join = { source, on: terms.join(' AND ') };
     owner.joins.set(field, join);
   }
@@ -155,17 +160,17 @@ export function joinToOne(owner: Source, field: RelationField): Source {
 }
 
 /** A one-to-one is unique among live rows only. Of several, this takes the live one, else the last deleted. */
-function latestSql(owner: Source, field: RelationField, joined: Source): string {
+function latestTargetSql(owner: Source, field: RelationField, joined: Source): string {
   const { key, softDelete } = field.target;
-  const { source, match } = relatedSource(owner.writer, field, ownerColumns(owner, field));
+  const { source, match } = openRelated(owner.writer, field, ownerColumns(owner, field));
   const keyOf = (of: Source): string =>
-    columnsOf(key)
+    flattenColumns(key)
       .map((column) => of.column(column))
       .join(', ');
-  const tail = `${whereSql(source, EVERY_ROW, 'deleted too', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${keyOf(source)}`;
+  const tail = `${whereSql(source, EVERY_ROW, 'with deleted', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${keyOf(source)}`;
   return `(${keyOf(joined)}) = (SELECT ${keyOf(source)} FROM ${source.from()}${tail} LIMIT 1)`;
 }
 
-export function follow(source: Source, steps: readonly Step[]): Source {
+export function joinPath(source: Source, steps: readonly JoinStep[]): Source {
   return steps.reduce((from, step) => (step === 'link' ? from.link!.source : joinToOne(from, step)), source);
 }

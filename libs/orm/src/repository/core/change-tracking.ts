@@ -56,7 +56,7 @@ export class Tracked extends Carrier {
     tracked.#lists = lists;
   }
 
-  static remember(this: void, instance: object, name: string, members: readonly Instance[]): void {
+  static setLoadedList(this: void, instance: object, name: string, members: readonly Instance[]): void {
     if (#row in instance) instance.#lists = new Lists(name, members, instance.#lists);
   }
 
@@ -101,14 +101,14 @@ export function mergeSnapshot(instance: Instance, newer: Snapshot, names: readon
   Tracked.set(instance, { row, layout: { model, at } });
   for (const name of older?.lists || newer.lists ? newer.layout.model.fields.keys() : []) {
     const members = loadedList(names.includes(name) ? newer : older, name);
-    if (members) Tracked.remember(instance, name, members);
+    if (members) Tracked.setLoadedList(instance, name, members);
   }
 }
 
 const blanks = new WeakMap<object, new () => Instance>();
 
 /** Makes empty instances without running the class's constructor, so that an unread field is truly absent. */
-export function blankOf({ class: type }: ModelInfo): new () => Instance {
+export function getBlankConstructor({ class: type }: ModelInfo): new () => Instance {
   let blank = blanks.get(type);
   if (!blank) {
     blank = function () {} as unknown as new () => Instance;
@@ -118,23 +118,23 @@ export function blankOf({ class: type }: ModelInfo): new () => Instance {
   return blank;
 }
 
-export function hide(instance: object, name: string, value: unknown): void {
+export function defineHidden(instance: object, name: string, value: unknown): void {
   Object.defineProperty(instance, name, { value, enumerable: false, writable: true, configurable: true });
 }
 
-export function isHidden(field: Field): boolean {
+export function isHiddenColumn(field: Field): boolean {
   return field.kind === 'column' && field.hidden;
 }
 
 /** Sets a field. A hidden one is not enumerable, so that spreading and logging leave it out. */
-export function put(instance: Instance, field: Field, value: unknown): void {
-  if (isHidden(field)) hide(instance, field.name, value);
+export function setField(instance: Instance, field: Field, value: unknown): void {
+  if (isHiddenColumn(field)) defineHidden(instance, field.name, value);
   else instance[field.name] = value;
 }
 
 /** Gives fields their earlier values, and removes those that had none. */
-export function putBack(instance: Instance, fields: readonly Field[], values: readonly unknown[]): void {
+export function restoreFields(instance: Instance, fields: readonly Field[], params: readonly unknown[]): void {
   fields.forEach((field, at) =>
-    values[at] === undefined ? delete instance[field.name] : put(instance, field, values[at]),
+    params[at] === undefined ? delete instance[field.name] : setField(instance, field, params[at]),
   );
 }

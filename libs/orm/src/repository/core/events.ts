@@ -88,7 +88,7 @@ export class Events {
   }
 
   /** Whether anything hears one of the events for a row of exactly this model. */
-  hears(model: ModelInfo, first: ModelEventName, second: ModelEventName = first): boolean {
+  hasListeners(model: ModelInfo, first: ModelEventName, second: ModelEventName = first): boolean {
     if (model.hooks[first as HookEvent]?.length || model.hooks[second as HookEvent]?.length) return true;
     return this.subscriptions.some(
       (one) => (one.event === first || one.event === second) && model.lineage.includes(one.model),

@@ -2,30 +2,33 @@
 // which the engine makes several times faster than a loop over fields. Only names from the Catalog are embedded.
 import type { Row } from '../../connection/contract';
 import { ModelError } from '../../errors';
-import { flatLayout, type KindLayout, type Layout } from '../../query/sql/row-layout';
+import { flatLayout, type ClassLayout, type Layout } from '../../query/sql/row-layout';
 import { type Field, isStored, type ModelInfo, type ToOneField } from '../../metadata/catalog';
 import type { Runtime } from './runtime';
-import { blankOf, hide, type Instance, Tracked } from './change-tracking';
+import { getBlankConstructor, defineHidden, type Instance, Tracked } from './change-tracking';
 
 /** For each to-many of the statement, the instances that wait for it, and their rows. */
-export type Waiting = { readonly instances: Instance[]; readonly rows: Row[] }[];
+export type PendingOwners = { readonly instances: Instance[]; readonly rows: Row[] }[];
 
-export type RowReader = (row: Row, waiting?: Waiting) => Instance;
+export type Hydrator = (row: Row, pending?: PendingOwners) => Instance;
 
-const readers = new WeakMap<Layout | KindLayout, RowReader>();
+const hydrators = new WeakMap<Layout | ClassLayout, Hydrator>();
 
-export function readerOf(runtime: Runtime, layout: Layout | KindLayout): RowReader {
-  let reader = readers.get(layout);
-  if (!reader) {
-    const program = new Program(runtime);
-    readers.set(layout, (reader = program.compile('kinds' in layout ? program.layout(layout) : program.kind(layout))));
+export function getHydrator(runtime: Runtime, layout: Layout | ClassLayout): Hydrator {
+  let hydrator = hydrators.get(layout);
+  if (!hydrator) {
+    const program = new HydratorCompiler(runtime);
+    hydrators.set(
+      layout,
+      (hydrator = program.compile('subclasses' in layout ? program.layout(layout) : program.subclass(layout))),
+    );
   }
-  return reader;
+  return hydrator;
 }
 
-function unknownKind(model: ModelInfo, value: string | null): never {
+function throwUnknownDiscriminator(model: ModelInfo, value: string | null): never {
   const { name } = model.discriminator!;
-  const known = model.kinds.map((kind) => kind.discriminatorValue).join(', ');
+  const known = model.kinds.map((subclass) => subclass.discriminatorValue).join(', ');
   throw new ModelError(
     `A row of ${model.name} has the ${name} ${JSON.stringify(value)}, which no model has (${known}). List that subclass in models, or correct the row.`,
     { model: model.name, field: name },
@@ -34,33 +37,33 @@ function unknownKind(model: ModelInfo, value: string | null): never {
 
 const quote = (text: string): string => JSON.stringify(text);
 
-class Program {
+class HydratorCompiler {
   private readonly constants: unknown[] = [];
   private readonly functions: string[] = [];
 
   constructor(private readonly runtime: Runtime) {}
 
-  compile(entry: string): RowReader {
+  compile(entry: string): Hydrator {
     const names = this.constants.map((_, index) => `c${index}`);
     const body = `'use strict';\nconst [${names.join()}] = constants;\n${this.functions.join('\n')}\nreturn ${entry};`;
     // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see the top of this file
-    return (new Function('constants', body) as (constants: unknown[]) => RowReader)(this.constants);
+    return (new Function('constants', body) as (constants: unknown[]) => Hydrator)(this.constants);
   }
 
   /** Each of these methods gives the name of a function `(row, waiting) => instance`. */
-  layout({ model, kinds, discriminator, link }: Layout): string {
-    const readers = kinds.map((kind) => this.kind(kind, link));
-    if (discriminator === undefined) return readers[0];
-    const cases = kinds.map(
-      (kind, at) => `case ${quote(kind.model.discriminatorValue!)}: return ${readers[at]}(row, waiting);`,
+  layout({ model, subclasses, discriminator, link }: Layout): string {
+    const hydrators = subclasses.map((subclass) => this.subclass(subclass, link));
+    if (discriminator === undefined) return hydrators[0];
+    const cases = subclasses.map(
+      (subclass, at) => `case ${quote(subclass.model.discriminatorValue!)}: return ${hydrators[at]}(row, waiting);`,
     );
-    const refuse = `${this.constant(unknownKind)}(${this.constant(model)}, row[${discriminator}]);`;
+    const refuse = `${this.constant(throwUnknownDiscriminator)}(${this.constant(model)}, row[${discriminator}]);`;
     return this.define([`switch (row[${discriminator}]) {`, ...cases, '}', refuse]);
   }
 
-  kind(layout: KindLayout, link?: Layout['link']): string {
+  subclass(layout: ClassLayout, link?: Layout['link']): string {
     const lines = [
-      `const instance = new ${this.constant(blankOf(layout.model))}();`,
+      `const instance = new ${this.constant(getBlankConstructor(layout.model))}();`,
       `new ${this.constant(Tracked)}(instance, row, ${this.constant(layout)});`,
     ];
     for (const field of layout.model.fields.values()) lines.push(...this.field(layout, field));
@@ -70,11 +73,11 @@ class Program {
     return this.define([...lines, 'return instance;']);
   }
 
-  private field(layout: KindLayout, field: Field): string[] {
+  private field(layout: ClassLayout, field: Field): string[] {
     const name = quote(field.name);
     const joined = layout.joined.get(field.name);
     if (joined) {
-      const remember = (list: string): string => `${this.constant(Tracked.remember)}(instance, ${name}, ${list});`;
+      const remember = (list: string): string => `${this.constant(Tracked.setLoadedList)}(instance, ${name}, ${list});`;
       const read = `instance[${name}] = row[${joined.presence}] === null ? null : ${this.layout(joined)}(row, waiting);`;
       if (field.kind !== 'to-one') return [read, remember(`instance[${name}] ? [instance[${name}]] : []`)];
       // A target that is soft-deleted or filtered out reads as null, which `save` must not take for a change.
@@ -89,12 +92,14 @@ class Program {
     const decode = this.runtime.decoder(field);
     const text = `row[${positions[0]}]`;
     const value = decode ? `${text} === null ? null : ${this.constant(decode)}(${text})` : text;
-    return [field.hidden ? `${this.constant(hide)}(instance, ${name}, ${value});` : `instance[${name}] = ${value};`];
+    return [
+      field.hidden ? `${this.constant(defineHidden)}(instance, ${name}, ${value});` : `instance[${name}] = ${value};`,
+    ];
   }
 
   private reference({ target, references }: ToOneField, positions: readonly number[]): string {
     const absent = positions.map((position) => `row[${position}] === null`).join(' || ');
-    return `${absent} ? null : ${this.kind(flatLayout(target, references, positions))}(row)`;
+    return `${absent} ? null : ${this.subclass(flatLayout(target, references, positions))}(row)`;
   }
 
   private constant(value: unknown): string {

@@ -1,6 +1,6 @@
 import type { Connection, Result } from '../../connection/contract';
 import { PlanCache } from '../../query/sql/plan-cache';
-import { bindValues, type Sql, type Text } from '../../query/ast/parameters';
+import { bindParameters, type Sql, type Text } from '../../query/ast/parameters';
 import type { Catalog, ColumnField, ModelInfo } from '../../metadata/catalog';
 import type { Keyring } from './keyring';
 import { Events } from './events';
@@ -17,7 +17,7 @@ export class Runtime {
   ) {}
 
   run(sql: Sql, texts: readonly Text[]): Promise<Result> {
-    return this.connection.run(sql, bindValues(sql, texts));
+    return this.connection.run(sql, bindParameters(sql, texts));
   }
 
   /** In a transaction or savepoint only when `needed`: one statement is atomic by itself. */

@@ -3,21 +3,21 @@ import { getMetadataStorage, validate, type ValidationError } from 'class-valida
 import type { ValidationIssue } from '../../errors';
 import type { Class } from '../../model/markers';
 import type { ModelInfo } from '../../metadata/catalog';
-import { userValidatorsOf } from '../../scanner/decorated';
+import { getUserValidators } from '../../scanner/decorated';
 import type { Instance } from '../core/change-tracking';
 
-const carriers = new WeakMap<ModelInfo, Map<string, Class>>();
+const ruleClasses = new WeakMap<ModelInfo, Map<string, Class>>();
 
 /**
  * For each validated field, a class that has its rules alone. class-validator would resolve inheritance otherwise than
  * the scanner does, and would run the rules of fields that are not written.
  */
-function carriersOf(model: ModelInfo): Map<string, Class> {
-  let byField = carriers.get(model);
+function getRuleClasses(model: ModelInfo): Map<string, Class> {
+  let byField = ruleClasses.get(model);
   if (byField) return byField;
-  carriers.set(model, (byField = new Map<string, Class>()));
+  ruleClasses.set(model, (byField = new Map<string, Class>()));
   for (const field of model.stored) {
-    const rules = field.kind === 'column' ? userValidatorsOf(field) : [];
+    const rules = field.kind === 'column' ? getUserValidators(field) : [];
     if (rules.length === 0) continue;
     const target = Object.defineProperty(class {}, 'name', { value: model.name });
     for (const rule of rules) getMetadataStorage().addValidationMetadata({ ...rule, target });
@@ -27,28 +27,28 @@ function carriersOf(model: ModelInfo): Map<string, Class> {
 }
 
 export function hasUserValidators(model: ModelInfo): boolean {
-  return carriersOf(model).size > 0;
+  return getRuleClasses(model).size > 0;
 }
 
 /** Checks the fields that `isWritten` accepts. Null and absence are the column's to judge. */
-export async function runUserValidators(
+export async function validateWithDecorators(
   model: ModelInfo,
   instance: Instance,
   prefix: string,
   isWritten: (name: string) => boolean,
 ): Promise<ValidationIssue[]> {
   const issues: ValidationIssue[] = [];
-  for (const [name, carrier] of carriersOf(model)) {
+  for (const [name, ruleClass] of getRuleClasses(model)) {
     if (!isWritten(name) || instance[name] === undefined || instance[name] === null) continue;
-    const view = Object.create(instance, { constructor: { value: carrier } }) as object;
-    issues.push(...issuesOf(await validate(view, { forbidUnknownValues: false }), prefix));
+    const view = Object.create(instance, { constructor: { value: ruleClass } }) as object;
+    issues.push(...toIssues(await validate(view, { forbidUnknownValues: false }), prefix));
   }
   return issues;
 }
 
-function issuesOf(errors: readonly ValidationError[], prefix: string): ValidationIssue[] {
+function toIssues(errors: readonly ValidationError[], prefix: string): ValidationIssue[] {
   return errors.flatMap(({ property, constraints = {}, children = [] }) => [
     ...Object.values(constraints).map((message) => ({ path: prefix + property, message: prefix + message })),
-    ...issuesOf(children, `${prefix}${property}.`),
+    ...toIssues(children, `${prefix}${property}.`),
   ]);
 }

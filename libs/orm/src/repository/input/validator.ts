@@ -3,29 +3,29 @@ import { ForeignKeyViolationError, ValidationError, type ValidationIssue } from 
 import { Invalid } from '../../model/value-type';
 import { oneOf } from '../../query/ast/condition';
 import { storedModel } from '../../query/sql/where';
-import { keyIdentity, readKey } from '../../query/parse/keys';
+import { keyIdentity, tryParseKey } from '../../query/parse/keys';
 import { Operator } from '../../query/operators';
-import { planCount, rowSetShape } from '../../query/sql/select';
-import { type Text, Values } from '../../query/ast/parameters';
+import { planCount, rowSetCacheKey } from '../../query/sql/select';
+import { type Text, Parameters } from '../../query/ast/parameters';
 import type { ModelInfo, StoredField, ToOneField } from '../../metadata/catalog';
 import { rowSet } from '../read/options';
 import type { Runtime } from '../core/runtime';
 import type { Instance } from '../core/change-tracking';
-import { runUserValidators } from './class-validator';
+import { validateWithDecorators } from './class-validator';
 
 // A bulk call with one fault in every row must not make a message of megabytes.
 const MAX_ISSUES = 100;
 
 /** A row that the same call inserts, which others may point to by its key. */
-interface Coming {
+interface PendingRow {
   readonly model: ModelInfo;
   readonly instance: Instance;
 }
 
-export class Issues {
+export class Validator {
   private readonly list: ValidationIssue[] = [];
   /** Keys whose row must be of the relation's kind, which the foreign key cannot see to. */
-  private kindChecks?: Map<ToOneField, Map<string, string[]>>;
+  private subclassChecks?: Map<ToOneField, Map<string, string[]>>;
 
   constructor(
     private readonly runtime: Runtime,
@@ -38,7 +38,7 @@ export class Issues {
   }
 
   /** A field's value as one text per column, or undefined if it does not fit. */
-  texts(field: StoredField, value: unknown, prefix: string): Text[] | undefined {
+  encode(field: StoredField, value: unknown, prefix: string): Text[] | undefined {
     if (value === null)
       return field.nullable ? field.columns.map(() => null) : this.add(prefix + field.name, 'must not be null');
     if (value instanceof Operator) return this.add(prefix + field.name, `must be a value, not ${value.kind}(…)`);
@@ -50,21 +50,22 @@ export class Issues {
   }
 
   private reference(field: ToOneField, value: unknown, path: string): Text[] | undefined {
-    const texts = readKey(field.references, value);
-    if (!texts)
+    const encode = tryParseKey(field.references, value);
+    if (!encode)
       return this.add(path, `must hold the ${field.references.map((one) => one.name).join(' and ')} of a stored row`);
-    if (texts instanceof Invalid) return this.add(path, texts.message);
+    if (encode instanceof Invalid) return this.add(path, encode.message);
     const target = storedModel(field.target);
     if (target.tables.at(-1)!.owner !== target || (target.parent && !field.references[0].primaryKey)) {
       const keys =
-        (this.kindChecks ??= new Map<ToOneField, Map<string, string[]>>()).get(field) ?? new Map<string, string[]>();
-      this.kindChecks.set(field, keys.set(keyIdentity(texts), texts));
+        (this.subclassChecks ??= new Map<ToOneField, Map<string, string[]>>()).get(field) ??
+        new Map<string, string[]>();
+      this.subclassChecks.set(field, keys.set(keyIdentity(encode), encode));
     }
-    return texts;
+    return encode;
   }
 
   /** The user's own validators, on fields that have passed their column's rules. */
-  async addUserIssues(
+  async runUserValidators(
     model: ModelInfo,
     instance: Instance,
     prefix: string,
@@ -72,7 +73,8 @@ export class Issues {
   ): Promise<void> {
     const isWritten = (name: string): boolean =>
       (written?.includes(name) ?? true) && !this.list.some((issue) => issue.path === prefix + name);
-    if (this.list.length < MAX_ISSUES) this.list.push(...(await runUserValidators(model, instance, prefix, isWritten)));
+    if (this.list.length < MAX_ISSUES)
+      this.list.push(...(await validateWithDecorators(model, instance, prefix, isWritten)));
   }
 
   throwIfAny(): void {
@@ -80,23 +82,26 @@ export class Issues {
   }
 
   /** Throws the issues, and then asks the database what only it knows. A promise only when there is something to ask. */
-  settle(coming: readonly Coming[] = []): Promise<void> | undefined {
+  finish(pending: readonly PendingRow[] = []): Promise<void> | undefined {
     this.throwIfAny();
-    return this.kindChecks && this.checkKinds(this.kindChecks, coming);
+    return this.subclassChecks && this.checkSubclasses(this.subclassChecks, pending);
   }
 
   /** A row never changes its kind, so no lock is needed. */
-  private async checkKinds(checks: Map<ToOneField, Map<string, string[]>>, coming: readonly Coming[]): Promise<void> {
+  private async checkSubclasses(
+    checks: Map<ToOneField, Map<string, string[]>>,
+    pending: readonly PendingRow[],
+  ): Promise<void> {
     const { runtime } = this;
     for (const [{ model, name, target, references }, keys] of checks) {
-      for (const row of coming) {
-        const key = storedModel(target).kinds.includes(storedModel(row.model)) && readKey(references, row.instance);
+      for (const row of pending) {
+        const key = storedModel(target).kinds.includes(storedModel(row.model)) && tryParseKey(references, row.instance);
         if (Array.isArray(key)) keys.delete(keyIdentity(key));
       }
-      const values = new Values();
-      const rows = rowSet(target, oneOf(references, [...keys.values()], values), 'any');
-      const sql = runtime.plans.get(`count false;${rowSetShape(rows)}`, () => planCount(rows, false));
-      const found = await runtime.connection.onPrimary(() => runtime.run(sql, values.texts));
+      const params = new Parameters();
+      const rows = rowSet(target, oneOf(references, [...keys.values()], params), 'unfiltered');
+      const sql = runtime.plans.get(`count false;${rowSetCacheKey(rows)}`, () => planCount(rows, false));
+      const found = await runtime.connection.onPrimary(() => runtime.run(sql, params.texts));
       if (Number(found.rows[0][0]) === keys.size) continue;
       const message = `${model.name}: ${name} refers to a row that does not exist or is no ${target.name}.`;
       throw new ForeignKeyViolationError(message, { model: model.name, field: name });

@@ -6,13 +6,13 @@ import {
   planRead,
   type ReadPlan,
   type ReadQuery,
-  readShape,
+  readCacheKey,
   type RootPlan,
 } from '../../query/sql/select';
 import type { Text } from '../../query/ast/parameters';
 import { arrayLiteral } from '../../model/value-type';
 import type { Read } from './options';
-import { readerOf, type Waiting } from '../core/hydrator';
+import { getHydrator, type PendingOwners } from '../core/hydrator';
 import type { Runtime } from '../core/runtime';
 import { type Instance, Tracked } from '../core/change-tracking';
 
@@ -20,33 +20,33 @@ import { type Instance, Tracked } from '../core/change-tracking';
 // generation, where they keep whole results alive: nested reads then take twice as long.
 const NO_MEMBERS: readonly Instance[] = [];
 
-export function planOf(runtime: Runtime, query: ReadQuery): RootPlan {
-  return runtime.plans.get(readShape(query), () => planRead(query));
+export function getReadPlan(runtime: Runtime, query: ReadQuery): RootPlan {
+  return runtime.plans.get(readCacheKey(query), () => planRead(query));
 }
 
-export function onChosenServer<T>(runtime: Runtime, primary: boolean | undefined, work: () => Promise<T>): Promise<T> {
+export function routeRead<T>(runtime: Runtime, primary: boolean | undefined, work: () => Promise<T>): Promise<T> {
   return primary ? runtime.connection.onPrimary(work) : work();
 }
 
-export function fetchAll(runtime: Runtime, { query, values, primary }: Read): Promise<Instance[]> {
-  const plan = planOf(runtime, query);
-  return onChosenServer(runtime, primary, async () => {
-    if (plan.rereadAfterLock) await runtime.run(plan.sql, values.texts);
-    const { rows } = await runtime.run(plan.sql, values.texts);
-    return instancesOf(runtime, plan, rows, values.texts);
+export function fetchAll(runtime: Runtime, { query, params, primary }: Read): Promise<Instance[]> {
+  const plan = getReadPlan(runtime, query);
+  return routeRead(runtime, primary, async () => {
+    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
+    const { rows } = await runtime.run(plan.sql, params.texts);
+    return hydrateRows(runtime, plan, rows, params.texts);
   });
 }
 
 /** A promise only when there are lists to load. */
-export function instancesOf(
+export function hydrateRows(
   runtime: Runtime,
   plan: ReadPlan,
   rows: readonly Row[],
   texts: readonly Text[],
 ): Instance[] | Promise<Instance[]> {
-  const read = readerOf(runtime, plan.layout);
+  const read = getHydrator(runtime, plan.layout);
   if (plan.lists.length === 0) return rows.map((row) => read(row));
-  const waiting: Waiting = plan.lists.map(() => ({ instances: [], rows: [] }));
+  const waiting: PendingOwners = plan.lists.map(() => ({ instances: [], rows: [] }));
   const instances = rows.map((row) => read(row, waiting));
   return loadLists(runtime, plan.lists, waiting, texts).then(() => instances);
 }
@@ -54,7 +54,7 @@ export function instancesOf(
 async function loadLists(
   runtime: Runtime,
   plans: readonly ListPlan[],
-  waiting: Waiting,
+  waiting: PendingOwners,
   texts: readonly Text[],
 ): Promise<void> {
   for (const [index, plan] of plans.entries()) {
@@ -62,7 +62,7 @@ async function loadLists(
     const { groups, groupOfOwner, keys } = groupOwners(plan, owners.rows);
     if (groups.size > 0) {
       const { rows } = await runtime.run(plan.sql, [...keys.map(arrayLiteral), ...texts]);
-      const related = await instancesOf(runtime, plan, rows, texts);
+      const related = await hydrateRows(runtime, plan, rows, texts);
       const inOrder = plan.groupedBy === 'place' ? [...groups.values()] : undefined;
       for (let at = 0; at < rows.length; at++) {
         const mark = rows[at][0]!;
@@ -72,7 +72,7 @@ async function loadLists(
     const { name } = plan.field;
     owners.instances.forEach((owner, at) => {
       owner[name] = groupOfOwner[at].slice();
-      Tracked.remember(owner, name, groupOfOwner[at]);
+      Tracked.setLoadedList(owner, name, groupOfOwner[at]);
     });
   }
 }

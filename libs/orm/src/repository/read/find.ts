@@ -1,12 +1,12 @@
 // The repository's plain reads.
 import { NotFoundError } from '../../errors';
 import { reverseOrder } from '../../query/parse/order';
-import { planCount, rowSetShape } from '../../query/sql/select';
-import { checkCallOptions, invalid } from '../../query/parse/arguments';
-import { bindValues } from '../../query/ast/parameters';
+import { planCount, rowSetCacheKey } from '../../query/sql/select';
+import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
+import { bindParameters } from '../../query/ast/parameters';
 import type { ModelInfo } from '../../metadata/catalog';
-import { ownKey } from '../../query/parse/keys';
-import { fetchAll, instancesOf, onChosenServer, planOf } from './execute';
+import { parseOwnKey } from '../../query/parse/keys';
+import { fetchAll, hydrateRows, routeRead, getReadPlan } from './execute';
 import {
   FIND_OPTIONS,
   GET_OPTIONS,
@@ -21,7 +21,7 @@ import type { Instance } from '../core/change-tracking';
 
 const DEFAULT_BATCH = 1000;
 
-export function notFound(model: ModelInfo, key?: readonly (string | null)[]): NotFoundError {
+export function notFoundError(model: ModelInfo, key?: readonly (string | null)[]): NotFoundError {
   const names = model.key.map((field) => field.name).join(', ');
   const which = key ? `with ${names} ${key.join(', ').slice(0, 200)}` : 'that matches';
   return new NotFoundError(`There is no ${model.name} ${which}.`, {
@@ -39,7 +39,7 @@ export async function get(context: Context, key: unknown, options: ReadOptions =
   const { model, runtime } = context;
   checkCallOptions(model, 'get', options, GET_OPTIONS);
   const [instance] = await fetchAll(runtime, parseGet(context, key, options));
-  if (!instance) throw notFound(model, ownKey(model, key));
+  if (!instance) throw notFoundError(model, parseOwnKey(model, key));
   return instance;
 }
 
@@ -54,7 +54,7 @@ export async function findOne(context: Context, call: string, options: ReadOptio
 
 export async function findOneOrFail(context: Context, options?: ReadOptions): Promise<Instance> {
   const instance = await findOne(context, 'findOneOrFail', options);
-  if (!instance) throw notFound(context.model);
+  if (!instance) throw notFoundError(context.model);
   return instance;
 }
 
@@ -76,9 +76,9 @@ export async function exists(context: Context, options: ReadOptions = {}): Promi
 }
 
 /** Counts all matching rows, so the options of a `find` give the total behind its `take` and `skip`. */
-async function countRows(runtime: Runtime, { query, values, primary }: Read, existence: boolean): Promise<number> {
-  const sql = runtime.plans.get(`count ${existence};${rowSetShape(query)}`, () => planCount(query, existence));
-  const { rows } = await onChosenServer(runtime, primary, () => runtime.run(sql, values.texts));
+async function countRows(runtime: Runtime, { query, params, primary }: Read, existence: boolean): Promise<number> {
+  const sql = runtime.plans.get(`count ${existence};${rowSetCacheKey(query)}`, () => planCount(query, existence));
+  const { rows } = await routeRead(runtime, primary, () => runtime.run(sql, params.texts));
   return Number(rows[0]?.[0] ?? 0);
 }
 
@@ -90,13 +90,16 @@ export async function* stream(
   checkCallOptions(model, 'stream', options, [...FIND_OPTIONS, 'batchSize']);
   const { batchSize = DEFAULT_BATCH } = options;
   if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
-    invalid(model, 'batchSize', 'must be a whole number, 1 or more');
+    throwValidationError(model, 'batchSize', 'must be a whole number, 1 or more');
   }
-  const { query, values, primary } = parseRead(context, options);
-  const plan = planOf(runtime, query);
+  const { query, params, primary } = parseRead(context, options);
+  const plan = getReadPlan(runtime, query);
   const statement = primary ? { ...plan.sql, readOnly: false } : plan.sql;
-  const batches = runtime.connection.cursor(statement, bindValues(plan.sql, values.texts), batchSize, async (rows) =>
-    instancesOf(runtime, plan, rows, values.texts),
+  const batches = runtime.connection.cursor(
+    statement,
+    bindParameters(plan.sql, params.texts),
+    batchSize,
+    async (rows) => hydrateRows(runtime, plan, rows, params.texts),
   );
   for await (const batch of batches) for (const instance of batch) yield instance;
 }

@@ -1,33 +1,39 @@
 // Reads more of rows that the program already holds.
 import { oneOf } from '../../query/ast/condition';
-import { keyIdentity, ownKey } from '../../query/parse/keys';
+import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
 import type { Selection } from '../../query/parse/selection';
-import { checkCallOptions, describe, flag, isPlainData, refuse } from '../../query/parse/arguments';
-import { Values } from '../../query/ast/parameters';
+import {
+  checkCallOptions,
+  describeValue,
+  parseFlag,
+  isPlainObject,
+  throwQueryError,
+} from '../../query/parse/arguments';
+import { Parameters } from '../../query/ast/parameters';
 import type { ModelInfo } from '../../metadata/catalog';
 import { fetchAll } from './execute';
-import { modelOf } from '../input/normalize';
-import { rowSet, selectionOf } from './options';
-import { notFound } from './find';
+import { findModel } from '../input/normalize';
+import { rowSet, getSelection } from './options';
+import { notFoundError } from './find';
 import type { Context } from '../core/runtime';
-import { type Instance, mergeSnapshot, put, Tracked } from '../core/change-tracking';
+import { type Instance, mergeSnapshot, setField, Tracked } from '../core/change-tracking';
 
 /** A new instance for each given one, in the same order. Rows that left a proxy's filter or were soft-deleted count. */
-export async function reread(
+export async function refetch(
   { model, runtime }: Context,
   instances: readonly unknown[],
-  read: { selection: Selection; values: Values; withDeleted?: boolean; primary: boolean },
+  read: { selection: Selection; params: Parameters; withDeleted?: boolean; primary: boolean },
 ): Promise<Instance[]> {
-  const { selection, values, withDeleted = false, primary } = read;
-  const keys = instances.map((instance) => ownKey(model, instance));
+  const { selection, params, withDeleted = false, primary } = read;
+  const keys = instances.map((instance) => parseOwnKey(model, instance));
   if (keys.length === 0) return [];
-  const query = { ...rowSet(model, oneOf(model.key, keys, values), 'any'), selection, withDeleted };
-  const found = await fetchAll(runtime, { query, values, primary });
-  const byKey = new Map(found.map((instance) => [keyIdentity(ownKey(model, instance)), instance]));
+  const query = { ...rowSet(model, oneOf(model.key, keys, params), 'unfiltered'), selection, withDeleted };
+  const found = await fetchAll(runtime, { query, params, primary });
+  const byKey = new Map(found.map((instance) => [keyIdentity(parseOwnKey(model, instance)), instance]));
   return keys.map((key) => {
     // The database may match a key that is spelt otherwise, such as citext in another case.
     const instance = keys.length === 1 ? found[0] : byKey.get(keyIdentity(key));
-    if (!instance) throw notFound(model, key);
+    if (!instance) throw notFoundError(model, key);
     return instance;
   });
 }
@@ -42,40 +48,42 @@ export async function load(
   const { model } = context;
   checkCallOptions(model, 'load', options, ['withDeleted', 'primary']);
   const instances = (Array.isArray(given) ? given : [given]).map((instance: unknown) =>
-    isPlainData(instance) ? instance : refuse(model, undefined, `load takes instances, but got ${describe(instance)}.`),
+    isPlainObject(instance)
+      ? instance
+      : throwQueryError(model, undefined, `load takes instances, but got ${describeValue(instance)}.`),
   );
-  const values = new Values();
-  const selection = selectionOf(context, relations === undefined ? {} : { relations, select: [] }, values);
-  const withDeleted = flag(model, 'withDeleted', options.withDeleted);
-  const primary = flag(model, 'primary', options.primary);
-  const fresh = await reread(context, instances, { selection, values, withDeleted, primary });
+  const params = new Parameters();
+  const selection = getSelection(context, relations === undefined ? {} : { relations, select: [] }, params);
+  const withDeleted = parseFlag(model, 'withDeleted', options.withDeleted);
+  const primary = parseFlag(model, 'primary', options.primary);
+  const fresh = await refetch(context, instances, { selection, params, withDeleted, primary });
   instances.forEach((instance, index) => {
-    const { model: kind } = Tracked.get(fresh[index])!.layout;
-    const names = Object.keys(fresh[index]).filter((name) => isWanted(kind, name, selection));
-    absorb(instance, fresh[index], names);
-    narrow(instance, modelOf(context.runtime, instance), kind);
+    const { model: subclass } = Tracked.get(fresh[index])!.layout;
+    const names = Object.keys(fresh[index]).filter((name) => isSelected(subclass, name, selection));
+    mergeFields(instance, fresh[index], names);
+    narrowClass(instance, findModel(context.runtime, instance), subclass);
   });
   return given;
 }
 
 /** An unloaded reference has the class of its relation's target. Once its row is read, it gets the row's. */
-function narrow(instance: Instance, own: ModelInfo | undefined, kind: ModelInfo): void {
-  if (own === kind || !own?.kinds.includes(kind)) return;
+function narrowClass(instance: Instance, own: ModelInfo | undefined, subclass: ModelInfo): void {
+  if (own === subclass || !own?.kinds.includes(subclass)) return;
   const snapshot = Tracked.get(instance)!;
-  Object.setPrototypeOf(instance, kind.class.prototype as object);
-  Tracked.set(instance, { ...snapshot, layout: { model: kind, at: snapshot.layout.at } });
+  Object.setPrototypeOf(instance, subclass.class.prototype as object);
+  Tracked.set(instance, { ...snapshot, layout: { model: subclass, at: snapshot.layout.at } });
 }
 
-function isWanted(model: ModelInfo, name: string, { all, named, relations }: Selection): boolean {
+function isSelected(model: ModelInfo, name: string, { all, named, relations }: Selection): boolean {
   if (all) return model.fields.has(name);
   return named.has(name) || relations.some((relation) => relation.field.name === name);
 }
 
 /** Copies fields from a newer instance of the same row, as the state that later changes are measured against. */
-export function absorb(instance: Instance, newer: Instance, names: readonly string[]): void {
+export function mergeFields(instance: Instance, newer: Instance, names: readonly string[]): void {
   const snapshot = Tracked.get(newer)!;
   const { fields, key } = snapshot.layout.model;
-  for (const name of names) put(instance, fields.get(name)!, newer[name]);
+  for (const name of names) setField(instance, fields.get(name)!, newer[name]);
   mergeSnapshot(
     instance,
     snapshot,

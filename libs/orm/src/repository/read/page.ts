@@ -1,11 +1,11 @@
-import { pageQueryOf } from '../../dto/for-repository';
+import { readPageQuery } from '../../dto/for-repository';
 import type { FilterOperator, PageQuery } from '../../dto/requests';
 import { ValidationError } from '../../errors';
 import { LIMITS } from '../../limits';
-import { checkPageOrder, decodeCursor, encodeCursor, refuseCursor } from '../../query/sql/keyset';
+import { checkPageOrder, decodeCursor, encodeCursor, throwInvalidCursor } from '../../query/sql/keyset';
 import { Operator, type OperatorKind } from '../../query/operators';
-import { checkCallOptions, invalid } from '../../query/parse/arguments';
-import { instancesOf, onChosenServer, planOf } from './execute';
+import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
+import { hydrateRows, routeRead, getReadPlan } from './execute';
 import { FIND_OPTIONS, parseRead, type ReadOptions } from './options';
 import type { Context } from '../core/runtime';
 import type { Instance } from '../core/change-tracking';
@@ -40,14 +40,14 @@ export async function page(
 ): Promise<{ items: Instance[]; nextCursor: string | null }> {
   const { model, runtime } = context;
   checkCallOptions(model, 'page', given, [...FIND_OPTIONS, 'cursor', 'query']);
-  const options = given.query === undefined ? given : withQuery(given, pageQueryOf(given.query, model));
+  const options = given.query === undefined ? given : withQuery(given, readPageQuery(given.query, model));
   const size = (options.take === undefined ? DEFAULT_PAGE_SIZE : options.take) as number;
   if (!Number.isInteger(size) || size < 1 || size > LIMITS.pageSize) {
-    invalid(model, 'take', `must be a whole number from 1 to ${LIMITS.pageSize}`);
+    throwValidationError(model, 'take', `must be a whole number from 1 to ${LIMITS.pageSize}`);
   }
   const isFirst = options.cursor === undefined || options.cursor === null || options.cursor === '';
   // One row more tells whether another page follows.
-  const { query, values, primary } = parseRead(context, {
+  const { query, params, primary } = parseRead(context, {
     ...options,
     take: size + 1,
     skip: isFirst ? options.skip : undefined,
@@ -56,17 +56,17 @@ export async function page(
   checkPageOrder(order);
   const after = isFirst
     ? []
-    : decodeCursor(model, order, options.cursor).map((text) => (text === null ? null : values.add(text)));
-  const plan = planOf(runtime, { ...query, after });
+    : decodeCursor(model, order, options.cursor).map((text) => (text === null ? null : params.add(text)));
+  const plan = getReadPlan(runtime, { ...query, after });
 
-  return onChosenServer(runtime, primary, async () => {
-    if (plan.rereadAfterLock) await runtime.run(plan.sql, values.texts);
-    const { rows } = await runtime.run(plan.sql, values.texts).catch((error: unknown) => {
+  return routeRead(runtime, primary, async () => {
+    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
+    const { rows } = await runtime.run(plan.sql, params.texts).catch((error: unknown) => {
       // Every other value was checked, so one that PostgreSQL cannot read came from the cursor.
-      throw error instanceof ValidationError && !isFirst ? refuseCursor(model) : error;
+      throw error instanceof ValidationError && !isFirst ? throwInvalidCursor(model) : error;
     });
     const last = rows.length > size ? plan.cursor.map((position) => rows[size - 1][position]) : undefined;
-    const items = await instancesOf(runtime, plan, rows.slice(0, size), values.texts);
+    const items = await hydrateRows(runtime, plan, rows.slice(0, size), params.texts);
     return { items, nextCursor: last ? encodeCursor(model, order, last) : null };
   });
 }

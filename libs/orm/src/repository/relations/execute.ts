@@ -1,39 +1,42 @@
 // The statements behind a change of links: link rows for a many-to-many, foreign keys for a reverse side.
 import { allOf, equalTo, isNull, not, oneOf } from '../../query/ast/condition';
-import { readKey } from '../../query/parse/keys';
-import { isPlainData, refuse } from '../../query/parse/arguments';
-import { Values } from '../../query/ast/parameters';
+import { tryParseKey } from '../../query/parse/keys';
+import { isPlainObject, throwQueryError } from '../../query/parse/arguments';
+import { Parameters } from '../../query/ast/parameters';
 import type { ManyToManyField, ReverseField } from '../../metadata/catalog';
 import { removeRows } from '../write/delete';
 import { fetchAll } from '../read/execute';
-import { isNewRow, modelOf, referenceTo } from '../input/normalize';
+import { isNewRow, findModel, toReference } from '../input/normalize';
 import { insertAll } from '../write/insert/insert';
 
 import { linkFields } from '../write/insert/graph';
-import type { OwnedRelation } from './bound-relation';
+import type { BoundRelation } from './bound-relation';
 import { patchRows } from '../write/update/apply-patch';
-import { rowSet, selectionOf, WRITE_LOCK } from '../read/options';
+import { rowSet, getSelection, WRITE_LOCK } from '../read/options';
 import type { Context } from '../core/runtime';
 import type { Instance } from '../core/change-tracking';
-import { pointTo } from '../write/update/execute';
+import { setForeignKeys } from '../write/update/execute';
 import { upsertAll } from '../write/upsert';
 
 /** `shared` holds the link fields for every target. A target may carry its own as well. */
-export async function link(relation: OwnedRelation, given: readonly unknown[], shared?: unknown): Promise<void> {
+export async function link(relation: BoundRelation, given: readonly unknown[], shared?: unknown): Promise<void> {
   if (given.length === 0) return;
   const { field } = relation;
-  const targets = given.map((target) => (isNewRow(field, target) ? target : relation.referenceTo(target)));
+  const targets = given.map((target) => (isNewRow(field, target) ? target : relation.toReference(target)));
   const fresh = new Map(
     targets.flatMap((target, index) => (isNewRow(field, target) ? [[target, index] as const] : [])),
   );
   const [inputs, places] = [[...fresh.keys()], [...fresh.values()]];
   const prefixOf = (index: number): string => `${field.name}.${places[index]}.`;
-  await relation.announce('Link', targets, async () => {
+  await relation.withEvents('Link', targets, async () => {
     if (field.kind === 'reverse') {
       await insertAll(relation.targets, withOwner(relation, field, inputs), prefixOf);
       const stored = targets.filter((target) => !fresh.has(target));
-      const moves = stored.map((target) => ({ key: relation.keyOf(target), to: relation.targets.owner.texts }));
-      return pointTo(relation.runtime, field.inverse, moves, stored);
+      const moves = stored.map((target) => ({
+        key: relation.parseTargetKey(target),
+        to: relation.targets.owner.texts,
+      }));
+      return setForeignKeys(relation.runtime, field.inverse, moves, stored);
     }
     const created = await insertAll(relation.targets, inputs, prefixOf, field.linkProperty);
     const createdFrom = new Map(inputs.map((input, index) => [input, created[index]]));
@@ -43,18 +46,20 @@ export async function link(relation: OwnedRelation, given: readonly unknown[], s
 }
 
 function withOwner(
-  { runtime, owner }: OwnedRelation,
+  { runtime, owner }: BoundRelation,
   { inverse }: ReverseField,
   inputs: readonly Instance[],
 ): Instance[] {
-  const key = referenceTo(inverse.target, inverse.references, { ...owner });
+  const key = toReference(inverse.target, inverse.references, { ...owner });
 
-  return inputs.map((input) => Object.assign(modelOf(runtime, input) ? input : { ...input }, { [inverse.name]: key }));
+  return inputs.map((input) =>
+    Object.assign(findModel(runtime, input) ? input : { ...input }, { [inverse.name]: key }),
+  );
 }
 
 /** A link that exists stays, and takes the link fields that are given. */
 async function writeLinkRows(
-  relation: OwnedRelation,
+  relation: BoundRelation,
   field: ManyToManyField,
   given: readonly unknown[],
   targets: readonly Instance[],
@@ -65,10 +70,10 @@ async function writeLinkRows(
   const rows = new Map<string, Instance>();
   targets.forEach((target, index) => {
     const item = given[index];
-    const own = linkProperty && isPlainData(item) ? item[linkProperty] : undefined;
+    const own = linkProperty && isPlainObject(item) ? item[linkProperty] : undefined;
     const fields = linkFields(field, own, `${field.name}.${index}.${linkProperty}`);
     rows.set(
-      relation.identityOf(target),
+      relation.targetIdentity(target),
       Object.assign(fields, forAll, { [near.name]: relation.owner, [far.name]: target }),
     );
   });
@@ -81,32 +86,35 @@ async function writeLinkRows(
 async function restoreLinks({ runtime, model }: Context, rows: readonly Instance[]): Promise<void> {
   const { softDelete } = model;
   if (!softDelete) return;
-  const keys = rows.map((row) => readKey(model.key, row)).filter((key) => Array.isArray(key));
+  const keys = rows.map((row) => tryParseKey(model.key, row)).filter((key) => Array.isArray(key));
   if (keys.length === 0) return;
-  const values = new Values();
-  const deleted = rowSet(model, allOf([oneOf(model.key, keys, values), not(isNull(softDelete))]), 'deleted too');
-  await patchRows(runtime, deleted, values, { [softDelete.name]: null }, [softDelete]);
+  const params = new Parameters();
+  const deleted = rowSet(model, allOf([oneOf(model.key, keys, params), not(isNull(softDelete))]), 'with deleted');
+  await patchRows(runtime, deleted, params, { [softDelete.name]: null }, [softDelete]);
 }
 
 /** Gives the number of targets that were linked. */
-export async function unlink(relation: OwnedRelation, targets: readonly Instance[]): Promise<number> {
+export async function unlink(relation: BoundRelation, targets: readonly Instance[]): Promise<number> {
   if (targets.length === 0) return 0;
   const { runtime, field } = relation;
-  const values = new Values();
+  const params = new Parameters();
   const [toOwner, toTarget] = field.kind === 'reverse' ? [field.inverse, field.target.key] : [field.near, [field.far]];
-  const asked = targets.map((target) => relation.keyOf(target));
-  const where = allOf([equalTo([toOwner], relation.targets.owner.texts, values), oneOf(toTarget, asked, values)]);
+  const asked = targets.map((target) => relation.parseTargetKey(target));
+  const where = allOf([equalTo([toOwner], relation.targets.owner.texts, params), oneOf(toTarget, asked, params)]);
   if (field.kind === 'many-to-many') {
-    return relation.announce('Unlink', targets, () => removeRows(runtime, rowSet(field.link, where), values, false));
+    return relation.withEvents('Unlink', targets, () => removeRows(runtime, rowSet(field.link, where), params, false));
   }
-  const selection = selectionOf({ model: field.target }, { select: [] }, values);
+  const selection = getSelection({ model: field.target }, { select: [] }, params);
   const query = { ...rowSet(field.target, where), selection, lock: WRITE_LOCK };
   const to = toOwner.columns.map(() => null);
-  const moves = (await fetchAll(runtime, { query, values })).map((member) => ({ key: relation.keyOf(member), to }));
+  const moves = (await fetchAll(runtime, { query, params })).map((member) => ({
+    key: relation.parseTargetKey(member),
+    to,
+  }));
   if (moves.length > 0 && !toOwner.nullable) {
     const advice = `Delete it, or add it to another ${field.model.name}.`;
-    refuse(toOwner.model, toOwner.name, `is required, so a row cannot leave ${field.name}. ${advice}`);
+    throwQueryError(toOwner.model, toOwner.name, `is required, so a row cannot leave ${field.name}. ${advice}`);
   }
-  await relation.announce('Unlink', targets, () => pointTo(runtime, toOwner, moves, targets));
+  await relation.withEvents('Unlink', targets, () => setForeignKeys(runtime, toOwner, moves, targets));
   return moves.length;
 }

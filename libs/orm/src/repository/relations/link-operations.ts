@@ -1,47 +1,48 @@
 // The changes that `related()` offers, each in a transaction.
 import { equalTo, not, oneOf } from '../../query/ast/condition';
 import { ownerFields } from '../../query/sql/where';
-import { keyIdentity, ownKey } from '../../query/parse/keys';
-import { describe, invalid, isPlainData, refuse } from '../../query/parse/arguments';
-import { Values } from '../../query/ast/parameters';
+import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
+import { describeValue, throwValidationError, isPlainObject, throwQueryError } from '../../query/parse/arguments';
+import { Parameters } from '../../query/ast/parameters';
 import { fetchAll } from '../read/execute';
-import { isNewRow, linkingFields } from '../input/normalize';
+import { isNewRow, targetKeyFields } from '../input/normalize';
 import { link, unlink } from './execute';
 import { load } from '../read/load';
-import { OwnedRelation } from './bound-relation';
-import { parseRead, rowSet, selectionOf, WRITE_LOCK } from '../read/options';
-import { notFound } from '../read/find';
+import { BoundRelation } from './bound-relation';
+import { parseRead, rowSet, getSelection, WRITE_LOCK } from '../read/options';
+import { notFoundError } from '../read/find';
 import { type Instance, loadedList, Tracked } from '../core/change-tracking';
 
-export class Links extends OwnedRelation {
+export class LinkOperations extends BoundRelation {
   async add(given: unknown, linkFields?: unknown): Promise<void> {
     const { field } = this;
-    const targets = this.listOf(given);
+    const targets = this.parseTargets(given);
     if (linkFields !== undefined && field.kind !== 'many-to-many') {
-      refuse(field.model, field.name, 'has no link rows, so add takes no link fields.');
+      throwQueryError(field.model, field.name, 'has no link rows, so add takes no link fields.');
     }
     await this.change(() => link(this, targets, linkFields));
   }
 
   async remove(given: unknown): Promise<number> {
-    const targets = this.listOf(given).map((target) => this.referenceTo(target));
+    const targets = this.parseTargets(given).map((target) => this.toReference(target));
     return this.change(() => unlink(this, targets));
   }
 
   async set(given: unknown): Promise<void> {
     const { field } = this;
-    if (!Array.isArray(given)) invalid(field.model, field.name, `must be set to a list, but got ${describe(given)}`);
-    const targets = this.listOf(given);
-    const keys = targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.keyOf(target)]));
+    if (!Array.isArray(given))
+      throwValidationError(field.model, field.name, `must be set to a list, but got ${describeValue(given)}`);
+    const targets = this.parseTargets(given);
+    const keys = targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.parseTargetKey(target)]));
     await this.change(async () => {
       // Two callers at once would otherwise leave the union of their lists.
       await this.requireOwner(WRITE_LOCK);
-      const present = new Set((await this.members()).map((member) => this.identityOf(member)));
+      const present = new Set((await this.members()).map((member) => this.targetIdentity(member)));
       const leaving = await this.members(keys);
       const hasLinkFields = (target: unknown): boolean =>
-        field.kind === 'many-to-many' && !!field.linkProperty && isPlainData(target) && field.linkProperty in target;
+        field.kind === 'many-to-many' && !!field.linkProperty && isPlainObject(target) && field.linkProperty in target;
       const coming = targets.filter(
-        (one) => isNewRow(field, one) || !present.has(this.identityOf(one)) || hasLinkFields(one),
+        (one) => isNewRow(field, one) || !present.has(this.targetIdentity(one)) || hasLinkFields(one),
       );
       await unlink(this, leaving);
       await link(this, coming);
@@ -54,19 +55,19 @@ export class Links extends OwnedRelation {
 
   /** The database leaves out `except`, since only it knows which keys are equal, such as 2 and 2.00. */
   private members(except?: readonly string[][]): Promise<Instance[]> {
-    const fields = linkingFields(this.field);
-    const { query, values } = parseRead(this.targets, { select: fields.map((field) => field.name) });
-    const where = except ? not(oneOf(fields, except, values)) : query.where;
-    return fetchAll(this.runtime, { query: { ...query, where }, values });
+    const fields = targetKeyFields(this.field);
+    const { query, params } = parseRead(this.targets, { select: fields.map((field) => field.name) });
+    const where = except ? not(oneOf(fields, except, params)) : query.where;
+    return fetchAll(this.runtime, { query: { ...query, where }, params });
   }
 
   private async requireOwner(lock?: string): Promise<void> {
     const { runtime, field } = this;
     const { texts } = this.targets.owner;
-    const values = new Values();
-    const rows = rowSet(field.model, equalTo(ownerFields(field), texts, values), 'deleted too');
-    const query = { ...rows, lock, selection: selectionOf({ model: field.model }, { select: [] }, values) };
-    if ((await fetchAll(runtime, { query, values })).length === 0) throw notFound(field.model, texts);
+    const params = new Parameters();
+    const rows = rowSet(field.model, equalTo(ownerFields(field), texts, params), 'with deleted');
+    const query = { ...rows, lock, selection: getSelection({ model: field.model }, { select: [] }, params) };
+    if ((await fetchAll(runtime, { query, params })).length === 0) throw notFoundError(field.model, texts);
   }
   private change<T>(work: () => Promise<T>): Promise<T> {
     return this.runtime.connection.transaction(async () => {
@@ -88,7 +89,7 @@ export class Links extends OwnedRelation {
     await load({ runtime, model: field.model }, owner, [field.name]);
     runtime.connection.onRollback(() => Tracked.set(Object.assign(owner, { [field.name]: before }), snapshot));
 
-    const identity = (member: Instance): string => keyIdentity(ownKey(field.target, member));
+    const identity = (member: Instance): string => keyIdentity(parseOwnKey(field.target, member));
     const held = new Map(earlier.filter((one) => Tracked.state(one) === 'stored').map((one) => [identity(one), one]));
     const link = field.kind === 'many-to-many' ? field.linkProperty : undefined;
     const members = loadedList(Tracked.get(owner), field.name)!.map((newer) => {
@@ -101,6 +102,6 @@ export class Links extends OwnedRelation {
       return member;
     });
     owner[field.name] = field.many ? [...members] : (members[0] ?? null);
-    Tracked.remember(owner, field.name, members);
+    Tracked.setLoadedList(owner, field.name, members);
   }
 }

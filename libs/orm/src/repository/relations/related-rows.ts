@@ -2,7 +2,7 @@ import type { Target } from '../../model/field-types';
 import type { Many } from '../../model/markers';
 import type { Key } from '../../query/types/keys';
 import type { FindOptions, Inferring } from '../../query/types/options';
-import type { Links } from './link-operations';
+import type { LinkOperations } from './link-operations';
 import { count, find } from '../read/find';
 import type { LinkInput, Member } from '../types/inputs';
 import type { Result } from '../types/results';
@@ -14,10 +14,10 @@ type Query<Row, Given> = Inferring<Row, FindOptions<Row>, Given>;
 
 /** One owner's to-many relation, as `related()` gives it. `T` and `Link` are the arguments of its `Many`. */
 export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> {
-  readonly #links: Links;
+  readonly #links: LinkOperations;
 
   /** @internal */
-  constructor(links: Links) {
+  constructor(links: LinkOperations) {
     this.#links = links;
   }
 

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { readKey } from '../../query/parse/keys';
+import { tryParseKey } from '../../query/parse/keys';
 import { Operator } from '../../query/operators';
-import { refuse, unknownField } from '../../query/parse/arguments';
-import { columnsOf, isStored } from '../../metadata/catalog';
-import { copyRecord, isNewRow, referenceTo } from '../input/normalize';
+import { throwQueryError, throwUnknownField } from '../../query/parse/arguments';
+import { flattenColumns, isStored } from '../../metadata/catalog';
+import { copyRecord, isNewRow, toReference } from '../input/normalize';
 import { findOne } from '../read/find';
 import type { Context } from '../core/runtime';
 import type { Instance } from '../core/change-tracking';
@@ -18,7 +18,7 @@ export async function getOrCreate(
   const where = copyRecord(model, given, 'where');
   const input = { ...copyRecord(model, defaults, 'defaults'), ...where };
   const fields = Object.keys(where).map((name) => {
-    const field = model.fields.get(name) ?? unknownField(model, name, 'where');
+    const field = model.fields.get(name) ?? throwUnknownField(model, name, 'where');
     const value = where[name];
     if (
       isStored(field) &&
@@ -27,24 +27,24 @@ export async function getOrCreate(
       !(field.kind === 'to-one' && isNewRow(field, value))
     )
       return field;
-    return refuse(model, name, 'needs a plain value or key in getOrCreate, because a new row gets it.');
+    return throwQueryError(model, name, 'needs a plain value or key in getOrCreate, because a new row gets it.');
   });
   if (fields.length === 0)
-    refuse(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
+    throwQueryError(model, undefined, 'getOrCreate has an empty condition. Name the fields that identify the row.');
   // As in an input, an object with a key stands for its row. It is no condition on that row's other fields.
   for (const field of fields) {
-    if (field.kind === 'to-one') where[field.name] = referenceTo(field.target, field.references, where[field.name]);
+    if (field.kind === 'to-one') where[field.name] = toReference(field.target, field.references, where[field.name]);
   }
   const find = (): Promise<Instance | null> => findOne(context, 'getOrCreate', { where, primary: true });
   const found = await find();
   if (found) return [found, false];
 
-  const columns = columnsOf(fields.filter((field) => where[field.name] !== null));
+  const columns = flattenColumns(fields.filter((field) => where[field.name] !== null));
   if (uniqueLists(model).some((list) => !list.where && list.columns.every((column) => columns.includes(column))))
     return insertOr(context, input, '', find);
   // No constraint is sure to stop a second row, so callers with the same values take turns.
   const texts = fields
-    .map((field) => JSON.stringify([field.name, readKey([field], { [field.name]: where[field.name] })]))
+    .map((field) => JSON.stringify([field.name, tryParseKey([field], { [field.name]: where[field.name] })]))
     .sort();
   const turn = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
   return runtime.connection.transaction(async () => {

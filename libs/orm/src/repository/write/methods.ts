@@ -3,7 +3,7 @@ import { checkCallOptions } from '../../query/parse/arguments';
 import { restore as restoreRow } from './delete';
 import { getOrCreate as getOrCreateRow } from './get-or-create';
 import { insertAll } from './insert/insert';
-import { SHAPE_OPTIONS, type ShapeOptions } from '../read/options';
+import { SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
 import { shaped } from './returning';
 import type { Context } from '../core/runtime';
 import { saveAll } from './save';
@@ -21,27 +21,27 @@ async function oneOrMany(
   context: Context,
   call: string,
   given: unknown,
-  options: ShapeOptions | undefined,
+  options: SelectionOptions | undefined,
   write: WriteAll,
 ): Promise<Instance | Instance[]> {
   if (Array.isArray(given)) return shaped(context, call, options, () => write(context, given, (index) => `${index}.`));
   return (await shaped(context, call, options, () => write(context, [given], () => '')))[0];
 }
 
-export function insert(context: Context, given: unknown, options?: ShapeOptions): Promise<Instance | Instance[]> {
+export function insert(context: Context, given: unknown, options?: SelectionOptions): Promise<Instance | Instance[]> {
   return oneOrMany(context, 'insert', given, options, insertAll);
 }
 
-export function save(context: Context, given: unknown, options?: ShapeOptions): Promise<Instance | Instance[]> {
+export function save(context: Context, given: unknown, options?: SelectionOptions): Promise<Instance | Instance[]> {
   return oneOrMany(context, 'save', given, options, saveAll);
 }
 
 export async function upsert(
   context: Context,
   given: unknown,
-  options: ShapeOptions & { conflict?: unknown } = {},
+  options: SelectionOptions & { conflict?: unknown } = {},
 ): Promise<Instance | Instance[]> {
-  checkCallOptions(context.model, 'upsert', options, [...SHAPE_OPTIONS, 'conflict']);
+  checkCallOptions(context.model, 'upsert', options, [...SELECTION_OPTIONS, 'conflict']);
   const { conflict, ...shape } = options;
   return oneOrMany(context, 'upsert', given, shape, (_, inputs, prefixOf) =>
     upsertAll(context, inputs, conflict, prefixOf),
@@ -52,12 +52,12 @@ export async function update(
   context: Context,
   key: unknown,
   patch: unknown,
-  options?: ShapeOptions,
+  options?: SelectionOptions,
 ): Promise<Instance> {
   return (await shaped(context, 'update', options, async () => [await updateRow(context, key, patch)]))[0];
 }
 
-export async function restore(context: Context, key: unknown, options?: ShapeOptions): Promise<Instance> {
+export async function restore(context: Context, key: unknown, options?: SelectionOptions): Promise<Instance> {
   return (await shaped(context, 'restore', options, async () => [await restoreRow(context, key)]))[0];
 }
 
@@ -65,7 +65,7 @@ export async function getOrCreate(
   context: Context,
   where: unknown,
   defaults?: unknown,
-  options?: ShapeOptions,
+  options?: SelectionOptions,
 ): Promise<[Instance, boolean]> {
   let created = false;
   const [instance] = await shaped(context, 'getOrCreate', options, async () => {

@@ -1,10 +1,10 @@
 import { COLUMN, sqlCondition } from '../../query/ast/condition';
-import { ownKey } from '../../query/parse/keys';
-import { refuse } from '../../query/parse/arguments';
-import { Values } from '../../query/ast/parameters';
+import { parseOwnKey } from '../../query/parse/keys';
+import { throwQueryError } from '../../query/parse/arguments';
+import { Parameters } from '../../query/ast/parameters';
 import type { ColumnField } from '../../metadata/catalog';
 import { fetchAll } from '../read/execute';
-import { rowSet, selectionOf, WRITE_LOCK } from '../read/options';
+import { rowSet, getSelection, WRITE_LOCK } from '../read/options';
 import type { Context, Runtime } from '../core/runtime';
 import { updateEach } from './update/execute';
 
@@ -12,15 +12,16 @@ const BATCH_SIZE = '1000';
 
 /** Writes every value under an older key again under the first one, a batch to a transaction. Gives their number. */
 export async function reencrypt({ runtime, model }: Context): Promise<number> {
-  const fields = model.kinds.flatMap((kind) =>
-    kind.stored.filter(
+  const fields = model.kinds.flatMap((subclass) =>
+    subclass.stored.filter(
       (field): field is ColumnField =>
         field.kind === 'column' &&
         field.options.encrypt === true &&
-        (kind === model || !kind.parent!.fields.has(field.name)),
+        (subclass === model || !subclass.parent!.fields.has(field.name)),
     ),
   );
-  if (fields.length === 0) refuse(model, undefined, 'has no encrypted field, so there is nothing to encrypt again.');
+  if (fields.length === 0)
+    throwQueryError(model, undefined, 'has no encrypted field, so there is nothing to encrypt again.');
   let total = 0;
   for (const field of fields) {
     for (let count = -1; count !== 0; total += count) {
@@ -32,15 +33,22 @@ export async function reencrypt({ runtime, model }: Context): Promise<number> {
 
 async function reencryptBatch(runtime: Runtime, field: ColumnField): Promise<number> {
   const { model, name } = field;
-  const values = new Values();
-  const stale = sqlCondition(field, [COLUMN, ' NOT LIKE ', { slot: values.add(`${runtime.keyring.prefix}%`) }]);
-  const selection = selectionOf({ model }, { select: [name] }, values);
-  const query = { ...rowSet(model, stale, 'any'), selection, take: values.add(BATCH_SIZE), lock: WRITE_LOCK };
-  const rows = (await fetchAll(runtime, { query, values })).map((instance) => ({
-    texts: ownKey(model, instance),
+  const params = new Parameters();
+  const stale = sqlCondition(field, [COLUMN, ' NOT LIKE ', { slot: params.add(`${runtime.keyring.prefix}%`) }]);
+  const selection = getSelection({ model }, { select: [name] }, params);
+  const query = { ...rowSet(model, stale, 'unfiltered'), selection, take: params.add(BATCH_SIZE), lock: WRITE_LOCK };
+  const rows = (await fetchAll(runtime, { query, params })).map((instance) => ({
+    texts: parseOwnKey(model, instance),
     changes: [{ field, texts: [runtime.encode(field, instance[name])] }],
   }));
   if (rows.length > 0)
-    await updateEach(runtime, { model, reach: 'any', by: model.key, rows, returning: [], keepVersion: true });
+    await updateEach(runtime, {
+      model,
+      visibility: 'unfiltered',
+      by: model.key,
+      rows,
+      returning: [],
+      keepVersion: true,
+    });
   return rows.length;
 }

@@ -1,33 +1,35 @@
 // What a write returns when `as`, `select` or `relations` is given.
 import type { Selection } from '../../query/parse/selection';
 import { checkCallOptions } from '../../query/parse/arguments';
-import { Values } from '../../query/ast/parameters';
+import { Parameters } from '../../query/ast/parameters';
 import type { ModelInfo, StoredField } from '../../metadata/catalog';
-import { reread } from '../read/load';
-import { selectionOf, SHAPE_OPTIONS, type ShapeOptions } from '../read/options';
+import { refetch } from '../read/load';
+import { getSelection, SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
 import type { Context } from '../core/runtime';
-import { blankOf, type Instance, isHidden, Tracked } from '../core/change-tracking';
+import { getBlankConstructor, type Instance, isHiddenColumn, Tracked } from '../core/change-tracking';
 
 export function shaped(
   context: Context,
   call: string,
-  options: ShapeOptions | undefined,
+  options: SelectionOptions | undefined,
   write: () => Promise<Instance[]>,
 ): Promise<Instance[]> {
   if (options === undefined) return write();
   const { model, runtime } = context;
-  checkCallOptions(model, call, options, SHAPE_OPTIONS);
+  checkCallOptions(model, call, options, SELECTION_OPTIONS);
   if (options.as === undefined && options.select === undefined && options.relations === undefined) return write();
-  const values = new Values();
-  const selection = selectionOf(context, options, values);
+  const params = new Parameters();
+  const selection = getSelection(context, options, params);
   const readsMore =
     selection.relations.length > 0 ||
-    model.kinds.some((kind) => kind.stored.some((field) => isHidden(field) && selection.named.has(field.name)));
+    model.kinds.some((subclass) =>
+      subclass.stored.some((field) => isHiddenColumn(field) && selection.named.has(field.name)),
+    );
   return runtime.atomically(readsMore, async () => {
     const written = await write();
     const cut = readsMore ? undefined : written.map((instance) => project(instance, selection));
     if (cut?.every((instance) => instance !== undefined)) return cut;
-    return reread(context, written, { selection, values, primary: true });
+    return refetch(context, written, { selection, params, primary: true });
   });
 }
 
@@ -35,7 +37,7 @@ export function shaped(
 function project(instance: Instance, selection: Selection): Instance | undefined {
   const snapshot = Tracked.get(instance)!;
   const { model } = snapshot.layout;
-  const cut = new (blankOf(model))();
+  const cut = new (getBlankConstructor(model))();
   for (const { name } of selectedFields(model, selection)) {
     if (instance[name] === undefined) return undefined;
     cut[name] = instance[name];
@@ -45,5 +47,5 @@ function project(instance: Instance, selection: Selection): Instance | undefined
 }
 
 function selectedFields(model: ModelInfo, { all, named }: Selection): StoredField[] {
-  return model.stored.filter((field) => field.primaryKey || named.has(field.name) || (all && !isHidden(field)));
+  return model.stored.filter((field) => field.primaryKey || named.has(field.name) || (all && !isHiddenColumn(field)));
 }

@@ -1,7 +1,7 @@
-import { checkLength, refuse } from '../../query/parse/arguments';
+import { checkLength, throwQueryError } from '../../query/parse/arguments';
 import { changedFields, isIncrement } from './update/change-set';
-import { type Edit, writeEdits } from './update/flush';
-import { isNewRow, modelOf } from '../input/normalize';
+import { type PendingUpdate, flushUpdates } from './update/flush';
+import { isNewRow, findModel } from '../input/normalize';
 import { insertAll } from './insert/insert';
 import type { Context, Runtime } from '../core/runtime';
 import { type Instance, Tracked } from '../core/change-tracking';
@@ -15,22 +15,22 @@ export async function saveAll(
   checkLength(model, 'the list', given);
   const results = [...given] as Instance[];
   const fresh: number[] = [];
-  const edits = new Map<Instance, Edit>();
+  const edits = new Map<Instance, PendingUpdate>();
   for (const [index, instance] of results.entries()) {
     if (Tracked.state(instance) !== 'stored') {
       fresh.push(index);
       continue;
     }
-    const kind = modelOf(runtime, instance);
-    if (kind?.root !== model.root || !kind.lineage.includes(model.class)) {
-      refuse(
+    const subclass = findModel(runtime, instance);
+    if (subclass?.root !== model.root || !subclass.lineage.includes(model.class)) {
+      throwQueryError(
         model,
         undefined,
         `cannot save an instance of ${instance.constructor.name}. Use the repository of that class.`,
       );
     }
-    const changed = changedFields(runtime, kind, instance, Tracked.get(instance)!);
-    if (changed.length > 0) edits.set(instance, { model: kind, instance, prefix: prefixOf(index), changed });
+    const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
+    if (changed.length > 0) edits.set(instance, { model: subclass, instance, prefix: prefixOf(index), changed });
   }
   const list = [...edits.values()];
   await runtime.atomically(
@@ -44,15 +44,15 @@ export async function saveAll(
         );
         fresh.forEach((index, at) => (results[index] = inserted[at]));
       }
-      await writeEdits(context, list);
+      await flushUpdates(context, list);
     },
   );
   return results;
 }
 
-function takesSeveralSteps({ events }: Runtime, { model, instance, changed }: Edit): boolean {
+function takesSeveralSteps({ events }: Runtime, { model, instance, changed }: PendingUpdate): boolean {
   return (
-    events.hears(model, 'beforeUpdate', 'afterUpdate') ||
+    events.hasListeners(model, 'beforeUpdate', 'afterUpdate') ||
     changed.some((field) =>
       field.kind === 'to-one' ? isNewRow(field, instance[field.name]) : isIncrement(instance[field.name]),
     )

@@ -1,12 +1,18 @@
 // Inserts a row or updates the one that exists, and stays right when others write at the same moment.
 import { UniqueViolationError } from '../../errors';
 import { allOf, equalTo, sqlCondition } from '../../query/ast/condition';
-import { kindSql, storedModel } from '../../query/sql/where';
-import { keyIdentity, readKey } from '../../query/parse/keys';
-import { checkLength, describe, invalid, refuse, unknownField } from '../../query/parse/arguments';
-import { Values } from '../../query/ast/parameters';
+import { subclassSql, storedModel } from '../../query/sql/where';
+import { keyIdentity, tryParseKey } from '../../query/parse/keys';
 import {
-  columnsOf,
+  checkLength,
+  describeValue,
+  throwValidationError,
+  throwQueryError,
+  throwUnknownField,
+} from '../../query/parse/arguments';
+import { Parameters } from '../../query/ast/parameters';
+import {
+  flattenColumns,
   type Field,
   type Index,
   isRelation,
@@ -16,43 +22,47 @@ import {
   type TableColumn,
 } from '../../metadata/catalog';
 import { onUpdateChanges } from './update/change-set';
-import { checkNames, isNewRow, kindOf, requireRecord } from '../input/normalize';
-import { batchesOf, insertBatch } from './insert/execute';
-import { acceptStored, dropHidden, insertAll, validate } from './insert/insert';
-import { type NewRow, NewRows } from './insert/graph';
+import { checkNames, isNewRow, resolveSubclass, requireRecord } from '../input/normalize';
+import { splitIntoBatches, insertBatch } from './insert/execute';
+import { applyInserted, dropHidden, insertAll, validateGraph } from './insert/insert';
+import { type InsertNode, InsertGraph } from './insert/graph';
 import { patchInstance } from './update/apply-patch';
 import type { Context } from '../core/runtime';
 import { type Instance, Tracked } from '../core/change-tracking';
 import { lockRow } from './update/update';
 
 /** The fields by which a row is recognised, and the predicate of their unique index. */
-interface Identity {
+interface ConflictTarget {
   readonly fields: readonly StoredField[];
   readonly where?: string;
 }
 
 /** The key and the unique indexes, but for those that hold only among the rows of other kinds. */
 export function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
-  const others = model.root.kinds.filter((kind) => !kind.kinds.includes(storedModel(model)));
+  const others = model.root.kinds.filter((subclass) => !subclass.kinds.includes(storedModel(model)));
   const holds = ({ unique, where }: Index): boolean =>
-    unique && !others.some((kind) => where?.startsWith(kindSql(undefined, kind)));
-  return [{ columns: columnsOf(model.key) }, ...model.tables.flatMap((table) => table.indexes.filter(holds))];
+    unique && !others.some((subclass) => where?.startsWith(subclassSql(undefined, subclass)));
+  return [{ columns: flattenColumns(model.key) }, ...model.tables.flatMap((table) => table.indexes.filter(holds))];
 }
 
-function identityOf(model: ModelInfo, conflict: unknown): Identity {
+function resolveConflictTarget(model: ModelInfo, conflict: unknown): ConflictTarget {
   if (conflict === undefined) return { fields: model.key };
   const fields = [conflict].flat().map((name) => {
     if (typeof name !== 'string')
-      refuse(model, undefined, `takes names of fields in conflict, but got ${describe(name)}.`);
-    const field = model.fields.get(name) ?? unknownField(model, name, 'conflict');
-    return isStored(field) ? field : refuse(model, name, 'has no column, so it cannot be in conflict.');
+      throwQueryError(model, undefined, `takes names of fields in conflict, but got ${describeValue(name)}.`);
+    const field = model.fields.get(name) ?? throwUnknownField(model, name, 'conflict');
+    return isStored(field) ? field : throwQueryError(model, name, 'has no column, so it cannot be in conflict.');
   });
   const names = (columns: readonly TableColumn[]): string =>
     [...new Set(columns.map((column) => column.sql))].sort().join();
-  const index = uniqueLists(model).find(({ columns }) => names(columns) === names(columnsOf(fields)));
+  const index = uniqueLists(model).find(({ columns }) => names(columns) === names(flattenColumns(fields)));
   if (index) return { fields, where: index.where };
   const given = fields.map((field) => field.name).join(', ');
-  return refuse(model, undefined, `has no unique constraint on (${given}). Name the key or unique fields in conflict.`);
+  return throwQueryError(
+    model,
+    undefined,
+    `has no unique constraint on (${given}). Name the key or unique fields in conflict.`,
+  );
 }
 
 export async function upsertAll(
@@ -63,43 +73,50 @@ export async function upsertAll(
 ): Promise<Instance[]> {
   const { runtime, model } = context;
   checkLength(model, 'the list', given);
-  const identity = identityOf(model, conflict);
+  const target = resolveConflictTarget(model, conflict);
   const inputs = Array.from(given, (input, index) =>
     requireRecord(model, input, prefixOf(index).slice(0, -1) || 'the input'),
   );
   const keys = new Set<string>();
   const lookups = inputs.map((input, index) => {
-    const kind = kindOf(runtime, model, input, prefixOf(index));
-    checkNames(runtime, kind, input, 'the input');
-    const key = readKey(
-      identity.fields,
-      Object.fromEntries(identity.fields.map(({ name }) => [name, valueToInsert(kind, input, name)])),
+    const subclass = resolveSubclass(runtime, model, input, prefixOf(index));
+    checkNames(runtime, subclass, input, 'the input');
+    const key = tryParseKey(
+      target.fields,
+      Object.fromEntries(target.fields.map(({ name }) => [name, valueToInsert(subclass, input, name)])),
     );
     if (!Array.isArray(key)) return undefined;
     if (keys.has(keyIdentity(key)))
-      invalid(model, prefixOf(index) + identity.fields[0].name, 'must not repeat an earlier row of the list');
+      throwValidationError(
+        model,
+        prefixOf(index) + target.fields[0].name,
+        'must not repeat an earlier row of the list',
+      );
     keys.add(keyIdentity(key));
     return key;
   });
-  if (fitsOneStatement(context, inputs)) return upsertByStatement(context, inputs, identity, prefixOf);
+  if (fitsOneStatement(context, inputs)) return upsertByStatement(context, inputs, target, prefixOf);
   return runtime.connection.transaction(async () => {
     const results: Instance[] = [];
     for (const [index, input] of inputs.entries())
-      results.push(await upsertByLock(context, input, identity, lookups[index], prefixOf(index)));
+      results.push(await upsertByLock(context, input, target, lookups[index], prefixOf(index)));
     return results;
   });
 }
 
-function valueToInsert(kind: ModelInfo, input: Instance, name: string): unknown {
-  const field = kind.fields.get(name);
+function valueToInsert(subclass: ModelInfo, input: Instance, name: string): unknown {
+  const field = subclass.fields.get(name);
   if (input[name] !== undefined || field?.kind !== 'column' || field.generatedKey) return input[name];
-  return field === kind.discriminator ? kind.discriminatorValue : field.makeDefault?.();
+  return field === subclass.discriminator ? subclass.discriminatorValue : field.makeDefault?.();
 }
 
 /** ON CONFLICT sees one table and one kind of row, and cannot tell a hook beforehand which way it will go. */
 function fitsOneStatement({ runtime: { events }, model }: Context, inputs: readonly Instance[]): boolean {
   if (model.parent || model.inheritance) return false;
-  if (events.hears(model, 'beforeInsert', 'afterInsert') || events.hears(model, 'beforeUpdate', 'afterUpdate'))
+  if (
+    events.hasListeners(model, 'beforeInsert', 'afterInsert') ||
+    events.hasListeners(model, 'beforeUpdate', 'afterUpdate')
+  )
     return false;
   const special = [...model.fields.values()].filter((field) => isRelation(field) || field === model.version);
   return inputs.every((input) =>
@@ -112,47 +129,47 @@ function fitsOneStatement({ runtime: { events }, model }: Context, inputs: reado
 async function upsertByStatement(
   { runtime, model }: Context,
   inputs: readonly Instance[],
-  identity: Identity,
+  target: ConflictTarget,
   prefixOf: (index: number) => string,
 ): Promise<Instance[]> {
-  const graph = new NewRows(runtime, model);
-  const groups = new Map<string, { given: StoredField[]; rows: NewRow[] }>();
+  const graph = new InsertGraph(runtime, model);
+  const groups = new Map<string, { given: StoredField[]; rows: InsertNode[] }>();
   const rows = inputs.map((input, index) => {
     const given = model.stored.filter(
       (field) => input[field.name] !== undefined && field.columns[0].generatedAs === undefined,
     );
     const row = graph.addRoot(input, prefixOf(index));
     graph.expand(row);
-    const shape = given.map((field) => field.name).join();
-    if (!groups.get(shape)?.rows.push(row)) groups.set(shape, { given, rows: [row] });
+    const cacheKey = given.map((field) => field.name).join();
+    if (!groups.get(cacheKey)?.rows.push(row)) groups.set(cacheKey, { given, rows: [row] });
     return row;
   });
   const statements = [...groups.values()].map(({ given, rows: members }) => {
-    const copied = given.filter((field) => !field.primaryKey && !identity.fields.includes(field));
+    const copied = given.filter((field) => !field.primaryKey && !target.fields.includes(field));
     const touched =
       copied.length > 0
         ? onUpdateChanges(
             model,
             given.map((field) => field.name),
-            graph.issues,
+            graph.validator,
           )
         : [];
     const conflict = {
-      columns: columnsOf(identity.fields),
-      where: identity.where,
-      copied: [...new Set(columnsOf(copied))],
-      assigned: columnsOf(touched.map((change) => change.field)),
+      columns: flattenColumns(target.fields),
+      where: target.where,
+      copied: [...new Set(flattenColumns(copied))],
+      assigned: flattenColumns(touched.map((change) => change.field)),
       texts: touched.flatMap((change) => change.texts),
     };
     return { members, conflict };
   });
-  await validate(graph);
+  await validateGraph(graph);
   const batches = statements.flatMap(({ members, conflict }) =>
-    batchesOf(model, members).map((batch) => ({ batch, conflict })),
+    splitIntoBatches(model, members).map((batch) => ({ batch, conflict })),
   );
   await runtime.atomically(batches.length > 1 || (rows.length > 1 && model.softDelete !== undefined), async () => {
     for (const { batch, conflict } of batches)
-      acceptStored(runtime, batch, await insertBatch(runtime, model, batch, conflict));
+      applyInserted(runtime, batch, await insertBatch(runtime, model, batch, conflict));
   });
   // A hidden default was not written to a row that existed.
   for (const row of rows) dropHidden(model, row.instance);
@@ -162,32 +179,32 @@ async function upsertByStatement(
 async function upsertByLock(
   context: Context,
   input: Instance,
-  identity: Identity,
+  target: ConflictTarget,
   key: string[] | undefined,
   prefix: string,
 ): Promise<Instance> {
   const { runtime, model } = context;
-  const kind = kindOf(runtime, model, input, prefix);
+  const subclass = resolveSubclass(runtime, model, input, prefix);
   const updateIfStored = async (): Promise<Instance | undefined> => {
     if (!key) return undefined;
-    const values = new Values();
-    const predicate = identity.where === undefined ? [] : [sqlCondition(identity.fields[0], [`(${identity.where}\n)`])];
-    const where = allOf([equalTo(identity.fields, key, values), ...predicate]);
-    const stored = await lockRow({ runtime, model: kind }, where, values, 'live');
-    return stored && patchInstance(runtime, stored, patchOf(kind, input, identity), prefix);
+    const params = new Parameters();
+    const predicate = target.where === undefined ? [] : [sqlCondition(target.fields[0], [`(${target.where}\n)`])];
+    const where = allOf([equalTo(target.fields, key, params), ...predicate]);
+    const stored = await lockRow({ runtime, model: subclass }, where, params, 'live');
+    return stored && patchInstance(runtime, stored, toPatch(subclass, input, target), prefix);
   };
   return (await updateIfStored()) ?? insertOr(context, input, prefix, updateIfStored).then(([instance]) => instance);
 }
 
 /** What an input changes in a row that exists. The version that `create` gave an instance is no precondition. */
-function patchOf(kind: ModelInfo, input: Instance, identity: Identity): Instance {
-  const version = Tracked.state(input) === 'new' ? kind.version : undefined;
-  const kept = [...kind.key, ...identity.fields, kind.discriminator, version].map((field) => field?.name);
+function toPatch(subclass: ModelInfo, input: Instance, target: ConflictTarget): Instance {
+  const version = Tracked.state(input) === 'new' ? subclass.version : undefined;
+  const kept = [...subclass.key, ...target.fields, subclass.discriminator, version].map((field) => field?.name);
   const isWritten = (field: Field): boolean =>
     field.kind !== 'computed' &&
     !kept.includes(field.name) &&
     !(field.kind === 'column' && field.options.generatedAs !== undefined);
-  return Object.fromEntries([...kind.fields.values()].filter(isWritten).map(({ name }) => [name, input[name]]));
+  return Object.fromEntries([...subclass.fields.values()].filter(isWritten).map(({ name }) => [name, input[name]]));
 }
 
 /** Inserts in a savepoint. If another caller was quicker, gives what `recover` finds. */

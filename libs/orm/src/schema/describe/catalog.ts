@@ -1,5 +1,5 @@
 import type { Connection } from '../../connection/contract';
-import { type Catalog, columnsOf, type Table, type TableColumn } from '../../metadata/catalog';
+import { type Catalog, flattenColumns, type Table, type TableColumn } from '../../metadata/catalog';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
 import { isUserSchemaSql } from './database';
 import {
@@ -127,7 +127,13 @@ function hierarchyOf(table: Table, catalog: Catalog, locate: Locate): Hierarchy 
 }
 
 function linkOf({ owner: { linkOf: field } }: Table): Link | undefined {
-  return field && { field: field.name, near: namesOf(columnsOf([field.near])), far: namesOf(columnsOf([field.far])) };
+  return (
+    field && {
+      field: field.name,
+      near: namesOf(flattenColumns([field.near])),
+      far: namesOf(flattenColumns([field.far])),
+    }
+  );
 }
 
 /**

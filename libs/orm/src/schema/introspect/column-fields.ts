@@ -1,5 +1,5 @@
 // From a column of the database to `@Column` and a TypeScript type.
-import { Invalid, valueTypeOf } from '../../model/value-type';
+import { Invalid, getValueType } from '../../model/value-type';
 import type { ColumnOptions, ColumnTypeName } from '../../model/options';
 import { snakeCase } from '../../util/strings';
 import type { ColumnShape } from '../describe/description';
@@ -70,7 +70,7 @@ function mappingOf(sql: string, isKey: boolean): Mapping {
 /** A type as the field for it would spell it. Fields that share a column have to spell its type alike. */
 export function spellingOf(sql: string): string {
   const { type, options = {}, custom } = mappingOf(sql, false);
-  return custom ? sql : valueTypeOf(type, options).sql;
+  return custom ? sql : getValueType(type, options).sql;
 }
 
 export function columnField(facts: ColumnFacts): FieldSketch {
@@ -139,7 +139,7 @@ function constantOf(sql: string | undefined, name: ColumnTypeName, options: Colu
   const match = /^(?:'((?:[^']|'')*)'::[^']*|(-?\d+(?:\.\d+)?|true|false))$/.exec(sql ?? '');
   if (!match || !READABLE.includes(name) || (options.columnType !== undefined && name !== 'enum')) return undefined;
   const text = match[1]?.replaceAll("''", "'") ?? (name === 'boolean' ? match[2][0] : match[2]);
-  const type = valueTypeOf(name, options);
+  const type = getValueType(name, options);
   try {
     const value = type.decode ? type.decode(text) : text;
     if (value === null || type.accept(value) instanceof Invalid) return undefined;

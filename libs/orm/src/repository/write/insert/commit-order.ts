@@ -1,70 +1,70 @@
 // In which statements, and in which order, new rows are written.
 import { planNextKeys } from '../../../query/sql/insert';
-import { invalid } from '../../../query/parse/arguments';
+import { throwValidationError } from '../../../query/parse/arguments';
 import type { TableColumn } from '../../../metadata/catalog';
-import { batchesOf, insertLayout } from './execute';
-import type { NewRow } from './graph';
+import { splitIntoBatches, insertLayout } from './execute';
+import type { InsertNode } from './graph';
 import type { Runtime } from '../../core/runtime';
 
-type Batch = readonly NewRow[];
+type Batch = readonly InsertNode[];
 
 /** Each row comes in a later batch than the rows that it points to. */
-export function batchesInOrder(rows: readonly NewRow[]): Batch[] {
-  return wavesOf(rows).flatMap((wave) => {
-    const models = new Set(wave.map((row) => row.model));
+export function orderBatches(rows: readonly InsertNode[]): Batch[] {
+  return topologicalLevels(rows).flatMap((level) => {
+    const models = new Set(level.map((row) => row.model));
     return [...models].flatMap((model) =>
-      batchesOf(model, models.size === 1 ? wave : wave.filter((row) => row.model === model)),
+      splitIntoBatches(model, models.size === 1 ? level : level.filter((row) => row.model === model)),
     );
   });
 }
 
-function wavesOf(rows: readonly NewRow[]): Batch[] {
-  if (!rows.some((row) => row.waitsFor)) return [rows];
-  const followers = new Map(rows.map((row) => [row, [] as NewRow[]]));
-  for (const row of rows) for (const other of row.waitsFor?.values() ?? []) followers.get(other)!.push(row);
-  const levels = new Map(rows.filter((row) => !row.waitsFor).map((row) => [row, 0]));
-  const awaited = new Map<NewRow, number>();
+function topologicalLevels(rows: readonly InsertNode[]): Batch[] {
+  if (!rows.some((row) => row.dependencies)) return [rows];
+  const dependents = new Map(rows.map((row) => [row, [] as InsertNode[]]));
+  for (const row of rows) for (const other of row.dependencies?.values() ?? []) dependents.get(other)!.push(row);
+  const levels = new Map(rows.filter((row) => !row.dependencies).map((row) => [row, 0]));
+  const awaited = new Map<InsertNode, number>();
   // The map grows while it is walked, a level at a time.
   for (const [row, level] of levels) {
-    for (const follower of followers.get(row)!) {
-      const left = (awaited.get(follower) ?? follower.waitsFor!.size) - 1;
-      if (left === 0) levels.set(follower, level + 1);
-      else awaited.set(follower, left);
+    for (const dependent of dependents.get(row)!) {
+      const left = (awaited.get(dependent) ?? dependent.dependencies!.size) - 1;
+      if (left === 0) levels.set(dependent, level + 1);
+      else awaited.set(dependent, left);
     }
   }
-  const waves: NewRow[][] = [];
+  const result: InsertNode[][] = [];
   for (const row of rows) {
     const level = levels.get(row);
     if (level === undefined) {
-      const [field] = [...row.waitsFor!].find(([, other]) => !levels.has(other))!;
-      invalid(
+      const [field] = [...row.dependencies!].find(([, other]) => !levels.has(other))!;
+      throwValidationError(
         row.model,
         row.prefix + field.name,
         'leads to new rows that point to each other; insert one of them first',
       );
     }
-    (waves[level] ??= []).push(row);
+    (result[level] ??= []).push(row);
   }
-  return waves;
+  return result;
 }
 
 /** Where batches would take a list's rows out of turn, draws their keys first, so that keys rise in the list's order. */
-export async function drawKeysInOrder(
+export async function preallocateKeys(
   runtime: Runtime,
-  rows: readonly NewRow[],
+  rows: readonly InsertNode[],
   batches: readonly Batch[],
 ): Promise<void> {
-  const turns = new Map(batches.flatMap((batch, turn) => batch.map((row) => [row, turn] as const)));
-  const positionIn = (row: NewRow, column: TableColumn): number => insertLayout(row.model).columns.indexOf(column);
+  const batchIndexes = new Map(batches.flatMap((batch, index) => batch.map((row) => [row, index] as const)));
+  const positionIn = (row: InsertNode, column: TableColumn): number => insertLayout(row.model).columns.indexOf(column);
   for (const root of new Set(batches.map(([row]) => row.model.root))) {
     const column = root.tables[0].primaryKey.find((one) => one.identity);
     const members = rows.filter((row) => row.model.root === root);
-    const isOutOfTurn = (row: NewRow, at: number): boolean =>
-      at > 0 && row.depth === members[at - 1].depth && turns.get(row)! < turns.get(members[at - 1])!;
+    const isOutOfOrder = (row: InsertNode, at: number): boolean =>
+      at > 0 && row.depth === members[at - 1].depth && batchIndexes.get(row)! < batchIndexes.get(members[at - 1])!;
     // A drawn key could meet a given one.
     if (
       !column ||
-      !members.some(isOutOfTurn) ||
+      !members.some(isOutOfOrder) ||
       members.some((row) => row.texts[positionIn(row, column)] !== undefined)
     )
       continue;

@@ -3,18 +3,24 @@ import type { Row } from '../../../connection/contract';
 import { sqlStateOf } from '../../../connection/driver-errors';
 import { QueryError, UniqueViolationError } from '../../../errors';
 import { arrayLiteral } from '../../../model/value-type';
-import { flatLayout, type KindLayout } from '../../../query/sql/row-layout';
-import { type Conflict, insertShape, planInsert, returnedColumns } from '../../../query/sql/insert';
+import { flatLayout, type ClassLayout } from '../../../query/sql/row-layout';
+import { type Conflict, insertCacheKey, planInsert, returnedColumns } from '../../../query/sql/insert';
 import type { Text } from '../../../query/ast/parameters';
-import { columnsOf, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../../metadata/catalog';
-import type { NewRow } from './graph';
+import {
+  flattenColumns,
+  type ModelInfo,
+  type StoredField,
+  type Table,
+  type TableColumn,
+} from '../../../metadata/catalog';
+import type { InsertNode } from './graph';
 import type { Runtime } from '../../core/runtime';
-import { isHidden } from '../../core/change-tracking';
+import { isHiddenColumn } from '../../core/change-tracking';
 
 /** Where a model's columns are in a new row's texts, and in the row that its insert returns. */
 export interface InsertLayout {
   readonly columns: readonly TableColumn[];
-  readonly row: KindLayout;
+  readonly row: ClassLayout;
   /** The fields that the database may fill, so that leaving them out differs from null. */
   readonly filled: ReadonlySet<StoredField>;
 }
@@ -36,9 +42,9 @@ export function insertLayout(model: ModelInfo): InsertLayout {
     const row = flatLayout(
       model,
       model.stored,
-      columnsOf(model.stored).map((column) => columns.indexOf(column)),
+      flattenColumns(model.stored).map((column) => columns.indexOf(column)),
     );
-    const shown = new Set(model.stored.filter((field) => !isHidden(field)).map((field) => field.name));
+    const shown = new Set(model.stored.filter((field) => !isHiddenColumn(field)).map((field) => field.name));
     const isFilled = ({ options, columns: [column] }: StoredField): boolean =>
       column.identity || (options.serverDefault ?? column.generatedAs) !== undefined;
     layouts.set(model, (layout = { columns, row: { ...row, shown }, filled: new Set(model.stored.filter(isFilled)) }));
@@ -47,10 +53,10 @@ export function insertLayout(model: ModelInfo): InsertLayout {
 }
 
 /** Rows that can share a statement. Those that give an identity come first, so that generated ones do not meet them. */
-export function batchesOf(model: ModelInfo, rows: readonly NewRow[]): (readonly NewRow[])[] {
+export function splitIntoBatches(model: ModelInfo, rows: readonly InsertNode[]): (readonly InsertNode[])[] {
   if (rows.length === 1) return [rows];
-  const open = new Map<string, { rows: NewRow[]; characters: number }>();
-  const batches: NewRow[][] = [];
+  const open = new Map<string, { rows: InsertNode[]; characters: number }>();
+  const batches: InsertNode[][] = [];
   for (const row of rows) {
     let absent = '';
     let characters = 0;
@@ -67,7 +73,7 @@ export function batchesOf(model: ModelInfo, rows: readonly NewRow[]): (readonly 
     batch.characters += characters;
   }
   const { columns } = insertLayout(model);
-  const givesIdentity = ([{ texts }]: NewRow[]): boolean =>
+  const givesIdentity = ([{ texts }]: InsertNode[]): boolean =>
     columns.some((column, at) => column.identity && texts[at] !== undefined);
   return batches.sort((left, right) => Number(givesIdentity(right)) - Number(givesIdentity(left)));
 }
@@ -76,7 +82,7 @@ export function batchesOf(model: ModelInfo, rows: readonly NewRow[]): (readonly 
 export async function insertBatch(
   runtime: Runtime,
   model: ModelInfo,
-  batch: readonly NewRow[],
+  batch: readonly InsertNode[],
   conflict?: OnConflict,
 ): Promise<Row[]> {
   const layout = insertLayout(model);
@@ -96,12 +102,12 @@ export async function insertBatch(
       lists.push(batch.map((row) => row.texts[at]!));
     });
     const query = { model, table, given, many: batch.length > 1, conflict };
-    const sql = runtime.plans.get(insertShape(query), () => planInsert(query));
-    const values = lists.map((list) => (query.many ? arrayLiteral(list) : list[0]));
-    if (query.many && given.length === 0) values.push(String(batch.length));
+    const sql = runtime.plans.get(insertCacheKey(query), () => planInsert(query));
+    const params = lists.map((list) => (query.many ? arrayLiteral(list) : list[0]));
+    if (query.many && given.length === 0) params.push(String(batch.length));
     const { rows } = await (conflict
-      ? runtime.run(sql, [...values, ...conflict.texts]).catch(explainConflict(model, conflict))
-      : runtime.run(sql, values));
+      ? runtime.run(sql, [...params, ...conflict.texts]).catch(explainConflict(model, conflict))
+      : runtime.run(sql, params));
     if (rows.length !== batch.length) throw missingRows(model, table, conflict);
     const start = layout.columns.filter(
       (column) => model.tables.indexOf(column.table) < model.tables.indexOf(table),

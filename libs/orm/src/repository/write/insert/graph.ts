@@ -2,8 +2,8 @@
 import { LIMITS } from '../../../limits';
 import { Invalid } from '../../../model/value-type';
 import { storedModel } from '../../../query/sql/where';
-import { keyIdentity, readKey } from '../../../query/parse/keys';
-import { checkLength, isPlainData } from '../../../query/parse/arguments';
+import { keyIdentity, tryParseKey } from '../../../query/parse/keys';
+import { checkLength, isPlainObject } from '../../../query/parse/arguments';
 import type { Text } from '../../../query/ast/parameters';
 import {
   isRelation,
@@ -19,23 +19,23 @@ import {
   copyRecord,
   fillDefaults,
   isNewRow,
-  isOfTarget,
-  kindOf,
-  linkingFields,
-  modelOf,
-  referenceTo,
+  belongsToTarget,
+  resolveSubclass,
+  targetKeyFields,
+  findModel,
+  toReference,
   requireRecord,
-  wrongTarget,
+  wrongTargetMessage,
 } from '../../input/normalize';
 import { insertLayout } from './execute';
-import { Issues } from '../../input/validator';
+import { Validator } from '../../input/validator';
 import type { Runtime } from '../../core/runtime';
 import { type Instance, Tracked } from '../../core/change-tracking';
 
 // A class, because V8 moves a literal's allocation to its old generation once a bulk insert has outlived a collection.
-export class NewRow {
+export class InsertNode {
   /** Foreign keys to other new rows, known once those are stored. */
-  waitsFor: Map<ToOneField, NewRow> | undefined = undefined;
+  dependencies: Map<ToOneField, InsertNode> | undefined = undefined;
   /** The checked values, in the order of the model's columns. */
   readonly texts: (Text | undefined)[];
 
@@ -54,7 +54,7 @@ export class NewRow {
 
 /** A to-many, or a reverse to-one, of a new row. */
 export interface NewList {
-  readonly owner: NewRow;
+  readonly owner: InsertNode;
   readonly field: ReverseField | ManyToManyField;
   readonly members: readonly Instance[];
   /** The keys of the stored rows whose foreign key is to point here. */
@@ -63,51 +63,51 @@ export interface NewList {
 
 const relationsByModel = new WeakMap<ModelInfo, RelationField[]>();
 
-function relationsOf(model: ModelInfo): RelationField[] {
+function getRelations(model: ModelInfo): RelationField[] {
   let relations = relationsByModel.get(model);
   if (!relations) relationsByModel.set(model, (relations = [...model.fields.values()].filter(isRelation)));
   return relations;
 }
 
-export class NewRows {
-  readonly rows: NewRow[] = [];
+export class InsertGraph {
+  readonly rows: InsertNode[] = [];
   readonly lists: NewList[] = [];
-  readonly issues: Issues;
+  readonly validator: Validator;
   /** An object that stands in several places is one row. */
-  private readonly seen = new Map<object, NewRow>();
+  private readonly seen = new Map<object, InsertNode>();
 
   constructor(
     readonly runtime: Runtime,
     private readonly model: ModelInfo,
     private readonly willBeStored = true,
   ) {
-    this.issues = new Issues(runtime, model);
+    this.validator = new Validator(runtime, model);
   }
 
-  addRoot(given: unknown, prefix: string, linkProperty?: string): NewRow {
+  addRoot(given: unknown, prefix: string, linkProperty?: string): InsertNode {
     const input = requireRecord(this.model, given, prefix.slice(0, -1) || 'the input');
     const known = Tracked.state(input) === 'new' ? this.seen.get(input) : undefined;
     return known ?? this.add(this.model, input, prefix, 0, linkProperty);
   }
 
   /** Turns the values of a row's relations into instances, and adds the new ones to `rows`. */
-  expand(row: NewRow): void {
-    for (const field of relationsOf(row.model)) {
+  expand(row: InsertNode): void {
+    for (const field of getRelations(row.model)) {
       const value = row.instance[field.name];
       if (value === undefined || (value === null && !field.many)) continue;
       if (field.kind !== 'to-one') this.expandList(row, field, value);
-      else if (!row.waitsFor?.has(field)) {
+      else if (!row.dependencies?.has(field)) {
         const [instance, created] = this.related(row, field, value, row.prefix + field.name);
         row.instance[field.name] = instance;
-        if (created) (row.waitsFor ??= new Map<ToOneField, NewRow>()).set(field, created);
+        if (created) (row.dependencies ??= new Map<ToOneField, InsertNode>()).set(field, created);
       }
     }
   }
 
-  private add(base: ModelInfo, input: Instance, prefix: string, depth: number, linkProperty?: string): NewRow {
-    const model = kindOf(this.runtime, base, input, prefix);
+  private add(base: ModelInfo, input: Instance, prefix: string, depth: number, linkProperty?: string): InsertNode {
+    const model = resolveSubclass(this.runtime, base, input, prefix);
     const own =
-      modelOf(this.runtime, input) !== model ||
+      findModel(this.runtime, input) !== model ||
       Tracked.state(input) === 'stored' ||
       !Object.isExtensible(input) ||
       (depth === 0 && !this.willBeStored);
@@ -115,31 +115,32 @@ export class NewRows {
     const instance = own ? copyInput(model, input, this.willBeStored) : input;
     if (linkProperty && input[linkProperty] !== undefined) instance[linkProperty] = input[linkProperty];
     fillDefaults(model, instance);
-    const row = new NewRow(model, instance, own, prefix, own ? depth : 0);
+    const row = new InsertNode(model, instance, own, prefix, own ? depth : 0);
     this.rows.push(row);
     this.seen.set(input, row);
     return row;
   }
 
-  private related(owner: NewRow, field: RelationField, value: unknown, path: string): [unknown, NewRow?] {
-    if (!isOfTarget(this.runtime, field, value)) return [this.issues.add(path, wrongTarget(field)) ?? value];
-    const known = isPlainData(value) ? this.seen.get(value) : undefined;
+  private related(owner: InsertNode, field: RelationField, value: unknown, path: string): [unknown, InsertNode?] {
+    if (!belongsToTarget(this.runtime, field, value))
+      return [this.validator.add(path, wrongTargetMessage(field)) ?? value];
+    const known = isPlainObject(value) ? this.seen.get(value) : undefined;
     if (known && !known.model.lineage.includes(storedModel(field.target).class))
-      this.issues.add(path, wrongTarget(field));
+      this.validator.add(path, wrongTargetMessage(field));
     if (known) return [known.instance, known];
-    if (!isNewRow(field, value)) return [referenceTo(field.target, linkingFields(field), value)];
+    if (!isNewRow(field, value)) return [toReference(field.target, targetKeyFields(field), value)];
     if (owner.depth >= LIMITS.inputDepth) {
-      this.issues.add(path, `must not be nested more than ${LIMITS.inputDepth} levels deep`);
-      this.issues.throwIfAny();
+      this.validator.add(path, `must not be nested more than ${LIMITS.inputDepth} levels deep`);
+      this.validator.throwIfAny();
     }
     const linkProperty = field.kind === 'many-to-many' ? field.linkProperty : undefined;
     const row = this.add(field.target, value, `${path}.`, owner.depth + 1, linkProperty);
     return [row.instance, row];
   }
 
-  private expandList(owner: NewRow, field: ReverseField | ManyToManyField, value: unknown): void {
+  private expandList(owner: InsertNode, field: ReverseField | ManyToManyField, value: unknown): void {
     const path = owner.prefix + field.name;
-    if (field.many && !Array.isArray(value)) return this.issues.add(path, 'must be an array');
+    if (field.many && !Array.isArray(value)) return this.validator.add(path, 'must be an array');
     const items = field.many ? (value as unknown[]) : [value];
     checkLength(owner.model, path, items);
     const members: Instance[] = [];
@@ -147,30 +148,36 @@ export class NewRows {
     const listed = new Set<unknown>();
     for (const [index, item] of items.entries()) {
       const itemPath = field.many ? `${path}.${index}` : path;
-      const [member, created] = this.related(owner, field, item, itemPath) as [Instance, NewRow?];
-      const key = created ? [] : (readKey(linkingFields(field), member) ?? new Invalid('must be a key or an object'));
-      if (key instanceof Invalid) this.issues.add(itemPath, key.message);
+      const [member, created] = this.related(owner, field, item, itemPath) as [Instance, InsertNode?];
+      const key = created
+        ? []
+        : (tryParseKey(targetKeyFields(field), member) ?? new Invalid('must be a key or an object'));
+      if (key instanceof Invalid) this.validator.add(itemPath, key.message);
       if (key instanceof Invalid || listed.has(created ?? keyIdentity(key))) continue;
       listed.add(created ?? keyIdentity(key));
       members.push(member);
       if (field.kind === 'many-to-many') this.addLink(owner, field, item, member, created, itemPath);
       else if (!created) adopted.push(key);
-      else (created.waitsFor ??= new Map<ToOneField, NewRow>()).set(sameField(created.model, field.inverse), owner);
+      else
+        (created.dependencies ??= new Map<ToOneField, InsertNode>()).set(
+          sameField(created.model, field.inverse),
+          owner,
+        );
     }
     owner.instance[field.name] = field.many ? members : members[0];
     this.lists.push({ owner, field, members: [...members], adopted });
   }
 
   private addLink(
-    owner: NewRow,
+    owner: InsertNode,
     field: ManyToManyField,
     item: unknown,
     member: Instance,
-    created: NewRow | undefined,
+    created: InsertNode | undefined,
     path: string,
   ): void {
     const { link, linkProperty, near, far } = field;
-    const given = linkProperty && isPlainData(item) ? item[linkProperty] : undefined;
+    const given = linkProperty && isPlainObject(item) ? item[linkProperty] : undefined;
     const isTheirs = Tracked.state(member) === 'stored';
     if (!this.willBeStored) return void (given !== undefined && !isTheirs && (member[linkProperty!] = given));
     const linkPath = linkProperty ? `${path}.${linkProperty}` : path;
@@ -180,7 +187,7 @@ export class NewRows {
       [far.name]: created ? undefined : member,
     };
     const row = this.add(link, input, `${linkPath}.`, owner.depth);
-    row.waitsFor = new Map([[near, owner], ...(created ? [[far, created] as const] : [])]);
+    row.dependencies = new Map([[near, owner], ...(created ? [[far, created] as const] : [])]);
     if (linkProperty && !isTheirs) member[linkProperty] = row.instance;
   }
 }

@@ -1,9 +1,9 @@
 // A patch, applied to a locked instance or written straight to a set of rows.
 import { allOf, equalTo } from '../../../query/ast/condition';
 import { storedModel } from '../../../query/sql/where';
-import { keyIdentity, ownKey, readKey } from '../../../query/parse/keys';
+import { keyIdentity, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import type { RowSet } from '../../../query/sql/select';
-import { Values } from '../../../query/ast/parameters';
+import { Parameters } from '../../../query/ast/parameters';
 import { isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import {
   boundedIncrements,
@@ -12,15 +12,15 @@ import {
   checkSharedColumns,
   isIncrement,
   onUpdateChanges,
-  refuseList,
+  throwListNotWritable,
 } from './change-set';
-import { checkNames, copyInput, isNewRow, modelOf, referenceTo } from '../../input/normalize';
+import { checkNames, copyInput, isNewRow, findModel, toReference } from '../../input/normalize';
 import { dropHidden, insertAll } from '../insert/insert';
-import { Issues } from '../../input/validator';
-import { readerOf } from '../../core/hydrator';
+import { Validator } from '../../input/validator';
+import { getHydrator } from '../../core/hydrator';
 import type { Runtime } from '../../core/runtime';
-import { staleVersion, writeEdits } from './flush';
-import { type Instance, put, storedTexts, Tracked } from '../../core/change-tracking';
+import { staleVersionError, flushUpdates } from './flush';
+import { type Instance, setField, storedTexts, Tracked } from '../../core/change-tracking';
 import { type Updated, updateRows } from './execute';
 import { hasUserValidators } from '../../input/class-validator';
 
@@ -30,19 +30,19 @@ export function patchedFields(
   model: ModelInfo,
   patch: Instance,
   key?: readonly string[],
-  kind: unknown = model.discriminatorValue,
+  subclass: unknown = model.discriminatorValue,
 ): StoredField[] {
   checkNames(runtime, model, patch, 'the patch');
   const fields: StoredField[] = [];
   for (const field of model.fields.values()) {
     const value = field.kind === 'computed' || field === model.version ? undefined : patch[field.name];
     if (value === undefined) continue;
-    if (!isStored(field)) refuseList(field);
+    if (!isStored(field)) throwListNotWritable(field);
     // Only an instance gets past `checkNames` with one, and there it is what was read.
-    if (field.columns[0].generatedAs !== undefined && modelOf(runtime, patch)) continue;
+    if (field.columns[0].generatedAs !== undefined && findModel(runtime, patch)) continue;
     const keeps = field.primaryKey
       ? key && keepsKey(field, value, key)
-      : field === model.discriminator && key && value === kind;
+      : field === model.discriminator && key && value === subclass;
     if (!keeps) fields.push(field);
   }
   return fields;
@@ -50,7 +50,7 @@ export function patchedFields(
 
 function keepsKey(field: StoredField, value: unknown, key: readonly string[]): boolean {
   const start = field.model.key.slice(0, field.model.key.indexOf(field)).flatMap((one) => one.columns).length;
-  const given = readKey([field], { [field.name]: value });
+  const given = tryParseKey([field], { [field.name]: value });
   return Array.isArray(given) && keyIdentity(given) === keyIdentity(key.slice(start, start + given.length));
 }
 
@@ -63,13 +63,13 @@ export async function patchInstance(
 ): Promise<Instance> {
   const snapshot = Tracked.get(instance)!;
   const { model } = snapshot.layout;
-  const key = ownKey(model, instance);
+  const key = parseOwnKey(model, instance);
   const changed = patchedFields(runtime, model, patch, key, model.discriminator && instance[model.discriminator.name]);
   if (model.version && patch[model.version.name] !== undefined) {
-    const issues = new Issues(runtime, model);
-    const [expected] = issues.texts(model.version, patch[model.version.name], prefix) ?? [];
-    issues.throwIfAny();
-    if (expected !== storedTexts(snapshot, model.version.name)![0]) throw staleVersion(model, key);
+    const validator = new Validator(runtime, model);
+    const [expected] = validator.encode(model.version, patch[model.version.name], prefix) ?? [];
+    validator.throwIfAny();
+    if (expected !== storedTexts(snapshot, model.version.name)![0]) throw staleVersionError(model, key);
   }
   const forced = new Map<string, unknown>();
   for (const field of changed) {
@@ -77,9 +77,9 @@ export async function patchInstance(
     forced.set(field.name, isIncrement(value) ? value : undefined);
     if (isIncrement(value)) continue;
     const isKey = field.kind === 'to-one' && !isNewRow(field, value);
-    put(instance, field, isKey ? referenceTo(field.target, field.references, value) : value);
+    setField(instance, field, isKey ? toReference(field.target, field.references, value) : value);
   }
-  if (changed.length > 0) await writeEdits({ runtime, model }, [{ model, instance, prefix, forced, changed }]);
+  if (changed.length > 0) await flushUpdates({ runtime, model }, [{ model, instance, prefix, forced, changed }]);
   dropHidden(model, instance);
   return instance;
 }
@@ -88,7 +88,7 @@ export async function patchInstance(
 export function patchRows(
   runtime: Runtime,
   rows: RowSet,
-  values: Values,
+  params: Parameters,
   patch: Instance,
   fields: readonly StoredField[],
   { returning, ifNone }: { returning?: readonly StoredField[]; ifNone?: () => Promise<Error> } = {},
@@ -100,44 +100,45 @@ export function patchRows(
   return runtime.atomically(
     fields.some((field) => isNested(field) || isBounded(field)),
     async () => {
-      const issues = new Issues(runtime, model);
+      const validator = new Validator(runtime, model);
       const changes: Change[] = [];
       for (const field of fields) {
         let value = patch[field.name];
         if (field.kind === 'to-one' && isNested(field))
           [value] = await insertAll({ runtime, model: field.target }, [value], () => `${field.name}.`);
-        changes.push(...checkChange(field, value, '', issues));
+        changes.push(...checkChange(field, value, '', validator));
       }
-      checkSharedColumns(changes, '', issues);
+      checkSharedColumns(changes, '', validator);
       changes.push(
         ...onUpdateChanges(
           storedModel(model),
           fields.map((field) => field.name),
-          issues,
+          validator,
         ),
       );
       if (hasUserValidators(model)) {
         const assigned = fields.map((field) => field.name).filter((name) => !isIncrement(patch[name]));
-        await issues.addUserIssues(model, copyInput(model, patch, false), '', assigned);
+        await validator.runUserValidators(model, copyInput(model, patch, false), '', assigned);
       }
       const expected = model.version && patch[model.version.name];
-      const version = expected === undefined ? undefined : issues.texts(model.version!, expected, '');
-      await issues.settle();
+      const version = expected === undefined ? undefined : validator.encode(model.version!, expected, '');
+      await validator.finish();
 
-      const where = version ? allOf([rows.where, equalTo([model.version!], version, values)]) : rows.where;
+      const where = version ? allOf([rows.where, equalTo([model.version!], version, params)]) : rows.where;
       const bounded = boundedIncrements(changes);
       const updated = await updateRows(
         runtime,
         { ...rows, where },
-        values,
+        params,
         changes,
         returning ? [...new Set([...returning, ...bounded])] : bounded,
       );
       if (updated.rowCount === 0 && ifNone) throw await ifNone();
       for (const field of bounded) {
-        for (const row of updated.rows) issues.texts(field, readerOf(runtime, updated.layout)(row)[field.name], '');
+        for (const row of updated.rows)
+          validator.encode(field, getHydrator(runtime, updated.layout)(row)[field.name], '');
       }
-      issues.throwIfAny();
+      validator.throwIfAny();
       return updated;
     },
   );

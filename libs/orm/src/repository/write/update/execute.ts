@@ -2,31 +2,31 @@
 import type { Result, Row } from '../../../connection/contract';
 import { arrayLiteral } from '../../../model/value-type';
 import { equalTo } from '../../../query/ast/condition';
-import type { Reach } from '../../../query/sql/where';
-import { keyIdentity, keyLists, ownKey } from '../../../query/parse/keys';
-import { flatLayout, type KindLayout } from '../../../query/sql/row-layout';
+import type { Visibility } from '../../../query/sql/where';
+import { keyIdentity, keyLists, parseOwnKey } from '../../../query/parse/keys';
+import { flatLayout, type ClassLayout } from '../../../query/sql/row-layout';
 import type { RowSet } from '../../../query/sql/select';
-import { type Assignment, planUpdate, type UpdateQuery, updateShape } from '../../../query/sql/update';
-import { type Slot, type Text, Values } from '../../../query/ast/parameters';
+import { type Assignment, planUpdate, type UpdateQuery, updateCacheKey } from '../../../query/sql/update';
+import { type Slot, type Text, Parameters } from '../../../query/ast/parameters';
 import type { ModelInfo, StoredField, ToOneField } from '../../../metadata/catalog';
-import { type Change, onUpdateChanges, outlivesNull } from './change-set';
-import { Issues } from '../../input/validator';
-import { absorb } from '../../read/load';
+import { type Change, onUpdateChanges, isKeptWhenCleared } from './change-set';
+import { Validator } from '../../input/validator';
+import { mergeFields } from '../../read/load';
 import { rowSet } from '../../read/options';
-import { notFound } from '../../read/find';
-import { readerOf } from '../../core/hydrator';
+import { notFoundError } from '../../read/find';
+import { getHydrator } from '../../core/hydrator';
 import type { Runtime } from '../../core/runtime';
-import { type Instance, putBack, storedTexts, Tracked } from '../../core/change-tracking';
+import { type Instance, restoreFields, storedTexts, Tracked } from '../../core/change-tracking';
 
 export interface Updated extends Result {
   /** Of the returned rows. */
-  readonly layout: KindLayout;
+  readonly layout: ClassLayout;
 }
 
 /** Rows of one model whose changes are to the same fields. */
 export interface UpdateBatch {
   readonly model: ModelInfo;
-  readonly reach: Reach;
+  readonly visibility: Visibility;
   /** The fields that pick a row: the key, and maybe the version. */
   readonly by: readonly StoredField[];
   readonly rows: readonly { readonly texts: readonly Text[]; readonly changes: readonly Change[] }[];
@@ -34,111 +34,111 @@ export interface UpdateBatch {
   readonly keepVersion?: boolean;
 }
 
-function assignmentsOf(changes: readonly Change[], slotOf: (change: number, column: number) => Slot): Assignment[] {
+function buildAssignments(changes: readonly Change[], toSlot: (change: number, column: number) => Slot): Assignment[] {
   return changes.flatMap(({ field, add, only }, index) =>
     field.columns.map((column, at) => ({
       column,
-      slot: slotOf(index, at),
+      slot: toSlot(index, at),
       add,
       only,
-      unlessNull: outlivesNull(field, column),
+      unlessNull: isKeptWhenCleared(field, column),
     })),
   );
 }
 
-async function runUpdate(runtime: Runtime, query: UpdateQuery, values: Values): Promise<Updated> {
-  const { sql, layout } = runtime.plans.get(updateShape(query), () => ({
+async function runUpdate(runtime: Runtime, query: UpdateQuery, params: Parameters): Promise<Updated> {
+  const { sql, layout } = runtime.plans.get(updateCacheKey(query), () => ({
     sql: planUpdate(query),
     layout: flatLayout(query.model, query.returning),
   }));
-  const { rows, rowCount } = await runtime.run(sql, values.texts);
+  const { rows, rowCount } = await runtime.run(sql, params.texts);
   return { rows, rowCount, layout };
 }
 
 export function updateRows(
   runtime: Runtime,
   rows: RowSet & Pick<UpdateQuery, 'keepVersion'>,
-  values: Values,
+  params: Parameters,
   changes: readonly Change[],
   returning: readonly StoredField[] = [],
 ): Promise<Updated> {
-  const assignments = assignmentsOf(changes, (change, column) => values.add(changes[change].texts[column]));
-  const { model, where, reach, withDeleted, keepVersion } = rows;
-  return runUpdate(runtime, { model, where, reach, withDeleted, keepVersion, assignments, returning }, values);
+  const assignments = buildAssignments(changes, (change, column) => params.add(changes[change].texts[column]));
+  const { model, where, visibility, withDeleted, keepVersion } = rows;
+  return runUpdate(runtime, { model, where, visibility, withDeleted, keepVersion, assignments, returning }, params);
 }
 
 /** Gives an instance with the `returning` fields for each row, or undefined where no row matched. */
 export async function updateEach(runtime: Runtime, batch: UpdateBatch): Promise<(Instance | undefined)[]> {
-  const { model, reach, by, rows, returning, keepVersion } = batch;
-  const values = new Values();
+  const { model, visibility, by, rows, returning, keepVersion } = batch;
+  const params = new Parameters();
   const [{ texts, changes }] = rows;
   let updated: Updated;
   if (rows.length === 1) {
-    const one = { ...rowSet(model, equalTo(by, texts, values), reach), keepVersion };
-    updated = await updateRows(runtime, one, values, changes, returning);
+    const one = { ...rowSet(model, equalTo(by, texts, params), visibility), keepVersion };
+    updated = await updateRows(runtime, one, params, changes, returning);
   } else {
     const slots = keyLists(
       by,
       rows.map((row) => row.texts),
-    ).map((list) => values.add(list));
-    const assignments = assignmentsOf(changes, (change, column) =>
-      values.add(arrayLiteral(rows.map((row) => row.changes[change].texts[column]))),
+    ).map((list) => params.add(list));
+    const assignments = buildAssignments(changes, (change, column) =>
+      params.add(arrayLiteral(rows.map((row) => row.changes[change].texts[column]))),
     );
     const query = {
-      ...rowSet(model, undefined, reach),
+      ...rowSet(model, undefined, visibility),
       assignments,
       each: { fields: by, slots },
       returning,
       keepVersion,
     };
-    updated = await runUpdate(runtime, query, values);
+    updated = await runUpdate(runtime, query, params);
   }
-  const read = readerOf(runtime, updated.layout);
+  const read = getHydrator(runtime, updated.layout);
   const results: (Instance | undefined)[] = rows.map(() => undefined);
-  const placeOf = (row: Row): number => (rows.length === 1 ? 0 : Number(row.at(-1)) - 1);
+  const rowIndex = (row: Row): number => (rows.length === 1 ? 0 : Number(row.at(-1)) - 1);
   for (const row of returning.length === 0 && rows.length === 1 && updated.rowCount > 0 ? [[]] : updated.rows) {
-    results[placeOf(row)] = read(row);
+    results[rowIndex(row)] = read(row);
   }
   return results;
 }
 
 /** Gives an instance the values that an update returned, and takes them back if the transaction is undone. */
-export function acceptUpdated(runtime: Runtime, instance: Instance, written: Instance, names: readonly string[]): void {
+export function applyUpdated(runtime: Runtime, instance: Instance, written: Instance, names: readonly string[]): void {
   if (runtime.connection.inTransaction) {
     const snapshot = Tracked.get(instance)!;
     const fields = names.map((name) => Tracked.get(written)!.layout.model.fields.get(name)!);
     const before = names.map((name) => instance[name]);
     runtime.connection.onRollback(() => {
-      putBack(instance, fields, before);
+      restoreFields(instance, fields, before);
       Tracked.set(instance, snapshot);
     });
   }
-  absorb(instance, written, names);
+  mergeFields(instance, written, names);
 }
 
 /** Sets the foreign key of stored rows. Those of `held` that are among them learn of it. */
-export async function pointTo(
+export async function setForeignKeys(
   runtime: Runtime,
   field: ToOneField,
   moves: readonly { key: readonly string[]; to: readonly Text[] }[],
   held: readonly unknown[],
 ): Promise<void> {
   const { model } = field;
-  const issues = new Issues(runtime, model);
-  const touched = onUpdateChanges(model, [field.name], issues);
-  await issues.settle();
+  const validator = new Validator(runtime, model);
+  const touched = onUpdateChanges(model, [field.name], validator);
+  await validator.finish();
   const distinct = [...new Map(moves.map((move) => [keyIdentity(move.key), move])).values()];
   if (distinct.length === 0) return;
   const rows = distinct.map(({ key, to }) => ({ texts: key, changes: [{ field, texts: to }, ...touched] }));
   const returning = model.version ? [field, model.version] : [field];
-  const written = await updateEach(runtime, { model, reach: 'live', by: model.key, rows, returning });
-  if (written.includes(undefined)) throw notFound(model, distinct[written.indexOf(undefined)].key);
+  const written = await updateEach(runtime, { model, visibility: 'live', by: model.key, rows, returning });
+  if (written.includes(undefined)) throw notFoundError(model, distinct[written.indexOf(undefined)].key);
 
   const byKey = new Map(distinct.map(({ key }, index) => [keyIdentity(key), written[index]!]));
   for (const instance of held.filter((one): one is Instance => Tracked.state(one) === 'stored')) {
-    const newer = byKey.get(keyIdentity(ownKey(model, instance)));
+    const newer = byKey.get(keyIdentity(parseOwnKey(model, instance)));
     if (newer)
-      acceptUpdated(
+      applyUpdated(
         runtime,
         instance,
         newer,
