@@ -8,4 +8,5 @@ export * from './query';
 export * from './dto';
 export * from './schema';
 export * from './repository';
+export * from './orm';
 export * from './nest';

@@ -2,12 +2,13 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { ConfigurationError } from '../errors';
-import { checkOptions, isRecord } from '../util/option-rules';
 import { ORM_RULES, type OrmOptions } from '../orm/options';
 import { loadModule } from '../schema/load-module';
 import { reasonOf } from '../schema/migration-error';
 import type { Destination } from '../schema/migrations/generate';
 import { DEFAULT_MIGRATIONS } from '../schema/prepare-schema';
+import { isRecord } from '../util/objects';
+import { checkOptions } from '../util/option-rules';
 import { loadEnvFile } from './env-file';
 
 export interface Project extends Destination {

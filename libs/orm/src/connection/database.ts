@@ -74,9 +74,6 @@ export class Database implements Connection {
     batchSize: number,
     each: (rows: Row[]) => Promise<T>,
   ): AsyncGenerator<T, void> {
-    if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
-      throw new QueryError('batchSize must be a whole number of at least 1.', { model: statement.model });
-    }
     return this.cursors.read(statement, values, batchSize, each);
   }
 

@@ -1,8 +1,8 @@
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
+import { Turns } from './mutex';
 import { ISOLATION_LEVELS } from './options';
 import type { Session } from './session';
-import { Turns } from './mutex';
 
 export type Callback = () => unknown;
 

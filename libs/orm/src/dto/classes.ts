@@ -3,7 +3,7 @@ import { type ClassConstructor, plainToInstance } from 'class-transformer';
 import type { Class } from '../model/markers';
 import { getUserValidators } from '../scanner/decorated';
 import { getMembers } from '../scanner/members';
-import { type Plain, type Reading, valueAt } from './validation/property-rules';
+import { getOrInsert } from '../util/memoize';
 import { propertySchema } from './decorators/property-schema';
 import {
   documentedNames,
@@ -23,10 +23,11 @@ import {
   removeRules,
 } from './decorators/validator-metadata';
 import { nestedTypeOf } from './openapi';
-import { perCatalog, getOrInsert } from './tree/catalogs';
+import { standardSchemaOf } from './standard-schema';
+import { perCatalog } from './tree/catalogs';
 import { childOf, polymorphismOf, propertiesOf, type Property, type Shape } from './tree/node';
 import { verifyShape } from './tree/verify';
-import { standardSchemaOf } from './standard-schema';
+import { type Plain, type Reading, valueAt } from './validation/property-rules';
 
 export type Constructor = new () => object;
 

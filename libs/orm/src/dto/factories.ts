@@ -2,11 +2,11 @@ import { createHash } from 'node:crypto';
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import { getMembers } from '../scanner/members';
+import { getOrInsert } from '../util/memoize';
 import { suggestName, upperFirst } from '../util/strings';
 import { classOf, type Constructor } from './classes';
-import { getOrInsert } from './tree/catalogs';
-import { parseSelection, pathsOf, type Selection, WHOLE } from './tree/selection';
 import type { DtoKind, Shape } from './tree/node';
+import { parseSelection, pathsOf, type Selection, WHOLE } from './tree/selection';
 import type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';
 
 /** `DtoOptions` without the compiler's checks. */

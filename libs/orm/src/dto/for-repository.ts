@@ -1,15 +1,16 @@
 // What a repository asks of DTOs.
 import { Exclude } from 'class-transformer';
 import { QueryError, ValidationError } from '../errors';
-import type { Class } from '../model/markers';
 import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../metadata/catalog';
-import type { Plain } from './validation/property-rules';
+import type { Class } from '../model/markers';
+import { getOrInsert } from '../util/memoize';
 import { exposureOf } from './decorators/transformer-storage';
 import { chainOf } from './decorators/validator-metadata';
-import { requireView, type View, type ViewField } from './serialization/view';
 import { finishQuery, readQuery } from './query-string/query-dto';
 import type { PageQuery, SelectTree } from './requests';
-import { perCatalog, getOrInsert, rememberCatalog } from './tree/catalogs';
+import { requireView, type View, type ViewField } from './serialization/view';
+import { perCatalog, rememberCatalog } from './tree/catalogs';
+import type { Plain } from './validation/property-rules';
 
 /** Tells DTOs about undeclared reverse sides, link fields and subclasses. */
 export function registerCatalog(catalog: Catalog): void {

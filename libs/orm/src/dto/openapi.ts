@@ -3,6 +3,7 @@ import { compact } from '../model/column-types/column-type';
 import type { Class } from '../model/markers';
 import type { JsonSchema } from '../model/value-type';
 import { getInheritedOption } from '../scanner/members';
+import { getOrInsert } from '../util/memoize';
 import { upperFirst } from '../util/strings';
 import { classOf, finishClass, isGeneratedClass, shapeOf, variantsOf } from './classes';
 import { linkSchema } from './decorators/property-schema';
@@ -18,7 +19,7 @@ import {
   withInventedName,
 } from './decorators/swagger-storage';
 import { generatedPropertiesOf } from './decorators/validator-metadata';
-import { perCatalog, getOrInsert } from './tree/catalogs';
+import { perCatalog } from './tree/catalogs';
 import { childOf, keyPropertiesOf, propertiesOf, type Property, type Shape, takesKeys } from './tree/node';
 
 const generatedThunks = new WeakSet<object>();

@@ -1,10 +1,10 @@
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
+import { getOrInsert } from '../util/memoize';
 import type { Constructor } from './classes';
 import { documentProperty, schemaNameOf, setDocumentedNames, withInventedName } from './decorators/swagger-storage';
 import { documented } from './openapi';
 import { responseClassOf } from './serialization/response-class';
-import { getOrInsert } from './tree/catalogs';
 
 const pages = new WeakMap<Class, Constructor>();
 const items = new WeakMap<Class, Class>();

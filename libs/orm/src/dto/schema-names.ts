@@ -1,6 +1,7 @@
 // Swagger keeps one schema per name, so two shapes under one name would silently overwrite each other.
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
+import { getOrInsert } from '../util/memoize';
 import {
   classIn,
   classSchemaOf,
@@ -13,7 +14,6 @@ import {
 } from './decorators/swagger-storage';
 import { generatedPropertiesOf } from './decorators/validator-metadata';
 import { documented } from './openapi';
-import { getOrInsert } from './tree/catalogs';
 import { isValue } from './tree/model-fields';
 
 function referencesOf(type: Class): Class[] {

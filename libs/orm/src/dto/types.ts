@@ -1,7 +1,7 @@
 // The instance types of generated DTOs. They follow the rules of shape/shape.ts.
 import type { Getters, KindOf, ModelOf, NamesOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
 import type { KeyOf } from '../model/markers';
-import type { Capture, Paths, Select } from '../model/tree-types';
+import type { Capture, Dotted, Paths, Select } from '../model/tree-types';
 import type { StandardSchema } from './standard-schema';
 
 /** Some fields of a model, as a tree or as paths. `'*'` stands for those that the DTO holds without `pick`. */
@@ -30,8 +30,6 @@ export interface TwoWayDtoClass<Instance, Result> extends DtoClass<Instance> {
   /** It exists only for the compiler. */
   readonly '~result': Result;
 }
-
-type Dotted<P> = P extends `${infer Head}__${infer Rest}` ? `${Head}.${Dotted<Rest>}` : P & string;
 
 /** A tree or a list as a union of dotted paths. */
 type Leaves<Given> = Given extends readonly (infer P)[]

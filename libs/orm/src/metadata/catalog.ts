@@ -64,6 +64,8 @@ export interface Index {
   /** The SQL predicate of a partial index. */
   readonly where?: string;
   readonly using?: string;
+  /** @internal Set where the index holds only among the rows of this class of a hierarchy. */
+  readonly subclass?: ModelInfo;
 }
 
 export interface Check {
@@ -200,4 +202,25 @@ export function isStored(field: Field): field is StoredField {
 
 export function flattenColumns(fields: readonly StoredField[]): TableColumn[] {
   return fields.flatMap((field) => field.columns);
+}
+
+/** The model whose rows a proxy stands for. */
+export function storedModel(model: ModelInfo): ModelInfo {
+  return model.proxy ? storedModel(model.parent!) : model;
+}
+
+/** The owner's fields whose values lead to the related rows. */
+export function ownerFields(field: RelationField): readonly StoredField[] {
+  if (field.kind === 'to-one') return [field];
+  return (field.kind === 'reverse' ? field.inverse : field.near).references;
+}
+
+export function isHiddenColumn(field: Field): boolean {
+  return field.kind === 'column' && field.hidden;
+}
+
+/** The fields of the target that a value must hold to link to a stored row. */
+export function targetKeyFields(field: RelationField): readonly StoredField[] {
+  if (field.kind === 'reverse') return field.target.key;
+  return (field.kind === 'to-one' ? field : field.far).references;
 }

@@ -1,4 +1,5 @@
 // What the decorators record. The scanner interprets it.
+import { memoize } from '../util/memoize';
 import type { Class } from './markers';
 import type {
   ColumnOptions,
@@ -61,14 +62,10 @@ export function getParents(target: Class): readonly Class[] {
   return getDeclaration(target).parents ?? (base === Function.prototype ? [] : [base]);
 }
 
-const lineages = new WeakMap<Class, readonly Class[]>();
-
 /**
  * The class and its ancestors in order of precedence: itself, then its parents from left to right, each with its own
  * ancestors.
  */
-export function getLineage(target: Class): readonly Class[] {
-  let lineage = lineages.get(target);
-  if (!lineage) lineages.set(target, (lineage = [...new Set([target, ...getParents(target).flatMap(getLineage)])]));
-  return lineage;
-}
+export const getLineage: (target: Class) => readonly Class[] = memoize((target) => [
+  ...new Set([target, ...getParents(target).flatMap(getLineage)]),
+]);

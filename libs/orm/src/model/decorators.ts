@@ -1,4 +1,4 @@
-import { getDeclaration, declareField, type FieldDeclaration, type HookEvent } from './declarations';
+import { declareField, type FieldDeclaration, getDeclaration, type HookEvent } from './declarations';
 import type {
   ColumnDecorator,
   DateMode,

@@ -1,5 +1,6 @@
 import { ModelDefinitionError } from '../errors';
-import { getDeclaration, isConcreteModel, getLineage } from './declarations';
+import { isObject } from '../util/objects';
+import { getDeclaration, getLineage, isConcreteModel } from './declarations';
 import type { KindOf, Same } from './field-types';
 import type { Class } from './markers';
 
@@ -88,7 +89,7 @@ function enableInstanceOf(parent: Class): void {
 }
 
 function hasInstance(this: Class, value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return false;
+  if (!isObject(value)) return false;
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor;
   return typeof type === 'function' && getLineage(type as Class).includes(this);
 }

@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { Orm } from '../orm/orm';
 import type { OrmOptions } from '../orm/options';
+import { Orm } from '../orm/orm';
 import { checkLists, type ModelList, modelsOf } from './model-lists';
 
 /** The token under which each `forRoot` and `forFeature` module holds its list. */

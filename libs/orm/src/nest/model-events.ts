@@ -1,7 +1,7 @@
 import { ConfigurationError, ModelError } from '../errors';
 import type { Class } from '../model/markers';
-import type { ModelEventName } from '../repository/core/events';
 import type { Orm } from '../orm/orm';
+import type { ModelEventName } from '../repository/core/events';
 import { refuseRepository } from './tokens';
 
 interface Subscription {

@@ -1,8 +1,8 @@
 import type { TransactionOptions } from '../connection/contract';
 import { DEFAULT_CONNECTION, TRANSACTION_RULES } from '../connection/options';
 import { ConfigurationError } from '../errors';
-import { aName, checkOptions } from '../util/option-rules';
 import type { Orm } from '../orm/orm';
+import { aName, checkOptions } from '../util/option-rules';
 import { InjectOrm } from './tokens';
 
 /** Options of `@Transactional`. */

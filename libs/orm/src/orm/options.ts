@@ -1,10 +1,10 @@
 import { CONNECTION_RULES, type ConnectionOptions } from '../connection/options';
 import type { HttpOptions } from '../dto/http-options';
 import type { Class } from '../model/markers';
-import { aFunction, aList, either, listOf, objectOf, oneOf, type Rule, type Rules } from '../util/option-rules';
+import { MIN_SECRET_LENGTH } from '../repository/core/keyring';
 import type { Naming } from '../scanner/naming';
 import { SCHEMA_RULES, type SchemaOptions } from '../schema/prepare-schema';
-import { MIN_SECRET_LENGTH } from '../repository/core/keyring';
+import { aFunction, aList, either, listOf, objectOf, oneOf, type Rule, type Rules } from '../util/option-rules';
 
 /** Options of `Orm.open`, `OrmModule.forRoot` and `heirloom.config.ts`. */
 export interface OrmOptions extends ConnectionOptions, SchemaOptions {

@@ -4,21 +4,22 @@ import { openConnection } from '../connection/open-connection';
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { registerCatalog } from '../dto/for-repository';
 import { ConfigurationError, ModelError, QueryError } from '../errors';
-import type { Class } from '../model/markers';
-import { checkOptions } from '../util/option-rules';
-import { parseOrder } from '../query/parse/order';
-import { parseSelection } from '../query/parse/selection';
-import { parseWhere } from '../query/parse/where';
-import { ConstantParameters } from '../query/ast/parameters';
 import type { Catalog, ModelInfo } from '../metadata/catalog';
+import type { Class } from '../model/markers';
+import { ConstantParams } from '../query/ast/parameters';
+import { setRowFilters } from '../query/ast/visibility';
+import { parseOrder } from '../query/parse/order';
+import { parseRowFilters } from '../query/parse/row-filters';
+import { parseSelection } from '../query/parse/selection';
+import type { ModelEvent, ModelEventName } from '../repository/core/events';
+import { Keyring } from '../repository/core/keyring';
+import { Runtime } from '../repository/core/runtime';
+import { Repository } from '../repository/repository';
 import { scanModels } from '../scanner/scan-models';
 import { prepareSchema } from '../schema/prepare-schema';
-import { Keyring } from '../repository/core/keyring';
-import type { ModelEvent, ModelEventName } from '../repository/core/events';
+import { checkOptions } from '../util/option-rules';
 import { explainFailure } from './explain-failure';
 import { ORM_RULES, type OrmOptions } from './options';
-import { Repository } from '../repository/repository';
-import { Runtime } from '../repository/core/runtime';
 
 /** One database and its models. */
 export class Orm {
@@ -38,7 +39,7 @@ export class Orm {
     checkOptions(options, ORM_RULES, 'Orm.open');
     const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
     const catalog = scanModels(models, { naming, connection: name });
-    for (const model of catalog.models) checkUsable(model, encryptionKeys.length > 0);
+    for (const model of catalog.models) prepareModel(model, encryptionKeys.length > 0);
     registerCatalog(catalog);
     const connection = await openConnection(options, explainFailure(catalog));
     try {
@@ -106,7 +107,7 @@ export class Orm {
     );
   }
 
-  /** Calls the listener for a model, abstract parent or mixin and all that extend it, until the result is called. */
+  /** Subscribes to the events of a model, abstract parent or mixin, and of its subclasses. Returns a function that unsubscribes. */
   on<T extends object, E extends ModelEventName>(
     model: Class<T>,
     event: E,
@@ -124,13 +125,13 @@ export class Orm {
   }
 }
 
-/** What the scanner cannot judge, so that it fails at start-up and not at the first query. */
-function checkUsable(model: ModelInfo, hasKeys: boolean): void {
+/** Parses what the scanner cannot, so that a fault shows at start-up and not at the first query. */
+function prepareModel(model: ModelInfo, hasKeys: boolean): void {
   parseOrder({ model }, undefined);
   for (const { kind, name } of model.fields.values()) {
-    if (kind === 'computed') parseSelection({ model }, { selects: [name], relations: [] }, new ConstantParameters());
+    if (kind === 'computed') parseSelection({ model }, { selects: [name], relations: [] }, new ConstantParams());
   }
-  for (const filter of model.filters) parseWhere({ model }, filter, new ConstantParameters());
+  setRowFilters(model, parseRowFilters(model));
   const encrypted = model.stored.find((field) => field.kind === 'column' && field.options.encrypt);
   if (!encrypted || hasKeys) return;
   const context = { model: model.name, field: encrypted.name };

@@ -4,16 +4,13 @@ import type { Key } from '../query/types/keys';
 import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
 import type { Relations } from '../query/types/trees';
 import type { Where } from '../query/types/where';
+import type { Context } from './core/runtime';
 import { aggregate, aggregateOne } from './read/aggregate';
-import { deleteMany, deleteOne } from './write/delete';
-import { create } from './write/insert/insert';
-import { LinkOperations } from './relations/link-operations';
+import { count, exists, find, findAndCount, findOne, findOneOrFail, get, stream } from './read/find';
 import { load } from './read/load';
 import { page } from './read/page';
-import * as reading from './read/find';
-import { reencrypt } from './write/reencrypt';
+import { LinkOperations } from './relations/link-operations';
 import { RelatedRows } from './relations/related-rows';
-import type { Context } from './core/runtime';
 import type { AggregateOptions, ColumnPath, ExtremeOf, FilterOptions, Group, SumOf } from './types/aggregates';
 import type { Defaults, Input, Lookup, Patch } from './types/inputs';
 import type {
@@ -25,8 +22,14 @@ import type {
   UpsertOptions,
 } from './types/options';
 import type { Instance, Loaded, Page, Result, WithRelations } from './types/results';
-import { updateMany } from './write/update/update';
-import * as writing from './write/methods';
+import { deleteMany, updateMany } from './write/bulk';
+import { deleteOne, restore } from './write/delete';
+import { getOrCreate } from './write/get-or-create';
+import { create, insert } from './write/insert/insert';
+import { reencrypt } from './write/reencrypt';
+import { save } from './write/save';
+import { update } from './write/update/update';
+import { upsert } from './write/upsert';
 
 type Find<T, Given> = Inferring<T, FindOptions<T>, Given>;
 type Returning<T, Given> = Inferring<T, ResultOptions<T>, Given>;
@@ -53,10 +56,10 @@ export class Repository<in out T = object> {
   /** Writes all of the rows or none, and gives them in the same order. */
   insert<const O = unknown>(inputs: readonly Input<T>[], options?: Returning<T, O>): Promise<Result<T, O>[]>;
   insert(input: unknown, options?: object): Promise<unknown> {
-    return writing.insert(this.context, input, options);
+    return insert(this.context, input, options);
   }
 
-  /** Of an instance that was read, writes the columns that changed. Anything else is inserted, whatever its key. */
+  /** Updates the changed columns of a loaded instance; inserts anything else, whatever its key. */
   save<I extends Instance<T>>(instance: I): Promise<I>;
   /** Saves all of the instances or none. */
   save<I extends Instance<T>>(instances: readonly I[]): Promise<I[]>;
@@ -66,14 +69,14 @@ export class Repository<in out T = object> {
     options?: Returning<T, O>,
   ): Promise<Result<T, O>[]>;
   save(instance: unknown, options?: object): Promise<unknown> {
-    return writing.save(this.context, instance, options);
+    return save(this.context, instance, options);
   }
 
   /** Inserts the row, or writes the given fields and the `onUpdate` ones to the row that it conflicts with. */
   upsert<const O = unknown>(input: Input<T>, options?: Upsert<T, O>): Promise<Result<T, O>>;
   upsert<const O = unknown>(inputs: readonly Input<T>[], options?: Upsert<T, O>): Promise<Result<T, O>[]>;
   upsert(input: unknown, options?: object): Promise<unknown> {
-    return writing.upsert(this.context, input, options);
+    return upsert(this.context, input, options);
   }
 
   /** The row with these values, or else a new one with them and the defaults. It is safe under races. */
@@ -88,13 +91,13 @@ export class Repository<in out T = object> {
     options?: Returning<T, O>,
   ): Promise<[instance: Result<T, O>, created: boolean]>;
   getOrCreate(where: unknown, defaults?: unknown, options?: object): Promise<unknown> {
-    return writing.getOrCreate(this.context, where, defaults, options);
+    return getOrCreate(this.context, where, defaults, options);
   }
 
   /** Changes one row and gives it, or throws `NotFoundError`. A version in the patch is a precondition. */
   update<const O = unknown>(key: Key<T>, patch: Patch<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
   update(key: unknown, patch: object, options?: object): Promise<unknown> {
-    return writing.update(this.context, key, patch, options);
+    return update(this.context, key, patch, options);
   }
 
   /** Changes the matching rows without reading them, so no instance hook runs. Gives their number. */
@@ -115,7 +118,7 @@ export class Repository<in out T = object> {
   /** Brings a soft-deleted row back. */
   restore<const O = unknown>(key: Key<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
   restore(key: unknown, options?: object): Promise<unknown> {
-    return writing.restore(this.context, key, options);
+    return restore(this.context, key, options);
   }
 
   /** Encrypts every value that is under an older key again, under the first of `encryptionKeys`. Gives their number. */
@@ -126,55 +129,55 @@ export class Repository<in out T = object> {
   /** The row with this key, or `NotFoundError`. */
   get<const O = unknown>(key: Key<T>, options?: Inferring<T, GetOptions<T>, O>): Promise<Result<T, O>>;
   get(key: unknown, options?: object): Promise<unknown> {
-    return reading.get(this.context, key, options);
+    return get(this.context, key, options);
   }
 
   /** The matching rows. */
   find<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O>[]>;
   find(options?: object): Promise<unknown> {
-    return reading.find(this.context, options);
+    return find(this.context, options);
   }
 
   /** The first matching row, or null. */
   findOne<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
   findOne(options?: object): Promise<unknown> {
-    return reading.findOne(this.context, 'findOne', options);
+    return findOne(this.context, 'findOne', options);
   }
 
   /** The first matching row, or `NotFoundError`. */
   findOneOrFail<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O>>;
   findOneOrFail(options?: object): Promise<unknown> {
-    return reading.findOneOrFail(this.context, options);
+    return findOneOrFail(this.context, options);
   }
 
   /** The first row by `order`, else by the model's order, else by key. Null if there is none. */
   first<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
   first(options?: object): Promise<unknown> {
-    return reading.findOne(this.context, 'first', options);
+    return findOne(this.context, 'first', options);
   }
 
   /** The last row by `order`, else by the model's order, else by key. Null if there is none. */
   last<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
   last(options?: object): Promise<unknown> {
-    return reading.findOne(this.context, 'last', options);
+    return findOne(this.context, 'last', options);
   }
 
   /** The matching rows, and how many there are without `take` and `skip`. */
   findAndCount<const O = unknown>(options?: Find<T, O>): Promise<[rows: Result<T, O>[], total: number]>;
   findAndCount(options?: object): Promise<unknown> {
-    return reading.findAndCount(this.context, options);
+    return findAndCount(this.context, options);
   }
 
   /** How many rows match, whatever `take` and `skip` say. */
   count<const O = unknown>(options?: Find<T, O>): Promise<number>;
   count(options?: object): Promise<number> {
-    return reading.count(this.context, options);
+    return count(this.context, options);
   }
 
   /** Whether any row matches. */
   exists<const O = unknown>(options?: Find<T, O>): Promise<boolean>;
   exists(options?: object): Promise<boolean> {
-    return reading.exists(this.context, options);
+    return exists(this.context, options);
   }
 
   /** One page of rows after a cursor. Rows that are added or removed meanwhile do not shift the pages. */
@@ -186,7 +189,7 @@ export class Repository<in out T = object> {
   /** The matching rows, in constant memory. Leaving the loop early gives the connection back. */
   stream<const O = unknown>(options?: Inferring<T, StreamOptions<T>, O>): AsyncGenerator<Result<T, O>, void>;
   stream(options?: object): AsyncGenerator<unknown, void> {
-    return reading.stream(this.context, options);
+    return stream(this.context, options);
   }
 
   /** Reads the instance's own columns again. It fills a `Ref` that holds only its key. */
@@ -236,7 +239,7 @@ export class Repository<in out T = object> {
     return aggregateOne(this.context, 'max', field, options);
   }
 
-  /** Several figures for each group: `{ 'category.name': 'Toys', count: 2, sum: { price: '3.00' } }`. */
+  /** Runs a GROUP BY query with count, sum, avg, min or max. A row looks like `{ 'category.name': 'Toys', count: 2, sum: { price: '3.00' } }`. */
   aggregate<const O>(options: NoInfer<AggregateOptions<T, O>> | Capture<O>): Promise<Group<T, O>[]>;
   aggregate(options: unknown): Promise<unknown> {
     return aggregate(this.context, options as object);

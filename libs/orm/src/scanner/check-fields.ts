@@ -2,7 +2,7 @@
 import { COLUMN_TYPES } from '../model/column-types/table';
 import { enumValues } from '../model/column-types/texts';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ManyToManyOptions, ToOneOptions } from '../model/options';
-import { Invalid, getValueType } from '../model/value-type';
+import { getValueType, Invalid } from '../model/value-type';
 import { nearestName } from '../util/strings';
 import { type Draft, introduces, type Scan } from './draft';
 import type { Member } from './members';

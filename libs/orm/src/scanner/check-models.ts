@@ -1,13 +1,14 @@
 // Refuses class options that could not do their job, and settings that name no field.
+import { type ColumnField, isRelation, type ModelInfo } from '../metadata/catalog';
 import { getDeclaration, getParents } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { Constraint, ModelOptions } from '../model/options';
+import { splitPath } from '../util/field-path';
 import { nearestName } from '../util/strings';
-import { type ColumnField, isRelation, type ModelInfo } from '../metadata/catalog';
 import { type Problem, unknownOptions } from './check-fields';
 import type { Draft, Scan } from './draft';
 import { keyNames } from './fields';
-import { findDiscriminatorName, getMembers, getInheritedOption } from './members';
+import { findDiscriminatorName, getInheritedOption, getMembers } from './members';
 
 const MODEL: (keyof ModelOptions)[] = [
   ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
@@ -129,7 +130,7 @@ export function checkReferences(scan: Scan, { info, options, members }: Draft): 
 
   for (const field of info.fields.values()) {
     for (const path of field.kind === 'computed' ? (field.options.needs ?? []) : []) {
-      const [first] = path.split(/\.|__/);
+      const [first] = splitPath(path);
       if (!info.fields.has(path) && !info.fields.has(first)) unknown(info, first, 'needs', field);
     }
     if (!isRelation(field)) continue;

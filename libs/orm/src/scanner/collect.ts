@@ -1,10 +1,10 @@
 // Finds every model: the listed ones, their parents, the targets of their relations, and link models.
-import { getDeclaration, isConcreteModel, isModelClass, getLineage } from '../model/declarations';
+import { getDeclaration, getLineage, isConcreteModel, isModelClass } from '../model/declarations';
 import type { Class } from '../model/markers';
-import { selfAndAncestors, type Draft, introduces, type Scan } from './draft';
+import { type Draft, introduces, type Scan, selfAndAncestors } from './draft';
 import { getDraft } from './hierarchy';
 import { makeLink } from './links';
-import { getKeyMembers, type Member, getMembers } from './members';
+import { getKeyMembers, getMembers, type Member } from './members';
 import { resolveThunk } from './thunks';
 
 export function collectModels(scan: Scan, listed: readonly unknown[]): void {

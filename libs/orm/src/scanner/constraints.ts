@@ -1,10 +1,5 @@
 // Foreign keys, indexes and checks. Their default names are stored in users' databases, so they never change.
 import { createHash } from 'node:crypto';
-import { enumValues } from '../model/column-types/texts';
-import { getDeclaration } from '../model/declarations';
-import type { Class } from '../model/markers';
-import type { Constraint } from '../model/options';
-import { quoteLiteral, shortenIdentifier, suggestName } from '../util/strings';
 import {
   type ColumnField,
   flattenColumns,
@@ -13,6 +8,11 @@ import {
   type TableColumn,
   type ToOneField,
 } from '../metadata/catalog';
+import { enumValues } from '../model/column-types/texts';
+import { getDeclaration } from '../model/declarations';
+import type { Class } from '../model/markers';
+import type { Constraint } from '../model/options';
+import { quoteLiteral, shortenIdentifier, suggestName } from '../util/strings';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import { ancestorsFirst } from './members';
 
@@ -170,11 +170,11 @@ class Constraints {
     sql: string,
     { name, declared }: { name?: string; declared?: boolean } = {},
   ): void {
-    const locate = this.locate(origin, columns);
-    locate?.table.checks.push({
+    const place = this.locate(origin, columns);
+    place?.table.checks.push({
       name: name ?? shortenIdentifier(`check_${this.draft.label}_${suffix}`),
-      sql: locate.subclassFilter ? `NOT (${locate.subclassFilter}) OR (${sql})` : sql,
-      columns: declared ? [] : locate.columns,
+      sql: place.subclassFilter ? `NOT (${place.subclassFilter}) OR (${sql})` : sql,
+      columns: declared ? [] : place.columns,
     });
   }
 
@@ -184,11 +184,11 @@ class Constraints {
     { unique, where, using, name }: Pick<Index, 'unique' | 'where' | 'using'> & { name?: string },
   ): void {
     const deletedAt = unique ? this.draft.info.softDelete?.column : undefined;
-    const locate = this.locate(origin, deletedAt ? [...given, deletedAt] : given);
-    if (!locate) return;
-    const { table } = locate;
-    const columns = locate.columns.slice(0, given.length);
-    const terms = [unique && locate.subclassFilter, deletedAt && `${deletedAt.sql} IS NULL`].filter(Boolean);
+    const place = this.locate(origin, deletedAt ? [...given, deletedAt] : given);
+    if (!place) return;
+    const { table } = place;
+    const columns = place.columns.slice(0, given.length);
+    const terms = [unique && place.subclassFilter, deletedAt && `${deletedAt.sql} IS NULL`].filter(Boolean);
     const predicate = terms.length === 0 ? where : [...terms, ...(where ? [`(${where})`] : [])].join(' AND ');
     const definition = JSON.stringify([table.name, joinNames(columns), unique, predicate, using]);
     const same = (other: Index): boolean =>
@@ -203,7 +203,8 @@ class Constraints {
     name ??= isTaken(plain) ? shortenIdentifier(`${plain}_${shortHash(definition)}`) : plain;
     if (isTaken(name)) this.fault(origin, `two constraints are named "${name}"`, 'give one of them another name');
     this.taken.add(JSON.stringify([table.schema, name]));
-    table.indexes.push({ name, columns, unique, where: predicate, using });
+    const subclass = unique && place.subclassFilter ? this.draft.info : undefined;
+    table.indexes.push({ name, columns, unique, where: predicate, using, subclass });
   }
 
   /** The table for a constraint on these columns, and the condition that keeps it to this model's rows there. */

@@ -1,8 +1,8 @@
 // The Catalog while it is being built.
 import type { DefinitionFault } from '../errors';
+import type { Check, Field, ForeignKey, Index, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
-import type { Check, Field, ForeignKey, Index, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import type { Member } from './members';
 import type { Naming } from './naming';
 

@@ -1,20 +1,20 @@
 // Turns members into fields with columns. A foreign key needs its target's key first, so fields resolve on demand.
 import { randomUUID } from 'node:crypto';
-import type { FieldDeclaration } from '../model/declarations';
-import type { ColumnOptions } from '../model/options';
-import { Invalid, type ValueType, getValueType } from '../model/value-type';
 import {
   type ColumnField,
-  flattenColumns,
   type Field,
+  flattenColumns,
   isStored,
   type StoredField,
   type ToOneField,
 } from '../metadata/catalog';
+import type { FieldDeclaration } from '../model/declarations';
+import type { ColumnOptions } from '../model/options';
+import { getValueType, Invalid, type ValueType } from '../model/value-type';
 import { checkField } from './check-fields';
 import { type Draft, introduces, type Scan } from './draft';
 import { columnTraits, findDiscriminatorName, type Member } from './members';
-import { describeColumn, placeColumn, type ColumnSpec } from './tables';
+import { type ColumnSpec, describeColumn, placeColumn } from './tables';
 
 type Declared<Kind> = Extract<FieldDeclaration, { kind: Kind }>;
 

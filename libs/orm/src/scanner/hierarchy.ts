@@ -1,11 +1,11 @@
 // Gives each concrete class its place: its concrete parent, and the table for its own columns.
-import { getDeclaration, isConcreteModel, getLineage } from '../model/declarations';
+import type { ModelInfo } from '../metadata/catalog';
+import { getDeclaration, getLineage, isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
 import { quoteQualified } from '../util/strings';
-import type { ModelInfo } from '../metadata/catalog';
 import type { Draft, Scan, TableDraft } from './draft';
-import { collectHooks, getMembers, getInheritedOption } from './members';
+import { collectHooks, getInheritedOption, getMembers } from './members';
 
 export function getDraft(scan: Scan, type: Class): Draft {
   const known = scan.drafts.get(type);

@@ -3,9 +3,9 @@ import { getDeclaration, isConcreteModel } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ManyToManyOptions, ModelOptions, ToOneOptions } from '../model/options';
 import { lowerFirst, shortenIdentifier, upperFirst } from '../util/strings';
-import { selfAndAncestors, type Draft, type Scan } from './draft';
+import { type Draft, type Scan, selfAndAncestors } from './draft';
 import { getDraft } from './hierarchy';
-import { getKeyMembers, type Member, getInheritedOption } from './members';
+import { getInheritedOption, getKeyMembers, type Member } from './members';
 import { resolveThunk } from './thunks';
 
 /** Returns the `through` class when it served only as a template, and so gets no table. */

@@ -1,5 +1,5 @@
 // The precedence rule. It needs only the class, so it works while relation targets are still being imported.
-import { getDeclaration, type FieldDeclaration, type HookEvent, getLineage, getParents } from '../model/declarations';
+import { type FieldDeclaration, getDeclaration, getLineage, getParents, type HookEvent } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ColumnOptions, ColumnTypeName, ModelOptions } from '../model/options';
 

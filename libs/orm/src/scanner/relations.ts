@@ -1,6 +1,6 @@
 // Many-to-many fields and the reverse sides of all relations.
 import type { Field, ManyToManyField, ToOneField } from '../metadata/catalog';
-import { selfAndAncestors, type Draft, introduces, type Scan } from './draft';
+import { type Draft, introduces, type Scan, selfAndAncestors } from './draft';
 import { buildFieldBase } from './fields';
 import type { Member } from './members';
 

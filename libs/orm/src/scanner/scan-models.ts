@@ -1,7 +1,7 @@
 import { ModelDefinitionError, ModelError } from '../errors';
+import type { Catalog, ModelInfo } from '../metadata/catalog';
 import { isConcreteModel, isModelClass } from '../model/declarations';
 import type { Class } from '../model/markers';
-import type { Catalog, ModelInfo } from '../metadata/catalog';
 import { checkDeclarations, checkReferences, resolveSettings } from './check-models';
 import { collectModels } from './collect';
 import { resolveConstraints } from './constraints';

@@ -1,9 +1,9 @@
 // Columns and keys of tables.
+import { flattenColumns, type StoredField, type TableColumn } from '../metadata/catalog';
 import { enumValues } from '../model/column-types/texts';
 import type { ColumnOptions } from '../model/options';
-import { Invalid, type ValueType, getValueType } from '../model/value-type';
+import { getValueType, Invalid, type ValueType } from '../model/value-type';
 import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
-import { flattenColumns, type StoredField, type TableColumn } from '../metadata/catalog';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import type { Member } from './members';
 

@@ -1,6 +1,6 @@
 // The models' tables as a Mermaid entity-relationship diagram.
-import { getDeclaration, isModelClass } from '../model/declarations';
 import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../metadata/catalog';
+import { getDeclaration, isModelClass } from '../model/declarations';
 import { labelOf, sameSet } from './describe/description';
 
 const quoted = (text: string): string => `"${text.replace(/["%\\\p{Cc}]/gu, '_')}"`;

@@ -2,6 +2,10 @@
 import type { Connection } from '../connection/contract';
 import type { Catalog } from '../metadata/catalog';
 import { quoteIdentifier } from '../util/strings';
+import { withKeptNames, withoutStrangers } from './compare/adoption';
+import { compare, type Comparison, type TablePair } from './compare/compare';
+import { equivalenceFor } from './compare/equivalence';
+import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
 import { describeCatalog, readSearchPath } from './describe/catalog';
 import { describeDatabase } from './describe/database';
 import {
@@ -13,14 +17,10 @@ import {
   type SchemaShape,
   type TableShape,
 } from './describe/description';
-import { compare, type Comparison, type TablePair } from './compare/compare';
+import { type Ownership, ownershipOf, recall } from './describe/ownership';
 import { enumsToRebuild } from './steps/enums';
 import { planSteps } from './steps/plan';
-import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
 import type { Step } from './steps/step';
-import { withKeptNames, withoutStrangers } from './compare/adoption';
-import { equivalenceFor } from './compare/equivalence';
-import { type Ownership, ownershipOf, recall } from './describe/ownership';
 
 export interface Difference {
   /** From the database to the models. A step with no SQL only asks a question about the rows. */

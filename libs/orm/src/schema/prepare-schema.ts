@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import type { Connection } from '../connection/contract';
 import { logger } from '../connection/query-log';
 import { ConfigurationError } from '../errors';
-import { aBoolean, aName, type Rules } from '../util/option-rules';
 import type { Catalog } from '../metadata/catalog';
+import { aBoolean, aName, type Rules } from '../util/option-rules';
 import { Migrator } from './migrations/migrator';
 import { synchronize } from './synchronize';
 

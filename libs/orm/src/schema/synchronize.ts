@@ -1,12 +1,12 @@
 import type { Connection } from '../connection/contract';
 import { ConnectionError } from '../errors';
 import type { Catalog } from '../metadata/catalog';
-import type { Step } from './steps/step';
+import { NO_OWNERSHIP } from './describe/ownership';
 import { findDifference } from './difference';
 import { takeSchemaLock } from './lock';
 import { MigrationError, reasonOf } from './migration-error';
-import { NO_OWNERSHIP } from './describe/ownership';
 import { bullets, findObstacles } from './probes';
+import type { Step } from './steps/step';
 
 const ADVICE = 'Write a migration with `heirloom migrate generate NAME`.';
 

@@ -1,4 +1,5 @@
 import { ConfigurationError } from '../errors';
+import { isRecord } from './objects';
 import { suggestName } from './strings';
 
 /** What one option accepts. */
@@ -9,9 +10,6 @@ export interface Rule {
 }
 
 export type Rules<Options> = { readonly [Name in keyof Options]-?: Rule };
-
-export const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
 
 export const aBoolean: Rule = { expected: 'true or false', accepts: (value) => typeof value === 'boolean' };
 export const aString: Rule = { expected: 'a string', accepts: (value) => typeof value === 'string' };

@@ -16,6 +16,11 @@ export function quoteLiteral(text: string): string {
   return text.includes('\\') ? `E${quoted.replaceAll('\\', '\\\\')}` : quoted;
 }
 
+/** SQL for the sequence behind an identity or serial column. `table` is a quoted name. */
+export function serialSequenceSql(table: string, column: string): string {
+  return `pg_get_serial_sequence(${quoteLiteral(table)}, ${quoteLiteral(column)})`;
+}
+
 export function fitsIdentifier(name: string): boolean {
   return Buffer.byteLength(name) <= IDENTIFIER_BYTES;
 }

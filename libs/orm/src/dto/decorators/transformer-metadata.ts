@@ -1,8 +1,8 @@
 // The class-transformer decorators of generated properties.
 import { Exclude, TransformationType, type TransformMetadata, type TypeHelpOptions } from 'class-transformer';
 import type { Class } from '../../model/markers';
-import { type Plain, type Reading, readerOf, valueAt } from '../validation/property-rules';
 import type { Property } from '../tree/node';
+import { type Plain, readerOf, type Reading, valueAt } from '../validation/property-rules';
 import { addGenerated, runTransforms, transformsOf } from './transformer-storage';
 
 /** Keeps class-transformer from walking or converting a value on its way in. The property's own reader does that. */

@@ -8,10 +8,11 @@ import {
 import type { Class } from '../../model/markers';
 import { Invalid } from '../../model/value-type';
 import { getOwnValidators, getUserValidators, type ValidatorMetadata } from '../../scanner/decorated';
-import { isAllowedAbsence, problemOf } from '../validation/property-rules';
-import { perCatalog, getOrInsert } from '../tree/catalogs';
+import { getOrInsert } from '../../util/memoize';
+import { perCatalog } from '../tree/catalogs';
 import { isValue, type ModelField } from '../tree/model-fields';
 import { type Property, takesKeys } from '../tree/node';
+import { isAllowedAbsence, problemOf } from '../validation/property-rules';
 
 const storage = getMetadataStorage();
 

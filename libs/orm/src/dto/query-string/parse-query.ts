@@ -1,11 +1,11 @@
 // Reads a parsed query string, from Express's two parsers or Fastify's, or one that has been read before.
 import type { ValidationIssue } from '../../errors';
 import { LIMITS } from '../../limits';
-import { Invalid, getValueType, type ValueType } from '../../model/value-type';
+import { getValueType, Invalid, type ValueType } from '../../model/value-type';
+import { getOrInsert } from '../../util/memoize';
 import { nearestName } from '../../util/strings';
-import { isPlain, type Plain, PROTOTYPE_KEYS } from '../validation/property-rules';
 import type { PageQuery } from '../requests';
-import { getOrInsert } from '../tree/catalogs';
+import { isPlain, type Plain, PROTOTYPE_KEYS } from '../validation/property-rules';
 import { DEFAULT_LIMIT, type Filter, parametersOf, type QueryShape, RESERVED } from './query-parameters';
 
 const BOOLEAN = getValueType('boolean', {});

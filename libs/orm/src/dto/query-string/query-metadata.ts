@@ -4,10 +4,10 @@ import { type ValidationArguments, ValidationTypes } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import type { JsonSchema } from '../../model/value-type';
-import type { Plain } from '../validation/property-rules';
 import { documentationOf, documentedNames, documentProperty, setDocumentedNames } from '../decorators/swagger-storage';
 import { addGeneratedRule, defineConstraint } from '../decorators/validator-metadata';
 import type { FilterOperator } from '../requests';
+import type { Plain } from '../validation/property-rules';
 import { parseQuery } from './parse-query';
 import { DEFAULT_LIMIT, type Filter, type QueryShape, RESERVED } from './query-parameters';
 

@@ -1,11 +1,12 @@
 // Projects rows onto a view, with a function that is made once for each.
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
-import type { Plain } from '../validation/property-rules';
+import { getOrInsert } from '../../util/memoize';
 import { runTransforms } from '../decorators/transformer-storage';
-import { isHiddenInAnySubclass, getOrInsert } from '../tree/catalogs';
+import { isHiddenInAnySubclass } from '../tree/catalogs';
 import { isValue, keyNamesOf } from '../tree/model-fields';
 import { ancestryOf, childOf } from '../tree/node';
+import type { Plain } from '../validation/property-rules';
 import { computedReaderOf, dumpModels, jsonWriterOf, modelOf, outputsOf } from './values';
 import type { View, ViewField } from './view';
 

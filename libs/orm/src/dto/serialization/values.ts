@@ -3,10 +3,11 @@ import { LIMITS } from '../../limits';
 import { isModelClass } from '../../model/declarations';
 import { isGeneratedToJson } from '../../model/hidden-json';
 import type { Class } from '../../model/markers';
-import { isPlain, type Plain } from '../validation/property-rules';
+import { splitPath } from '../../util/field-path';
 import { exposureOf, runTransforms, transformsOf } from '../decorators/transformer-storage';
 import { perCatalog } from '../tree/catalogs';
 import { fieldsOf, isHidden, isValue, keyNamesOf, type ValueField } from '../tree/model-fields';
+import { isPlain, type Plain } from '../validation/property-rules';
 
 export function modelOf(value: object): Class | undefined {
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor;
@@ -30,7 +31,7 @@ function isLoaded(value: unknown, [name, ...rest]: readonly string[]): boolean {
 /** Reads a computed field, unless its getter would work on fields that were not loaded. */
 export function computedReaderOf({ model, name, options }: ValueField): (row: Plain) => unknown {
   const columns = [...fieldsOf(model).values()].filter((field) => field.kind === 'column' && !isHidden(field));
-  const paths = (options.needs ?? columns.map((field) => field.name)).map((path) => path.split(/\.|__/));
+  const paths = (options.needs ?? columns.map((field) => field.name)).map((path) => splitPath(path));
   const [direct, deep] = [
     paths.flatMap((path) => (path.length === 1 ? path : [])),
     paths.filter((path) => path.length > 1),

@@ -2,8 +2,8 @@
 import type { TransformMetadata } from 'class-transformer';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
-import { suggestName } from '../../util/strings';
 import { getOwnValidators } from '../../scanner/decorated';
+import { suggestName } from '../../util/strings';
 import { classOf, finishClass, shapeOf, variantsOf } from '../classes';
 import { classIn, documentationOf, documentedNames } from '../decorators/swagger-storage';
 import {
@@ -16,8 +16,8 @@ import {
 import { chainOf, generatedPropertiesOf } from '../decorators/validator-metadata';
 import { perCatalog } from '../tree/catalogs';
 import { fieldsOf, isHidden, isValue } from '../tree/model-fields';
-import { branchOf, isOmitted, namesOf, type Selection, WHOLE } from '../tree/selection';
 import { childOf, type Property } from '../tree/node';
+import { branchOf, isOmitted, namesOf, type Selection, WHOLE } from '../tree/selection';
 import { responseClassOf } from './response-class';
 
 export interface ViewField {

@@ -1,6 +1,7 @@
 // DTO classes exist before any catalog does. What only a catalog knows reaches them from here.
-import type { Class } from '../../model/markers';
 import type { Catalog, ModelInfo } from '../../metadata/catalog';
+import type { Class } from '../../model/markers';
+import { getOrInsert } from '../../util/memoize';
 
 const known = new WeakMap<Class, ModelInfo>();
 const hiddenBelow = new WeakMap<Class, Set<string>>();
@@ -41,15 +42,4 @@ export function perCatalog<K extends object, V>(compute: (key: K) => V): (key: K
     results.set(key, value);
     return value;
   };
-}
-
-/** The entry of a map, made on first use. */
-export function getOrInsert<K, V>(
-  map: { get(key: K): V | undefined; set(key: K, value: V): unknown },
-  key: K,
-  make: () => V,
-): V {
-  let value = map.get(key);
-  if (value === undefined) map.set(key, (value = make()));
-  return value;
 }

@@ -1,11 +1,12 @@
 // A model's fields as DTOs see them. Declared ones need no catalog and leave relation targets alone until asked.
 import { ModelError } from '../../errors';
+import { isRelation, type ManyToManyField, type RelationField } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
 import type { ColumnOptions, ComputedOptions } from '../../model/options';
-import { type ValueType, getValueType } from '../../model/value-type';
-import { isRelation, type ManyToManyField, type RelationField } from '../../metadata/catalog';
-import { columnTraits, findDiscriminatorName, getKeyMembers, type Member, getMembers } from '../../scanner/members';
-import { perCatalog, getOrInsert, scanned } from './catalogs';
+import { getValueType, type ValueType } from '../../model/value-type';
+import { columnTraits, findDiscriminatorName, getKeyMembers, getMembers, type Member } from '../../scanner/members';
+import { getOrInsert } from '../../util/memoize';
+import { perCatalog, scanned } from './catalogs';
 
 interface FieldBase {
   readonly model: Class;

@@ -1,9 +1,10 @@
 // Which fields a DTO holds. A shape is one object of the DTO's tree; those below it are made on demand.
 import type { Class } from '../../model/markers';
 import { findDiscriminatorName } from '../../scanner/members';
+import { getOrInsert } from '../../util/memoize';
 import { upperFirst } from '../../util/strings';
 import { exposureOf } from '../decorators/transformer-storage';
-import { perCatalog, getOrInsert, scanned } from './catalogs';
+import { perCatalog, scanned } from './catalogs';
 import {
   discriminatorField,
   fieldsOf,

@@ -1,6 +1,7 @@
 // `pick`, `omit`, `filter` and `sort` in their one normal form.
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
+import { splitPath } from '../../util/field-path';
 
 export type Selection = ReadonlyMap<string, Selection | true>;
 type Draft = Map<string, Draft | true>;
@@ -24,7 +25,7 @@ export function parseSelection(given: unknown, where: string): Selection | undef
     if (entries.length === 0 && path.length > 0) refuse(`is empty${at}: name some fields, or write true`);
     for (const [name, below] of entries as [unknown, unknown][]) {
       if (typeof name !== 'string') return refuse(`must list only paths${at}`);
-      if (below !== undefined && below !== false) add(below, [...path, ...name.split(/\.|(?<=[^._])__(?=[^._])/)]);
+      if (below !== undefined && below !== false) add(below, [...path, ...splitPath(name)]);
     }
   };
   add(given, []);

@@ -5,7 +5,6 @@ import { findDiscriminatorName } from '../../scanner/members';
 import { suggestName } from '../../util/strings';
 import { perCatalog, scanned } from './catalogs';
 import { fieldsOf, isValue } from './model-fields';
-import { branchOf, namesOf } from './selection';
 import {
   ancestryOf,
   candidatesOf,
@@ -16,6 +15,7 @@ import {
   refusalOf,
   type Shape,
 } from './node';
+import { branchOf, namesOf } from './selection';
 
 function refuse(shape: Shape, problem: string, field?: string): never {
   const { kind, model } = ancestryOf(shape).at(-1)!;

@@ -3,6 +3,7 @@ import { type ClassTransformOptions, Exclude, plainToInstance, type TransformMet
 import type { ValidatorOptions } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
+import { getOrInsert } from '../../util/memoize';
 import { chooseVariant, classOf, type Constructor, variantsOf } from '../classes';
 import {
   copyTransforms,
@@ -13,7 +14,7 @@ import {
   transformsOf,
 } from '../decorators/transformer-storage';
 import { chainOf } from '../decorators/validator-metadata';
-import { perCatalog, getOrInsert } from '../tree/catalogs';
+import { perCatalog } from '../tree/catalogs';
 import { childOf, type Property } from '../tree/node';
 import {
   isAllowedAbsence,

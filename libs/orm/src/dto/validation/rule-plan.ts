@@ -2,9 +2,10 @@
 import { getMetadataStorage, ValidationTypes, type ValidatorOptions } from 'class-validator';
 import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
+import { getOrInsert } from '../../util/memoize';
 import { finishClass } from '../classes';
 import { GENERATED, propertyOfRule } from '../decorators/validator-metadata';
-import { perCatalog, getOrInsert } from '../tree/catalogs';
+import { perCatalog } from '../tree/catalogs';
 import type { Property } from '../tree/node';
 
 type Constraint = ReturnType<ReturnType<typeof getMetadataStorage>['getTargetValidatorConstraints']>[number];

@@ -2,7 +2,8 @@ import { type ArgumentMetadata, BadRequestException, type PipeTransform, Validat
 import type { ClassTransformOptions } from 'class-transformer';
 import type { ValidationError, ValidatorOptions } from 'class-validator';
 import type { HttpOptions } from '../../dto/http-options';
-import { issuesOf, type RequestOptions, type Verdict } from '../../dto/validation/validate';
+import type { RequestOptions } from '../../dto/validation/build';
+import { issuesOf, type Verdict } from '../../dto/validation/validate';
 import { isModelClass } from '../../model/declarations';
 import { type Validate, validatorOf } from './request-types';
 

@@ -1,12 +1,13 @@
 // Which parameter types the library validates, and how.
 import { finishClass } from '../../dto/classes';
-import { generate } from '../../dto/factories';
-import { isPlain, type Plain } from '../../dto/validation/property-rules';
-import { type RequestOptions, validateList, validateObject, type Verdict } from '../../dto/validation/validate';
 import { generatedPropertiesOf } from '../../dto/decorators/validator-metadata';
+import { generate } from '../../dto/factories';
 import { finishQuery, validateQuery } from '../../dto/query-string/query-dto';
 import { perCatalog, scanned } from '../../dto/tree/catalogs';
 import { fieldsOf, isValue, keyNamesOf } from '../../dto/tree/model-fields';
+import type { RequestOptions } from '../../dto/validation/build';
+import { isPlain, type Plain } from '../../dto/validation/property-rules';
+import { validateList, validateObject, type Verdict } from '../../dto/validation/validate';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import { Invalid } from '../../model/value-type';

@@ -7,12 +7,12 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { map, type Observable } from 'rxjs';
-import { generate, type LooseOptions, parseChoice, suffixOf } from '../../dto/factories';
 import { schemaNameOf } from '../../dto/decorators/swagger-storage';
+import { generate, type LooseOptions, parseChoice, suffixOf } from '../../dto/factories';
+import { Paged, pagedItemOf } from '../../dto/paged';
 import { serialize } from '../../dto/serialization/serialize';
 import { narrowView, requireView, type View } from '../../dto/serialization/view';
 import { schemaClassOf } from '../../dto/serialization/view-schema';
-import { Paged, pagedItemOf } from '../../dto/paged';
 import { perCatalog } from '../../dto/tree/catalogs';
 import type { RouteChoice } from '../../dto/types';
 import { ModelError } from '../../errors';

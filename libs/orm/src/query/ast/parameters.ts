@@ -4,7 +4,7 @@ export type Text = string | null;
 export type Slot = number | Text;
 
 /** Collects a call's values, so that what is left of its options is a shape that can be cached. */
-export class Parameters {
+export class Params {
   readonly texts: Text[] = [];
 
   add(text: Text): Slot {
@@ -13,7 +13,7 @@ export class Parameters {
 }
 
 /** For conditions that a model declares: their values are part of the plan. */
-export class ConstantParameters extends Parameters {
+export class ConstantParams extends Params {
   override add(text: Text): Slot {
     return text;
   }
@@ -27,6 +27,6 @@ export interface Sql {
   readonly slots: readonly Slot[];
 }
 
-export function bindParameters({ slots }: Sql, texts: readonly Text[]): Text[] {
+export function bindParams({ slots }: Sql, texts: readonly Text[]): Text[] {
   return slots.map((slot) => (typeof slot === 'number' ? texts[slot] : slot));
 }

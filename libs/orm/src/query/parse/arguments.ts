@@ -2,6 +2,7 @@
 import { QueryError, ValidationError } from '../../errors';
 import { LIMITS } from '../../limits';
 import type { ModelInfo } from '../../metadata/catalog';
+import { isPlainObject } from '../../util/objects';
 import { suggestName } from '../../util/strings';
 
 export function throwQueryError(model: ModelInfo, field: string | undefined, problem: string): never {
@@ -25,14 +26,6 @@ export function throwUnknownField(model: ModelInfo, given: string, use: string):
     model: model.name,
     field: name,
   });
-}
-
-/** An object whose own keys are all that it says: not a list, a Date, a Map or a promise that was not awaited. */
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  return (
-    Object.getPrototypeOf(value) === Object.prototype || Object.prototype.toString.call(value) === '[object Object]'
-  );
 }
 
 export function describeValue(value: unknown): string {

@@ -1,15 +1,23 @@
 // A condition on one stored field: a value, or an operator that compares.
+import type { StoredField } from '../../metadata/catalog';
 import { checkStorable } from '../../model/column-types/texts';
 import { Invalid, type ValueType } from '../../model/value-type';
-import type { StoredField } from '../../metadata/catalog';
-import { anyOf, COLUMN, type Condition, equalTo, isNull, oneOf, type SqlPart, sqlCondition } from '../ast/condition';
-import { parseKey } from './keys';
+import {
+  anyOf,
+  type Comparator,
+  compare,
+  type Condition,
+  equalTo,
+  isNull,
+  oneOf,
+  sqlCondition,
+} from '../ast/condition';
+import type { Params } from '../ast/parameters';
 import { Operator, type OperatorKind } from '../operators';
+import { checkLength, throwQueryError, throwValidationError } from './arguments';
+import { parseKey } from './keys';
 import { rawParts } from './raw';
-import { checkLength, throwValidationError, throwQueryError } from './arguments';
-import type { Parameters } from '../ast/parameters';
 
-const SIGNS = { MoreThan: ' > ', MoreThanOrEqual: ' >= ', LessThan: ' < ', LessThanOrEqual: ' <= ' } as const;
 const WILDCARDS = { Contains: ['%', '%'], StartsWith: ['', '%'], EndsWith: ['%', ''] } as const;
 
 export function throwUndefinedCondition(field: Pick<StoredField, 'model' | 'name'>): never {
@@ -17,7 +25,7 @@ export function throwUndefinedCondition(field: Pick<StoredField, 'model' | 'name
   return throwQueryError(field.model, field.name, `is undefined in a condition. ${advice}`);
 }
 
-export function parseComparison(field: StoredField, given: unknown, params: Parameters): Condition {
+export function parseComparison(field: StoredField, given: unknown, params: Params): Condition {
   const { kind, operands } = given instanceof Operator ? given : { kind: 'Equal' as const, operands: [given] };
   const [operand, second] = operands;
   if (operand === undefined) throwUndefinedCondition(field);
@@ -38,40 +46,42 @@ export function parseComparison(field: StoredField, given: unknown, params: Para
     if (!fits || field.columns.length > 1)
       throwMisplacedOperator(field, kind, field.kind === 'column' ? type : undefined);
   };
-  const bind = (value: unknown): SqlPart => ({ slot: params.add(encodeOperand(field, value)[0]) });
-  const sql = (...parts: SqlPart[]): Condition => sqlCondition(field, parts);
-  const textual = (): SqlPart[] => {
+  const withValues = (by: Comparator, ...values: unknown[]): Condition =>
+    compare(
+      field,
+      by,
+      values.flatMap((value) => encodeOperand(field, value)),
+      params,
+    );
+  const withText = (by: Comparator, toText: () => string): Condition => {
     needs(type.family === 'text' || (type.family === 'other' && type.name !== 'binary'));
-    return /^(text|varchar|citext)$/.test(type.cast) ? [COLUMN] : [COLUMN, '::text'];
+    return compare(field, by, [toText()], params);
   };
   switch (kind) {
     case 'MoreThan':
     case 'MoreThanOrEqual':
     case 'LessThan':
     case 'LessThanOrEqual':
-      needs(type.family !== 'json');
-      return sql(COLUMN, SIGNS[kind], bind(operand));
     case 'Between':
       needs(type.family !== 'json');
-      return sql(COLUMN, ' BETWEEN ', bind(operand), ' AND ', bind(second));
+      return withValues(kind, ...operands);
     case 'Equal':
-      return sql('lower(', ...textual(), ') = lower(', { slot: params.add(plainText(field, operand)) }, ')');
+      return withText('EqualIgnoringCase', () => plainText(field, operand));
     case 'Like':
     case 'ILike':
-      return sql(...textual(), kind === 'Like' ? ' LIKE ' : ' ILIKE ', { slot: params.add(pattern(field, operand)) });
+      return withText(kind, () => pattern(field, operand));
     case 'Contains':
     case 'StartsWith':
-    case 'EndsWith': {
-      const column = textual();
-      const escaped = plainText(field, operand).replace(/[\\%_]/g, '\\$&');
-      return sql(...column, ignoreCase ? ' ILIKE ' : ' LIKE ', { slot: params.add(WILDCARDS[kind].join(escaped)) });
-    }
+    case 'EndsWith':
+      return withText(ignoreCase ? 'ILike' : 'Like', () =>
+        WILDCARDS[kind].join(plainText(field, operand).replace(/[\\%_]/g, '\\$&')),
+      );
     case 'ArrayContains':
       needs(type.family === 'array');
-      return sql(COLUMN, ' @> ', bind(operand));
+      return withValues(kind, operand);
     case 'JsonContains':
       needs(type.family === 'json');
-      return sql(COLUMN, '::jsonb @> ', operand === null ? "'null'" : bind(operand));
+      return operand === null ? compare(field, kind, ['null'], params) : withValues(kind, operand);
     case 'Raw':
       needs(true);
       return sqlCondition(field, rawParts(field, operand, second, params));
@@ -80,16 +90,16 @@ export function parseComparison(field: StoredField, given: unknown, params: Para
   }
 }
 
-function throwMisplacedOperator(field: StoredField, subclass: OperatorKind, type: ValueType | undefined): never {
+function throwMisplacedOperator(field: StoredField, operator: OperatorKind, type: ValueType | undefined): never {
   const what = type ? `a column of type ${type.sql}` : 'this relation';
   return throwQueryError(
     field.model,
     field.name,
-    `cannot take ${subclass}(…) in a condition: it does not apply to ${what}.`,
+    `cannot take ${operator}(…) in a condition: it does not apply to ${what}.`,
   );
 }
 
-function parseList(field: StoredField, list: unknown, params: Parameters): Condition {
+function parseList(field: StoredField, list: unknown, params: Params): Condition {
   if (!Array.isArray(list)) return throwValidationError(field.model, field.name, 'must be given a list in In(…)');
   checkLength(field.model, field.name, list);
   const rows: string[][] = [];

@@ -1,9 +1,10 @@
 // A row's key, as given by the program, as one text per column.
+import type { ColumnField, ModelInfo, StoredField } from '../../metadata/catalog';
 import { isConcreteModel } from '../../model/declarations';
-import { arrayLiteral, Invalid } from '../../model/value-type';
-import { type ColumnField, flattenColumns, type ModelInfo, type StoredField } from '../../metadata/catalog';
-import { checkLength, throwValidationError, isPlainObject, throwQueryError } from './arguments';
+import { Invalid } from '../../model/value-type';
+import { isPlainObject } from '../../util/objects';
 import type { Text } from '../ast/parameters';
+import { throwQueryError, throwValidationError } from './arguments';
 
 /**
  * `given` is an object with the fields, or the value of the only one. With `fromUrl`, text such as '12' is converted.
@@ -89,12 +90,6 @@ export function parseKey(
 
 export function parseOwnKey(model: ModelInfo, given: unknown): string[] {
   return parseKey(model, model.key.length === 1 ? model.key[0].name : 'key', model.key, given, true);
-}
-
-/** Keys as one array literal per column. */
-export function keyLists(fields: readonly StoredField[], keys: readonly (readonly Text[])[]): string[] {
-  checkLength(fields[0].model, fields[0].name, keys);
-  return flattenColumns(fields).map((_, index) => arrayLiteral(keys.map((key) => key[index])));
 }
 
 /** One text that tells keys apart. No column holds a NUL. */

@@ -1,25 +1,8 @@
 import { LIMITS } from '../../limits';
-import type { RelationField, StoredField } from '../../metadata/catalog';
+import { isPlainObject } from '../../util/objects';
+import { buildOrder, type JoinStep, type Order, type OrderTerm, pathName, type Sorting } from '../ast/order';
+import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { type ParseTarget, relationTarget } from './where';
-import { describeValue, throwValidationError, isPlainObject, throwQueryError, throwUnknownField } from './arguments';
-
-/** A to-one relation, or the link row of the many-to-many that leads here. */
-export type JoinStep = RelationField | 'link';
-
-export interface Sorting {
-  readonly descending: boolean;
-  readonly nullsFirst: boolean;
-}
-
-export interface OrderTerm extends Sorting {
-  readonly steps: readonly JoinStep[];
-  readonly field: StoredField;
-}
-
-export interface Order {
-  readonly terms: readonly OrderTerm[];
-  readonly cacheKey: string;
-}
 
 const DIRECTION = /^(asc|desc)(?: nulls (first|last))?$/i;
 const defaults = new WeakMap<object, Order>();
@@ -38,10 +21,6 @@ export function parseOrder(rows: ParseTarget, given: unknown): Order {
   return order;
 }
 
-export function reverseOrder({ terms }: Order): Order {
-  return buildOrder(terms.map((term) => ({ ...term, descending: !term.descending, nullsFirst: !term.nullsFirst })));
-}
-
 export function parseDirection({ model }: ParseTarget, name: string, given: unknown): Sorting {
   const match = typeof given === 'string' ? DIRECTION.exec(given.toLowerCase()) : null;
   if (!match)
@@ -54,28 +33,12 @@ export function parseDirection({ model }: ParseTarget, name: string, given: unkn
   return { descending, nullsFirst: match[2] ? match[2] === 'first' : descending };
 }
 
-export function sortingSql({ descending, nullsFirst }: Sorting): string {
-  return `${descending ? ' DESC' : ''}${nullsFirst === descending ? '' : nullsFirst ? ' NULLS FIRST' : ' NULLS LAST'}`;
-}
-
-export function pathName(steps: readonly JoinStep[], field: StoredField): string {
-  let path = '';
-  for (const step of steps) path += `${step === 'link' ? '(link)' : step.name}.`;
-  return path + field.name;
-}
-
 function appendKey({ model }: ParseTarget, terms: OrderTerm[]): Order {
   for (const field of model.key) {
     if (terms.some((term) => term.field === field && term.steps.length === 0)) continue;
     terms.push({ steps: [], field, descending: false, nullsFirst: false });
   }
   return buildOrder(terms);
-}
-
-function buildOrder(terms: readonly OrderTerm[]): Order {
-  let cacheKey = '';
-  for (const term of terms) cacheKey += `${pathName(term.steps, term.field)}${sortingSql(term)},`;
-  return { terms, cacheKey };
 }
 
 function collect(rows: ParseTarget, given: unknown, steps: readonly JoinStep[], terms: OrderTerm[]): void {

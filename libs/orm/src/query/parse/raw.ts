@@ -1,15 +1,16 @@
-import { arrayLiteral } from '../../model/value-type';
 import type { StoredField } from '../../metadata/catalog';
+import { arrayLiteral } from '../../model/value-type';
+import { isPlainObject } from '../../util/objects';
 import { COLUMN, type SqlPart } from '../ast/condition';
-import { isPlainObject, throwQueryError } from './arguments';
-import type { Text, Parameters } from '../ast/parameters';
+import type { Params, Text } from '../ast/parameters';
+import { throwQueryError } from './arguments';
 
 // NUL cannot be part of SQL, so it marks where the function put the column.
 const MARK = '\0';
 const TOKENS = /(\0|'[^'\0]*'|"[^"\0]*"|\\\?|\?|::+|:[A-Za-z_]\w*)/;
 
 /** The parts of a `Raw` condition. Placeholders inside quotes are plain text. */
-export function rawParts(field: StoredField, write: unknown, bindings: unknown, params: Parameters): SqlPart[] {
+export function rawParts(field: StoredField, write: unknown, bindings: unknown, params: Params): SqlPart[] {
   const fail = (problem: string): never =>
     throwQueryError(field.model, field.name, `has a Raw condition that ${problem}.`);
   const sql: unknown = typeof write === 'function' ? (write as (column: string) => unknown)(MARK) : undefined;

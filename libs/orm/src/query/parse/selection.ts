@@ -1,38 +1,15 @@
 // `select`, `relations` and a DTO's tree, in all their spellings, merged into one checked tree.
 import { LIMITS } from '../../limits';
 import { type Field, isRelation, type ModelInfo, type RelationField } from '../../metadata/catalog';
+import { splitFirstName } from '../../util/field-path';
+import { isPlainObject } from '../../util/objects';
+import type { Params } from '../ast/parameters';
+import { windowCacheKey } from '../ast/row-set';
+import type { SelectedRelation, Selection } from '../ast/selection';
 import { Operator } from '../operators';
+import { checkCallOptions, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
+import { parseWindow, type WindowOptions } from './limits';
 import { type ParseTarget, relationTarget } from './where';
-import { parseWindow, type Window, type WindowOptions, windowCacheKey } from './limits';
-import {
-  checkCallOptions,
-  describeValue,
-  throwValidationError,
-  isPlainObject,
-  throwQueryError,
-  throwUnknownField,
-} from './arguments';
-import type { Parameters } from '../ast/parameters';
-
-export interface Selection {
-  readonly model: ModelInfo;
-  /** Whether every visible column is read. */
-  readonly all: boolean;
-  /** Stored fields that are read by name. */
-  readonly named: ReadonlySet<string>;
-  readonly relations: readonly SelectedRelation[];
-  /** What is read of the link row. */
-  readonly link?: Selection;
-  readonly cacheKey: string;
-}
-
-export interface SelectedRelation {
-  /** A field of the model, or of one of its subclasses. */
-  readonly field: RelationField;
-  readonly selection: Selection;
-  /** On a to-many. */
-  readonly window?: Window;
-}
 
 /** What was asked of one place in the tree. With no `selects`, all visible columns are. */
 export interface SelectionInput {
@@ -47,7 +24,7 @@ const ALL = '*';
 export function parseSelection(
   rows: ParseTarget,
   input: SelectionInput,
-  params: Parameters,
+  params: Params,
   depth = 0,
   lenient = false,
 ): Selection {
@@ -141,7 +118,7 @@ class SelectionLevel {
     const fields = findFields(model, name);
     const isLink = name === via?.linkProperty;
     if (fields.length === 0 && !isLink) {
-      const [, head, rest] = /^(.+?)(?:\.|__)(.+)$/s.exec(name) ?? [];
+      const [head, rest = ''] = splitFirstName(name) ?? [];
       if (head !== undefined) return this.entry(head, value ? { [rest]: value } : value, source);
       return this.lenient ? undefined : throwUnknownField(model, name, source === 'selects' ? 'select' : 'relations');
     }

@@ -1,14 +1,15 @@
 // The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
 import { LIMITS } from '../../limits';
+import type { Field, ManyToManyField, ModelInfo, RelationField } from '../../metadata/catalog';
 import { isConcreteModel } from '../../model/declarations';
 import type { Class } from '../../model/markers';
-import type { Field, ManyToManyField, ModelInfo, RelationField } from '../../metadata/catalog';
-import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, oneOf } from '../ast/condition';
-import { isKeyObject, parseKey } from './keys';
+import { isPlainObject } from '../../util/objects';
+import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, ofSubclass, oneOf } from '../ast/condition';
+import type { Params } from '../ast/parameters';
 import { Operator, Skip } from '../operators';
+import { checkLength, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { parseComparison, throwUndefinedCondition } from './comparison';
-import { describeValue, throwValidationError, isPlainObject, throwQueryError, throwUnknownField } from './arguments';
-import type { Parameters } from '../ast/parameters';
+import { isKeyObject, parseKey } from './keys';
 
 /** The rows that a condition, an order or a selection is about. */
 export interface ParseTarget {
@@ -26,7 +27,7 @@ export function relationTarget(field: RelationField): ParseTarget {
   return { model: field.target, via: field.kind === 'many-to-many' ? field : undefined };
 }
 
-export function parseWhere(rows: ParseTarget, where: unknown, params: Parameters): Condition {
+export function parseWhere(rows: ParseTarget, where: unknown, params: Params): Condition {
   return new WhereParser(rows.model, params).rows(rows, where, 0);
 }
 
@@ -42,7 +43,7 @@ class WhereParser {
 
   constructor(
     private readonly root: ModelInfo,
-    private readonly params: Parameters,
+    private readonly params: Params,
   ) {}
 
   rows(scope: WhereTarget, given: unknown, depth: number): Condition {
@@ -102,7 +103,7 @@ class WhereParser {
     const parseFor = (one: ModelInfo): Condition => {
       const unconditional = isPlainObject(where) && !(where instanceof Operator) && Object.keys(where).length === 0;
       const part = this.rows({ ...(unconditional ? plain : scope), model: one }, where, depth + 1);
-      return one.discriminator ? { op: 'kind', model: one, part, cacheKey: `is ${one.id}(${part.cacheKey})` } : part;
+      return one.discriminator ? ofSubclass(one, part) : part;
     };
     if (subclass) return parseFor(subclass);
     // An abstract class in the middle, or a mixin, stands for the subclasses that have it.
@@ -172,6 +173,7 @@ class WhereParser {
     const { key } = field.target;
     const keyOf = (value: unknown): string[] => parseKey(field.model, field.name, key, value);
     if (operand === undefined) throwUndefinedCondition(field);
+    if (Array.isArray(operand)) checkLength(field.target, key[0].name, operand);
     if (kind === 'Equal' && operand !== null) return exists(field, equalTo(key, keyOf(operand), this.params));
     if (kind === 'Equal' && !field.many) return not(exists(field, EVERY_ROW));
     if (kind === 'In' && Array.isArray(operand))

@@ -1,7 +1,7 @@
 import type { ModelInfo, Table, TableColumn } from '../../metadata/catalog';
-import { quoteLiteral } from '../../util/strings';
-import { SqlWriter } from './from';
+import { serialSequenceSql } from '../../util/strings';
 import type { Sql } from '../ast/parameters';
+import { SqlWriter } from './from';
 
 /** An insert into one table. Its values are those of `given`, then those of `conflict.assigned`. */
 export interface InsertQuery {
@@ -70,7 +70,7 @@ export function planInsert({ model, table, given, many, conflict }: InsertQuery)
 }
 
 function sequenceSql({ table, name }: TableColumn): string {
-  return `(SELECT pg_get_serial_sequence(${quoteLiteral(table.sql)}, ${quoteLiteral(name)})::regclass)`;
+  return `(SELECT ${serialSequenceSql(table.sql, name)}::regclass)`;
 }
 
 /** Gives as many keys as its one value says, or none if the role may not use the sequence directly. */

@@ -1,8 +1,14 @@
 // Which column of a result row belongs to which field.
-import { flattenColumns, type ModelInfo, type RelationField, type StoredField } from '../../metadata/catalog';
-import { joinToOne, ownerFields } from './where';
-import type { SelectedRelation, Selection } from '../parse/selection';
+import {
+  flattenColumns,
+  type ModelInfo,
+  ownerFields,
+  type RelationField,
+  type StoredField,
+} from '../../metadata/catalog';
+import type { SelectedRelation, Selection } from '../ast/selection';
 import type { Source } from './from';
+import { joinToOne } from './where';
 
 /** How one instance is read from a row. */
 export interface Layout {

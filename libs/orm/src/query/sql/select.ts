@@ -1,44 +1,21 @@
 // A read as statements: one for the root rows with their to-ones, and one more for each to-many.
-import { flattenColumns, type ModelInfo, type RelationField, type TableColumn } from '../../metadata/catalog';
-import { EVERY_ROW } from '../ast/condition';
 import {
-  openTarget,
-  joinPath,
-  inSql,
-  matchSql,
+  flattenColumns,
+  type ModelInfo,
   ownerFields,
-  type Visibility,
-  visibilityFor,
-  openRelated,
-  whereSql,
-} from './where';
-import { afterSql, type SortColumn } from './keyset';
-import { type Layout, type PendingList, SelectList } from './row-layout';
-import { type Order, sortingSql } from '../parse/order';
-import type { Selection } from '../parse/selection';
-import { type Window, windowCacheKey } from '../parse/limits';
-import { Source, SqlWriter } from './from';
+  type RelationField,
+  type TableColumn,
+} from '../../metadata/catalog';
+import { EVERY_ROW } from '../ast/condition';
 import type { Slot, Sql } from '../ast/parameters';
-
-/** The rows that a call is about. */
-export interface RowSet extends Window {
-  readonly model: ModelInfo;
-  readonly visibility: Visibility;
-  /** Whether soft-deleted rows count in relations. */
-  readonly withDeleted: boolean;
-  /** Keeps to the rows that one owner's relation leads to. */
-  readonly owner?: { readonly field: RelationField; readonly slots: readonly Slot[] };
-  /** The locking clause, with `%` for the tables. */
-  readonly lock?: string;
-}
-
-export interface ReadQuery extends RowSet {
-  readonly selection: Selection;
-  /** Reads the first row only. */
-  readonly single?: boolean;
-  /** Makes it a page: the sort values of the row before it, none for the first page. */
-  readonly after?: readonly Slot[];
-}
+import type { RowSet } from '../ast/row-set';
+import type { ReadQuery } from '../ast/selection';
+import { visibilityFor } from '../ast/visibility';
+import { Source, SqlWriter } from './from';
+import { afterSql } from './keyset';
+import { limitSql, orderSql, sortColumns } from './order';
+import { type Layout, type PendingList, SelectList } from './row-layout';
+import { inSql, matchSql, openRelated, openTarget, whereSql } from './where';
 
 export interface ReadPlan {
   readonly sql: Sql;
@@ -60,16 +37,6 @@ export interface ListPlan extends ReadPlan {
   readonly owner: readonly number[];
   /** What a row's first column holds: its owner's value, or the owner's place in the lists, from 1. */
   readonly groupedBy: 'value' | 'place';
-}
-
-export function rowSetCacheKey(rows: RowSet): string {
-  const owner = rows.owner ? `${rows.owner.field.model.id}.${rows.owner.field.name} ${rows.owner.slots[0]}` : '';
-  return `${rows.model.id};${rows.visibility};${rows.withDeleted};${owner};${rows.lock ?? ''};${windowCacheKey(rows)}`;
-}
-
-export function readCacheKey(query: ReadQuery): string {
-  const page = query.after?.map(String).join() ?? (query.single ? 'one' : 'all');
-  return `read ${page};${rowSetCacheKey(query)};${query.selection.cacheKey}`;
 }
 
 /** Starts a statement. `terms` are the conditions that keep it to the owner's rows. */
@@ -165,33 +132,8 @@ function findLinkProperty(field: RelationField | undefined): string | undefined 
   return field?.kind === 'many-to-many' ? field.linkProperty : undefined;
 }
 
-function sortColumns(source: Source, order: Order | undefined): SortColumn[] {
-  return (order?.terms ?? []).flatMap(({ steps, field, descending, nullsFirst }) =>
-    field.columns.map((column) => ({
-      sql: joinPath(source, steps).column(column),
-      nullable: field.nullable || steps.some((step) => step !== 'link'),
-      descending,
-      nullsFirst,
-    })),
-  );
-}
-
-function orderSql(columns: readonly SortColumn[]): string {
-  return columns.length === 0 ? '' : ` ORDER BY ${columns.map((column) => column.sql + sortingSql(column)).join(', ')}`;
-}
-
-export function limitSql(writer: SqlWriter, { take, skip }: Pick<Window, 'take' | 'skip'>, single = false): string {
-  const limit =
-    take === undefined
-      ? single
-        ? '1'
-        : undefined
-      : single
-        ? `least(${writer.bind(take)}::bigint, 1)`
-        : writer.bind(take);
-  return `${limit === undefined ? '' : ` LIMIT ${limit}`}${skip === undefined ? '' : ` OFFSET ${writer.bind(skip)}`}`;
-}
-
 function lockSql(source: Source, { lock }: RowSet): string {
-  return lock ? ` ${lock.replace('%', source.lockable)}` : '';
+  if (!lock) return '';
+  const ifLocked = lock.ifLocked ? { skip: ' SKIP LOCKED', fail: ' NOWAIT' }[lock.ifLocked] : '';
+  return ` FOR ${lock.strength.toUpperCase()} OF ${source.lockable}${ifLocked}`;
 }

@@ -1,9 +1,10 @@
 // Updates and deletes. One statement each, however many tables hold a row.
 import { flattenColumns, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
-import { subclassSql, matchSql, whereSql } from './where';
-import { openRowSet, type RowSet, rowSetCacheKey } from './select';
-import type { Source } from './from';
 import type { Slot, Sql } from '../ast/parameters';
+import { type RowSet, rowSetCacheKey } from '../ast/row-set';
+import type { Source } from './from';
+import { openRowSet } from './select';
+import { matchSql, subclassSql, whereSql } from './where';
 
 export interface Assignment {
   readonly column: TableColumn;

@@ -2,21 +2,18 @@
 import {
   flattenColumns,
   type ModelInfo,
+  ownerFields,
   type RelationField,
-  type StoredField,
   type TableColumn,
 } from '../../metadata/catalog';
 import { quoteLiteral } from '../../util/strings';
 import { COLUMN, type Condition, EVERY_ROW } from '../ast/condition';
-import type { JoinStep } from '../parse/order';
-import { parseWhere } from '../parse/where';
+import type { JoinStep } from '../ast/order';
+import type { Slot } from '../ast/parameters';
+import { type Visibility, visibilityFor } from '../ast/visibility';
+import { comparisonSql } from './comparison';
 import { Source, type SqlWriter } from './from';
-import { ConstantParameters, type Slot } from '../ast/parameters';
-
-/** Which of a model's stored rows a statement reaches: `any` also passes a proxy's filter by. */
-export type Visibility = 'live' | 'with deleted' | 'unfiltered';
-
-export const visibilityFor = (withDeleted: boolean): Visibility => (withDeleted ? 'with deleted' : 'live');
+import { activeRowFilters } from './row-filters';
 
 function conditionSql(source: Source, condition: Condition): string {
   const { writer } = source;
@@ -43,6 +40,8 @@ function conditionSql(source: Source, condition: Condition): string {
       );
     case 'in':
       return inSql(source, condition.columns, condition.slots);
+    case 'compare':
+      return comparisonSql(source, condition.column, condition.by, condition.slots);
     case 'sql': {
       const column = source.column(condition.column);
       return condition.parts
@@ -57,12 +56,14 @@ function conditionSql(source: Source, condition: Condition): string {
     }
     case 'link':
       return conditionSql(source.link!.source, condition.part);
-    case 'kind':
-      return `(${subclassSql(source, condition.model)} AND ${conditionSql(source, condition.part)})`;
+    case 'subclass': {
+      const sql = subclassSql(source, condition.model);
+      return condition.part === EVERY_ROW ? sql : `(${sql} AND ${conditionSql(source, condition.part)})`;
+    }
   }
 }
 
-/** A WHERE clause, or nothing: the given terms, the model's own bounds, then the condition. */
+/** A WHERE clause, or nothing: the given terms, the model's row filters, then the condition. */
 export function whereSql(
   source: Source,
   condition: Condition,
@@ -72,6 +73,15 @@ export function whereSql(
   const all = [...terms, ...rowFiltersSql(source, visibility)];
   if (condition !== EVERY_ROW) all.push(conditionSql(source, condition));
   return all.length === 0 ? '' : ` WHERE ${all.join(' AND ')}`;
+}
+
+function rowFiltersSql(source: Source, visibility: Visibility): string[] {
+  return activeRowFilters(source, visibility).map((filter) => conditionSql(filter.source, filter.condition));
+}
+
+export function subclassSql(source: Source, model: ModelInfo): string {
+  const values = model.kinds.map((subclass) => quoteLiteral(subclass.discriminatorValue!)).sort();
+  return `${source.column(model.discriminator!.column)} IN (${values.join(', ')})`;
 }
 
 export function matchSql(source: Source, columns: readonly TableColumn[], values: readonly string[]): string {
@@ -84,36 +94,6 @@ export function inSql(source: Source, columns: readonly TableColumn[], slots: re
   if (columns.length === 1 && columns[0].type.family !== 'array') return `${left} = ANY(${writer.bind(slots[0])})`;
   const { from, values } = writer.unnest(writer.alias(), columns, slots);
   return `(${left}) IN (SELECT ${values.join(', ')} FROM ${from})`;
-}
-
-/** Without a source it is spelt as in the predicate of an index. */
-export function subclassSql(source: Source | undefined, model: ModelInfo): string {
-  const { column } = model.discriminator!;
-  const values = model.kinds.map((kind) => quoteLiteral(kind.discriminatorValue!)).sort();
-  return `${source?.column(column) ?? column.sql} IN (${values.join(', ')})`;
-}
-
-/** The model whose rows a proxy stands for. */
-export function storedModel(model: ModelInfo): ModelInfo {
-  return model.proxy ? storedModel(model.parent!) : model;
-}
-
-function rowFiltersSql(source: Source, visibility: Visibility): string[] {
-  const { model, link, writer } = source;
-  const filters = link ? rowFiltersSql(link.source, visibilityFor(writer.withDeleted)) : [];
-  const stored = storedModel(model);
-  if (stored.parent) filters.push(subclassSql(source, stored));
-  if (model.softDelete && visibility === 'live') filters.push(`${source.column(model.softDelete.column)} IS NULL`);
-  for (const filter of visibility === 'unfiltered' ? [] : model.filters) {
-    filters.push(conditionSql(source, parseWhere({ model }, filter, new ConstantParameters())));
-  }
-  return filters;
-}
-
-/** The owner's fields whose values lead to the related rows. */
-export function ownerFields(field: RelationField): readonly StoredField[] {
-  if (field.kind === 'to-one') return [field];
-  return (field.kind === 'reverse' ? field.inverse : field.near).references;
 }
 
 function ownerColumns(owner: Source, field: RelationField): string[] {
@@ -163,12 +143,12 @@ export function joinToOne(owner: Source, field: RelationField): Source {
 function latestTargetSql(owner: Source, field: RelationField, joined: Source): string {
   const { key, softDelete } = field.target;
   const { source, match } = openRelated(owner.writer, field, ownerColumns(owner, field));
-  const keyOf = (of: Source): string =>
+  const keySql = (of: Source): string =>
     flattenColumns(key)
       .map((column) => of.column(column))
       .join(', ');
-  const tail = `${whereSql(source, EVERY_ROW, 'with deleted', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${keyOf(source)}`;
-  return `(${keyOf(joined)}) = (SELECT ${keyOf(source)} FROM ${source.from()}${tail} LIMIT 1)`;
+  const tail = `${whereSql(source, EVERY_ROW, 'with deleted', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${keySql(source)}`;
+  return `(${keySql(joined)}) = (SELECT ${keySql(source)} FROM ${source.from()}${tail} LIMIT 1)`;
 }
 
 export function joinPath(source: Source, steps: readonly JoinStep[]): Source {

@@ -1,6 +1,8 @@
 // What an instance looked like when it was read. It lives in private fields, so no copy, log or JSON shows it.
 import type { Row } from '../../connection/contract';
-import type { Field, ModelInfo } from '../../metadata/catalog';
+import { type Field, isHiddenColumn, type ModelInfo } from '../../metadata/catalog';
+import { memoize } from '../../util/memoize';
+import { isObject } from '../../util/objects';
 
 export type Instance = Record<string, unknown>;
 
@@ -62,7 +64,7 @@ export class Tracked extends Carrier {
 
   /** `new` is an instance that waits for its insert; `stored` was read or written by a repository. */
   static state(value: unknown): 'new' | 'stored' | undefined {
-    if (typeof value !== 'object' || value === null || !(#row in value)) return undefined;
+    if (!isObject(value) || !(#row in value)) return undefined;
     return value.#row ? 'stored' : 'new';
   }
 }
@@ -105,25 +107,15 @@ export function mergeSnapshot(instance: Instance, newer: Snapshot, names: readon
   }
 }
 
-const blanks = new WeakMap<object, new () => Instance>();
-
 /** Makes empty instances without running the class's constructor, so that an unread field is truly absent. */
-export function getBlankConstructor({ class: type }: ModelInfo): new () => Instance {
-  let blank = blanks.get(type);
-  if (!blank) {
-    blank = function () {} as unknown as new () => Instance;
-    blank.prototype = type.prototype as object;
-    blanks.set(type, blank);
-  }
+export const getBlankConstructor = memoize((model: ModelInfo): new () => Instance => {
+  const blank = function () {} as unknown as new () => Instance;
+  blank.prototype = model.class.prototype as object;
   return blank;
-}
+});
 
 export function defineHidden(instance: object, name: string, value: unknown): void {
   Object.defineProperty(instance, name, { value, enumerable: false, writable: true, configurable: true });
-}
-
-export function isHiddenColumn(field: Field): boolean {
-  return field.kind === 'column' && field.hidden;
 }
 
 /** Sets a field. A hidden one is not enumerable, so that spreading and logging leave it out. */

@@ -1,7 +1,7 @@
 import { ModelError } from '../../errors';
+import type { ModelInfo } from '../../metadata/catalog';
 import type { HookEvent } from '../../model/declarations';
 import type { Class } from '../../model/markers';
-import type { ModelInfo } from '../../metadata/catalog';
 import { suggestName } from '../../util/strings';
 
 interface EventBase {

@@ -2,10 +2,10 @@
 // which the engine makes several times faster than a loop over fields. Only names from the Catalog are embedded.
 import type { Row } from '../../connection/contract';
 import { ModelError } from '../../errors';
-import { flatLayout, type ClassLayout, type Layout } from '../../query/sql/row-layout';
 import { type Field, isStored, type ModelInfo, type ToOneField } from '../../metadata/catalog';
+import { type ClassLayout, flatLayout, type Layout } from '../../query/sql/row-layout';
+import { defineHidden, getBlankConstructor, type Instance, Tracked } from './change-tracking';
 import type { Runtime } from './runtime';
-import { getBlankConstructor, defineHidden, type Instance, Tracked } from './change-tracking';
 
 /** For each to-many of the statement, the instances that wait for it, and their rows. */
 export type PendingOwners = { readonly instances: Instance[]; readonly rows: Row[] }[];

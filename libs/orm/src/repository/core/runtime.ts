@@ -1,9 +1,10 @@
 import type { Connection, Result } from '../../connection/contract';
-import { PlanCache } from '../../query/sql/plan-cache';
-import { bindParameters, type Sql, type Text } from '../../query/ast/parameters';
 import type { Catalog, ColumnField, ModelInfo } from '../../metadata/catalog';
-import type { Keyring } from './keyring';
+import type { Class } from '../../model/markers';
+import { bindParams, type Sql, type Text } from '../../query/ast/parameters';
+import { PlanCache } from '../../query/sql/plan-cache';
 import { Events } from './events';
+import type { Keyring } from './keyring';
 
 /** What the repositories of one connection share. */
 export class Runtime {
@@ -17,7 +18,7 @@ export class Runtime {
   ) {}
 
   run(sql: Sql, texts: readonly Text[]): Promise<Result> {
-    return this.connection.run(sql, bindParameters(sql, texts));
+    return this.connection.run(sql, bindParams(sql, texts));
   }
 
   /** In a transaction or savepoint only when `needed`: one statement is atomic by itself. */
@@ -46,4 +47,12 @@ export class Runtime {
 export interface Context {
   readonly runtime: Runtime;
   readonly model: ModelInfo;
+}
+
+/** The model of an instance of a scanned class. */
+export function findModel({ catalog }: Runtime, value: object): ModelInfo | undefined {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return prototype === Object.prototype || prototype === null
+    ? undefined
+    : catalog.find(prototype.constructor as Class);
 }

@@ -1,8 +1,8 @@
 // Runs the class-validator decorators that users put on their models' columns.
 import { getMetadataStorage, validate, type ValidationError } from 'class-validator';
 import type { ValidationIssue } from '../../errors';
-import type { Class } from '../../model/markers';
 import type { ModelInfo } from '../../metadata/catalog';
+import type { Class } from '../../model/markers';
 import { getUserValidators } from '../../scanner/decorated';
 import type { Instance } from '../core/change-tracking';
 

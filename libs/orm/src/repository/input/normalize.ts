@@ -1,34 +1,19 @@
 // From what the program passes to instances.
-import type { Class } from '../../model/markers';
-
-import { storedModel } from '../../query/sql/where';
-import { holdsFields, parseKeyPart, tryParseKey, wrongModelMessage } from '../../query/parse/keys';
-import { Operator } from '../../query/operators';
 import {
-  describeValue,
-  throwValidationError,
-  isPlainObject,
-  throwQueryError,
-  throwUnknownField,
-} from '../../query/parse/arguments';
-import { isRelation, type ModelInfo, type RelationField, type StoredField } from '../../metadata/catalog';
-import type { Runtime } from '../core/runtime';
-import {
-  getBlankConstructor,
-  type Instance,
   isHiddenColumn,
-  markNew,
-  setField,
-  Tracked,
-} from '../core/change-tracking';
-
-/** The model of an instance of a scanned class. */
-export function findModel({ catalog }: Runtime, value: object): ModelInfo | undefined {
-  const prototype = Object.getPrototypeOf(value) as object | null;
-  return prototype === Object.prototype || prototype === null
-    ? undefined
-    : catalog.find(prototype.constructor as Class);
-}
+  isRelation,
+  type ModelInfo,
+  type RelationField,
+  type StoredField,
+  storedModel,
+  targetKeyFields,
+} from '../../metadata/catalog';
+import { Operator } from '../../query/operators';
+import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
+import { holdsFields, parseKeyPart, tryParseKey, wrongModelMessage } from '../../query/parse/keys';
+import { isPlainObject } from '../../util/objects';
+import { getBlankConstructor, type Instance, markNew, setField, Tracked } from '../core/change-tracking';
+import { findModel, type Runtime } from '../core/runtime';
 
 export function requireRecord(model: ModelInfo, value: unknown, what: string): Instance {
   if (isPlainObject(value) && !(value instanceof Operator)) return value;
@@ -95,12 +80,6 @@ export function fillDefaults(model: ModelInfo, instance: Instance): void {
     setField(instance, field, field.makeDefault());
   }
   markNew(instance, model);
-}
-
-/** The fields of the target that a value must hold to link to a stored row. */
-export function targetKeyFields(field: RelationField): readonly StoredField[] {
-  if (field.kind === 'reverse') return field.target.key;
-  return (field.kind === 'to-one' ? field : field.far).references;
 }
 
 /** Whether a relation's value is a row to create, as opposed to a key or something that holds one. */

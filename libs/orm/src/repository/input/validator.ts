@@ -1,16 +1,15 @@
 // Checks values on their way to the database, and reports all the bad ones at once.
 import { ForeignKeyViolationError, ValidationError, type ValidationIssue } from '../../errors';
+import { type ModelInfo, type StoredField, storedModel, type ToOneField } from '../../metadata/catalog';
 import { Invalid } from '../../model/value-type';
 import { oneOf } from '../../query/ast/condition';
-import { storedModel } from '../../query/sql/where';
-import { keyIdentity, tryParseKey } from '../../query/parse/keys';
+import { Params, type Text } from '../../query/ast/parameters';
+import { rowSet, rowSetCacheKey } from '../../query/ast/row-set';
 import { Operator } from '../../query/operators';
-import { planCount, rowSetCacheKey } from '../../query/sql/select';
-import { type Text, Parameters } from '../../query/ast/parameters';
-import type { ModelInfo, StoredField, ToOneField } from '../../metadata/catalog';
-import { rowSet } from '../read/options';
-import type { Runtime } from '../core/runtime';
+import { keyIdentity, tryParseKey } from '../../query/parse/keys';
+import { planCount } from '../../query/sql/select';
 import type { Instance } from '../core/change-tracking';
+import type { Runtime } from '../core/runtime';
 import { validateWithDecorators } from './class-validator';
 
 // A bulk call with one fault in every row must not make a message of megabytes.
@@ -98,7 +97,7 @@ export class Validator {
         const key = storedModel(target).kinds.includes(storedModel(row.model)) && tryParseKey(references, row.instance);
         if (Array.isArray(key)) keys.delete(keyIdentity(key));
       }
-      const params = new Parameters();
+      const params = new Params();
       const rows = rowSet(target, oneOf(references, [...keys.values()], params), 'unfiltered');
       const sql = runtime.plans.get(`count false;${rowSetCacheKey(rows)}`, () => planCount(rows, false));
       const found = await runtime.connection.onPrimary(() => runtime.run(sql, params.texts));

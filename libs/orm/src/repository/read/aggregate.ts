@@ -1,20 +1,20 @@
 import type { Row } from '../../connection/contract';
 import {
-  type AggregateFunction,
+  AGGREGATE_FUNCTIONS,
   aggregateCacheKey,
   type AggregateColumn,
-  AGGREGATE_FUNCTIONS,
-  parseAggregation,
-  planAggregate,
-} from '../../query/sql/aggregate';
-import { visibilityFor } from '../../query/sql/where';
-import { flatLayout } from '../../query/sql/row-layout';
-import { parseCount, parseOptionalWhere } from '../../query/parse/limits';
+  type AggregateFunction,
+} from '../../query/ast/aggregation';
+import { Params } from '../../query/ast/parameters';
+import { visibilityFor } from '../../query/ast/visibility';
+import { parseAggregation } from '../../query/parse/aggregation';
 import { checkCallOptions, describeValue, parseFlag, throwQueryError } from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
-import { routeRead } from './execute';
+import { parseCount, parseOptionalWhere } from '../../query/parse/limits';
+import { planAggregate } from '../../query/sql/aggregate';
+import { flatLayout } from '../../query/sql/row-layout';
 import { getHydrator } from '../core/hydrator';
 import type { Context, Runtime } from '../core/runtime';
+import { routeRead } from './execute';
 
 type Options = Record<string, unknown>;
 
@@ -25,7 +25,7 @@ export async function aggregate(context: Context, given: object): Promise<Option
   const { model, runtime } = context;
   checkCallOptions(model, 'aggregate', given, AGGREGATE_OPTIONS);
   const options = given as Options;
-  const params = new Parameters();
+  const params = new Params();
   const withDeleted = parseFlag(model, 'withDeleted', options.withDeleted);
   const rowSet = {
     model,

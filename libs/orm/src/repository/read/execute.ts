@@ -1,20 +1,13 @@
 // Runs a read's statements and builds its instances.
 import type { Row } from '../../connection/contract';
-
-import {
-  type ListPlan,
-  planRead,
-  type ReadPlan,
-  type ReadQuery,
-  readCacheKey,
-  type RootPlan,
-} from '../../query/sql/select';
-import type { Text } from '../../query/ast/parameters';
 import { arrayLiteral } from '../../model/value-type';
-import type { Read } from './options';
+import type { Text } from '../../query/ast/parameters';
+import { readCacheKey, type ReadQuery } from '../../query/ast/selection';
+import { type ListPlan, planRead, type ReadPlan, type RootPlan } from '../../query/sql/select';
+import { type Instance, Tracked } from '../core/change-tracking';
 import { getHydrator, type PendingOwners } from '../core/hydrator';
 import type { Runtime } from '../core/runtime';
-import { type Instance, Tracked } from '../core/change-tracking';
+import type { Read } from './options';
 
 // Copied in place of a literal. Once a literal's objects outlive a collection, V8 makes the later ones in its old
 // generation, where they keep whole results alive: nested reads then take twice as long.

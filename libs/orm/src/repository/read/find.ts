@@ -1,12 +1,14 @@
 // The repository's plain reads.
-import { NotFoundError } from '../../errors';
-import { reverseOrder } from '../../query/parse/order';
-import { planCount, rowSetCacheKey } from '../../query/sql/select';
+import { reverseOrder } from '../../query/ast/order';
+import { bindParams } from '../../query/ast/parameters';
+import { rowSetCacheKey } from '../../query/ast/row-set';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
-import { bindParameters } from '../../query/ast/parameters';
-import type { ModelInfo } from '../../metadata/catalog';
 import { parseOwnKey } from '../../query/parse/keys';
-import { fetchAll, hydrateRows, routeRead, getReadPlan } from './execute';
+import { planCount } from '../../query/sql/select';
+import type { Instance } from '../core/change-tracking';
+import { notFoundError } from '../core/not-found';
+import type { Context, Runtime } from '../core/runtime';
+import { fetchAll, getReadPlan, hydrateRows, routeRead } from './execute';
 import {
   FIND_OPTIONS,
   GET_OPTIONS,
@@ -16,19 +18,8 @@ import {
   type ReadContext,
   type ReadOptions,
 } from './options';
-import type { Context, Runtime } from '../core/runtime';
-import type { Instance } from '../core/change-tracking';
 
 const DEFAULT_BATCH = 1000;
-
-export function notFoundError(model: ModelInfo, key?: readonly (string | null)[]): NotFoundError {
-  const names = model.key.map((field) => field.name).join(', ');
-  const which = key ? `with ${names} ${key.join(', ').slice(0, 200)}` : 'that matches';
-  return new NotFoundError(`There is no ${model.name} ${which}.`, {
-    model: model.name,
-    field: key && model.key[0].name,
-  });
-}
 
 export async function find(context: ReadContext, options: ReadOptions = {}): Promise<Instance[]> {
   checkCallOptions(context.model, 'find', options, FIND_OPTIONS);
@@ -95,11 +86,8 @@ export async function* stream(
   const { query, params, primary } = parseRead(context, options);
   const plan = getReadPlan(runtime, query);
   const statement = primary ? { ...plan.sql, readOnly: false } : plan.sql;
-  const batches = runtime.connection.cursor(
-    statement,
-    bindParameters(plan.sql, params.texts),
-    batchSize,
-    async (rows) => hydrateRows(runtime, plan, rows, params.texts),
+  const batches = runtime.connection.cursor(statement, bindParams(plan.sql, params.texts), batchSize, async (rows) =>
+    hydrateRows(runtime, plan, rows, params.texts),
   );
   for await (const batch of batches) for (const instance of batch) yield instance;
 }

@@ -1,32 +1,28 @@
 // Reads more of rows that the program already holds.
-import { oneOf } from '../../query/ast/condition';
-import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
-import type { Selection } from '../../query/parse/selection';
-import {
-  checkCallOptions,
-  describeValue,
-  parseFlag,
-  isPlainObject,
-  throwQueryError,
-} from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
 import type { ModelInfo } from '../../metadata/catalog';
-import { fetchAll } from './execute';
-import { findModel } from '../input/normalize';
-import { rowSet, getSelection } from './options';
-import { notFoundError } from './find';
-import type { Context } from '../core/runtime';
+import { oneOf } from '../../query/ast/condition';
+import { Params } from '../../query/ast/parameters';
+import { rowSet } from '../../query/ast/row-set';
+import type { Selection } from '../../query/ast/selection';
+import { checkCallOptions, checkLength, describeValue, parseFlag, throwQueryError } from '../../query/parse/arguments';
+import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
+import { isPlainObject } from '../../util/objects';
 import { type Instance, mergeSnapshot, setField, Tracked } from '../core/change-tracking';
+import { notFoundError } from '../core/not-found';
+import { type Context, findModel } from '../core/runtime';
+import { fetchAll } from './execute';
+import { getSelection } from './options';
 
 /** A new instance for each given one, in the same order. Rows that left a proxy's filter or were soft-deleted count. */
 export async function refetch(
   { model, runtime }: Context,
   instances: readonly unknown[],
-  read: { selection: Selection; params: Parameters; withDeleted?: boolean; primary: boolean },
+  read: { selection: Selection; params: Params; withDeleted?: boolean; primary: boolean },
 ): Promise<Instance[]> {
   const { selection, params, withDeleted = false, primary } = read;
   const keys = instances.map((instance) => parseOwnKey(model, instance));
   if (keys.length === 0) return [];
+  checkLength(model, model.key[0].name, keys);
   const query = { ...rowSet(model, oneOf(model.key, keys, params), 'unfiltered'), selection, withDeleted };
   const found = await fetchAll(runtime, { query, params, primary });
   const byKey = new Map(found.map((instance) => [keyIdentity(parseOwnKey(model, instance)), instance]));
@@ -52,7 +48,7 @@ export async function load(
       ? instance
       : throwQueryError(model, undefined, `load takes instances, but got ${describeValue(instance)}.`),
   );
-  const params = new Parameters();
+  const params = new Params();
   const selection = getSelection(context, relations === undefined ? {} : { relations, select: [] }, params);
   const withDeleted = parseFlag(model, 'withDeleted', options.withDeleted);
   const primary = parseFlag(model, 'primary', options.primary);

@@ -2,13 +2,13 @@ import { readPageQuery } from '../../dto/for-repository';
 import type { FilterOperator, PageQuery } from '../../dto/requests';
 import { ValidationError } from '../../errors';
 import { LIMITS } from '../../limits';
-import { checkPageOrder, decodeCursor, encodeCursor, throwInvalidCursor } from '../../query/sql/keyset';
 import { Operator, type OperatorKind } from '../../query/operators';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
-import { hydrateRows, routeRead, getReadPlan } from './execute';
-import { FIND_OPTIONS, parseRead, type ReadOptions } from './options';
-import type { Context } from '../core/runtime';
+import { checkPageOrder, decodeCursor, encodeCursor, throwInvalidCursor } from '../../query/parse/cursor';
 import type { Instance } from '../core/change-tracking';
+import type { Context } from '../core/runtime';
+import { getReadPlan, hydrateRows, routeRead } from './execute';
+import { FIND_OPTIONS, parseRead, type ReadOptions } from './options';
 
 interface PageOptions extends ReadOptions {
   readonly cursor?: unknown;

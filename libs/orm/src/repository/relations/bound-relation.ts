@@ -1,17 +1,11 @@
-import { ownerFields } from '../../query/sql/where';
+import { type ManyToManyField, ownerFields, type ReverseField, targetKeyFields } from '../../metadata/catalog';
+import { checkLength, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
 import { keyIdentity, parseKey } from '../../query/parse/keys';
-import {
-  checkLength,
-  throwValidationError,
-  isPlainObject,
-  throwQueryError,
-  throwUnknownField,
-} from '../../query/parse/arguments';
-import type { ManyToManyField, ReverseField } from '../../metadata/catalog';
-import { belongsToTarget, targetKeyFields, findModel, toReference, wrongTargetMessage } from '../input/normalize';
-import type { ReadContext } from '../read/options';
-import type { Context, Runtime } from '../core/runtime';
+import { isPlainObject } from '../../util/objects';
 import { type Instance, Tracked } from '../core/change-tracking';
+import { type Context, findModel, type Runtime } from '../core/runtime';
+import { belongsToTarget, toReference, wrongTargetMessage } from '../input/normalize';
+import type { ReadContext } from '../read/options';
 
 /** One stored row's to-many relation or reverse side, with the checks of what is passed as its targets. */
 export class BoundRelation {

@@ -1,22 +1,23 @@
 // The statements behind a change of links: link rows for a many-to-many, foreign keys for a reverse side.
-import { allOf, equalTo, isNull, not, oneOf } from '../../query/ast/condition';
-import { tryParseKey } from '../../query/parse/keys';
-import { isPlainObject, throwQueryError } from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
 import type { ManyToManyField, ReverseField } from '../../metadata/catalog';
-import { removeRows } from '../write/delete';
-import { fetchAll } from '../read/execute';
-import { isNewRow, findModel, toReference } from '../input/normalize';
-import { insertAll } from '../write/insert/insert';
-
-import { linkFields } from '../write/insert/graph';
-import type { BoundRelation } from './bound-relation';
-import { patchRows } from '../write/update/apply-patch';
-import { rowSet, getSelection, WRITE_LOCK } from '../read/options';
-import type { Context } from '../core/runtime';
+import { allOf, equalTo, isNull, not, oneOf } from '../../query/ast/condition';
+import { Params } from '../../query/ast/parameters';
+import { rowSet, WRITE_LOCK } from '../../query/ast/row-set';
+import { throwQueryError } from '../../query/parse/arguments';
+import { tryParseKey } from '../../query/parse/keys';
+import { isPlainObject } from '../../util/objects';
 import type { Instance } from '../core/change-tracking';
+import { type Context, findModel } from '../core/runtime';
+import { isNewRow, toReference } from '../input/normalize';
+import { fetchAll } from '../read/execute';
+import { getSelection } from '../read/options';
+import { removeRows } from '../write/delete';
+import { linkFields } from '../write/insert/graph';
+import { insertAll } from '../write/insert/insert';
+import { patchRows } from '../write/update/apply-patch';
 import { setForeignKeys } from '../write/update/execute';
 import { upsertAll } from '../write/upsert';
+import type { BoundRelation } from './bound-relation';
 
 /** `shared` holds the link fields for every target. A target may carry its own as well. */
 export async function link(relation: BoundRelation, given: readonly unknown[], shared?: unknown): Promise<void> {
@@ -27,10 +28,10 @@ export async function link(relation: BoundRelation, given: readonly unknown[], s
     targets.flatMap((target, index) => (isNewRow(field, target) ? [[target, index] as const] : [])),
   );
   const [inputs, places] = [[...fresh.keys()], [...fresh.values()]];
-  const prefixOf = (index: number): string => `${field.name}.${places[index]}.`;
+  const prefixAt = (index: number): string => `${field.name}.${places[index]}.`;
   await relation.withEvents('Link', targets, async () => {
     if (field.kind === 'reverse') {
-      await insertAll(relation.targets, withOwner(relation, field, inputs), prefixOf);
+      await insertAll(relation.targets, { items: withOwner(relation, field, inputs), prefixAt });
       const stored = targets.filter((target) => !fresh.has(target));
       const moves = stored.map((target) => ({
         key: relation.parseTargetKey(target),
@@ -38,7 +39,7 @@ export async function link(relation: BoundRelation, given: readonly unknown[], s
       }));
       return setForeignKeys(relation.runtime, field.inverse, moves, stored);
     }
-    const created = await insertAll(relation.targets, inputs, prefixOf, field.linkProperty);
+    const created = await insertAll(relation.targets, { items: inputs, prefixAt }, field.linkProperty);
     const createdFrom = new Map(inputs.map((input, index) => [input, created[index]]));
     const stored = targets.map((target) => createdFrom.get(target) ?? target);
     await writeLinkRows(relation, field, given, stored, shared);
@@ -79,7 +80,7 @@ async function writeLinkRows(
   });
   await restoreLinks({ runtime: relation.runtime, model }, [...rows.values()]);
   const conflict = near.primaryKey && far.primaryKey ? undefined : [near.name, far.name];
-  await upsertAll({ runtime: relation.runtime, model }, [...rows.values()], conflict, () => '');
+  await upsertAll({ runtime: relation.runtime, model }, { items: [...rows.values()], prefixAt: () => '' }, conflict);
 }
 
 /** A soft-deleted link row still holds its key, so it comes back in place of a new one. */
@@ -88,7 +89,7 @@ async function restoreLinks({ runtime, model }: Context, rows: readonly Instance
   if (!softDelete) return;
   const keys = rows.map((row) => tryParseKey(model.key, row)).filter((key) => Array.isArray(key));
   if (keys.length === 0) return;
-  const params = new Parameters();
+  const params = new Params();
   const deleted = rowSet(model, allOf([oneOf(model.key, keys, params), not(isNull(softDelete))]), 'with deleted');
   await patchRows(runtime, deleted, params, { [softDelete.name]: null }, [softDelete]);
 }
@@ -97,7 +98,7 @@ async function restoreLinks({ runtime, model }: Context, rows: readonly Instance
 export async function unlink(relation: BoundRelation, targets: readonly Instance[]): Promise<number> {
   if (targets.length === 0) return 0;
   const { runtime, field } = relation;
-  const params = new Parameters();
+  const params = new Params();
   const [toOwner, toTarget] = field.kind === 'reverse' ? [field.inverse, field.target.key] : [field.near, [field.far]];
   const asked = targets.map((target) => relation.parseTargetKey(target));
   const where = allOf([equalTo([toOwner], relation.targets.owner.texts, params), oneOf(toTarget, asked, params)]);

@@ -1,17 +1,19 @@
 // The changes that `related()` offers, each in a transaction.
+import { ownerFields, targetKeyFields } from '../../metadata/catalog';
 import { equalTo, not, oneOf } from '../../query/ast/condition';
-import { ownerFields } from '../../query/sql/where';
+import { Params } from '../../query/ast/parameters';
+import { type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
+import { describeValue, throwQueryError, throwValidationError } from '../../query/parse/arguments';
 import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
-import { describeValue, throwValidationError, isPlainObject, throwQueryError } from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
-import { fetchAll } from '../read/execute';
-import { isNewRow, targetKeyFields } from '../input/normalize';
-import { link, unlink } from './execute';
-import { load } from '../read/load';
-import { BoundRelation } from './bound-relation';
-import { parseRead, rowSet, getSelection, WRITE_LOCK } from '../read/options';
-import { notFoundError } from '../read/find';
+import { isPlainObject } from '../../util/objects';
 import { type Instance, loadedList, Tracked } from '../core/change-tracking';
+import { notFoundError } from '../core/not-found';
+import { isNewRow } from '../input/normalize';
+import { fetchAll } from '../read/execute';
+import { load } from '../read/load';
+import { getSelection, parseRead } from '../read/options';
+import { BoundRelation } from './bound-relation';
+import { link, unlink } from './execute';
 
 export class LinkOperations extends BoundRelation {
   async add(given: unknown, linkFields?: unknown): Promise<void> {
@@ -61,10 +63,10 @@ export class LinkOperations extends BoundRelation {
     return fetchAll(this.runtime, { query: { ...query, where }, params });
   }
 
-  private async requireOwner(lock?: string): Promise<void> {
+  private async requireOwner(lock?: RowLock): Promise<void> {
     const { runtime, field } = this;
     const { texts } = this.targets.owner;
-    const params = new Parameters();
+    const params = new Params();
     const rows = rowSet(field.model, equalTo(ownerFields(field), texts, params), 'with deleted');
     const query = { ...rows, lock, selection: getSelection({ model: field.model }, { select: [] }, params) };
     if ((await fetchAll(runtime, { query, params })).length === 0) throw notFoundError(field.model, texts);

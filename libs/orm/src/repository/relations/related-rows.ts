@@ -2,10 +2,10 @@ import type { Target } from '../../model/field-types';
 import type { Many } from '../../model/markers';
 import type { Key } from '../../query/types/keys';
 import type { FindOptions, Inferring } from '../../query/types/options';
-import type { LinkOperations } from './link-operations';
 import { count, find } from '../read/find';
 import type { LinkInput, Member } from '../types/inputs';
 import type { Result } from '../types/results';
+import type { LinkOperations } from './link-operations';
 
 type OneOrList<V> = V | readonly V[];
 type Linkable<T, Link, Owner> = Key<T> | Member<T, Link, Owner>;

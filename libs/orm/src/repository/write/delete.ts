@@ -1,20 +1,22 @@
 import { equalTo } from '../../query/ast/condition';
-import { visibilityFor } from '../../query/sql/where';
-import { parseOwnKey } from '../../query/parse/keys';
-import { type RowSet, rowSetCacheKey } from '../../query/sql/select';
-import { planDelete } from '../../query/sql/update';
+import { Params } from '../../query/ast/parameters';
+import { type RowSet, rowSet, rowSetCacheKey } from '../../query/ast/row-set';
+import { visibilityFor } from '../../query/ast/visibility';
 import { checkCallOptions, parseFlag, throwQueryError } from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
-import { changedFields } from './update/change-set';
-import { patchRows } from './update/apply-patch';
-import { rowSet } from '../read/options';
-import { notFoundError } from '../read/find';
-import type { Context, Runtime } from '../core/runtime';
+import { parseOwnKey } from '../../query/parse/keys';
+import { planDelete } from '../../query/sql/update';
 import { type Instance, setField, Tracked } from '../core/change-tracking';
-import { bulkCondition, bulkWrite, lockByKey, update } from './update/update';
+import { notFoundError } from '../core/not-found';
+import type { Context, Runtime } from '../core/runtime';
+import type { SelectionOptions } from '../read/options';
+import { lockByKey } from './locking';
+import { withReturning } from './returning';
+import { patchRows } from './update/apply-patch';
+import { changedFields } from './update/change-set';
+import { updateByKey } from './update/update';
 
 /** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
-export async function removeRows(runtime: Runtime, rows: RowSet, params: Parameters, force: boolean): Promise<number> {
+export async function removeRows(runtime: Runtime, rows: RowSet, params: Params, force: boolean): Promise<number> {
   const { softDelete } = rows.model;
   if (softDelete && !force) {
     return (await patchRows(runtime, rows, params, { [softDelete.name]: new Date() }, [softDelete])).rowCount;
@@ -29,7 +31,7 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
   checkCallOptions(model, 'delete', options, ['force']);
   const force = parseFlag(model, 'force', options.force);
   const key = parseOwnKey(model, givenKey);
-  const params = new Parameters();
+  const params = new Params();
   const rows = rowSet(model, equalTo(model.key, key, params), visibilityFor(force));
   if (!model.kinds.some((subclass) => events.hasListeners(subclass, 'beforeDelete', 'afterDelete'))) {
     if ((await removeRows(runtime, rows, params, force)) === 0) throw notFoundError(model, key);
@@ -50,24 +52,12 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
   });
 }
 
-export async function deleteMany(
-  { runtime, model }: Context,
-  where: unknown,
-  options: { all?: unknown; force?: unknown } = {},
-): Promise<number> {
-  checkCallOptions(model, 'deleteMany', options, ['all', 'force']);
-  const force = parseFlag(model, 'force', options.force);
-  const params = new Parameters();
-  const rows = rowSet(model, bulkCondition(model, 'deleteMany', where, options.all, params), visibilityFor(force));
-  return bulkWrite(runtime, rows, params, runtime.events.hasListeners(model, 'afterDeleteMany'), async () => {
-    const count = await removeRows(runtime, rows, params, force);
-    await runtime.events.emit(model, 'afterDeleteMany', { where, count });
-    return count;
-  });
-}
-
-export async function restore(context: Context, key: unknown): Promise<Instance> {
+export async function restore(context: Context, key: unknown, options?: SelectionOptions): Promise<Instance> {
   const { model } = context;
   if (!model.softDelete) throwQueryError(model, undefined, 'has no softDelete option, so there is nothing to restore.');
-  return update(context, key, { [model.softDelete.name]: null }, 'with deleted');
+  const patch = { [model.softDelete.name]: null };
+  const [row] = await withReturning(context, 'restore', options, async () => [
+    await updateByKey(context, key, patch, 'with deleted'),
+  ]);
+  return row;
 }

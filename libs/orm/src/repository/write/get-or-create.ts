@@ -1,19 +1,33 @@
 import { createHash } from 'node:crypto';
-import { tryParseKey } from '../../query/parse/keys';
+import { flattenColumns, isStored } from '../../metadata/catalog';
 import { Operator } from '../../query/operators';
 import { throwQueryError, throwUnknownField } from '../../query/parse/arguments';
-import { flattenColumns, isStored } from '../../metadata/catalog';
+import { tryParseKey } from '../../query/parse/keys';
+import { planAdvisoryLock } from '../../query/sql/advisory-lock';
+import type { Instance } from '../core/change-tracking';
+import type { Context } from '../core/runtime';
 import { copyRecord, isNewRow, toReference } from '../input/normalize';
 import { findOne } from '../read/find';
-import type { Context } from '../core/runtime';
-import type { Instance } from '../core/change-tracking';
+import type { SelectionOptions } from '../read/options';
+import { withReturning } from './returning';
 import { insertOr, uniqueLists } from './upsert';
 
 export async function getOrCreate(
   context: Context,
-  given: unknown,
-  defaults: unknown = {},
+  where: unknown,
+  defaults?: unknown,
+  options?: SelectionOptions,
 ): Promise<[Instance, boolean]> {
+  let created = false;
+  const [instance] = await withReturning(context, 'getOrCreate', options, async () => {
+    const result = await findOrInsert(context, where, defaults);
+    created = result[1];
+    return [result[0]];
+  });
+  return [instance, created];
+}
+
+async function findOrInsert(context: Context, given: unknown, defaults: unknown = {}): Promise<[Instance, boolean]> {
   const { runtime, model } = context;
   const where = copyRecord(model, given, 'where');
   const input = { ...copyRecord(model, defaults, 'defaults'), ...where };
@@ -46,9 +60,9 @@ export async function getOrCreate(
   const texts = fields
     .map((field) => JSON.stringify([field.name, tryParseKey([field], { [field.name]: where[field.name] })]))
     .sort();
-  const turn = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
+  const lockId = createHash('sha256').update(`${model.tables[0].sql}${texts.join()}`).digest().readBigInt64BE();
   return runtime.connection.transaction(async () => {
-    await runtime.connection.query('SELECT pg_advisory_xact_lock($1)', [turn.toString()]);
+    await runtime.run(planAdvisoryLock(model), [lockId.toString()]);
     const meanwhile = await find();
     return meanwhile ? [meanwhile, false] : insertOr(context, input, '', find);
   });

@@ -1,11 +1,12 @@
-import { COLUMN, sqlCondition } from '../../query/ast/condition';
-import { parseOwnKey } from '../../query/parse/keys';
-import { throwQueryError } from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
 import type { ColumnField } from '../../metadata/catalog';
-import { fetchAll } from '../read/execute';
-import { rowSet, getSelection, WRITE_LOCK } from '../read/options';
+import { allOf, compare, isNull, not } from '../../query/ast/condition';
+import { Params } from '../../query/ast/parameters';
+import { rowSet, WRITE_LOCK } from '../../query/ast/row-set';
+import { throwQueryError } from '../../query/parse/arguments';
+import { parseOwnKey } from '../../query/parse/keys';
 import type { Context, Runtime } from '../core/runtime';
+import { fetchAll } from '../read/execute';
+import { getSelection } from '../read/options';
 import { updateEach } from './update/execute';
 
 const BATCH_SIZE = '1000';
@@ -33,8 +34,8 @@ export async function reencrypt({ runtime, model }: Context): Promise<number> {
 
 async function reencryptBatch(runtime: Runtime, field: ColumnField): Promise<number> {
   const { model, name } = field;
-  const params = new Parameters();
-  const stale = sqlCondition(field, [COLUMN, ' NOT LIKE ', { slot: params.add(`${runtime.keyring.prefix}%`) }]);
+  const params = new Params();
+  const stale = allOf([not(isNull(field)), not(compare(field, 'Like', [`${runtime.keyring.prefix}%`], params))]);
   const selection = getSelection({ model }, { select: [name] }, params);
   const query = { ...rowSet(model, stale, 'unfiltered'), selection, take: params.add(BATCH_SIZE), lock: WRITE_LOCK };
   const rows = (await fetchAll(runtime, { query, params })).map((instance) => ({

@@ -1,14 +1,15 @@
 // What a write returns when `as`, `select` or `relations` is given.
-import type { Selection } from '../../query/parse/selection';
+import { isHiddenColumn, type ModelInfo, type StoredField } from '../../metadata/catalog';
+import { Params } from '../../query/ast/parameters';
+import type { Selection } from '../../query/ast/selection';
 import { checkCallOptions } from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
-import type { ModelInfo, StoredField } from '../../metadata/catalog';
+import { getBlankConstructor, type Instance, Tracked } from '../core/change-tracking';
+import type { Context } from '../core/runtime';
 import { refetch } from '../read/load';
 import { getSelection, SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
-import type { Context } from '../core/runtime';
-import { getBlankConstructor, type Instance, isHiddenColumn, Tracked } from '../core/change-tracking';
 
-export function shaped(
+/** Runs a write, and gives its rows as the options ask for them. */
+export function withReturning(
   context: Context,
   call: string,
   options: SelectionOptions | undefined,
@@ -18,7 +19,7 @@ export function shaped(
   const { model, runtime } = context;
   checkCallOptions(model, call, options, SELECTION_OPTIONS);
   if (options.as === undefined && options.select === undefined && options.relations === undefined) return write();
-  const params = new Parameters();
+  const params = new Params();
   const selection = getSelection(context, options, params);
   const readsMore =
     selection.relations.length > 0 ||

@@ -1,21 +1,24 @@
-import { checkLength, throwQueryError } from '../../query/parse/arguments';
-import { changedFields, isIncrement } from './update/change-set';
-import { type PendingUpdate, flushUpdates } from './update/flush';
-import { isNewRow, findModel } from '../input/normalize';
-import { insertAll } from './insert/insert';
-import type { Context, Runtime } from '../core/runtime';
+import { throwQueryError } from '../../query/parse/arguments';
 import { type Instance, Tracked } from '../core/change-tracking';
+import { type Context, findModel, type Runtime } from '../core/runtime';
+import { type InputList, toInputList } from '../input/input-list';
+import { isNewRow } from '../input/normalize';
+import type { SelectionOptions } from '../read/options';
+import { insertAll } from './insert/insert';
+import { withReturning } from './returning';
+import { changedFields, isIncrement } from './update/change-set';
+import { flushUpdates, type PendingUpdate } from './update/flush';
 
-export async function saveAll(
-  context: Context,
-  given: readonly unknown[],
-  prefixOf: (index: number) => string,
-): Promise<Instance[]> {
+export async function save(context: Context, given: unknown, options?: SelectionOptions): Promise<unknown> {
+  const rows = await withReturning(context, 'save', options, () => saveAll(context, toInputList(context.model, given)));
+  return Array.isArray(given) ? rows : rows[0];
+}
+
+async function saveAll(context: Context, { items: given, prefixAt }: InputList): Promise<Instance[]> {
   const { runtime, model } = context;
-  checkLength(model, 'the list', given);
   const results = [...given] as Instance[];
   const fresh: number[] = [];
-  const edits = new Map<Instance, PendingUpdate>();
+  const updates = new Map<Instance, PendingUpdate>();
   for (const [index, instance] of results.entries()) {
     if (Tracked.state(instance) !== 'stored') {
       fresh.push(index);
@@ -30,18 +33,17 @@ export async function saveAll(
       );
     }
     const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
-    if (changed.length > 0) edits.set(instance, { model: subclass, instance, prefix: prefixOf(index), changed });
+    if (changed.length > 0) updates.set(instance, { model: subclass, instance, prefix: prefixAt(index), changed });
   }
-  const list = [...edits.values()];
+  const list = [...updates.values()];
   await runtime.atomically(
-    list.length + Math.min(fresh.length, 1) > 1 || list.some((edit) => takesSeveralSteps(runtime, edit)),
+    list.length + Math.min(fresh.length, 1) > 1 || list.some((update) => takesSeveralSteps(runtime, update)),
     async () => {
       if (fresh.length > 0) {
-        const inserted = await insertAll(
-          context,
-          fresh.map((index) => given[index]),
-          (at) => prefixOf(fresh[at]),
-        );
+        const inserted = await insertAll(context, {
+          items: fresh.map((index) => given[index]),
+          prefixAt: (at) => prefixAt(fresh[at]),
+        });
         fresh.forEach((index, at) => (results[index] = inserted[at]));
       }
       await flushUpdates(context, list);

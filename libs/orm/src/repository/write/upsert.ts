@@ -1,35 +1,38 @@
 // Inserts a row or updates the one that exists, and stays right when others write at the same moment.
 import { UniqueViolationError } from '../../errors';
-import { allOf, equalTo, sqlCondition } from '../../query/ast/condition';
-import { subclassSql, storedModel } from '../../query/sql/where';
-import { keyIdentity, tryParseKey } from '../../query/parse/keys';
 import {
-  checkLength,
-  describeValue,
-  throwValidationError,
-  throwQueryError,
-  throwUnknownField,
-} from '../../query/parse/arguments';
-import { Parameters } from '../../query/ast/parameters';
-import {
-  flattenColumns,
   type Field,
+  flattenColumns,
   type Index,
   isRelation,
   isStored,
   type ModelInfo,
   type StoredField,
+  storedModel,
   type TableColumn,
 } from '../../metadata/catalog';
-import { onUpdateChanges } from './update/change-set';
-import { checkNames, isNewRow, resolveSubclass, requireRecord } from '../input/normalize';
-import { splitIntoBatches, insertBatch } from './insert/execute';
-import { applyInserted, dropHidden, insertAll, validateGraph } from './insert/insert';
-import { type InsertNode, InsertGraph } from './insert/graph';
-import { patchInstance } from './update/apply-patch';
-import type { Context } from '../core/runtime';
+import { allOf, equalTo, sqlCondition } from '../../query/ast/condition';
+import { Params } from '../../query/ast/parameters';
+import {
+  checkCallOptions,
+  describeValue,
+  throwQueryError,
+  throwUnknownField,
+  throwValidationError,
+} from '../../query/parse/arguments';
+import { keyIdentity, tryParseKey } from '../../query/parse/keys';
 import { type Instance, Tracked } from '../core/change-tracking';
-import { lockRow } from './update/update';
+import type { Context } from '../core/runtime';
+import { type InputList, oneInput, toInputList } from '../input/input-list';
+import { checkNames, isNewRow, requireRecord, resolveSubclass } from '../input/normalize';
+import { SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
+import { insertBatch, splitIntoBatches } from './insert/execute';
+import { InsertGraph, type InsertNode } from './insert/graph';
+import { applyInserted, dropHidden, insertAll, validateGraph } from './insert/insert';
+import { lockRow } from './locking';
+import { withReturning } from './returning';
+import { patchInstance } from './update/apply-patch';
+import { onUpdateChanges } from './update/change-set';
 
 /** The fields by which a row is recognised, and the predicate of their unique index. */
 interface ConflictTarget {
@@ -39,9 +42,8 @@ interface ConflictTarget {
 
 /** The key and the unique indexes, but for those that hold only among the rows of other kinds. */
 export function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
-  const others = model.root.kinds.filter((subclass) => !subclass.kinds.includes(storedModel(model)));
-  const holds = ({ unique, where }: Index): boolean =>
-    unique && !others.some((subclass) => where?.startsWith(subclassSql(undefined, subclass)));
+  const holds = ({ unique, subclass }: Index): boolean =>
+    unique && (subclass?.kinds.includes(storedModel(model)) ?? true);
   return [{ columns: flattenColumns(model.key) }, ...model.tables.flatMap((table) => table.indexes.filter(holds))];
 }
 
@@ -65,21 +67,32 @@ function resolveConflictTarget(model: ModelInfo, conflict: unknown): ConflictTar
   );
 }
 
+export async function upsert(
+  context: Context,
+  given: unknown,
+  options: SelectionOptions & { conflict?: unknown } = {},
+): Promise<unknown> {
+  checkCallOptions(context.model, 'upsert', options, [...SELECTION_OPTIONS, 'conflict']);
+  const { conflict, ...returning } = options;
+  const rows = await withReturning(context, 'upsert', returning, () =>
+    upsertAll(context, toInputList(context.model, given), conflict),
+  );
+  return Array.isArray(given) ? rows : rows[0];
+}
+
 export async function upsertAll(
   context: Context,
-  given: readonly unknown[],
+  { items: given, prefixAt }: InputList,
   conflict: unknown,
-  prefixOf: (index: number) => string,
 ): Promise<Instance[]> {
   const { runtime, model } = context;
-  checkLength(model, 'the list', given);
   const target = resolveConflictTarget(model, conflict);
   const inputs = Array.from(given, (input, index) =>
-    requireRecord(model, input, prefixOf(index).slice(0, -1) || 'the input'),
+    requireRecord(model, input, prefixAt(index).slice(0, -1) || 'the input'),
   );
   const keys = new Set<string>();
   const lookups = inputs.map((input, index) => {
-    const subclass = resolveSubclass(runtime, model, input, prefixOf(index));
+    const subclass = resolveSubclass(runtime, model, input, prefixAt(index));
     checkNames(runtime, subclass, input, 'the input');
     const key = tryParseKey(
       target.fields,
@@ -89,17 +102,17 @@ export async function upsertAll(
     if (keys.has(keyIdentity(key)))
       throwValidationError(
         model,
-        prefixOf(index) + target.fields[0].name,
+        prefixAt(index) + target.fields[0].name,
         'must not repeat an earlier row of the list',
       );
     keys.add(keyIdentity(key));
     return key;
   });
-  if (fitsOneStatement(context, inputs)) return upsertByStatement(context, inputs, target, prefixOf);
+  if (fitsOneStatement(context, inputs)) return upsertByStatement(context, inputs, target, prefixAt);
   return runtime.connection.transaction(async () => {
     const results: Instance[] = [];
     for (const [index, input] of inputs.entries())
-      results.push(await upsertByLock(context, input, target, lookups[index], prefixOf(index)));
+      results.push(await upsertByLock(context, input, target, lookups[index], prefixAt(index)));
     return results;
   });
 }
@@ -130,7 +143,7 @@ async function upsertByStatement(
   { runtime, model }: Context,
   inputs: readonly Instance[],
   target: ConflictTarget,
-  prefixOf: (index: number) => string,
+  prefixAt: (index: number) => string,
 ): Promise<Instance[]> {
   const graph = new InsertGraph(runtime, model);
   const groups = new Map<string, { given: StoredField[]; rows: InsertNode[] }>();
@@ -138,7 +151,7 @@ async function upsertByStatement(
     const given = model.stored.filter(
       (field) => input[field.name] !== undefined && field.columns[0].generatedAs === undefined,
     );
-    const row = graph.addRoot(input, prefixOf(index));
+    const row = graph.addRoot(input, prefixAt(index));
     graph.expand(row);
     const cacheKey = given.map((field) => field.name).join();
     if (!groups.get(cacheKey)?.rows.push(row)) groups.set(cacheKey, { given, rows: [row] });
@@ -187,7 +200,7 @@ async function upsertByLock(
   const subclass = resolveSubclass(runtime, model, input, prefix);
   const updateIfStored = async (): Promise<Instance | undefined> => {
     if (!key) return undefined;
-    const params = new Parameters();
+    const params = new Params();
     const predicate = target.where === undefined ? [] : [sqlCondition(target.fields[0], [`(${target.where}\n)`])];
     const where = allOf([equalTo(target.fields, key, params), ...predicate]);
     const stored = await lockRow({ runtime, model: subclass }, where, params, 'live');
@@ -215,7 +228,7 @@ export async function insertOr(
   recover: () => Promise<Instance | null | undefined>,
 ): Promise<[Instance, boolean]> {
   try {
-    const [instance] = await context.runtime.connection.transaction(() => insertAll(context, [input], () => prefix));
+    const [instance] = await context.runtime.connection.transaction(() => insertAll(context, oneInput(input, prefix)));
     return [instance, true];
   } catch (error) {
     const found = error instanceof UniqueViolationError && (await recover());

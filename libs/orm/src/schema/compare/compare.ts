@@ -14,8 +14,8 @@ import {
   type SchemaShape,
   type TableShape,
 } from '../describe/description';
-import type { Equivalence } from './equivalence';
 import { mentions } from '../sql-text';
+import type { Equivalence } from './equivalence';
 import { formerName, type Renames } from './renames';
 
 export interface Pair<T> {

@@ -1,10 +1,9 @@
 // Values for the existing rows of a column that becomes required.
-import { Invalid } from '../../model/value-type';
 import type { ColumnField, StoredField } from '../../metadata/catalog';
+import { Invalid } from '../../model/value-type';
 import { quoteLiteral } from '../../util/strings';
-import type { ColumnShape, SchemaShape, TableShape } from './description';
-import { idOf } from './description';
 import { listedValues, mentions } from '../sql-text';
+import { type ColumnShape, idOf, type SchemaShape, type TableShape } from './description';
 
 const CLOCK_TOLERANCE_MS = 5000;
 

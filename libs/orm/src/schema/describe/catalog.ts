@@ -1,6 +1,8 @@
 import type { Connection } from '../../connection/contract';
 import { type Catalog, flattenColumns, type Table, type TableColumn } from '../../metadata/catalog';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
+import { typeNameOf } from '../sql-text';
+import { fillOf } from './backfills';
 import { isUserSchemaSql } from './database';
 import {
   type ColumnShape,
@@ -13,8 +15,6 @@ import {
   type TableShape,
   type TriggerShape,
 } from './description';
-import { fillOf } from './backfills';
-import { typeNameOf } from '../sql-text';
 
 /** Gives a name as the database resolves it, in the form that descriptions use. */
 export type Locate = (named: Named) => Named;

@@ -1,6 +1,6 @@
 // From a column of the database to `@Column` and a TypeScript type.
-import { Invalid, getValueType } from '../../model/value-type';
 import type { ColumnOptions, ColumnTypeName } from '../../model/options';
+import { getValueType, Invalid } from '../../model/value-type';
 import { snakeCase } from '../../util/strings';
 import type { ColumnShape } from '../describe/description';
 import { stringLiteral } from '../source-text';

@@ -1,8 +1,8 @@
 // The source of a migration file.
 import { upperFirst } from '../../util/strings';
-import type { Step } from '../steps/step';
 import { commentText, stringLiteral, templateLiteral } from '../source-text';
 import { breakSql, escapeForKnex, indentSql } from '../sql-text';
+import type { Step } from '../steps/step';
 import { MIGRATION_FORMAT } from './files';
 
 export type Language = 'ts' | 'mjs';

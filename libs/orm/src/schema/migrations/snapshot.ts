@@ -1,9 +1,9 @@
 // snapshot.json: what the models owned after each generated migration. Later versions must read it.
 import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isRecord } from '../../util/option-rules';
-import { MigrationError, reasonOf } from '../migration-error';
+import { isRecord } from '../../util/objects';
 import type { Ownership, TableRecord } from '../describe/ownership';
+import { MigrationError, reasonOf } from '../migration-error';
 import { readText } from '../read-text';
 
 const FORMAT = 1;

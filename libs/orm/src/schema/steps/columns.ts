@@ -1,13 +1,13 @@
 // Columns of tables that exist on both sides.
-import { nearestName, quoteIdentifier, quoteLiteral } from '../../util/strings';
+import { nearestName, quoteIdentifier, quoteLiteral, serialSequenceSql } from '../../util/strings';
+import type { ColumnPair, TablePair } from '../compare/compare';
 import { type ColumnShape, idOf, labelOf } from '../describe/description';
 import { mentions } from '../sql-text';
-import type { ColumnPair, TablePair } from '../compare/compare';
 import { changedBy, convert, mayRound, widens } from './conversions';
 import { alterColumn, alterTable, columnDefinition, guard, IDENTITY } from './ddl';
 import { movedLoss } from './hierarchies';
-import type { Planning } from './planning';
 import { fillingsOf, missingValues, requireStep } from './not-null';
+import type { Planning } from './planning';
 import type { Step } from './step';
 
 const isGenerated = (column: ColumnShape): boolean => column.generatedAs !== undefined;
@@ -144,7 +144,7 @@ export function finishColumns(pair: TablePair, planning: Planning): Step[] {
     ...added.flatMap((column) => requireStep(pair, column, undefined, planning)),
     ...tightened.flatMap(({ from, to }) => requireStep(pair, to, from, planning)),
     ...numbered.map(({ to }) => {
-      const sequence = `pg_get_serial_sequence(${quoteLiteral(idOf(pair.to))}, ${quoteLiteral(to.name)})`;
+      const sequence = serialSequenceSql(idOf(pair.to), to.name);
       const next = `greatest(max(${quoteIdentifier(to.name)}), 0) + 1`;
       return {
         summary: `number ${labelOf(pair.to)}.${to.name} automatically`,

@@ -1,5 +1,8 @@
 // Keys, indexes, checks and triggers.
+import * as ddl from './ddl';
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
+import type { Pair, TablePair } from '../compare/compare';
+import { sameTarget } from '../compare/renames';
 import {
   type CheckShape,
   type ForeignKeyShape,
@@ -11,11 +14,8 @@ import {
   type TableShape,
 } from '../describe/description';
 import { mentions } from '../sql-text';
-import type { Pair, TablePair } from '../compare/compare';
-import * as ddl from './ddl';
-import type { Planning } from './planning';
-import { sameTarget } from '../compare/renames';
 import { fillingsOf, sourcesSuffice } from './not-null';
+import type { Planning } from './planning';
 import type { Probe, Step } from './step';
 
 const on = (table: Named, { name }: Named): string => `${name} on ${labelOf(table)}`;

@@ -1,8 +1,8 @@
 // Native enum types.
 import { quoteIdentifier, quoteLiteral, shortenIdentifier } from '../../util/strings';
+import type { Comparison, Pair } from '../compare/compare';
 import { type EnumShape, idOf, labelOf, sameList, type SchemaShape } from '../describe/description';
 import { literalList } from '../sql-text';
-import type { Comparison, Pair } from '../compare/compare';
 import type { Step } from './step';
 
 function changedEnums({ from, to }: Pair<SchemaShape>): Pair<EnumShape>[] {

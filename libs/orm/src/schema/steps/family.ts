@@ -1,7 +1,7 @@
 // What happens to the rows of a hierarchy: which kinds there were, and which columns change tables.
 import { quoteIdentifier } from '../../util/strings';
-import { type ColumnShape, type Hierarchy, idOf, type TableShape } from '../describe/description';
 import type { Comparison, TablePair } from '../compare/compare';
+import { type ColumnShape, type Hierarchy, idOf, type TableShape } from '../describe/description';
 import { isKind } from './ddl';
 
 /** A column of the database that holds values for a wanted one. */

@@ -1,13 +1,13 @@
 // Rows and values that change tables when a hierarchy changes its shape.
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
+import type { TablePair } from '../compare/compare';
 import { type ColumnShape, idOf, isJoinedChild, labelOf, type TableShape } from '../describe/description';
 import { columnList } from '../sql-text';
-import type { TablePair } from '../compare/compare';
 import { changedBy, convert } from './conversions';
 import { guard, isKind } from './ddl';
 import { type Family, sameKey, type Source } from './family';
-import type { Planning } from './planning';
 import { fillingsOf, missingValues, setNotNullIfFilled, sourcesSuffice } from './not-null';
+import type { Planning } from './planning';
 import type { Loss, Step } from './step';
 
 /** Rows of a class that is gone could never be read again, and would fail every read of their root. */

@@ -1,8 +1,8 @@
 // Columns that become required while rows exist.
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
-import { type ColumnShape, idOf, labelOf, type TableShape } from '../describe/description';
-import { blankOf } from '../describe/backfills';
 import type { TablePair } from '../compare/compare';
+import { blankOf } from '../describe/backfills';
+import { type ColumnShape, idOf, labelOf, type TableShape } from '../describe/description';
 import { alterColumn, doBlock, isKind } from './ddl';
 import type { Source } from './family';
 import type { Planning } from './planning';

@@ -1,6 +1,6 @@
+import type { Comparison } from '../compare/compare';
 import { type ForeignKeyShape, idOf, type TableShape } from '../describe/description';
 import { addColumns, alterColumns, dropColumns, finishColumns, renameColumns } from './columns';
-import type { Comparison } from '../compare/compare';
 import {
   addConstraints,
   addForeignKey,

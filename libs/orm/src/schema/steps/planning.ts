@@ -1,5 +1,5 @@
-import type { ColumnShape, TableShape } from '../describe/description';
 import type { Comparison } from '../compare/compare';
+import type { ColumnShape, TableShape } from '../describe/description';
 import type { Typed } from './conversions';
 import { familiesOf, type Family, type Source } from './family';
 

@@ -1,8 +1,8 @@
 // Schemas, and whole tables.
-import { quoteIdentifier } from '../../util/strings';
-import { findColumn, findTable, idOf, isJoinedChild, labelOf, type TableShape } from '../describe/description';
-import type { Comparison } from '../compare/compare';
 import * as ddl from './ddl';
+import { quoteIdentifier } from '../../util/strings';
+import type { Comparison } from '../compare/compare';
+import { findColumn, findTable, idOf, isJoinedChild, labelOf, type TableShape } from '../describe/description';
 import { movedLoss, unfillableColumns } from './hierarchies';
 import type { Planning } from './planning';
 import type { Loss, Step } from './step';

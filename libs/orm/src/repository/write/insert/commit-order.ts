@@ -1,10 +1,10 @@
 // In which statements, and in which order, new rows are written.
-import { planNextKeys } from '../../../query/sql/insert';
-import { throwValidationError } from '../../../query/parse/arguments';
 import type { TableColumn } from '../../../metadata/catalog';
-import { splitIntoBatches, insertLayout } from './execute';
-import type { InsertNode } from './graph';
+import { throwValidationError } from '../../../query/parse/arguments';
+import { planNextKeys } from '../../../query/sql/insert';
 import type { Runtime } from '../../core/runtime';
+import { insertLayout, splitIntoBatches } from './execute';
+import type { InsertNode } from './graph';
 
 type Batch = readonly InsertNode[];
 
@@ -48,7 +48,7 @@ function topologicalLevels(rows: readonly InsertNode[]): Batch[] {
   return result;
 }
 
-/** Where batches would take a list's rows out of turn, draws their keys first, so that keys rise in the list's order. */
+/** Preallocates sequence values where batches reorder the rows, so that ids follow the input order. */
 export async function preallocateKeys(
   runtime: Runtime,
   rows: readonly InsertNode[],
@@ -61,7 +61,7 @@ export async function preallocateKeys(
     const members = rows.filter((row) => row.model.root === root);
     const isOutOfOrder = (row: InsertNode, at: number): boolean =>
       at > 0 && row.depth === members[at - 1].depth && batchIndexes.get(row)! < batchIndexes.get(members[at - 1])!;
-    // A drawn key could meet a given one.
+    // A preallocated key could collide with a given one.
     if (
       !column ||
       !members.some(isOutOfOrder) ||

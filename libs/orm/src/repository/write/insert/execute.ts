@@ -2,20 +2,20 @@
 import type { Row } from '../../../connection/contract';
 import { sqlStateOf } from '../../../connection/driver-errors';
 import { QueryError, UniqueViolationError } from '../../../errors';
-import { arrayLiteral } from '../../../model/value-type';
-import { flatLayout, type ClassLayout } from '../../../query/sql/row-layout';
-import { type Conflict, insertCacheKey, planInsert, returnedColumns } from '../../../query/sql/insert';
-import type { Text } from '../../../query/ast/parameters';
 import {
   flattenColumns,
+  isHiddenColumn,
   type ModelInfo,
   type StoredField,
   type Table,
   type TableColumn,
 } from '../../../metadata/catalog';
-import type { InsertNode } from './graph';
+import { arrayLiteral } from '../../../model/value-type';
+import type { Text } from '../../../query/ast/parameters';
+import { type Conflict, insertCacheKey, planInsert, returnedColumns } from '../../../query/sql/insert';
+import { type ClassLayout, flatLayout } from '../../../query/sql/row-layout';
 import type { Runtime } from '../../core/runtime';
-import { isHiddenColumn } from '../../core/change-tracking';
+import type { InsertNode } from './graph';
 
 /** Where a model's columns are in a new row's texts, and in the row that its insert returns. */
 export interface InsertLayout {

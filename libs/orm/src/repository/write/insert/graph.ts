@@ -1,36 +1,37 @@
 // The rows that one insert makes: its inputs, the objects nested in them, and the link rows between them.
 import { LIMITS } from '../../../limits';
-import { Invalid } from '../../../model/value-type';
-import { storedModel } from '../../../query/sql/where';
-import { keyIdentity, tryParseKey } from '../../../query/parse/keys';
-import { checkLength, isPlainObject } from '../../../query/parse/arguments';
-import type { Text } from '../../../query/ast/parameters';
 import {
   isRelation,
   type ManyToManyField,
   type ModelInfo,
   type RelationField,
   type ReverseField,
+  storedModel,
+  targetKeyFields,
   type ToOneField,
 } from '../../../metadata/catalog';
+import { Invalid } from '../../../model/value-type';
+import type { Text } from '../../../query/ast/parameters';
+import { checkLength } from '../../../query/parse/arguments';
+import { keyIdentity, tryParseKey } from '../../../query/parse/keys';
+import { memoize } from '../../../util/memoize';
+import { isPlainObject } from '../../../util/objects';
+import { type Instance, Tracked } from '../../core/change-tracking';
+import { findModel, type Runtime } from '../../core/runtime';
 import {
+  belongsToTarget,
   checkNames,
   copyInput,
   copyRecord,
   fillDefaults,
   isNewRow,
-  belongsToTarget,
-  resolveSubclass,
-  targetKeyFields,
-  findModel,
-  toReference,
   requireRecord,
+  resolveSubclass,
+  toReference,
   wrongTargetMessage,
 } from '../../input/normalize';
-import { insertLayout } from './execute';
 import { Validator } from '../../input/validator';
-import type { Runtime } from '../../core/runtime';
-import { type Instance, Tracked } from '../../core/change-tracking';
+import { insertLayout } from './execute';
 
 // A class, because V8 moves a literal's allocation to its old generation once a bulk insert has outlived a collection.
 export class InsertNode {
@@ -61,13 +62,7 @@ export interface NewList {
   readonly adopted: readonly string[][];
 }
 
-const relationsByModel = new WeakMap<ModelInfo, RelationField[]>();
-
-function getRelations(model: ModelInfo): RelationField[] {
-  let relations = relationsByModel.get(model);
-  if (!relations) relationsByModel.set(model, (relations = [...model.fields.values()].filter(isRelation)));
-  return relations;
-}
+const getRelations = memoize((model: ModelInfo): RelationField[] => [...model.fields.values()].filter(isRelation));
 
 export class InsertGraph {
   readonly rows: InsertNode[] = [];

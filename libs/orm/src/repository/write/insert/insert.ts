@@ -1,24 +1,19 @@
 // An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
 import type { Row } from '../../../connection/contract';
-import { checkLength, throwValidationError } from '../../../query/parse/arguments';
+import { isHiddenColumn, type ModelInfo, type ReverseField, type StoredField } from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
-import type { ModelInfo, ReverseField, StoredField } from '../../../metadata/catalog';
-import { orderBatches, preallocateKeys } from './commit-order';
-import { insertBatch, insertLayout } from './execute';
-import { type InsertNode, InsertGraph } from './graph';
+import { throwValidationError } from '../../../query/parse/arguments';
+import { defineHidden, type Instance, markNew, restoreFields, storedTexts, Tracked } from '../../core/change-tracking';
 import { getHydrator } from '../../core/hydrator';
 import type { Context, Runtime } from '../../core/runtime';
-import {
-  defineHidden,
-  type Instance,
-  isHiddenColumn,
-  markNew,
-  restoreFields,
-  storedTexts,
-  Tracked,
-} from '../../core/change-tracking';
-import { setForeignKeys } from '../update/execute';
 import { hasUserValidators } from '../../input/class-validator';
+import { type InputList, toInputList } from '../../input/input-list';
+import type { SelectionOptions } from '../../read/options';
+import { withReturning } from '../returning';
+import { setForeignKeys } from '../update/execute';
+import { orderBatches, preallocateKeys } from './commit-order';
+import { insertBatch, insertLayout } from './execute';
+import { InsertGraph, type InsertNode } from './graph';
 
 export function create({ runtime, model }: Context, input: unknown = {}): Instance {
   const graph = new InsertGraph(runtime, model, false);
@@ -28,16 +23,20 @@ export function create({ runtime, model }: Context, input: unknown = {}): Instan
   return instance;
 }
 
-/** `prefixOf` gives what comes before a field's name in messages about the input at that index. */
+export async function insert(context: Context, given: unknown, options?: SelectionOptions): Promise<unknown> {
+  const rows = await withReturning(context, 'insert', options, () =>
+    insertAll(context, toInputList(context.model, given)),
+  );
+  return Array.isArray(given) ? rows : rows[0];
+}
+
 export async function insertAll(
   { runtime, model }: Context,
-  inputs: readonly unknown[],
-  prefixOf: (index: number) => string,
+  { items, prefixAt }: InputList,
   linkProperty?: string,
 ): Promise<Instance[]> {
-  checkLength(model, 'the list', inputs);
   const graph = new InsertGraph(runtime, model);
-  const roots = Array.from(inputs, (input, index) => graph.addRoot(input, prefixOf(index), linkProperty));
+  const roots = Array.from(items, (input, index) => graph.addRoot(input, prefixAt(index), linkProperty));
   const { rows } = graph;
   const { events } = runtime;
   const hasListeners = (row: InsertNode): boolean => events.hasListeners(row.model, 'beforeInsert', 'afterInsert');

@@ -1,28 +1,19 @@
 // A patch, applied to a locked instance or written straight to a set of rows.
-import { allOf, equalTo } from '../../../query/ast/condition';
-import { storedModel } from '../../../query/sql/where';
-import { keyIdentity, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
-import type { RowSet } from '../../../query/sql/select';
-import { Parameters } from '../../../query/ast/parameters';
 import { isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
-import {
-  boundedIncrements,
-  type Change,
-  checkChange,
-  checkSharedColumns,
-  isIncrement,
-  onUpdateChanges,
-  throwListNotWritable,
-} from './change-set';
-import { checkNames, copyInput, isNewRow, findModel, toReference } from '../../input/normalize';
-import { dropHidden, insertAll } from '../insert/insert';
-import { Validator } from '../../input/validator';
-import { getHydrator } from '../../core/hydrator';
-import type { Runtime } from '../../core/runtime';
-import { staleVersionError, flushUpdates } from './flush';
+import { allOf, equalTo } from '../../../query/ast/condition';
+import type { Params } from '../../../query/ast/parameters';
+import type { RowSet } from '../../../query/ast/row-set';
+import { keyIdentity, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, setField, storedTexts, Tracked } from '../../core/change-tracking';
+import { getHydrator } from '../../core/hydrator';
+import { findModel, type Runtime } from '../../core/runtime';
+import { checkNames, isNewRow, toReference } from '../../input/normalize';
+import { Validator } from '../../input/validator';
+import { dropHidden } from '../insert/insert';
+import { boundedIncrements, isIncrement, throwListNotWritable } from './change-set';
 import { type Updated, updateRows } from './execute';
-import { hasUserValidators } from '../../input/class-validator';
+import { flushUpdates, staleVersionError } from './flush';
+import { insertNestedTargets, validateUpdate } from './validate';
 
 /** The fields that a patch sets. The version, and a key or discriminator that stays as it is, are not among them. */
 export function patchedFields(
@@ -30,7 +21,7 @@ export function patchedFields(
   model: ModelInfo,
   patch: Instance,
   key?: readonly string[],
-  subclass: unknown = model.discriminatorValue,
+  discriminatorValue: unknown = model.discriminatorValue,
 ): StoredField[] {
   checkNames(runtime, model, patch, 'the patch');
   const fields: StoredField[] = [];
@@ -42,7 +33,7 @@ export function patchedFields(
     if (field.columns[0].generatedAs !== undefined && findModel(runtime, patch)) continue;
     const keeps = field.primaryKey
       ? key && keepsKey(field, value, key)
-      : field === model.discriminator && key && value === subclass;
+      : field === model.discriminator && key && value === discriminatorValue;
     if (!keeps) fields.push(field);
   }
   return fields;
@@ -88,7 +79,7 @@ export async function patchInstance(
 export function patchRows(
   runtime: Runtime,
   rows: RowSet,
-  params: Parameters,
+  params: Params,
   patch: Instance,
   fields: readonly StoredField[],
   { returning, ifNone }: { returning?: readonly StoredField[]; ifNone?: () => Promise<Error> } = {},
@@ -101,25 +92,9 @@ export function patchRows(
     fields.some((field) => isNested(field) || isBounded(field)),
     async () => {
       const validator = new Validator(runtime, model);
-      const changes: Change[] = [];
-      for (const field of fields) {
-        let value = patch[field.name];
-        if (field.kind === 'to-one' && isNested(field))
-          [value] = await insertAll({ runtime, model: field.target }, [value], () => `${field.name}.`);
-        changes.push(...checkChange(field, value, '', validator));
-      }
-      checkSharedColumns(changes, '', validator);
-      changes.push(
-        ...onUpdateChanges(
-          storedModel(model),
-          fields.map((field) => field.name),
-          validator,
-        ),
-      );
-      if (hasUserValidators(model)) {
-        const assigned = fields.map((field) => field.name).filter((name) => !isIncrement(patch[name]));
-        await validator.runUserValidators(model, copyInput(model, patch, false), '', assigned);
-      }
+      const input = { model, values: patch, fields, prefix: '' };
+      const overrides = fields.some(isNested) ? await insertNestedTargets(runtime, input) : undefined;
+      const changes = await validateUpdate(validator, { ...input, overrides });
       const expected = model.version && patch[model.version.name];
       const version = expected === undefined ? undefined : validator.encode(model.version!, expected, '');
       await validator.finish();

@@ -1,11 +1,6 @@
 // What an update is to write: from a patch, from an instance's differences, and from `onUpdate`.
 import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../../../connection/contract';
-import { Invalid } from '../../../model/value-type';
-import { keyIdentity, tryParseKey } from '../../../query/parse/keys';
-import { Operator } from '../../../query/operators';
-import { throwQueryError } from '../../../query/parse/arguments';
-import type { Text } from '../../../query/ast/parameters';
 import {
   type ColumnField,
   type Field,
@@ -15,10 +10,14 @@ import {
   type TableColumn,
   type ToOneField,
 } from '../../../metadata/catalog';
-
-import type { Validator } from '../../input/validator';
-import type { Runtime } from '../../core/runtime';
+import { Invalid } from '../../../model/value-type';
+import type { Text } from '../../../query/ast/parameters';
+import { Operator } from '../../../query/operators';
+import { throwQueryError } from '../../../query/parse/arguments';
+import { keyIdentity, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, loadedList, type Snapshot, storedTexts } from '../../core/change-tracking';
+import type { Runtime } from '../../core/runtime';
+import type { Validator } from '../../input/validator';
 
 export interface Change {
   readonly field: StoredField;

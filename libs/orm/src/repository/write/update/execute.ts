@@ -1,22 +1,21 @@
 // Writes checked changes: the same to all rows of a set, or different ones to each of many rows.
 import type { Result, Row } from '../../../connection/contract';
-import { arrayLiteral } from '../../../model/value-type';
-import { equalTo } from '../../../query/ast/condition';
-import type { Visibility } from '../../../query/sql/where';
-import { keyIdentity, keyLists, parseOwnKey } from '../../../query/parse/keys';
-import { flatLayout, type ClassLayout } from '../../../query/sql/row-layout';
-import type { RowSet } from '../../../query/sql/select';
-import { type Assignment, planUpdate, type UpdateQuery, updateCacheKey } from '../../../query/sql/update';
-import { type Slot, type Text, Parameters } from '../../../query/ast/parameters';
 import type { ModelInfo, StoredField, ToOneField } from '../../../metadata/catalog';
-import { type Change, onUpdateChanges, isKeptWhenCleared } from './change-set';
+import { arrayLiteral } from '../../../model/value-type';
+import { equalTo, keyLists } from '../../../query/ast/condition';
+import { Params, type Slot, type Text } from '../../../query/ast/parameters';
+import { type RowSet, rowSet } from '../../../query/ast/row-set';
+import type { Visibility } from '../../../query/ast/visibility';
+import { keyIdentity, parseOwnKey } from '../../../query/parse/keys';
+import { type ClassLayout, flatLayout } from '../../../query/sql/row-layout';
+import { type Assignment, planUpdate, updateCacheKey, type UpdateQuery } from '../../../query/sql/update';
+import { type Instance, restoreFields, storedTexts, Tracked } from '../../core/change-tracking';
+import { getHydrator } from '../../core/hydrator';
+import { notFoundError } from '../../core/not-found';
+import type { Runtime } from '../../core/runtime';
 import { Validator } from '../../input/validator';
 import { mergeFields } from '../../read/load';
-import { rowSet } from '../../read/options';
-import { notFoundError } from '../../read/find';
-import { getHydrator } from '../../core/hydrator';
-import type { Runtime } from '../../core/runtime';
-import { type Instance, restoreFields, storedTexts, Tracked } from '../../core/change-tracking';
+import { type Change, isKeptWhenCleared, onUpdateChanges } from './change-set';
 
 export interface Updated extends Result {
   /** Of the returned rows. */
@@ -46,7 +45,7 @@ function buildAssignments(changes: readonly Change[], toSlot: (change: number, c
   );
 }
 
-async function runUpdate(runtime: Runtime, query: UpdateQuery, params: Parameters): Promise<Updated> {
+async function runUpdate(runtime: Runtime, query: UpdateQuery, params: Params): Promise<Updated> {
   const { sql, layout } = runtime.plans.get(updateCacheKey(query), () => ({
     sql: planUpdate(query),
     layout: flatLayout(query.model, query.returning),
@@ -58,7 +57,7 @@ async function runUpdate(runtime: Runtime, query: UpdateQuery, params: Parameter
 export function updateRows(
   runtime: Runtime,
   rows: RowSet & Pick<UpdateQuery, 'keepVersion'>,
-  params: Parameters,
+  params: Params,
   changes: readonly Change[],
   returning: readonly StoredField[] = [],
 ): Promise<Updated> {
@@ -70,7 +69,7 @@ export function updateRows(
 /** Gives an instance with the `returning` fields for each row, or undefined where no row matched. */
 export async function updateEach(runtime: Runtime, batch: UpdateBatch): Promise<(Instance | undefined)[]> {
   const { model, visibility, by, rows, returning, keepVersion } = batch;
-  const params = new Parameters();
+  const params = new Params();
   const [{ texts, changes }] = rows;
   let updated: Updated;
   if (rows.length === 1) {

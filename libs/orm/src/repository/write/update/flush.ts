@@ -1,29 +1,26 @@
 // Writes the changes of stored instances: hooks, validation, then one statement for each set of changed fields.
 import { StaleVersionError } from '../../../errors';
-import { equalTo } from '../../../query/ast/condition';
-import { storedModel } from '../../../query/sql/where';
-import { keyIdentity } from '../../../query/parse/keys';
-import { throwQueryError } from '../../../query/parse/arguments';
-import { type Text, Parameters } from '../../../query/ast/parameters';
-import { flattenColumns, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import {
-  boundedIncrements,
-  type Change,
-  changedFields,
-  checkChange,
-  checkSharedColumns,
-  onUpdateChanges,
-} from './change-set';
-import { fetchAll } from '../../read/execute';
-import { isNewRow } from '../../input/normalize';
-import { insertAll } from '../insert/insert';
-import { Validator } from '../../input/validator';
-import { rowSet, getSelection } from '../../read/options';
-import { notFoundError } from '../../read/find';
+  flattenColumns,
+  isHiddenColumn,
+  type ModelInfo,
+  type StoredField,
+  storedModel,
+} from '../../../metadata/catalog';
+import { equalTo } from '../../../query/ast/condition';
+import { Params, type Text } from '../../../query/ast/parameters';
+import { rowSet } from '../../../query/ast/row-set';
+import { throwQueryError } from '../../../query/parse/arguments';
+import { keyIdentity } from '../../../query/parse/keys';
+import { type Instance, storedTexts, Tracked } from '../../core/change-tracking';
+import { notFoundError } from '../../core/not-found';
 import type { Context, Runtime } from '../../core/runtime';
-import { type Instance, isHiddenColumn, storedTexts, Tracked } from '../../core/change-tracking';
+import { Validator } from '../../input/validator';
+import { fetchAll } from '../../read/execute';
+import { getSelection } from '../../read/options';
+import { boundedIncrements, type Change, changedFields } from './change-set';
 import { applyUpdated, type UpdateBatch, updateEach } from './execute';
-import { hasUserValidators } from '../../input/class-validator';
+import { insertNestedTargets, validateUpdate } from './validate';
 
 /** A stored instance that is to be written. */
 export interface PendingUpdate {
@@ -56,26 +53,7 @@ export async function flushUpdates({ runtime, model }: Context, updates: readonl
   const checked: CheckedUpdate[] = [];
   for (const update of updates) {
     if (update.changed.length === 0) continue;
-    for (const field of update.changed) {
-      const value = update.instance[field.name];
-      if (field.kind !== 'to-one' || !isNewRow(field, value)) continue;
-      [update.instance[field.name]] = await insertAll(
-        { runtime, model: field.target },
-        [value],
-        () => `${update.prefix}${field.name}.`,
-      );
-      runtime.connection.onRollback(() => (update.instance[field.name] = value));
-    }
-    const one = check(update, validator);
-    checked.push(one);
-    if (!hasUserValidators(update.model)) continue;
-    const assigned = one.changes.filter((change) => !change.add).map((change) => change.field.name);
-    await validator.runUserValidators(
-      update.model,
-      update.instance,
-      update.prefix,
-      changedNames(update).filter((name) => assigned.includes(name)),
-    );
+    checked.push(await check(runtime, update, validator));
   }
   await validator.finish();
   for (const batch of groupIntoBatches(checked)) await writeBatch(runtime, batch, validator);
@@ -85,24 +63,19 @@ export async function flushUpdates({ runtime, model }: Context, updates: readonl
   }
 }
 
-function check(update: PendingUpdate, validator: Validator): CheckedUpdate {
+async function check(runtime: Runtime, update: PendingUpdate, validator: Validator): Promise<CheckedUpdate> {
   const { model, instance, prefix, forced, changed } = update;
   const snapshot = Tracked.get(instance)!;
-  const changes = changed.flatMap((field) =>
-    checkChange(field, forced?.get(field.name) ?? instance[field.name], prefix, validator),
-  );
-  checkSharedColumns(changes, prefix, validator);
   // A reference, or a proxy's instance, may stand for a row of a subclass.
   const stored = storedModel(model);
-  const kinds = snapshot.layout.at.size > model.key.length && !model.proxy ? [stored] : stored.kinds;
-  changes.push(
-    ...onUpdateChanges(
-      stored,
-      changed.map((field) => field.name),
-      validator,
-      kinds,
-    ),
-  );
+  const subclasses = snapshot.layout.at.size > model.key.length && !model.proxy ? [stored] : stored.kinds;
+  const input = { model, values: instance, fields: changed, prefix, overrides: forced, subclasses };
+  for (const [name, row] of await insertNestedTargets(runtime, input)) {
+    const given = instance[name];
+    instance[name] = row;
+    runtime.connection.onRollback(() => (instance[name] = given));
+  }
+  const changes = await validateUpdate(validator, input);
   const key = model.key.flatMap(
     ({ name }) =>
       storedTexts(snapshot, name) ??
@@ -198,7 +171,7 @@ export async function explainMissedRow(
   versioned: boolean,
 ): Promise<Error> {
   if (!versioned) return notFoundError(model, key);
-  const params = new Parameters();
+  const params = new Params();
   const query = {
     ...rowSet(model, equalTo(model.key, key, params), visibility),
     selection: getSelection({ model }, { select: [] }, params),

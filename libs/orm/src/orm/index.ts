@@ -1,0 +1,2 @@
+export { Orm } from './orm';
+export type { OrmOptions } from './options';

@@ -1,0 +1,39 @@
+import { type Order, type Sorting, sortingKey } from '../ast/order';
+import type { Window } from '../ast/row-set';
+import type { Source, SqlWriter } from './from';
+import { joinPath } from './where';
+
+/** A sorting's cache key is also its SQL. */
+export const sortingSql = sortingKey;
+
+export interface SortColumn extends Sorting {
+  readonly sql: string;
+  readonly nullable: boolean;
+}
+
+export function sortColumns(source: Source, order: Order | undefined): SortColumn[] {
+  return (order?.terms ?? []).flatMap(({ steps, field, descending, nullsFirst }) =>
+    field.columns.map((column) => ({
+      sql: joinPath(source, steps).column(column),
+      nullable: field.nullable || steps.some((step) => step !== 'link'),
+      descending,
+      nullsFirst,
+    })),
+  );
+}
+
+export function orderSql(columns: readonly SortColumn[]): string {
+  return columns.length === 0 ? '' : ` ORDER BY ${columns.map((column) => column.sql + sortingSql(column)).join(', ')}`;
+}
+
+export function limitSql(writer: SqlWriter, { take, skip }: Pick<Window, 'take' | 'skip'>, single = false): string {
+  const limit =
+    take === undefined
+      ? single
+        ? '1'
+        : undefined
+      : single
+        ? `least(${writer.bind(take)}::bigint, 1)`
+        : writer.bind(take);
+  return `${limit === undefined ? '' : ` LIMIT ${limit}`}${skip === undefined ? '' : ` OFFSET ${writer.bind(skip)}`}`;
+}
