@@ -27,7 +27,7 @@ export interface DtoClass<Instance> {
 
 /** The class that `Dto` gives. It also serves requests, so the type of a result is stated apart. */
 export interface TwoWayDtoClass<Instance, Result> extends DtoClass<Instance> {
-  /** It exists only for the compiler. */
+  /** Not for use in applications: it is exported only so that declaration files can name it. */
   readonly '~result': Result;
 }
 

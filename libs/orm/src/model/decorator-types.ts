@@ -147,13 +147,19 @@ type RelationVerdict<P, Model, Kind, Nullable> = unknown extends P
     ? unknown
     : PropertyMustBe<Kind extends 'to-many' ? Many<Model> : OrNull<Ref<Model>, Nullable>>;
 
-/** Decorates a property of type `V`. Private and protected ones are out of the compiler's sight, and pass. */
+/**
+ * Decorates a property of type `V`. Private and protected ones are out of the compiler's sight, and pass.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type ColumnDecorator<V, Nullable, C> = <T extends object, K extends PropertyKey>(
   prototype: T & NoInfer<K extends keyof T ? ColumnVerdict<T[K], V, Nullable, C> : unknown>,
   name: K,
 ) => void;
 
-/** Decorates a `Ref` or a `Many` of `Model`. */
+/**
+ * Decorates a `Ref` or a `Many` of `Model`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type RelationDecorator<Model, Kind, Nullable> = <T extends object, K extends PropertyKey>(
   prototype: T & NoInfer<K extends keyof T ? RelationVerdict<T[K], Model, Kind, Nullable> : unknown>,
   name: K,

@@ -29,5 +29,16 @@ export type {
   Ref,
   RefMark,
 } from './markers';
-export type { ColumnOptions, Constraint, ModelOptions } from './options';
+export type {
+  ColumnOptions,
+  ColumnTypeName,
+  ComputedOptions,
+  Constraint,
+  Direction,
+  ManyToManyOptions,
+  ModelOptions,
+  ReferentialAction,
+  ToOneOptions,
+  Transformer,
+} from './options';
 export type { Select, SelectTree } from './tree-types';

@@ -8,22 +8,34 @@ export declare const link: unique symbol;
 // A mark is optional, so a plain value is assignable to a marked type. It is a method of an exported class, so a spread
 // drops it and a user's declaration files can name it.
 
-/** The mark of `Generated`. It exists only for the compiler. */
+/**
+ * The mark of `Generated`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export declare class GeneratedMark<T> {
   [generated]?(): T;
 }
 
-/** The mark of `Hidden`. It exists only for the compiler. */
+/**
+ * The mark of `Hidden`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export declare class HiddenMark<T> {
   [hidden]?(): T;
 }
 
-/** The mark of `Managed`. It exists only for the compiler. */
+/**
+ * The mark of `Managed`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export declare class ManagedMark<T> {
   [managed]?(): T;
 }
 
-/** The mark of `Ref`. It exists only for the compiler. */
+/**
+ * The mark of `Ref`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export declare class RefMark<T> {
   [one]?(): T;
 }

@@ -162,12 +162,12 @@ export interface ModelOptions {
   renamedFrom?: string;
   /** Makes this the root of a hierarchy. */
   inheritance?: 'single-table' | 'joined';
-  /** On a root: the field that tells the kinds apart, `type` by default. */
+  /** On a root: the field that tells the classes apart, `type` by default. */
   discriminator?: string;
   /** What the discriminator holds for this class. By default the class name. */
   discriminatorValue?: string;
   /** Another class for the parent's rows: own methods, `order` and `where`, and no column. */
   proxy?: boolean;
-  /** On a proxy: the condition that bounds its reads, updates and deletes. */
+  /** On a proxy: the condition that filters its reads, updates and deletes. */
   where?: object;
 }

@@ -6,7 +6,10 @@ type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never
 
 type Choices<T, Names extends keyof T> = { -readonly [K in Names]?: boolean | Nested<T[K]> } & { '*'?: true };
 
-/** A `Select` that is a tree. */
+/**
+ * A `Select` that is a tree.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type SelectTree<T> = Choices<T, Properties<T>>;
 
 /** The fields to read, as a tree or a list of names. `'*'` is every visible column. Naming a relation loads it. */

@@ -16,7 +16,7 @@ export function explainFailure(catalog: Catalog): ExplainFailure {
       subclass.stored
         .filter((field) => field.columns.some((column) => columns.includes(column)))
         .map((field) => field.name);
-    // In a single table, the topmost kind that has the most of these columns.
+    // In a single table, the topmost class that has the most of these columns.
     const model = table.owner.kinds.reduce((best, subclass) =>
       fieldsIn(subclass).length > fieldsIn(best).length ? subclass : best,
     );

@@ -27,8 +27,15 @@ export {
   Some,
   StartsWith,
 } from './operators';
-export type { Operator } from './operators';
+export type { Operator, TextOptions } from './operators';
 export type { Key } from './types/keys';
-export type { FindOptions, GetOptions, ResultOptions } from './types/options';
+export type {
+  FindOptions,
+  GetOptions,
+  Lock,
+  ResultOptions,
+  Scope as ScopedOptions,
+  SourceOptions,
+} from './types/options';
 export type { Order, OrderTree, Relations, RelationTree } from './types/trees';
 export type { Conditions, Where, WhereOf } from './types/where';

@@ -51,7 +51,8 @@ export class Operator<Use = unknown> {
   }
 }
 
-interface TextOptions {
+/** Options of `Equal`, `Contains`, `StartsWith` and `EndsWith`. */
+export interface TextOptions {
   ignoreCase?: boolean;
 }
 

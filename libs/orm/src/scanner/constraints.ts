@@ -83,7 +83,7 @@ class Constraints {
     const { table } = this.draft;
     const { columns, target, options } = field;
     const byKey = field.references.every((one, index) => one === target.key[index]);
-    // The key of a joined child's own table, so that the database refuses a row of another kind.
+    // The key of a joined child's own table, so that the database refuses a row of another class.
     const references =
       byKey && field.references.length === target.key.length
         ? target.tables.at(-1)!.primaryKey

@@ -27,7 +27,7 @@ export interface Draft {
   readonly table: TableDraft;
   /** Stands for it in generated names: its table's name, or the one it would have outside a single table. */
   readonly label: string;
-  /** Whether its columns go into a table that also holds rows of other kinds. */
+  /** Whether its columns go into a table that also holds rows of other classes. */
   readonly sharesParentTable: boolean;
   /** The target of each relation member. */
   readonly targets: Map<string, Draft>;

@@ -42,7 +42,7 @@ export function getInheritedOption<K extends keyof ModelOptions>(type: Class, op
   return undefined;
 }
 
-/** Ancestors before their heirs, parents from left to right, the class itself last. */
+/** Ancestors before their subclasses, parents from left to right, the class itself last. */
 export function ancestorsFirst(type: Class): Class[] {
   return [...new Set([...getParents(type).flatMap(ancestorsFirst), type])];
 }

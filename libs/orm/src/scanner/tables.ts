@@ -39,7 +39,7 @@ function constantDefault(type: ValueType, options: ColumnOptions): string | unde
 /** Adds a column to the model's table. Siblings in a single table share one of the same name and type. */
 export function placeColumn(scan: Scan, draft: Draft, member: Member, spec: ColumnSpec): TableColumn {
   const { table, sharesParentTable, info } = draft;
-  // Rows of other kinds leave a subclass's column empty.
+  // Rows of other classes leave a subclass's column empty.
   const column = {
     ...spec,
     ...(sharesParentTable && { nullable: true, default: undefined }),

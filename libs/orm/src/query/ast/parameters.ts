@@ -3,7 +3,7 @@ export type Text = string | null;
 /** Where a statement's parameter comes from: an index into the call's values, or a constant of the model. */
 export type Slot = number | Text;
 
-/** Collects a call's values, so that what is left of its options is a shape that can be cached. */
+/** Collects a call's values, so that what is left of its options can serve as a cache key. */
 export class Params {
   readonly texts: Text[] = [];
 

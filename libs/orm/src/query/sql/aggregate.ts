@@ -6,7 +6,7 @@ import { limitSql, sortingSql } from './order';
 import { openRowSet } from './select';
 import { joinPath, whereSql } from './where';
 
-/** A row holds the columns of each figure in turn. Only to-ones are joined, so each row counts once. */
+/** A row holds the columns of each group field and aggregate in turn. Only to-ones are joined, so each row counts once. */
 export function planAggregate(rows: RowSet, { columns, sorting }: Aggregation): Sql {
   const { source, terms } = openRowSet(rows);
   const toSql = ({ role, steps, field }: AggregateColumn): string[] => {

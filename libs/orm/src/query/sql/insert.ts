@@ -41,7 +41,7 @@ export function planInsert({ model, table, given, many, conflict }: InsertQuery)
   const lists = many && given.length > 0 ? writer.unnest('v', given, slots) : undefined;
   const values = lists?.values ?? slots.map((slot) => writer.bind(slot));
   const columns = [...given];
-  // A column that only some kinds in a table have cannot have a DEFAULT, so the statement supplies it.
+  // A column that only some classes in a table have cannot have a DEFAULT, so the statement supplies it.
   for (const field of model.stored) {
     const [column] = field.columns;
     const { serverDefault } = field.options;

@@ -1,12 +1,12 @@
 const MAX_PLANS = 2000;
 const MAX_KEY_CHARACTERS = 2_000_000;
 
-/** Plans by shape. When it is full, by number or by size, the oldest go. */
+/** Plans by cache key. When it is full, by number or by size, the oldest are evicted. */
 export class PlanCache {
   private readonly plans = new Map<string, unknown>();
   private characters = 0;
 
-  /** A shape starts with a word for its kind of plan, so one shape always has one type. */
+  /** A key starts with a word for its statement, such as `read`, so one key always has one type of plan. */
   get<Plan>(cacheKey: string, make: () => Plan): Plan {
     let plan = this.plans.get(cacheKey) as Plan | undefined;
     if (plan !== undefined) return plan;

@@ -15,7 +15,7 @@ export interface Layout {
   readonly model: ModelInfo;
   /** A column that is null when an outer join found no row. */
   readonly presence: number;
-  /** Set where the row's value chooses among `kinds`. */
+  /** Set where the row's value chooses among `subclasses`. */
   readonly discriminator?: number;
   readonly subclasses: readonly ClassLayout[];
   readonly link?: { readonly property: string; readonly layout: Layout };
@@ -28,7 +28,7 @@ export interface ClassLayout {
   /** The fields that the instance shows. Others are read only for a later `save`. */
   readonly shown: ReadonlySet<string>;
   readonly joined: ReadonlyMap<string, Layout>;
-  /** The to-many relations of this kind, as indexes into the statement's `lists`. */
+  /** The to-many relations of this class, as indexes into the statement's `lists`. */
   readonly lists: readonly number[];
 }
 

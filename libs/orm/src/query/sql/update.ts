@@ -13,7 +13,7 @@ export interface Assignment {
   readonly add?: boolean;
   /** A null leaves the stored value as it is. */
   readonly unlessNull?: boolean;
-  /** Leaves the rows of other kinds alone. */
+  /** Leaves the rows of other classes alone. */
   readonly only?: ModelInfo;
 }
 
@@ -58,7 +58,7 @@ export function planUpdate(query: UpdateQuery): Sql {
     sets.set(column.table, ofTable.set(column, value(ofTable.get(column) ?? `${source.alias}.${column.sql}`)));
   };
   assignments.forEach(({ column, add, unlessNull, only }, index) => {
-    // A subclass's table holds other kinds only when it is also the table with the discriminator.
+    // A subclass's table holds other classes only when it is also the table with the discriminator.
     const shared = only && column.table === root;
     const value = (stored: string): string =>
       add ? `${stored} + ${values[index]}` : unlessNull ? `coalesce(${values[index]}, ${stored})` : values[index];

@@ -1,4 +1,4 @@
-// The shapes of `order` and `relations`.
+// The types of `order` and `relations`.
 import type { IsAny, KindOf, RelationFields, SingleFields, Target } from '../../model/field-types';
 import type { Direction } from '../../model/options';
 import type { Operator } from '../operators';
@@ -8,7 +8,10 @@ type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never
 
 type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: Direction | Nested<T[K]> };
 
-/** An `Order` that is a tree. */
+/**
+ * An `Order` that is a tree.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type OrderTree<T> = Directions<T, SingleFields<T>>;
 
 /** Directions by field, also through to-one relations. A list applies its trees in turn. */
@@ -21,7 +24,10 @@ type Branches<T, Names extends keyof T> = {
   -readonly [K in Names]?: boolean | Relations<Target<T[K]>> | ScopeFor<T[K]>;
 };
 
-/** `Relations` as a tree. */
+/**
+ * `Relations` as a tree.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type RelationTree<T> = Branches<T, RelationFields<T>>;
 
 /** The relations to load, as a tree or a list of names. A call's own options may also list paths: `'items.tags'`. */

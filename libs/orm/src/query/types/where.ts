@@ -29,10 +29,16 @@ type Filter<V> = unknown extends V
 
 type Filters<T, Names extends keyof T> = { -readonly [K in Names]?: Filter<T[K]> };
 
-/** Conditions on a model's fields, all of which must hold. */
+/**
+ * Conditions on a model's fields, all of which must hold.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type Conditions<T> = Filters<T, Fields<T>>;
 
-/** What `Where` resolves to. It is exported so that declaration files can name it. */
+/**
+ * What `Where` resolves to.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type WhereOf<T> = Conditions<T> | readonly Where<T>[] | Skip | Operator<{ logic: Where<T> } | { subclass: T }>;
 
 /** A condition on a model's rows. An array means "any of these". */

@@ -87,7 +87,7 @@ export class Events {
     return () => void (this.subscriptions = this.subscriptions.filter((one) => !isSame(one)));
   }
 
-  /** Whether anything hears one of the events for a row of exactly this model. */
+  /** Whether a hook or a listener exists for one of the events for a row of exactly this model. */
   hasListeners(model: ModelInfo, first: ModelEventName, second: ModelEventName = first): boolean {
     if (model.hooks[first as HookEvent]?.length || model.hooks[second as HookEvent]?.length) return true;
     return this.subscriptions.some(

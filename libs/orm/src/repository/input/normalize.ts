@@ -26,7 +26,7 @@ export function copyRecord(model: ModelInfo, value: unknown, what: string): Inst
   return Object.fromEntries(Object.getOwnPropertyNames(record).map((name) => [name, record[name]]));
 }
 
-/** The kind that an input asks for: by its discriminator, else by its class, else the repository's own. */
+/** The subclass that an input asks for: by its discriminator, else by its class, else the repository's own. */
 export function resolveSubclass(runtime: Runtime, model: ModelInfo, input: Instance, prefix: string): ModelInfo {
   const own = findModel(runtime, input);
   const byClass = own?.root === model.root && own.lineage.includes(model.class) ? own : undefined;
@@ -110,7 +110,7 @@ export function toReference(
   return instance;
 }
 
-/** A row of another model with the same kind of key would link to a stranger. */
+/** A row of another model with the same type of key would link to an unrelated row. */
 export function belongsToTarget(runtime: Runtime, { target }: RelationField, value: unknown): boolean {
   const own = isPlainObject(value) ? findModel(runtime, value) : undefined;
   return own === undefined || own.root === target.root;

@@ -23,7 +23,7 @@ interface PendingRow {
 
 export class Validator {
   private readonly list: ValidationIssue[] = [];
-  /** Keys whose row must be of the relation's kind, which the foreign key cannot see to. */
+  /** Keys whose row must be of the relation's subclass, which the foreign key cannot enforce. */
   private subclassChecks?: Map<ToOneField, Map<string, string[]>>;
 
   constructor(
@@ -86,7 +86,7 @@ export class Validator {
     return this.subclassChecks && this.checkSubclasses(this.subclassChecks, pending);
   }
 
-  /** A row never changes its kind, so no lock is needed. */
+  /** A row never changes its class, so no lock is needed. */
   private async checkSubclasses(
     checks: Map<ToOneField, Map<string, string[]>>,
     pending: readonly PendingRow[],

@@ -1,4 +1,11 @@
-export type { ExtremeOf, Group, SumOf } from './aggregates';
+export type { AggregateOptions, ExtremeOf, FilterOptions, Group, SumOf } from './aggregates';
 export type { Changes, Input, Patch } from './inputs';
-export type { PageOptions } from './options';
+export type {
+  DeleteManyOptions,
+  DeleteOptions,
+  PageOptions,
+  StreamOptions,
+  UpdateManyOptions,
+  UpsertOptions,
+} from './options';
 export type { Instance, Loaded, Narrowed, Page, Result, WithRelations } from './results';

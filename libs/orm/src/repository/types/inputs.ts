@@ -70,7 +70,10 @@ type Change<V> =
 
 type ChangesOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | undefined };
 
-/** What `Patch` resolves to. It is exported so that declaration files can name it. */
+/**
+ * What `Patch` resolves to.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type Changes<T> = ChangesOf<T, SingleFields<T>>;
 
 /** Changes to a row. `undefined` leaves a field alone. To-many relations change through `related()`. */

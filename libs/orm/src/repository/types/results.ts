@@ -96,7 +96,10 @@ type WithPrivate<T, R, S> =
  */
 export type Loaded<T, R = undefined, S = undefined> = T extends unknown ? Narrowed<T, R, S> : never;
 
-/** `Loaded` while `R` or `S` is a type parameter. It is exported so that declaration files can name it. */
+/**
+ * `Loaded` while `R` or `S` is a type parameter.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type Narrowed<T, R, S> = [R, S] extends [unknown, unknown] ? ForEach<T, R, S> : never;
 
 type ForEach<T, R, S> = R extends unknown

@@ -56,7 +56,7 @@ async function findOrInsert(context: Context, given: unknown, defaults: unknown 
   const columns = flattenColumns(fields.filter((field) => where[field.name] !== null));
   if (uniqueLists(model).some((list) => !list.where && list.columns.every((column) => columns.includes(column))))
     return insertOr(context, input, '', find);
-  // No constraint is sure to stop a second row, so callers with the same values take turns.
+  // No constraint is sure to stop a second row, so callers with the same values are serialized by a lock.
   const texts = fields
     .map((field) => JSON.stringify([field.name, tryParseKey([field], { [field.name]: where[field.name] })]))
     .sort();

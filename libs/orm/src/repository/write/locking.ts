@@ -10,7 +10,7 @@ import type { Context, Runtime } from '../core/runtime';
 import { fetchAll } from '../read/execute';
 import { getSelection } from '../read/options';
 
-/** Reads and locks the row, if there is one, as its own kind. */
+/** Reads and locks the row, if there is one, as its own class. */
 export async function lockRow(
   { runtime, model }: Context,
   where: Condition,

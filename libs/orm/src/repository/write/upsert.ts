@@ -40,7 +40,7 @@ interface ConflictTarget {
   readonly where?: string;
 }
 
-/** The key and the unique indexes, but for those that hold only among the rows of other kinds. */
+/** The key and the unique indexes, but for those that hold only among the rows of other classes. */
 export function uniqueLists(model: ModelInfo): { columns: readonly TableColumn[]; where?: string }[] {
   const holds = ({ unique, subclass }: Index): boolean =>
     unique && (subclass?.kinds.includes(storedModel(model)) ?? true);
@@ -123,7 +123,7 @@ function valueToInsert(subclass: ModelInfo, input: Instance, name: string): unkn
   return field === subclass.discriminator ? subclass.discriminatorValue : field.makeDefault?.();
 }
 
-/** ON CONFLICT sees one table and one kind of row, and cannot tell a hook beforehand which way it will go. */
+/** ON CONFLICT sees one table and one class, and cannot tell a hook beforehand which way it will go. */
 function fitsOneStatement({ runtime: { events }, model }: Context, inputs: readonly Instance[]): boolean {
   if (model.parent || model.inheritance) return false;
   if (

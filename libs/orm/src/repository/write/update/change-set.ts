@@ -24,7 +24,7 @@ export interface Change {
   readonly texts: readonly Text[];
   /** Adds the value to the stored one. */
   readonly add?: boolean;
-  /** Leaves the rows of other kinds alone. */
+  /** Leaves the rows of other classes alone. */
   readonly only?: ModelInfo;
 }
 
@@ -99,7 +99,7 @@ export function boundedIncrements(changes: readonly Change[]): ColumnField[] {
   );
 }
 
-/** The fields that every update of these kinds of rows writes, unless they are `given`. */
+/** The fields that every update of these classes writes, unless they are `given`. */
 export function onUpdateChanges(
   model: ModelInfo,
   given: readonly string[],

@@ -38,7 +38,7 @@ export async function updateByKey(
     !runtime.events.hasListeners(model, 'beforeUpdate', 'afterUpdate');
   const fields = inOneStatement ? patchedFields(runtime, model, patch, key) : [];
   if (fields.length === 0) {
-    // A name that no kind has is refused before any SQL.
+    // A name that no subclass has is refused before any SQL.
     const names = Object.keys(patch).filter((name) => !model.kinds.some((subclass) => subclass.fields.has(name)));
     checkNames(
       runtime,
