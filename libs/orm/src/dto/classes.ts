@@ -1,13 +1,21 @@
-// Turns shapes into classes, and finishes a class once its model's relations can be followed.
+// Generates the class of each DTO node, and completes its validation and Swagger metadata once the model's relations
+// can be followed. The two recurse into each other: a relation's metadata names the class of the nested node.
 import { type ClassConstructor, plainToInstance } from 'class-transformer';
+import type { JsonSchema } from '../model/column-types/column-type';
 import type { Class } from '../model/markers';
 import { getUserValidators } from '../scanner/decorated';
 import { getMembers } from '../scanner/members';
 import { getOrInsert } from '../util/memoize';
+import { upperFirst } from '../util/strings';
 import { propertySchema } from './decorators/property-schema';
 import {
+  classSchemaOf,
+  documentationOf,
   documentedNames,
   documentProperty,
+  documentVariants,
+  schemaNameOf,
+  setClassSchema,
   setDocumentedNames,
   withInventedName,
   withName,
@@ -22,10 +30,9 @@ import {
   keepInheritedRules,
   removeRules,
 } from './decorators/validator-metadata';
-import { nestedTypeOf } from './openapi';
-import { standardSchemaOf } from './standard-schema';
+import { keywordsOf, linkClassOf, mayHoldKeyOnly } from './openapi';
 import { perCatalog } from './tree/catalogs';
-import { childOf, polymorphismOf, propertiesOf, type Property, type Shape } from './tree/node';
+import { childOf, polymorphismOf, propertiesOf, type Property, type Shape, takesKeys } from './tree/node';
 import { verifyShape } from './tree/verify';
 import { type Plain, type Reading, valueAt } from './validation/property-rules';
 
@@ -45,10 +52,6 @@ function makeClass(shape: Shape): Constructor {
   const type = class {
     constructor() {
       finishClass(new.target);
-    }
-
-    static get '~standard'(): unknown {
-      return standardSchemaOf(this);
     }
   };
   shapes.set(type, shape);
@@ -152,3 +155,59 @@ export function chooseVariant(type: Class, given: Plain): Constructor {
   const variant = variants?.classes.get(valueAt(given, variants.discriminator.key) as string);
   return variant ?? (type as Constructor);
 }
+
+const generatedThunks = new WeakSet<object>();
+const aliases = new WeakMap<object, Map<string, Class>>();
+
+/** Swagger's lazy `type` for a relation. The nested schema is named after `owner`, if one is given. */
+export function nestedTypeOf(property: Property, owner?: string): () => Class {
+  // Swagger knows a thunk by this name.
+  const type = (): Class => {
+    if (takesKeys(property) && property.shape.kind !== 'Dto') return linkClassOf(property);
+    const nested = classOf(childOf(property));
+    const name = `${owner}${upperFirst(property.name)}`;
+    if (owner === undefined || !property.expanded || name === nested.name) return documented(nested);
+    const byName = getOrInsert(aliases, nested, () => new Map<string, Class>());
+    return documented(getOrInsert(byName, name, () => withInventedName(class extends nested {}, name)));
+  };
+  generatedThunks.add(type);
+  return type;
+}
+
+const writtenSchemas = new WeakMap<Class, JsonSchema>();
+
+/** Completes a class's Swagger metadata, and returns the class. */
+export function documented<C extends Class>(type: C): C {
+  complete(type);
+  return type;
+}
+
+const complete = perCatalog((type: Class): void => {
+  finishClass(type);
+  const properties = generatedPropertiesOf(type);
+  const shape = shapeOf(type);
+  const schema = { ...getOrInsert(writtenSchemas, type, () => classSchemaOf(type) ?? {}) };
+  if (shape) {
+    const parent = Object.getPrototypeOf(type) as Class;
+    if (shape.named && !shape.variantOf && isGeneratedClass(parent)) schema.name ??= shape.name;
+    setClassSchema(type, Object.assign(schema, keywordsOf(shape)));
+    // A subclass with an @ApiProperty of its own has a copy of the list from before the catalog was known.
+    const names = documentedNames(type);
+    const all = new Set([...properties.keys(), ...names]);
+    if (all.size > names.length) setDocumentedNames(type, [...all]);
+  }
+  for (const [name, property] of properties) {
+    const inheritedByVariant = shape?.variantOf && !property.shape.variantOf;
+    if (!property.expanded || inheritedByVariant) continue;
+    const current = documentationOf(type, name);
+    if (!generatedThunks.has(current?.type as object)) continue;
+    documentProperty(type, name, { ...current, type: nestedTypeOf(property, schemaNameOf(type)) });
+  }
+  const variants = variantsOf(type);
+  if (!shape || !variants) return;
+  for (const variant of variants.classes.values()) {
+    documented(withInventedName(variant, schemaNameOf(type) + shapeOf(variant)!.model.name));
+  }
+  const optional = shape.kind === 'Dto' ? shape.via !== undefined : mayHoldKeyOnly(shape);
+  documentVariants(type, schema, { key: variants.discriminator.key, variants: variants.classes, optional });
+});

@@ -5,6 +5,7 @@ import { getMembers } from '../scanner/members';
 import { getOrInsert } from '../util/memoize';
 import { suggestName, upperFirst } from '../util/strings';
 import { classOf, type Constructor } from './classes';
+import { withStandardSchema } from './standard-schema';
 import type { DtoKind, Shape } from './tree/node';
 import { parseSelection, pathsOf, type Selection, WHOLE } from './tree/selection';
 import type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';
@@ -87,7 +88,7 @@ export function generate(kind: DtoKind, model: Class, options: LooseOptions = {}
       depth: depth ?? (kind === 'Dto' ? Infinity : 0),
     }),
   );
-  return classOf(shape);
+  return withStandardSchema(classOf(shape));
 }
 
 /**

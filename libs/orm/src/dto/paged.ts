@@ -1,9 +1,8 @@
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import { getOrInsert } from '../util/memoize';
-import type { Constructor } from './classes';
+import { type Constructor, documented } from './classes';
 import { documentProperty, schemaNameOf, setDocumentedNames, withInventedName } from './decorators/swagger-storage';
-import { documented } from './openapi';
 import { responseClassOf } from './serialization/response-class';
 
 const pages = new WeakMap<Class, Constructor>();

@@ -2,6 +2,7 @@
 import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import { getOrInsert } from '../util/memoize';
+import { documented } from './classes';
 import {
   classIn,
   classSchemaOf,
@@ -13,7 +14,6 @@ import {
   withName,
 } from './decorators/swagger-storage';
 import { generatedPropertiesOf } from './decorators/validator-metadata';
-import { documented } from './openapi';
 import { isValue } from './tree/model-fields';
 
 function referencesOf(type: Class): Class[] {

@@ -15,7 +15,18 @@ export interface StandardSchema<T> {
   readonly types?: { readonly input: unknown; readonly output: T };
 }
 
-export function standardSchemaOf(type: Class, validate = validateObject): StandardSchema<unknown> {
+/** Gives a class its static `~standard`. Read on a subclass, it validates against that subclass. */
+export function withStandardSchema<C extends Class>(type: C, validate = validateObject): C {
+  if (Object.hasOwn(type, '~standard')) return type;
+  return Object.defineProperty(type, '~standard', {
+    configurable: true,
+    get(this: Class) {
+      return standardSchemaOf(this, validate);
+    },
+  });
+}
+
+function standardSchemaOf(type: Class, validate: typeof validateObject): StandardSchema<unknown> {
   const resultOf = ({ value, errors }: Verdict): StandardResult<unknown> =>
     errors.length > 0 ? { issues: issuesOf(errors) } : { value };
   return {

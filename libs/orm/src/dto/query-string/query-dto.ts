@@ -9,7 +9,7 @@ import { exposureOf } from '../decorators/transformer-storage';
 import { chainOf } from '../decorators/validator-metadata';
 import { checkArguments } from '../factories';
 import type { QueryOf, QueryOptions } from '../query-types';
-import { standardSchemaOf } from '../standard-schema';
+import { withStandardSchema } from '../standard-schema';
 import { perCatalog } from '../tree/catalogs';
 import { fieldsOf, isValue } from '../tree/model-fields';
 import { parseSelection, pathsOf, WHOLE } from '../tree/selection';
@@ -49,10 +49,6 @@ export function QueryDto<T extends object, const F = never, const S = never>(
     constructor() {
       finishQuery(new.target);
     }
-
-    static get '~standard'(): unknown {
-      return standardSchemaOf(this, validateQuery);
-    }
   };
   shapes.set(withInventedName(type, `${model.name}Query`), shape);
   // Paths through relations wait until their targets can be followed.
@@ -62,7 +58,7 @@ export function QueryDto<T extends object, const F = never, const S = never>(
     shape,
     columns.flatMap((path) => filtersAt(model, path)),
   );
-  return type as never;
+  return withStandardSchema(type, validateQuery) as never;
 }
 
 interface FinishedQuery {

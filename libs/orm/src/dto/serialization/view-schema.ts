@@ -1,7 +1,7 @@
 // The class that documents a view: its own, unless that lists something that the response never holds.
 import type { Class } from '../../model/markers';
 import { upperFirst } from '../../util/strings';
-import { shapeOf } from '../classes';
+import { documented, shapeOf } from '../classes';
 import {
   classIn,
   classSchemaOf,
@@ -12,7 +12,6 @@ import {
   setDocumentedNames,
   withInventedName,
 } from '../decorators/swagger-storage';
-import { documented } from '../openapi';
 import type { View } from './view';
 
 function isTrimmed(view: View, seen = new Set<View>()): boolean {

@@ -1,7 +1,7 @@
 import { type ArgumentMetadata, Body, Inject, mixin, type PipeTransform } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { ApiBody } from '@nestjs/swagger';
-import { documented } from '../../dto/openapi';
+import { documented } from '../../dto/classes';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { DtoPipe } from './dto-pipe';

@@ -1,8 +1,8 @@
 // Finishes the DTOs of all routes. It runs while providers are made, since createDocument precedes every lifecycle hook.
 import { HttpStatus, Logger, RequestMethod } from '@nestjs/common';
 import { ApiBody } from '@nestjs/swagger';
+import { documented } from '../../dto/classes';
 import { classIn, EXTRA_MODELS } from '../../dto/decorators/swagger-storage';
-import { documented } from '../../dto/openapi';
 import { finishQuery } from '../../dto/query-string/query-dto';
 import { settleSchemas } from '../../dto/schema-names';
 import { isModelClass } from '../../model/declarations';
