@@ -5,73 +5,73 @@ import type { JsonSchema } from '../model/column-types/column-type';
 import type { Class } from '../model/markers';
 import { getUserValidators } from '../scanner/decorated';
 import { getMembers } from '../scanner/members';
-import { getOrInsert } from '../util/memoize';
+import { getOrInsert, memoize } from '../util/memoize';
 import { upperFirst } from '../util/strings';
-import { propertySchema } from './decorators/property-schema';
+import { buildPropertySchema } from './decorators/property-schema';
 import {
-  classSchemaOf,
-  documentationOf,
   documentedNames,
   documentProperty,
   documentVariants,
-  schemaNameOf,
+  findClassSchema,
+  findDocumentation,
+  getSchemaName,
   setClassSchema,
   setDocumentedNames,
-  withInventedName,
+  withDefaultName,
   withName,
 } from './decorators/swagger-storage';
 import { addTransforms } from './decorators/transformer-metadata';
 import { forgetTransforms } from './decorators/transformer-storage';
 import {
   addValidators,
-  chainOf,
+  collectGeneratedProperties,
   dropNeedlessNesting,
-  generatedPropertiesOf,
   keepInheritedRules,
+  listClassChain,
   removeRules,
 } from './decorators/validator-metadata';
-import { keywordsOf, linkClassOf, mayHoldKeyOnly } from './openapi';
+import { buildClassKeywords, getLinkClass, mayHoldKeyOnly } from './openapi';
 import { perCatalog } from './tree/catalogs';
-import { childOf, polymorphismOf, propertiesOf, type Property, type Shape, takesKeys } from './tree/node';
-import { verifyShape } from './tree/verify';
-import { type Plain, type Reading, valueAt } from './validation/property-rules';
+import { type DtoNode, findPolymorphism, getChildNode, getProperties, type Property, takesKeys } from './tree/node';
+import { verifyTree } from './tree/verify';
+import { type Plain, type ReadContext, valueAt } from './validation/property-rules';
 
 export type Constructor = new () => object;
 
-const classes = new WeakMap<Shape, Constructor>();
-const shapes = new WeakMap<Class, Shape>();
-const described = new WeakMap<Class, readonly Property[]>();
+const classes = new WeakMap<DtoNode, Constructor>();
+const nodesByClass = new WeakMap<Class, DtoNode>();
+const appliedProperties = new WeakMap<Class, readonly Property[]>();
 
-export const classOf = perCatalog((shape: Shape): Constructor => {
-  const type = getOrInsert(classes, shape, () => makeClass(shape));
-  describe(type, propertiesOf(shape));
+export const getDtoClass = perCatalog((node: DtoNode): Constructor => {
+  const type = getOrInsert(classes, node, () => createClass(node));
+  syncMetadata(type, getProperties(node));
   return type;
 });
 
-function makeClass(shape: Shape): Constructor {
+function createClass(node: DtoNode): Constructor {
   const type = class {
     constructor() {
       finishClass(new.target);
     }
   };
-  shapes.set(type, shape);
-  return shape.named ? withName(type, shape.name) : withInventedName(type, shape.name);
+  nodesByClass.set(type, node);
+  return node.named ? withName(type, node.name) : withDefaultName(type, node.name);
 }
 
-/** The shape of a generated class or of a subclass of one. */
-export function shapeOf(type: Class): Shape | undefined {
-  return chainOf(type)
-    .map((ancestor) => shapes.get(ancestor))
+/** Finds the node of a generated class, or of a subclass of one. */
+export function findNode(type: Class): DtoNode | undefined {
+  return listClassChain(type)
+    .map((ancestor) => nodesByClass.get(ancestor))
     .find(Boolean);
 }
 
 export function isGeneratedClass(type: Class): boolean {
-  return shapes.has(type);
+  return nodesByClass.has(type);
 }
 
 /** Brings a class's metadata in line with its properties. */
-function describe(type: Class, properties: readonly Property[]): void {
-  const before = described.get(type) ?? [];
+function syncMetadata(type: Class, properties: readonly Property[]): void {
+  const before = appliedProperties.get(type) ?? [];
   const [added, removed] = [without(properties, before), without(before, properties)];
   if (added.length + removed.length === 0) return;
   for (const { name } of removed) {
@@ -80,38 +80,38 @@ function describe(type: Class, properties: readonly Property[]): void {
   }
   for (const property of added) {
     addValidators(type, property);
-    addTransforms(type, property, transformerReading);
-    documentProperty(type, property.name, propertySchema(property, nestedTypeOf));
+    addTransforms(type, property, createTransformerContext);
+    documentProperty(type, property.name, buildPropertySchema(property, buildTypeThunk));
   }
-  const inherited = chainOf(type).slice(1, 2).flatMap(documentedNames);
+  const inherited = listClassChain(type).slice(1, 2).flatMap(documentedNames);
   setDocumentedNames(type, [...new Set([...inherited, ...properties.map(({ name }) => name)])]);
-  described.set(type, properties);
+  appliedProperties.set(type, properties);
 }
 
 function without<T>(all: readonly T[], others: readonly T[]): T[] {
   return all.filter((item) => !others.includes(item));
 }
 
-function transformerReading(options: Reading['options']): Reading {
+function createTransformerContext(options: ReadContext['options']): ReadContext {
   return {
     options,
-    doubt: () => undefined,
+    markInvalid: () => undefined,
     nested: (property, given) => {
-      const type = chooseVariant(classOf(childOf(property)), given);
+      const type = chooseVariant(getDtoClass(getChildNode(property)), given);
       return plainToInstance(type as ClassConstructor<object>, given, options);
     },
   };
 }
 
-/** Checks the DTO's options, and adds what the catalog knows. Any class may be given. */
+/** Checks the DTO's options and adds the fields that only the catalog knows. Accepts any class. */
 export const finishClass = perCatalog((type: Class): void => {
-  const own = shapeOf(type);
-  const sources = own ? [own] : [...generatedPropertiesOf(type).values()].map((property) => property.shape);
-  for (const shape of sources) {
-    if (!shape.via && !shape.variantOf) verifyShape(shape);
+  const own = findNode(type);
+  const sources = own ? [own] : [...collectGeneratedProperties(type).values()].map((property) => property.node);
+  for (const node of sources) {
+    if (!node.via && !node.variantOf) verifyTree(node);
   }
-  if (own && !own.variantOf) classOf(own);
-  for (const ancestor of chainOf(type).reverse()) {
+  if (own && !own.variantOf) getDtoClass(own);
+  for (const ancestor of listClassChain(type).reverse()) {
     dropNeedlessNesting(ancestor);
     keepInheritedRules(ancestor);
   }
@@ -122,22 +122,22 @@ export interface Variants {
   readonly classes: ReadonlyMap<string, Constructor>;
 }
 
-const variantClasses = new WeakMap<Class, WeakMap<Shape, Constructor>>();
+const variantClasses = new WeakMap<Class, WeakMap<DtoNode, Constructor>>();
 
-/** The classes of a polymorphic DTO's kinds. Each extends the DTO, so what a user added to it applies to all. */
-export const variantsOf = perCatalog((type: Class): Variants | undefined => {
+/** One class for each subclass of a polymorphic model. Each extends the DTO, so it inherits what a user added. */
+export const getVariantClasses = perCatalog((type: Class): Variants | undefined => {
   finishClass(type);
-  const shape = shapeOf(type);
-  const polymorphism = shape && polymorphismOf(shape);
+  const node = findNode(type);
+  const polymorphism = node && findPolymorphism(node);
   if (!polymorphism) return undefined;
-  const made = getOrInsert(variantClasses, type, () => new WeakMap<Shape, Constructor>());
-  const shared = new Map(propertiesOf(shape).map((property) => [property.name, property]));
+  const made = getOrInsert(variantClasses, type, () => new WeakMap<DtoNode, Constructor>());
+  const shared = new Map(getProperties(node).map((property) => [property.name, property]));
   const entries = [...polymorphism.variants].map(([value, variant]) => {
     const subclass = getOrInsert(made, variant, () => class extends (type as Constructor) {});
-    shapes.set(withInventedName(subclass, type.name + variant.model.name), variant);
+    nodesByClass.set(withDefaultName(subclass, type.name + variant.model.name), variant);
     const differs = (property: Property): boolean =>
       property.name === polymorphism.discriminator.name || !sameRules(property, shared.get(property.name));
-    describe(subclass, propertiesOf(variant).filter(differs));
+    syncMetadata(subclass, getProperties(variant).filter(differs));
     return [value, subclass] as const;
   });
   return { discriminator: polymorphism.discriminator, classes: new Map(entries) };
@@ -151,7 +151,7 @@ function sameRules({ field }: Property, other: Property | undefined): boolean {
 
 /** The variant that an object's discriminator names, else the class itself. */
 export function chooseVariant(type: Class, given: Plain): Constructor {
-  const variants = variantsOf(type);
+  const variants = getVariantClasses(type);
   const variant = variants?.classes.get(valueAt(given, variants.discriminator.key) as string);
   return variant ?? (type as Constructor);
 }
@@ -160,54 +160,55 @@ const generatedThunks = new WeakSet<object>();
 const aliases = new WeakMap<object, Map<string, Class>>();
 
 /** Swagger's lazy `type` for a relation. The nested schema is named after `owner`, if one is given. */
-export function nestedTypeOf(property: Property, owner?: string): () => Class {
-  // Swagger knows a thunk by this name.
+export function buildTypeThunk(property: Property, owner?: string): () => Class {
+  // Swagger recognises a lazy type by this function name.
   const type = (): Class => {
-    if (takesKeys(property) && property.shape.kind !== 'Dto') return linkClassOf(property);
-    const nested = classOf(childOf(property));
+    if (takesKeys(property) && property.node.kind !== 'Dto') return getLinkClass(property);
+    const nested = getDtoClass(getChildNode(property));
     const name = `${owner}${upperFirst(property.name)}`;
-    if (owner === undefined || !property.expanded || name === nested.name) return documented(nested);
+    if (owner === undefined || !property.expanded || name === nested.name) return ensureDocumented(nested);
     const byName = getOrInsert(aliases, nested, () => new Map<string, Class>());
-    return documented(getOrInsert(byName, name, () => withInventedName(class extends nested {}, name)));
+    return ensureDocumented(getOrInsert(byName, name, () => withDefaultName(class extends nested {}, name)));
   };
   generatedThunks.add(type);
   return type;
 }
 
-const writtenSchemas = new WeakMap<Class, JsonSchema>();
+/** What the user's `@ApiSchema` said, read before the library first overwrites it. */
+const getUserSchema = memoize((type: Class): JsonSchema => findClassSchema(type) ?? {});
 
 /** Completes a class's Swagger metadata, and returns the class. */
-export function documented<C extends Class>(type: C): C {
-  complete(type);
+export function ensureDocumented<C extends Class>(type: C): C {
+  completeDocumentation(type);
   return type;
 }
 
-const complete = perCatalog((type: Class): void => {
+const completeDocumentation = perCatalog((type: Class): void => {
   finishClass(type);
-  const properties = generatedPropertiesOf(type);
-  const shape = shapeOf(type);
-  const schema = { ...getOrInsert(writtenSchemas, type, () => classSchemaOf(type) ?? {}) };
-  if (shape) {
+  const properties = collectGeneratedProperties(type);
+  const node = findNode(type);
+  const schema = { ...getUserSchema(type) };
+  if (node) {
     const parent = Object.getPrototypeOf(type) as Class;
-    if (shape.named && !shape.variantOf && isGeneratedClass(parent)) schema.name ??= shape.name;
-    setClassSchema(type, Object.assign(schema, keywordsOf(shape)));
+    if (node.named && !node.variantOf && isGeneratedClass(parent)) schema.name ??= node.name;
+    setClassSchema(type, Object.assign(schema, buildClassKeywords(node)));
     // A subclass with an @ApiProperty of its own has a copy of the list from before the catalog was known.
     const names = documentedNames(type);
     const all = new Set([...properties.keys(), ...names]);
     if (all.size > names.length) setDocumentedNames(type, [...all]);
   }
   for (const [name, property] of properties) {
-    const inheritedByVariant = shape?.variantOf && !property.shape.variantOf;
+    const inheritedByVariant = node?.variantOf && !property.node.variantOf;
     if (!property.expanded || inheritedByVariant) continue;
-    const current = documentationOf(type, name);
+    const current = findDocumentation(type, name);
     if (!generatedThunks.has(current?.type as object)) continue;
-    documentProperty(type, name, { ...current, type: nestedTypeOf(property, schemaNameOf(type)) });
+    documentProperty(type, name, { ...current, type: buildTypeThunk(property, getSchemaName(type)) });
   }
-  const variants = variantsOf(type);
-  if (!shape || !variants) return;
+  const variants = getVariantClasses(type);
+  if (!node || !variants) return;
   for (const variant of variants.classes.values()) {
-    documented(withInventedName(variant, schemaNameOf(type) + shapeOf(variant)!.model.name));
+    ensureDocumented(withDefaultName(variant, getSchemaName(type) + findNode(variant)!.model.name));
   }
-  const optional = shape.kind === 'Dto' ? shape.via !== undefined : mayHoldKeyOnly(shape);
+  const optional = node.kind === 'Dto' ? node.via !== undefined : mayHoldKeyOnly(node);
   documentVariants(type, schema, { key: variants.discriminator.key, variants: variants.classes, optional });
 });

@@ -4,10 +4,10 @@ import type { Class } from '../model/markers';
 import { getMembers } from '../scanner/members';
 import { getOrInsert } from '../util/memoize';
 import { suggestName, upperFirst } from '../util/strings';
-import { classOf, type Constructor } from './classes';
+import { type Constructor, getDtoClass } from './classes';
 import { withStandardSchema } from './standard-schema';
-import type { DtoKind, Shape } from './tree/node';
-import { parseSelection, pathsOf, type Selection, WHOLE } from './tree/selection';
+import type { DtoKind, DtoNode } from './tree/node';
+import { DEFAULT_FIELDS, type FieldTree, listPaths, parseFieldTree } from './tree/selection';
 import type { DtoClass, DtoOptions, DtoShape, TwoWayDtoClass } from './types';
 
 /** `DtoOptions` without the compiler's checks. */
@@ -19,7 +19,7 @@ export interface LooseOptions {
 }
 
 const READABLE_SUFFIX = 48;
-const shapes = new WeakMap<Class, Map<string, Shape>>();
+const nodesByModel = new WeakMap<Class, Map<string, DtoNode>>();
 
 export function checkArguments(factory: string, model: Class, options: object, known: readonly string[]): string {
   if (typeof model !== 'function') {
@@ -34,18 +34,18 @@ export function checkArguments(factory: string, model: Class, options: object, k
   return where;
 }
 
-export function parseChoice(options: LooseOptions, where: string): { pick?: Selection; omit?: Selection } {
-  const pick = parseSelection(options.pick, `${where} pick`);
+export function parseChoice(options: LooseOptions, where: string): { pick?: FieldTree; omit?: FieldTree } {
+  const pick = parseFieldTree(options.pick, `${where} pick`);
   if (pick?.size === 0) throw new ModelError(`${where} pick is empty. Name some fields, or leave the option out.`);
-  const omit = parseSelection(options.omit, `${where} omit`);
+  const omit = parseFieldTree(options.omit, `${where} omit`);
   return { pick, omit: omit?.size ? omit : undefined };
 }
 
-/** Spells a choice of fields for a schema's name: `_id_name`, `_without_stock`, or a hash when that would be long. */
-export function suffixOf({ pick, omit }: { pick?: Selection; omit?: Selection }, depth?: number): string {
-  const words = (selection?: Selection): string[] =>
-    pathsOf(selection).map(([first, ...rest]) =>
-      (first + rest.map(upperFirst).join('')).replace(WHOLE, rest.length > 0 ? 'All' : 'all'),
+/** Builds the suffix of a schema name: `_id_name`, `_without_stock`, or a hash when that would be long. */
+export function buildNameSuffix({ pick, omit }: { pick?: FieldTree; omit?: FieldTree }, depth?: number): string {
+  const words = (tree?: FieldTree): string[] =>
+    listPaths(tree).map(([first, ...rest]) =>
+      (first + rest.map(upperFirst).join('')).replace(DEFAULT_FIELDS, rest.length > 0 ? 'All' : 'all'),
     );
   const parts = [
     ...words(pick),
@@ -57,7 +57,7 @@ export function suffixOf({ pick, omit }: { pick?: Selection; omit?: Selection },
   return readable ? suffix : `_${createHash('sha256').update(suffix).digest('hex').slice(0, 8)}`;
 }
 
-const STEMS: Record<DtoKind, (model: string) => string> = {
+const BASE_NAMES: Record<DtoKind, (model: string) => string> = {
   Dto: (model) => `${model}Dto`,
   CreateDto: (model) => `Create${model}Dto`,
   UpdateDto: (model) => `Update${model}Dto`,
@@ -65,7 +65,7 @@ const STEMS: Record<DtoKind, (model: string) => string> = {
 };
 
 /** Equal arguments give the same class, so a factory may be called for every request. */
-export function generate(kind: DtoKind, model: Class, options: LooseOptions = {}): Constructor {
+export function generateDto(kind: DtoKind, model: Class, options: LooseOptions = {}): Constructor {
   const where = checkArguments(kind, model, options, ['pick', 'omit', 'depth', 'name']);
   const { depth, name } = options;
   if (depth !== undefined && !(Number.isInteger(depth) && depth >= 0)) {
@@ -75,31 +75,31 @@ export function generate(kind: DtoKind, model: Class, options: LooseOptions = {}
     throw new ModelError(`${where} name may hold only letters, digits, ".", "-" and "_", as OpenAPI demands.`);
   }
   const choice = parseChoice(options, where);
-  const identity = JSON.stringify([kind, pathsOf(choice.pick), pathsOf(choice.omit), depth, name]);
-  const shape = getOrInsert(
-    getOrInsert(shapes, model, () => new Map<string, Shape>()),
-    identity,
+  const cacheKey = JSON.stringify([kind, listPaths(choice.pick), listPaths(choice.omit), depth, name]);
+  const node = getOrInsert(
+    getOrInsert(nodesByModel, model, () => new Map<string, DtoNode>()),
+    cacheKey,
     () => ({
       ...choice,
       kind,
       model,
-      name: name ?? STEMS[kind](model.name) + suffixOf(choice, depth),
+      name: name ?? BASE_NAMES[kind](model.name) + buildNameSuffix(choice, depth),
       named: name !== undefined,
       depth: depth ?? (kind === 'Dto' ? Infinity : 0),
     }),
   );
-  return withStandardSchema(classOf(shape));
+  return withStandardSchema(getDtoClass(node));
 }
 
 /**
- * The whole tree of a model with its loops cut, for requests and responses alike. As a request it accepts keys and
- * nested rows, so prefer `CreateDto` and `UpdateDto` for what clients send.
+ * A model with all its relations except circular ones, for requests and responses alike. As a request it accepts keys
+ * and nested rows, so prefer `CreateDto` and `UpdateDto` for what clients send.
  */
 export function Dto<T extends object, const P = never, const O = never, const D extends number = number>(
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
 ): TwoWayDtoClass<DtoShape<T, 'dto', P, O, D>, DtoShape<T, 'result', P, O, D>> {
-  return generate('Dto', model, options) as never;
+  return generateDto('Dto', model, options) as never;
 }
 
 /** What a client may send to create a row: no generated key, `readonly`, version, soft-delete or computed field. */
@@ -107,7 +107,7 @@ export function CreateDto<T extends object, const P = never, const O = never, co
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
 ): DtoClass<DtoShape<T, 'create', P, O, D>> {
-  return generate('CreateDto', model, options) as never;
+  return generateDto('CreateDto', model, options) as never;
 }
 
 /** What a client may send to change a row: all optional, without the key, and with the version as a precondition. */
@@ -115,7 +115,7 @@ export function UpdateDto<T extends object, const P = never, const O = never, co
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
 ): DtoClass<DtoShape<T, 'update', P, O, D>> {
-  return generate('UpdateDto', model, options) as never;
+  return generateDto('UpdateDto', model, options) as never;
 }
 
 /** What a response holds: columns and computed fields, never hidden ones, and a to-one as its key unless expanded. */
@@ -123,5 +123,5 @@ export function ResponseDto<T extends object, const P = never, const O = never, 
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
 ): DtoClass<DtoShape<T, 'response', P, O, D>> {
-  return generate('ResponseDto', model, options) as never;
+  return generateDto('ResponseDto', model, options) as never;
 }

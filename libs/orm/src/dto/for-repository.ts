@@ -1,20 +1,21 @@
-// What a repository asks of DTOs.
+// The functions through which a repository uses DTOs.
 import { Exclude } from 'class-transformer';
 import { QueryError, ValidationError } from '../errors';
 import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../metadata/catalog';
 import type { Class } from '../model/markers';
 import { getOrInsert } from '../util/memoize';
-import { exposureOf } from './decorators/transformer-storage';
-import { chainOf } from './decorators/validator-metadata';
+import { isObject } from '../util/objects';
+import { getExposure } from './decorators/transformer-storage';
+import { listClassChain } from './decorators/validator-metadata';
 import { finishQuery, readQuery } from './query-string/query-dto';
 import type { PageQuery, SelectTree } from './requests';
 import { requireView, type View, type ViewField } from './serialization/view';
-import { perCatalog, rememberCatalog } from './tree/catalogs';
+import { perCatalog, recordCatalog } from './tree/catalogs';
 import type { Plain } from './validation/property-rules';
 
 /** Tells DTOs about undeclared reverse sides, link fields and subclasses. */
 export function registerCatalog(catalog: Catalog): void {
-  rememberCatalog(catalog);
+  recordCatalog(catalog);
   for (const model of catalog.models) {
     for (const field of model.fields.values()) if (field.kind === 'column' && field.hidden) excludeFromPlain(field);
   }
@@ -23,44 +24,44 @@ export function registerCatalog(catalog: Catalog): void {
 /** ClassSerializerInterceptor ignores toJSON, so it would send a hidden value that was just assigned. */
 function excludeFromPlain(field: Field): void {
   const { name, model } = field;
-  if (!exposureOf({ name, decoratedIn: chainOf(model.class) }).outbound) return;
-  Exclude(exposureOf(field).inbound ? { toPlainOnly: true } : {})(model.class.prototype as object, name);
+  if (!getExposure({ name, decoratedIn: listClassChain(model.class) }).outbound) return;
+  Exclude(getExposure(field).inbound ? { toPlainOnly: true } : {})(model.class.prototype as object, name);
 }
 
-const treesOf = perCatalog((_: Class) => new WeakMap<ModelInfo, SelectTree>());
+const getTreeCache = perCatalog((_: Class) => new WeakMap<ModelInfo, SelectTree>());
 
 /** The fields and relations to read for `as: dto`. */
 export function getSelectTree(dto: Class, model: ModelInfo): SelectTree {
   if (typeof dto !== 'function')
     throw new QueryError(`"as" needs a DTO class, but got ${String(dto)}.`, { model: model.name });
-  return getOrInsert(treesOf(dto), model, () => {
+  return getOrInsert(getTreeCache(dto), model, () => {
     const view = requireView(dto, `${model.name}: as`);
-    const source = view.fields.find(({ property }) => property)?.property!.shape.model;
-    if (source && !model.lineage.includes(source) && !model.kinds.some((kind) => kind.class === source)) {
+    const source = view.fields.find(({ property }) => property)?.property!.node.model;
+    if (source && !model.lineage.includes(source) && !model.kinds.some((subclass) => subclass.class === source)) {
       const message = `${dto.name} is a DTO of ${source.name}, so it cannot shape rows of ${model.name}.`;
-      if (!model.proxy || !model.root.kinds.some((kind) => kind.class === source))
+      if (!model.proxy || !model.root.kinds.some((subclass) => subclass.class === source))
         throw new QueryError(message, { model: model.name });
     }
-    return treeOf(view, model, []);
+    return buildSelectTree(view, model, []);
   });
 }
 
-function fieldOf(model: ModelInfo, name: string): Field | undefined {
-  return model.kinds.map((kind) => kind.fields.get(name)).find(Boolean);
+function findField(model: ModelInfo, name: string): Field | undefined {
+  return model.kinds.map((subclass) => subclass.fields.get(name)).find(Boolean);
 }
 
-function treeOf(view: View, model: ModelInfo, above: readonly View[], via?: RelationField): SelectTree {
+function buildSelectTree(view: View, model: ModelInfo, above: readonly View[], via?: RelationField): SelectTree {
   const tree: Record<string, true | SelectTree> = {};
   for (const one of [view, ...(view.variants?.views.values() ?? [])].flatMap(({ fields }) => fields)) {
-    const field = fieldOf(model, one.name);
+    const field = findField(model, one.name);
     const link = via?.kind === 'many-to-many' && via.linkProperty === one.name ? via.link : undefined;
     const nested = one.nested?.();
     if (nested && [view, ...above].includes(nested)) continue;
     let branch: true | SelectTree | undefined;
-    if (link) branch = nested ? treeOf(nested, link, [view, ...above]) : true;
-    else if (field && isRelation(field)) branch = relationTree(one, field, [view, ...above]);
+    if (link) branch = nested ? buildSelectTree(nested, link, [view, ...above]) : true;
+    else if (field && isRelation(field)) branch = buildRelationTree(one, field, [view, ...above]);
     else if (field && !(field.kind === 'column' && field.hidden)) branch = true;
-    if (branch) tree[one.name] = merged(tree[one.name], branch);
+    if (branch) tree[one.name] = mergeTrees(tree[one.name], branch);
   }
   // A getter that a user wrote may read any column.
   if (view.fields.some(({ getter }) => getter)) tree['*'] = true;
@@ -68,32 +69,29 @@ function treeOf(view: View, model: ModelInfo, above: readonly View[], via?: Rela
   return tree;
 }
 
-function relationTree(
+function buildRelationTree(
   { property, nested }: ViewField,
   field: RelationField,
   above: readonly View[],
 ): true | SelectTree {
   // The foreign key is all that an unexpanded to-one needs.
   if (field.kind === 'to-one' && property && !property.expanded) return {};
-  return nested ? treeOf(nested(), field.target, above, field) : true;
+  return nested ? buildSelectTree(nested(), field.target, above, field) : true;
 }
 
 /** Two subclasses may have a relation of the same name. */
-function merged(left: true | SelectTree | undefined, right: true | SelectTree): true | SelectTree {
+function mergeTrees(left: true | SelectTree | undefined, right: true | SelectTree): true | SelectTree {
   if (typeof left !== 'object' || typeof right !== 'object') return right;
   return {
     ...left,
-    ...Object.fromEntries(Object.entries(right).map(([name, branch]) => [name, merged(left[name], branch)])),
+    ...Object.fromEntries(Object.entries(right).map(([name, branch]) => [name, mergeTrees(left[name], branch)])),
   };
 }
 
 /** Reads an instance of a `QueryDto`, whether or not a pipe has validated it. Throws `ValidationError`. */
 export function readPageQuery(query: unknown, model: ModelInfo): PageQuery {
-  const type =
-    typeof query === 'object' && query !== null
-      ? (Object.getPrototypeOf(query) as object | null)?.constructor
-      : undefined;
-  const source = type && finishQuery(type as Class)?.shape.model;
+  const type = isObject(query) ? (Object.getPrototypeOf(query) as object | null)?.constructor : undefined;
+  const source = type && finishQuery(type as Class)?.definition.model;
   if (!source) {
     const fix =
       'With http: false, give the ValidationPipe transform: true; in code, use Object.assign(new MyQuery(), { … }).';

@@ -12,7 +12,11 @@ export interface QueryOptions<T, Filter = never, Sort = never> {
   maxLimit?: number;
 }
 
-/** An instance of a `QueryDto` of the model `T`. It also holds each filter under its name in the query string. */
+/**
+ * An instance of a `QueryDto` of the model `T`. It also holds each filter under its name in the query string.
+ *
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export declare class QueryOf<T> {
   limit: number;
   /** Fields separated by commas. A leading `-` descends. */

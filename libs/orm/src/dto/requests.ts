@@ -1,4 +1,4 @@
-// What DTOs tell a repository, as plain data.
+// The plain data that DTOs pass to a repository.
 import type { Direction } from '../model/options';
 
 /** A `select` tree. It may name computed fields, link properties and the fields of subclasses. */
@@ -9,7 +9,7 @@ export interface SelectTree {
 export type FilterOperator =
   'eq' | 'ne' | 'gt' | 'gte' | 'lt' | 'lte' | 'in' | 'isnull' | 'contains' | 'icontains' | 'startswith' | 'endswith';
 
-/** A validated `QueryDto`. Values are the program's: a list for `in`, a boolean for `isnull`. */
+/** A validated `QueryDto`. Values are already converted: a list for `in`, a boolean for `isnull`. */
 export interface PageQuery {
   readonly filters: readonly { path: readonly string[]; operator: FilterOperator; value: unknown }[];
   readonly sort: readonly { path: readonly string[]; direction: Direction }[];

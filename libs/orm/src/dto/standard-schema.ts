@@ -1,13 +1,17 @@
 // https://standardschema.dev: lets any library that takes a schema take a DTO class.
 import type { Class } from '../model/markers';
-import { DEFAULT_OPTIONS, issuesOf, validateObject, type Verdict } from './validation/validate';
+import { DEFAULT_OPTIONS, flattenErrors, validateObject, type ValidationResult } from './validation/validate';
 
-/** What `~standard.validate` gives. */
+/** The result of `~standard.validate`. */
 export type StandardResult<T> =
   | { readonly value: T; readonly issues?: undefined }
   | { readonly issues: readonly { readonly message: string; readonly path: readonly string[] }[] };
 
-/** The Standard Schema of a DTO class. */
+/**
+ * The Standard Schema of a DTO class.
+ *
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export interface StandardSchema<T> {
   readonly version: 1;
   readonly vendor: string;
@@ -21,20 +25,20 @@ export function withStandardSchema<C extends Class>(type: C, validate = validate
   return Object.defineProperty(type, '~standard', {
     configurable: true,
     get(this: Class) {
-      return standardSchemaOf(this, validate);
+      return buildStandardSchema(this, validate);
     },
   });
 }
 
-function standardSchemaOf(type: Class, validate: typeof validateObject): StandardSchema<unknown> {
-  const resultOf = ({ value, errors }: Verdict): StandardResult<unknown> =>
-    errors.length > 0 ? { issues: issuesOf(errors) } : { value };
+function buildStandardSchema(type: Class, validate: typeof validateObject): StandardSchema<unknown> {
+  const toStandardResult = ({ value, errors }: ValidationResult): StandardResult<unknown> =>
+    errors.length > 0 ? { issues: flattenErrors(errors) } : { value };
   return {
     version: 1,
     vendor: 'nestjs-heirloom',
     validate(value) {
-      const verdict = validate(type, value, DEFAULT_OPTIONS);
-      return verdict instanceof Promise ? verdict.then(resultOf) : resultOf(verdict);
+      const result = validate(type, value, DEFAULT_OPTIONS);
+      return result instanceof Promise ? result.then(toStandardResult) : toStandardResult(result);
     },
   };
 }

@@ -1,4 +1,4 @@
-// The instance types of generated DTOs. They follow the rules of shape/shape.ts.
+// The instance types of generated DTOs. They follow the rules of tree/node.ts.
 import type { Getters, KindOf, ModelOf, NamesOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
 import type { KeyOf } from '../model/markers';
 import type { Capture, Dotted, Paths, Select } from '../model/tree-types';
@@ -19,13 +19,21 @@ export interface DtoOptions<T, Pick = never, Omit = never, Depth = number> {
   name?: string;
 }
 
-/** A generated DTO class. */
+/**
+ * A generated DTO class.
+ *
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export interface DtoClass<Instance> {
   new (): Instance;
   readonly '~standard': StandardSchema<Instance>;
 }
 
-/** The class that `Dto` gives. It also serves requests, so the type of a result is stated apart. */
+/**
+ * The class that `Dto` returns. It serves requests too, so the type of a result is a separate parameter.
+ *
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export interface TwoWayDtoClass<Instance, Result> extends DtoClass<Instance> {
   /** Not for use in applications: it is exported only so that declaration files can name it. */
   readonly '~result': Result;
@@ -43,7 +51,7 @@ type Parents<P> = P extends `${infer Head}.${string}` ? Head : never;
 type Below<P, K> = P extends `${K & string}.${infer Rest}` ? Rest : never;
 type Less<Depth> = Depth extends 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 ? [0, 0, 1, 2, 3, 4, 5, 6, 7][Depth] : Depth;
 
-/** `result` is a `Dto` as a read gives it. */
+/** `result` is a `Dto` as a query returns it. */
 type Kind = 'dto' | 'result' | 'create' | 'update' | 'response';
 
 /** Where in the tree an object stands. `above` is a union of one-item tuples, and `parent` the nearest of them. */
@@ -71,7 +79,7 @@ type Reaches<V, At extends Place> = At['depth'] extends 0
       ? false
       : true;
 
-// The sets of names below are cut with `&` and `Exclude`: asking about each field costs the compiler ten times more.
+// The sets of names below use `&` and `Exclude`: asking about each field costs the compiler ten times more.
 
 /** The to-ones of a nested row that point back to the row that holds the list. */
 type BackReferences<T, At extends Place> = At['via'] extends 'to-many'
@@ -206,7 +214,11 @@ interface Root<K extends Kind, Pick, Omit, Depth> {
 
 type Whole<T, At extends Place, Names = Held<T, At>> = Fields<T, At, Names, Needed<T, At, Names>>;
 
-/** The instance type of a generated DTO. */
+/**
+ * The instance type of a generated DTO.
+ *
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Whole<T, Root<K, Pick, Omit, Depth>>;
 
 type Inner<V> =

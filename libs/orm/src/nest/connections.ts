@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import type { OrmOptions } from '../orm/options';
 import { Orm } from '../orm/orm';
-import { checkLists, type ModelList, modelsOf } from './model-lists';
+import { checkLists, collectModels, type ModelList } from './model-lists';
 
 /** The token under which each `forRoot` and `forFeature` module holds its list. */
 export const MODEL_LIST = Symbol('model list');
@@ -27,7 +27,7 @@ export class Connections {
 
   async open(list: ModelList, options: OrmOptions): Promise<Orm> {
     try {
-      const opening = Orm.open({ ...options, name: list.root, models: modelsOf(list, this.lists, options) });
+      const opening = Orm.open({ ...options, name: list.root, models: collectModels(list, this.lists, options) });
       this.openings.push(opening);
       return await opening;
     } catch (error) {
@@ -37,7 +37,7 @@ export class Connections {
     }
   }
 
-  /** Apart from `open`, because a test may override the provider that calls that. */
+  /** Separate from `open`, because a test may override the provider that calls that. */
   register(name: string, orm: Orm): void {
     this.byName.set(name, orm);
     const names = this.lists.flatMap((list) => list.root ?? []);

@@ -1,5 +1,6 @@
 import { Global, Inject, Module, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
+import { isObject } from '../util/objects';
 import { Connections } from './connections';
 import { OrmHealthIndicator } from './health-indicator';
 import { httpProviders } from './http/providers';
@@ -34,7 +35,7 @@ export class OrmCoreModule implements OnModuleInit, OnApplicationShutdown {
     for (const module of this.modules.values()) {
       for (const wrapper of [...module.providers.values(), ...module.controllers.values()]) {
         const instance: unknown = wrapper.instance;
-        if (wrapper.isAlias || typeof instance !== 'object' || instance === null || seen.has(instance)) continue;
+        if (wrapper.isAlias || !isObject(instance) || seen.has(instance)) continue;
         seen.add(instance);
         const singleton = wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
         subscribeListeners(instance, singleton, [...this.connections.byName.values()]);

@@ -2,7 +2,7 @@ import { ConfigurationError, ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import type { Orm } from '../orm/orm';
 import type { ModelEventName } from '../repository/core/events';
-import { refuseRepository } from './tokens';
+import { throwNoRepository } from './tokens';
 
 interface Subscription {
   readonly model: Class;
@@ -17,10 +17,10 @@ const SUBSCRIPTIONS = Symbol('model events');
  * transaction, so throwing undoes the write.
  */
 export function OnModelEvent(model: Class, event: ModelEventName): MethodDecorator {
-  if (typeof model !== 'function') refuseRepository(model);
+  if (typeof model !== 'function') throwNoRepository(model);
   return (target, method) => {
     if (typeof target === 'function') throw new ConfigurationError('@OnModelEvent belongs on an instance method.');
-    const others = subscriptionsOf(target).filter(
+    const others = getSubscriptions(target).filter(
       (other) => other.model !== model || other.event !== event || other.method !== method,
     );
     Reflect.defineMetadata(SUBSCRIPTIONS, [...others, { model, event, method }], target);
@@ -28,7 +28,7 @@ export function OnModelEvent(model: Class, event: ModelEventName): MethodDecorat
 }
 
 export function subscribeListeners(instance: object, singleton: boolean, orms: readonly Orm[]): void {
-  for (const { model, event, method } of subscriptionsOf(instance)) {
+  for (const { model, event, method } of getSubscriptions(instance)) {
     const listener = `${instance.constructor.name}.${String(method)}`;
     if (!singleton) {
       throw new ConfigurationError(
@@ -46,6 +46,6 @@ export function subscribeListeners(instance: object, singleton: boolean, orms: r
   }
 }
 
-function subscriptionsOf(target: object): Subscription[] {
+function getSubscriptions(target: object): Subscription[] {
   return (Reflect.getMetadata(SUBSCRIPTIONS, target) as Subscription[] | undefined) ?? [];
 }

@@ -1,4 +1,4 @@
-// Shares out the models of an app's forRoot and forFeature calls among its connections.
+// Distributes the models of an app's forRoot and forFeature calls among its connections.
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError, type DefinitionFault, ModelDefinitionError } from '../errors';
 import type { Class } from '../model/markers';
@@ -13,7 +13,7 @@ export interface ModelList {
   readonly models: readonly Class[];
 }
 
-export function connectionOf(model: Class, list: ModelList): string {
+export function resolveConnection(model: Class, list: ModelList): string {
   return getInheritedOption(model, 'connection') ?? list.root ?? DEFAULT_CONNECTION;
 }
 
@@ -39,8 +39,10 @@ export function checkLists(lists: readonly ModelList[]): void {
   const faults = new Map<Class, DefinitionFault>();
   for (const list of lists) {
     for (const model of list.models) {
-      const connection = connectionOf(model, list);
-      const listedBy = roots.filter((root) => root.models.includes(model)).map((root) => connectionOf(model, root));
+      const connection = resolveConnection(model, list);
+      const listedBy = roots
+        .filter((root) => root.models.includes(model))
+        .map((root) => resolveConnection(model, root));
       if (listedBy.length > 0 && !listedBy.includes(connection)) {
         faults.set(model, {
           model: model.name,
@@ -55,9 +57,9 @@ export function checkLists(lists: readonly ModelList[]): void {
   if (faults.size > 0) throw new ModelDefinitionError([...faults.values()]);
 }
 
-/** Those of the connection's own `forRoot` come first. */
-export function modelsOf(own: ModelList, lists: readonly ModelList[], options: OrmOptions): Class[] {
-  const from = (list: ModelList): Class[] => list.models.filter((model) => connectionOf(model, list) === own.root);
+/** Collects a connection's models, starting with those of its own `forRoot`. */
+export function collectModels(own: ModelList, lists: readonly ModelList[], options: OrmOptions): Class[] {
+  const from = (list: ModelList): Class[] => list.models.filter((model) => resolveConnection(model, list) === own.root);
   const listed = new Set(from(own));
   const added = [...new Set(lists.flatMap(from))].filter((model) => !listed.has(model));
   if (options.migrations && added.length > 0) {

@@ -10,9 +10,9 @@ import { isRecord } from '../util/objects';
 import { aFunction, aList, aName, checkOptions, type Rules } from '../util/option-rules';
 import { Connections, MODEL_LIST } from './connections';
 import { OrmCoreModule } from './core-module';
-import { connectionOf, type ModelList, unknownConnection } from './model-lists';
-import { modelOfRepository } from './repository-of';
-import { getOrmToken, getRepositoryToken, refuseRepository } from './tokens';
+import { type ModelList, resolveConnection, unknownConnection } from './model-lists';
+import { findRepositoryModel } from './repository-of';
+import { getOrmToken, getRepositoryToken, throwNoRepository } from './tokens';
 
 /** Options of `OrmModule.forRootAsync`. Nest needs `name` and `models` before any factory runs. */
 export interface OrmAsyncOptions extends Pick<OrmOptions, 'name' | 'models'>, Pick<ModuleMetadata, 'imports'> {
@@ -51,12 +51,12 @@ export class OrmModule {
   static forFeature(entries: readonly Class[]): DynamicModule {
     if (!Array.isArray(entries)) throw new ConfigurationError('OrmModule.forFeature takes a list of classes.');
     const classes = entries as Class[];
-    const models = [...new Set(classes.map((entry) => modelOfRepository(entry) ?? entry))];
-    for (const model of models) if (typeof model !== 'function') refuseRepository(model);
+    const models = [...new Set(classes.map((entry) => findRepositoryModel(entry) ?? entry))];
+    for (const model of models) if (typeof model !== 'function') throwNoRepository(model);
     const list = { models: models.filter(isConcreteModel) };
     const providers = [
       ...models.map((model) => repositoryProvider(model, list)),
-      ...(classes.filter(modelOfRepository) as Provider[]),
+      ...(classes.filter(findRepositoryModel) as Provider[]),
     ];
     return {
       module: OrmModule,
@@ -73,7 +73,7 @@ function rootModule({
   ...factory
 }: OrmAsyncOptions): DynamicModule {
   const list: ModelList = { root: name, models };
-  for (const model of models) if (typeof model !== 'function') refuseRepository(model);
+  for (const model of models) if (typeof model !== 'function') throwNoRepository(model);
   const exported: Provider[] = [
     {
       provide: getOrmToken(name),
@@ -112,7 +112,7 @@ function fromFactory(options: unknown, list: ModelList): OrmOptions {
 }
 
 function repositoryProvider(model: Class, list: ModelList): Provider {
-  const connection = connectionOf(model, list);
+  const connection = resolveConnection(model, list);
   // A model that names no connection may be listed by several. Its token then means the default one.
   const shared = connection !== DEFAULT_CONNECTION && getInheritedOption(model, 'connection') === undefined;
   const names = shared ? [connection, DEFAULT_CONNECTION] : [connection];
@@ -120,7 +120,7 @@ function repositoryProvider(model: Class, list: ModelList): Provider {
     provide: getRepositoryToken(model),
     inject: names.map((name) => ({ token: getOrmToken(name), optional: true })),
     useFactory(own?: Orm, preferred?: Orm): unknown {
-      if (!isConcreteModel(model)) refuseRepository(model);
+      if (!isConcreteModel(model)) throwNoRepository(model);
       if (!own) throw new ModelDefinitionError([unknownConnection(model, connection)]);
       return (preferred?.catalog.find(model) ? preferred : own).repository(model);
     },

@@ -21,6 +21,6 @@ export function RepositoryOf<T extends object>(model: Class<T>): new () => Repos
   return CustomRepository;
 }
 
-export function modelOfRepository(entry: unknown): Class | undefined {
+export function findRepositoryModel(entry: unknown): Class | undefined {
   return (entry as { [MODEL]?: Class } | undefined)?.[MODEL];
 }

@@ -4,19 +4,17 @@ import { ModelError } from '../errors';
 import { isConcreteModel, isModelClass } from '../model/declarations';
 import type { Class } from '../model/markers';
 import { Orm } from '../orm/orm';
+import { memoize } from '../util/memoize';
 
-const repositoryTokens = new WeakMap<object, symbol>();
+// Nest shows the description when the provider is missing, so it says where one comes from.
+const repositoryToken = memoize(({ name }: Class): symbol =>
+  Symbol(`Repository<${name}> of OrmModule.forFeature([${name}])`),
+);
 
 /** The token of a model's repository, for `overrideProvider` and `inject`. Two classes with one name have two tokens. */
 export function getRepositoryToken(model: Class): symbol {
-  if (typeof model !== 'function') refuseRepository(model);
-  let token = repositoryTokens.get(model);
-  if (!token) {
-    // Nest shows the description when the provider is missing, so it says where one comes from.
-    token = Symbol(`Repository<${model.name}> of OrmModule.forFeature([${model.name}])`);
-    repositoryTokens.set(model, token);
-  }
-  return token;
+  if (typeof model !== 'function') throwNoRepository(model);
+  return repositoryToken(model);
 }
 
 /** The token of a connection's `Orm`. That of the default connection is the class `Orm` itself. */
@@ -27,7 +25,7 @@ export function getOrmToken(name: string = DEFAULT_CONNECTION): InjectionToken<O
 /** Injects the repository of a model that `forRoot` or an imported `forFeature` lists. */
 export function InjectRepository(model: Class): PropertyDecorator & ParameterDecorator {
   // Nest calls a forward reference at bootstrap, where this error replaces its own about a missing provider.
-  return Inject(isConcreteModel(model) ? getRepositoryToken(model) : forwardRef(() => refuseRepository(model)));
+  return Inject(isConcreteModel(model) ? getRepositoryToken(model) : forwardRef(() => throwNoRepository(model)));
 }
 
 /** Injects the `Orm` of a named connection. The default one needs no decorator. */
@@ -35,14 +33,14 @@ export function InjectOrm(name?: string): PropertyDecorator & ParameterDecorator
   return Inject(getOrmToken(name));
 }
 
-export function refuseRepository(model: unknown): never {
+export function throwNoRepository(model: unknown): never {
   if (typeof model !== 'function') {
     const hint = model === undefined ? ' A circular import can leave a class undefined while its file loads.' : '';
     throw new ModelError(`Expected a model class, but got ${model === null ? 'null' : typeof model}.${hint}`);
   }
   const { name } = model as Class;
-  const kind = isModelClass(model) ? 'abstract' : 'a mixin or a class without @Model';
-  throw new ModelError(`${name} is ${kind}, so it has no repository. Use a concrete model that extends it.`, {
+  const reason = isModelClass(model) ? 'abstract' : 'a mixin or a class without @Model';
+  throw new ModelError(`${name} is ${reason}, so it has no repository. Use a concrete model that extends it.`, {
     model: name,
   });
 }

@@ -15,7 +15,7 @@ export interface TransactionalOptions extends TransactionOptions {
 type AsyncMethod = (...args: any[]) => Promise<unknown>;
 
 const USED_CONNECTIONS = Symbol('connections of @Transactional');
-const slotOf = (connection: string): symbol => Symbol.for(`Orm<${connection}> of @Transactional`);
+const getSlot = (connection: string): symbol => Symbol.for(`Orm<${connection}> of @Transactional`);
 
 /** Runs the method in a transaction, or in a savepoint of the one that it is called in. */
 export function Transactional(
@@ -27,7 +27,7 @@ export function Transactional(
 ) => void {
   checkOptions(options, { ...TRANSACTION_RULES, connection: aName }, '@Transactional');
   const { connection = DEFAULT_CONNECTION, ...transaction } = options;
-  const slot = slotOf(connection);
+  const slot = getSlot(connection);
 
   return (target, key, descriptor) => {
     const method = descriptor?.value;
@@ -61,7 +61,7 @@ export function Transactional(
 /** For the providers that Nest does not construct itself: those of `useFactory` and `useValue`. */
 export function bindTransactional(instance: object, orms: ReadonlyMap<string, Orm>): void {
   for (const connection of usedConnections(instance)) {
-    (instance as Record<symbol, Orm | undefined>)[slotOf(connection)] ??= orms.get(connection);
+    (instance as Record<symbol, Orm | undefined>)[getSlot(connection)] ??= orms.get(connection);
   }
 }
 

@@ -3,15 +3,15 @@ import { compact } from '../../model/column-types/column-type';
 import { Invalid, type JsonSchema } from '../../model/value-type';
 import { perCatalog } from '../tree/catalogs';
 import {
-  isHidden,
+  getKeyNames,
+  isHiddenColumn,
   isValue,
-  keyNamesOf,
   type LinkedField,
   type ModelField,
   type ValueField,
 } from '../tree/model-fields';
-import { childOf, keyPropertiesOf, type Property, takesKeys } from '../tree/node';
-import { writtenDocumentationOf } from './swagger-storage';
+import { getChildNode, getKeyProperties, type Property, takesKeys } from '../tree/node';
+import { findOwnDocumentation } from './swagger-storage';
 
 const ANY_JSON: JsonSchema[] = [
   { type: 'object', additionalProperties: true },
@@ -43,32 +43,32 @@ function typeSchema({ type: { schema } }: ValueField): JsonSchema {
   return { type: Object, anyOf: values ? [ofType('string'), ofType('number')] : ANY_JSON };
 }
 
-function jsonOf({ type }: ValueField, given: unknown): unknown {
+function toJsonValue({ type }: ValueField, given: unknown): unknown {
   const value = given === undefined || given === null ? undefined : type.parse(given);
   if (value === undefined || value instanceof Invalid) return given;
   return type.toJson ? type.toJson(value) : value;
 }
 
-const writtenOn = perCatalog(({ name, decoratedIn }: ModelField): JsonSchema | undefined => {
-  const written = decoratedIn.flatMap((type) => writtenDocumentationOf(type, name) ?? []);
+const findUserDocumentation = perCatalog(({ name, decoratedIn }: ModelField): JsonSchema | undefined => {
+  const written = decoratedIn.flatMap((type) => findOwnDocumentation(type, name) ?? []);
   return written.length > 0 ? (Object.assign({}, ...written.reverse()) as JsonSchema) : undefined;
 });
 
-function isRequired({ shape, field, required }: Property): boolean {
-  if (!shape.via || shape.keyOnly || shape.kind === 'ResponseDto') return required;
-  if (shape.variantOf && field.discriminates) return true;
+function isRequired({ node, field, required }: Property): boolean {
+  if (!node.via || node.keyOnly || node.kind === 'ResponseDto') return required;
+  if (node.variantOf && field.discriminates) return true;
   // An object that holds its key needs nothing else, and that is all that an unloaded one has.
-  return required && shape.kind !== 'Dto' && (field.kind === 'link-row' || keyPropertiesOf(shape).length === 0);
+  return required && node.kind !== 'Dto' && (field.kind === 'link-row' || getKeyProperties(node).length === 0);
 }
 
-function isReadOnly({ shape, field, inbound }: Property): boolean {
-  if (shape.kind !== 'ResponseDto') return !inbound;
-  if (shape.keyOnly || field.discriminates) return false;
-  return field.managed || (field.optional && keyNamesOf(shape.model).includes(field.name));
+function isReadOnly({ node, field, inbound }: Property): boolean {
+  if (node.kind !== 'ResponseDto') return !inbound;
+  if (node.keyOnly || field.discriminates) return false;
+  return field.managed || (field.optional && getKeyNames(node.model).includes(field.name));
 }
 
 /** `nested` gives the thunk of the class that documents a relation's objects. */
-export function propertySchema(property: Property, nested: (property: Property) => () => unknown): JsonSchema {
+export function buildPropertySchema(property: Property, nested: (property: Property) => () => unknown): JsonSchema {
   const { field, key } = property;
   const schema = isValue(field) ? valueSchema(property, field) : relationSchema(property, field, nested(property));
   if (key !== field.name) schema.name = key;
@@ -78,31 +78,32 @@ export function propertySchema(property: Property, nested: (property: Property) 
   return schema;
 }
 
-function relationSchema({ shape }: Property, field: LinkedField, type: () => unknown): JsonSchema {
+function relationSchema({ node }: Property, field: LinkedField, type: () => unknown): JsonSchema {
   // In a request this may be a bare key, and Swagger would add `type: 'object'` to `nullable`.
-  const nullable = (field.nullable && (shape.kind === 'Dto' || shape.kind === 'ResponseDto')) || undefined;
-  const { description = field.description, deprecated } = writtenOn(field) ?? {};
+  const nullable = (field.nullable && (node.kind === 'Dto' || node.kind === 'ResponseDto')) || undefined;
+  const { description = field.description, deprecated } = findUserDocumentation(field) ?? {};
   return compact({ description, deprecated, nullable, type, isArray: field.many || undefined });
 }
 
-function valueSchema({ shape }: Property, field: ValueField): JsonSchema {
+function valueSchema({ node }: Property, field: ValueField): JsonSchema {
   const { description, example, default: initial } = field.options;
-  const written = writtenOn(field);
+  const written = findUserDocumentation(field);
   const schema = compact(written?.type && field.type.name === 'json' ? {} : typeSchema(field));
-  const showsDefault = (shape.kind === 'CreateDto' || shape.kind === 'Dto') && !shape.keyOnly && !isHidden(field);
+  const showsDefault = (node.kind === 'CreateDto' || node.kind === 'Dto') && !node.keyOnly && !isHiddenColumn(field);
   if (description !== undefined) schema.description = description;
-  if (example !== undefined) schema.example = jsonOf(field, example);
-  if (showsDefault && initial !== undefined && typeof initial !== 'function') schema.default = jsonOf(field, initial);
+  if (example !== undefined) schema.example = toJsonValue(field, example);
+  if (showsDefault && initial !== undefined && typeof initial !== 'function')
+    schema.default = toJsonValue(field, initial);
   Object.assign(schema, written);
   return field.nullable ? orNull(schema) : schema;
 }
 
 /** The schema of a key, or of an object that holds one. */
-export function linkSchema(property: Property): JsonSchema {
-  const key = keyPropertiesOf(childOf(property));
+export function buildLinkSchema(property: Property): JsonSchema {
+  const key = getKeyProperties(getChildNode(property));
   const parts = key.map((part) => {
     const { field } = part;
-    if (!isValue(field)) return takesKeys(part) ? linkSchema(part) : { type: 'object' };
+    if (!isValue(field)) return takesKeys(part) ? buildLinkSchema(part) : { type: 'object' };
     // Without an example, Swagger UI offers the largest integer.
     return field.type.schema.type === 'integer' ? { ...field.type.schema, example: 1 } : field.type.schema;
   });

@@ -8,7 +8,7 @@ const PROPERTIES = 'swagger/apiModelPropertiesArray';
 const SCHEMA = 'swagger/apiSchema';
 export const EXTRA_MODELS = 'swagger/apiExtraModels';
 
-const prototypeOf = (type: Class): object => type.prototype as object;
+const getPrototype = (type: Class): object => type.prototype as object;
 
 /** What the Swagger CLI plugin found in a class. */
 function pluginProperties(type: Class): Record<string, JsonSchema | undefined> {
@@ -16,44 +16,44 @@ function pluginProperties(type: Class): Record<string, JsonSchema | undefined> {
 }
 
 export function documentedNames(type: Class): string[] {
-  const listed = (Reflect.getMetadata(PROPERTIES, prototypeOf(type)) ?? []) as string[];
+  const listed = (Reflect.getMetadata(PROPERTIES, getPrototype(type)) ?? []) as string[];
   return [...new Set([...listed.map((key) => key.slice(1)), ...Object.keys(pluginProperties(type))])];
 }
 
 export function setDocumentedNames(type: Class, names: readonly string[]): void {
   const listed = names.map((name) => `:${name}`);
-  Reflect.defineMetadata(PROPERTIES, listed, prototypeOf(type));
+  Reflect.defineMetadata(PROPERTIES, listed, getPrototype(type));
 }
 
-export function documentationOf(type: Class, name: string): JsonSchema | undefined {
-  const decorated = Reflect.getMetadata(PROPERTY, prototypeOf(type), name) as JsonSchema | undefined;
+export function findDocumentation(type: Class, name: string): JsonSchema | undefined {
+  const decorated = Reflect.getMetadata(PROPERTY, getPrototype(type), name) as JsonSchema | undefined;
   const found = pluginProperties(type)[name];
   return found ? { ...found, ...decorated } : decorated;
 }
 
 /** What `@ApiProperty` was told in this very class, without the type that it guessed. */
-export function writtenDocumentationOf(type: Class, name: string): JsonSchema | undefined {
-  const own = Reflect.getOwnMetadata(PROPERTY, prototypeOf(type), name) as JsonSchema | undefined;
+export function findOwnDocumentation(type: Class, name: string): JsonSchema | undefined {
+  const own = Reflect.getOwnMetadata(PROPERTY, getPrototype(type), name) as JsonSchema | undefined;
   if (!own) return undefined;
   const { type: given, isArray, required, ...rest } = own;
-  const guessed = given === undefined || given === Reflect.getMetadata('design:type', prototypeOf(type), name);
+  const guessed = given === undefined || given === Reflect.getMetadata('design:type', getPrototype(type), name);
   return guessed ? rest : { ...rest, type: given, isArray };
 }
 
 export function documentProperty(type: Class, name: string, schema: JsonSchema): void {
-  Reflect.defineMetadata(PROPERTY, schema, prototypeOf(type), name);
+  Reflect.defineMetadata(PROPERTY, schema, getPrototype(type), name);
 }
 
 /** The class that a `type` option names, through its thunk or list. */
-export function classIn(option: unknown): Class | undefined {
-  if (Array.isArray(option)) return classIn(option[0]);
+export function resolveTypeOption(option: unknown): Class | undefined {
+  if (Array.isArray(option)) return resolveTypeOption(option[0]);
   if (typeof option !== 'function') return undefined;
-  if (option.name === 'type') return classIn((option as () => unknown)());
+  if (option.name === 'type') return resolveTypeOption((option as () => unknown)());
   return option.prototype ? (option as Class) : undefined;
 }
 
 /** What `@ApiSchema` says about the class itself. */
-export function classSchemaOf(type: Class): JsonSchema | undefined {
+export function findClassSchema(type: Class): JsonSchema | undefined {
   return (Reflect.getOwnMetadata(SCHEMA, type) as JsonSchema[] | undefined)?.at(-1);
 }
 
@@ -62,46 +62,46 @@ export function setClassSchema(type: Class, schema: JsonSchema): void {
   Reflect.defineMetadata(SCHEMA, [schema], type);
 }
 
-export function schemaNameOf(type: Class): string {
-  return (classSchemaOf(type)?.name as string | undefined) ?? type.name;
+export function getSchemaName(type: Class): string {
+  return (findClassSchema(type)?.name as string | undefined) ?? type.name;
 }
 
 export function withName<C extends Class>(type: C, name: string): C {
   return Object.defineProperty(type, 'name', { value: name, configurable: true });
 }
 
-const invented = new WeakSet<Class>();
+const defaultNamed = new WeakSet<Class>();
 
-/** Marks a name as the library's choice, which gives way when another schema has it too. */
-export function withInventedName<C extends Class>(type: C, name: string): C {
-  invented.add(type);
+/** Sets a default name, which gets a number appended if another schema has it too. */
+export function withDefaultName<C extends Class>(type: C, name: string): C {
+  defaultNamed.add(type);
   return withName(type, name);
 }
 
-export function hasInventedName(type: Class): boolean {
-  return invented.has(type);
+export function hasDefaultName(type: Class): boolean {
+  return defaultNamed.has(type);
 }
 
-/** Makes the class a `oneOf` of its variants. References are spelt late, because names can still change. */
+/** Makes the class a `oneOf` of its variants. References are built lazily, because names can still change. */
 export function documentVariants(
   type: Class,
   schema: JsonSchema,
   { key, variants, optional }: { key: string; variants: ReadonlyMap<string, Class>; optional: boolean },
 ): void {
-  const refOf = (variant: Class): string => `#/components/schemas/${schemaNameOf(variant)}`;
+  const toRef = (variant: Class): string => `#/components/schemas/${getSchemaName(variant)}`;
   Reflect.defineMetadata(EXTRA_MODELS, [...variants.values()], type);
   // Subclasses inherit that list, and a variant must not list itself.
   for (const variant of variants.values()) Reflect.defineMetadata(EXTRA_MODELS, [], variant);
-  const unknownKind = { type: 'object', not: { required: [key] } };
+  const unknownSubclass = { type: 'object', not: { required: [key] } };
   const onlyNull = { type: 'object', nullable: true, enum: [null] };
   setClassSchema(type, {
     ...schema,
     get oneOf() {
-      const kinds = [...variants.values()].map((variant) => ({ $ref: refOf(variant) }));
-      return [...kinds, ...(optional ? [unknownKind] : []), ...(schema.nullable ? [onlyNull] : [])];
+      const refs = [...variants.values()].map((variant) => ({ $ref: toRef(variant) }));
+      return [...refs, ...(optional ? [unknownSubclass] : []), ...(schema.nullable ? [onlyNull] : [])];
     },
     get discriminator() {
-      const mapping = Object.fromEntries([...variants].map(([value, variant]) => [value, refOf(variant)]));
+      const mapping = Object.fromEntries([...variants].map(([value, variant]) => [value, toRef(variant)]));
       return optional ? undefined : { propertyName: key, mapping };
     },
   });

@@ -10,6 +10,7 @@ import {
 // @ts-expect-error -- the package has no types at this path, which @nestjs/mapped-types reads too
 import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
 import type { Class } from '../../model/markers';
+import { getOrInsert } from '../../util/memoize';
 
 type ByProperty<M> = Map<object, Map<string, M>>;
 
@@ -54,7 +55,7 @@ export interface Exposure extends Record<Direction, boolean> {
 }
 
 /** The property's name in JSON, and the directions in which `@Exclude` and the groups of `@Expose` let it pass. */
-export function exposureOf(property: Decorated): Exposure {
+export function getExposure(property: Decorated): Exposure {
   const exclude = nearest(storage._excludeMetadatas, property);
   const expose = nearest(storage._exposeMetadatas, property)?.options;
   const open = !expose?.groups?.length;
@@ -65,12 +66,12 @@ export function exposureOf(property: Decorated): Exposure {
   };
 }
 
-export function typeMetadataOf(property: Decorated): TypeMetadata | undefined {
+export function findTypeMetadata(property: Decorated): TypeMetadata | undefined {
   return nearest(storage._typeMetadatas, property);
 }
 
 /** In the order in which they run. */
-export function transformsOf({ name, decoratedIn }: Decorated, direction: Direction): TransformMetadata[] {
+export function listTransforms({ name, decoratedIn }: Decorated, direction: Direction): TransformMetadata[] {
   return decoratedIn
     .flatMap((type) => storage._transformMetadatas.get(type)?.get(name) ?? [])
     .reverse()
@@ -99,8 +100,7 @@ export function transformedNames(type: Class): string[] {
 }
 
 function put<M>(map: ByProperty<M>, target: Class, name: string, metadata: M): void {
-  if (!map.has(target)) map.set(target, new Map());
-  map.get(target)!.set(name, metadata);
+  getOrInsert(map, target, () => new Map<string, M>()).set(name, metadata);
 }
 
 const NO_OPTIONS = Object.freeze({});

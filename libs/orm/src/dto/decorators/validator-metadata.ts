@@ -12,7 +12,7 @@ import { getOrInsert } from '../../util/memoize';
 import { perCatalog } from '../tree/catalogs';
 import { isValue, type ModelField } from '../tree/model-fields';
 import { type Property, takesKeys } from '../tree/node';
-import { isAllowedAbsence, problemOf } from '../validation/property-rules';
+import { findProblem, isAllowedAbsence } from '../validation/property-rules';
 
 const storage = getMetadataStorage();
 
@@ -52,46 +52,46 @@ export function addGeneratedRule(
 }
 
 /** A class and those that it extends, nearest first. */
-export function chainOf(type: Class): Class[] {
+export function listClassChain(type: Class): Class[] {
   const parent = Object.getPrototypeOf(type) as Class;
-  return parent === Function.prototype ? [type] : [type, ...chainOf(parent)];
+  return parent === Function.prototype ? [type] : [type, ...listClassChain(parent)];
 }
 
 const propertyIn = ({ constraints }: Pick<ValidationArguments, 'constraints'>): Property => constraints[0] as Property;
 
 const FITS_FIELD = defineConstraint('fitsField', false, {
-  validate: (value, args) => !propertyIn(args!).inbound || !problemOf(propertyIn(args!), value),
-  defaultMessage: (args) => problemOf(propertyIn(args!), args!.value)!,
+  validate: (value, args) => !propertyIn(args!).inbound || !findProblem(propertyIn(args!), value),
+  defaultMessage: (args) => findProblem(propertyIn(args!), args!.value)!,
 });
 
 /** The generated property that a rule checks against its field. Mapped types copy it with the rule. */
-export function propertyOfRule(rule: ValidatorMetadata): Property | undefined {
+export function findRuleProperty(rule: ValidatorMetadata): Property | undefined {
   return rule.constraintCls === FITS_FIELD ? propertyIn(rule) : undefined;
 }
 
 /** The generated properties of a DTO, of a subclass of one, or of a mapped type made from one. */
-export function generatedPropertiesOf(type: Class): Map<string, Property> {
+export function collectGeneratedProperties(type: Class): Map<string, Property> {
   const properties = new Map<string, Property>();
-  for (const ancestor of chainOf(type).reverse()) {
+  for (const ancestor of listClassChain(type).reverse()) {
     for (const rule of getOwnValidators(ancestor))
-      if (propertyOfRule(rule)) properties.set(rule.propertyName, propertyIn(rule));
+      if (findRuleProperty(rule)) properties.set(rule.propertyName, propertyIn(rule));
   }
   return properties;
 }
 
 export function addValidators(type: Class, property: Property): void {
-  const { name, field, shape } = property;
+  const { name, field, node } = property;
   // No option of class-validator skips a rule of this type.
   addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, property, FITS_FIELD);
   if (!property.inbound) return;
-  if (field.nullable || !property.required || shape.via) {
+  if (field.nullable || !property.required || node.via) {
     const isChecked = (object: object, value: unknown): boolean => !isAllowedAbsence(property, value, object);
     addGeneratedRule(type, name, ValidationTypes.CONDITIONAL_VALIDATION, isChecked);
   }
-  if (!isValue(field) && (property.expanded || shape.kind === 'ResponseDto')) {
+  if (!isValue(field) && (property.expanded || node.kind === 'ResponseDto')) {
     addGeneratedRule(type, name, ValidationTypes.NESTED_VALIDATION, property);
   }
-  for (const rule of modelRulesOf(field)) addRule(type, name, rule);
+  for (const rule of getModelRules(field)) addRule(type, name, rule);
 }
 
 /** Whether keys are all that a relation takes is known only with its target, so such a rule is removed later. */
@@ -113,7 +113,7 @@ const modelRules = new Map<ModelField, ValidatorMetadata[]>();
  * The validators written on the model. They see only values of the field's type, and their `@IsOptional` and
  * `@ValidateIf` govern them alone: the column's own rule always holds.
  */
-function modelRulesOf(field: ModelField): ValidatorMetadata[] {
+function getModelRules(field: ModelField): ValidatorMetadata[] {
   return getOrInsert(modelRules, field, () => {
     const rules = getUserValidators(field);
     if (rules.length === 0) return rules;
@@ -139,10 +139,10 @@ function modelRulesOf(field: ModelField): ValidatorMetadata[] {
 /** class-validator lets one rule in a subclass drop all inherited ones of its type. Here a rule only adds. */
 export const keepInheritedRules = perCatalog((type: Class): void => {
   const own = getOwnValidators(type);
-  if (own.length === 0 || chainOf(type).length === 1) return;
-  const redefined = new Set(own.filter(propertyOfRule).map((rule) => rule.propertyName));
-  const generated = generatedPropertiesOf(type);
-  const shadowed = chainOf(type)
+  if (own.length === 0 || listClassChain(type).length === 1) return;
+  const redefined = new Set(own.filter(findRuleProperty).map((rule) => rule.propertyName));
+  const generated = collectGeneratedProperties(type);
+  const shadowed = listClassChain(type)
     .slice(1)
     .flatMap(getOwnValidators)
     .filter(({ propertyName: name }) => generated.has(name) && !redefined.has(name))

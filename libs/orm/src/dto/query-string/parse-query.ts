@@ -6,7 +6,7 @@ import { getOrInsert } from '../../util/memoize';
 import { nearestName } from '../../util/strings';
 import type { PageQuery } from '../requests';
 import { isPlain, type Plain, PROTOTYPE_KEYS } from '../validation/property-rules';
-import { DEFAULT_LIMIT, type Filter, parametersOf, type QueryShape, RESERVED } from './query-parameters';
+import { DEFAULT_LIMIT, type Filter, getQueryParameters, type QueryDefinition, RESERVED } from './query-parameters';
 
 const BOOLEAN = getValueType('boolean', {});
 const INTEGER = getValueType('integer', {});
@@ -15,7 +15,7 @@ const SHOWN_NAME = 100;
 
 export interface ParsedQuery {
   readonly query: PageQuery;
-  /** The value of each parameter, in the program's form. */
+  /** The value of each parameter, converted to its field's type. */
   readonly values: Plain;
   readonly issues: readonly ValidationIssue[];
 }
@@ -73,7 +73,7 @@ function readFilter({ operator, type }: Filter, given: readonly unknown[], split
   return operator === 'in' || type.item ? readList(type.item ?? type, given, split) : readOne(type, given);
 }
 
-function readLimit({ maxLimit }: QueryShape, given: readonly unknown[]): unknown {
+function readLimit({ maxLimit }: QueryDefinition, given: readonly unknown[]): unknown {
   const limit = readOne(INTEGER, given);
   const fits = typeof limit === 'number' && limit >= 1 && limit <= maxLimit;
   return fits ? limit : new Invalid(`must be an integer number from 1 to ${maxLimit}`);
@@ -84,8 +84,8 @@ function readCursor([cursor, ...more]: readonly unknown[]): unknown {
   return fits ? cursor || undefined : new Invalid('must be the nextCursor of an earlier page');
 }
 
-function readSort(shape: QueryShape, given: readonly unknown[]): PageQuery['sort'] | Invalid {
-  const { sorts } = parametersOf(shape);
+function readSort(definition: QueryDefinition, given: readonly unknown[]): PageQuery['sort'] | Invalid {
+  const { sorts } = getQueryParameters(definition);
   const allowed = sorts.size > 0 ? `must list some of ${[...sorts.keys()].join(', ')}` : 'is not offered here';
   if (given.some((item) => typeof item !== 'string')) return new Invalid(allowed);
   const terms = new Map<string, PageQuery['sort'][number]>();
@@ -100,8 +100,8 @@ function readSort(shape: QueryShape, given: readonly unknown[]): PageQuery['sort
   return [...terms.values()];
 }
 
-function unknownParameter(shape: QueryShape, name: string): Invalid {
-  const { filters } = parametersOf(shape);
+function unknownParameter(definition: QueryDefinition, name: string): Invalid {
+  const { filters } = getQueryParameters(definition);
   const field = name.split('[', 1)[0];
   const operators = [...filters.values()]
     .filter(({ path }) => path.join('.') === field)
@@ -112,28 +112,28 @@ function unknownParameter(shape: QueryShape, name: string): Invalid {
 }
 
 /** `skipped` names the properties that a subclass added. */
-export function parseQuery(shape: QueryShape, given: Plain, skipped: ReadonlySet<string>): ParsedQuery {
-  const { filters } = parametersOf(shape);
+export function parseQuery(definition: QueryDefinition, given: Plain, skipped: ReadonlySet<string>): ParsedQuery {
+  const { filters } = getQueryParameters(definition);
   const [parameters, listed] = [new Map<string, unknown[]>(), new Set<string>()];
   for (const [name, value] of Object.entries(given)) {
     const [stem] = name.split('[', 1);
     if (!skipped.has(stem) && !PROTOTYPE_KEYS.has(stem)) flatten(name, value, { values: parameters, listed });
     if (Array.isArray(value) && value.length === 0 && filters.has(name)) parameters.set(name, []);
   }
-  const values: Plain = { limit: Math.min(DEFAULT_LIMIT, shape.maxLimit) };
+  const values: Plain = { limit: Math.min(DEFAULT_LIMIT, definition.maxLimit) };
   const issues: ValidationIssue[] = [];
   const found: PageQuery['filters'][number][] = [];
   let sort: PageQuery['sort'] = [];
 
   const read = (name: string, items: unknown[]): unknown => {
-    if (name === 'limit') return readLimit(shape, items);
+    if (name === 'limit') return readLimit(definition, items);
     if (name === 'cursor') return readCursor(items);
     if (name === 'sort') {
-      const terms = readSort(shape, items);
+      const terms = readSort(definition, items);
       return terms instanceof Invalid ? terms : ((sort = terms), items.join(','));
     }
     const filter = filters.get(name);
-    if (!filter) return unknownParameter(shape, name);
+    if (!filter) return unknownParameter(definition, name);
     const value = readFilter(filter, items, !listed.has(name));
     found.push({ path: filter.path, operator: filter.operator, value });
     return value;

@@ -4,26 +4,26 @@ import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import { getOwnValidators } from '../../scanner/decorated';
 import type { Constructor } from '../classes';
-import { documentedNames, setDocumentedNames, withInventedName } from '../decorators/swagger-storage';
-import { exposureOf } from '../decorators/transformer-storage';
-import { chainOf } from '../decorators/validator-metadata';
+import { documentedNames, setDocumentedNames, withDefaultName } from '../decorators/swagger-storage';
+import { getExposure } from '../decorators/transformer-storage';
+import { listClassChain } from '../decorators/validator-metadata';
 import { checkArguments } from '../factories';
 import type { QueryOf, QueryOptions } from '../query-types';
 import { withStandardSchema } from '../standard-schema';
 import { perCatalog } from '../tree/catalogs';
-import { fieldsOf, isValue } from '../tree/model-fields';
-import { parseSelection, pathsOf, WHOLE } from '../tree/selection';
+import { getFields, isValue } from '../tree/model-fields';
+import { DEFAULT_FIELDS, listPaths, parseFieldTree } from '../tree/selection';
 import type { DtoClass } from '../types';
 import type { RequestOptions } from '../validation/build';
-import { failure } from '../validation/check';
+import { createError } from '../validation/check';
 import { isPlain, type Plain } from '../validation/property-rules';
-import { validateObject, type Verdict } from '../validation/validate';
+import { validateObject, type ValidationResult } from '../validation/validate';
 import { type ParsedQuery, parseQuery } from './parse-query';
 import { describeParameters, isParameterRule } from './query-metadata';
-import { filtersAt, parametersOf, type QueryShape } from './query-parameters';
+import { buildFilters, getQueryParameters, type QueryDefinition } from './query-parameters';
 
 const DEFAULT_MAX_LIMIT = 100;
-const shapes = new WeakMap<Class, QueryShape>();
+const definitions = new WeakMap<Class, QueryDefinition>();
 
 /**
  * The query string of a list route, for `page({ query })`: `?name[contains]=x&category.name=y&sort=-name&limit=20`.
@@ -40,61 +40,71 @@ export function QueryDto<T extends object, const F = never, const S = never>(
     throw new ModelError(`${where} maxLimit must be a whole number from 1 to ${LIMITS.pageSize}.`);
   }
   const [filter, sort] = (['filter', 'sort'] as const).map((option) =>
-    pathsOf(parseSelection(given[option], `${where} ${option}`)).map((path) =>
-      path.length > 1 && path.at(-1) === WHOLE ? path.slice(0, -1) : path,
+    listPaths(parseFieldTree(given[option], `${where} ${option}`)).map((path) =>
+      path.length > 1 && path.at(-1) === DEFAULT_FIELDS ? path.slice(0, -1) : path,
     ),
   );
-  const shape: QueryShape = { model, filter, sort, maxLimit };
+  const definition: QueryDefinition = { model, filter, sort, maxLimit };
   const type = class {
     constructor() {
       finishQuery(new.target);
     }
   };
-  shapes.set(withInventedName(type, `${model.name}Query`), shape);
+  definitions.set(withDefaultName(type, `${model.name}Query`), definition);
   // Paths through relations wait until their targets can be followed.
-  const columns = filter.filter(([name]) => fieldsOf(model).has(name) && isValue(fieldsOf(model).get(name)!));
+  const columns = filter.filter(([name]) => getFields(model).has(name) && isValue(getFields(model).get(name)!));
   describeParameters(
     type,
-    shape,
-    columns.flatMap((path) => filtersAt(model, path)),
+    definition,
+    columns.flatMap((path) => buildFilters(model, path)),
   );
   return withStandardSchema(type, validateQuery) as never;
 }
 
 interface FinishedQuery {
-  readonly shape: QueryShape;
+  readonly definition: QueryDefinition;
   /** The properties that subclasses added, by name and by their name in the query string. */
   readonly added: ReadonlySet<string>;
 }
 
-/** Checks the options and completes the metadata. Undefined for a class that is no QueryDto. */
+/** Checks the options and completes the metadata. Undefined for a class that is not a QueryDto. */
 export const finishQuery = perCatalog((type: Class): FinishedQuery | undefined => {
-  const decoratedIn = chainOf(type);
-  const base = decoratedIn.find((ancestor) => shapes.has(ancestor));
+  const decoratedIn = listClassChain(type);
+  const base = decoratedIn.find((ancestor) => definitions.has(ancestor));
   if (!base) return undefined;
-  const shape = shapes.get(base)!;
-  describeParameters(base, shape, parametersOf(shape).filters);
+  const definition = definitions.get(base)!;
+  describeParameters(base, definition, getQueryParameters(definition).filters);
   const generated = documentedNames(base);
   setDocumentedNames(type, [...new Set([...generated, ...documentedNames(type)])]);
   const rules = decoratedIn.flatMap(getOwnValidators).filter((rule) => !isParameterRule(rule));
   const names = rules.map((rule) => rule.propertyName).filter((name) => !generated.includes(name));
-  return { shape, added: new Set(names.flatMap((name) => [name, exposureOf({ name, decoratedIn }).key])) };
+  return { definition, added: new Set(names.flatMap((name) => [name, getExposure({ name, decoratedIn }).key])) };
 });
 
 export function readQuery(type: Class, given: Plain): ParsedQuery {
-  const { shape, added } = finishQuery(type)!;
-  return parseQuery(shape, given, added);
+  const { definition, added } = finishQuery(type)!;
+  return parseQuery(definition, given, added);
 }
 
-export function validateQuery(type: Class, given: unknown, options: RequestOptions): Verdict | Promise<Verdict> {
-  if (!isPlain(given)) return { value: undefined, errors: [failure('query', { isObject: 'query must be an object' })] };
+export function validateQuery(
+  type: Class,
+  given: unknown,
+  options: RequestOptions,
+): ValidationResult | Promise<ValidationResult> {
+  if (!isPlain(given))
+    return { value: undefined, errors: [createError('query', { isObject: 'query must be an object' })] };
   const { values, issues } = readQuery(type, given);
-  const errors: ValidationError[] = issues.map(({ path, message }) => failure(path, { fitsParameter: message }));
+  const errors: ValidationError[] = issues.map(({ path, message }) => createError(path, { fitsParameter: message }));
   const { added } = finishQuery(type)!;
-  const extended = chainOf(type).some((ancestor) => getOwnValidators(ancestor).some((rule) => !isParameterRule(rule)));
+  const extended = listClassChain(type).some((ancestor) =>
+    getOwnValidators(ancestor).some((rule) => !isParameterRule(rule)),
+  );
   if (!extended) return { value: Object.assign(new (type as Constructor)(), values), errors };
   const own = Object.fromEntries(Object.entries(given).filter(([name]) => added.has(name)));
-  const merge = (verdict: Verdict): Verdict => ({ value: verdict.value, errors: [...errors, ...verdict.errors] });
-  const verdict = validateObject(type, { ...values, ...own }, options);
-  return verdict instanceof Promise ? verdict.then(merge) : merge(verdict);
+  const merge = (result: ValidationResult): ValidationResult => ({
+    value: result.value,
+    errors: [...errors, ...result.errors],
+  });
+  const result = validateObject(type, { ...values, ...own }, options);
+  return result instanceof Promise ? result.then(merge) : merge(result);
 }

@@ -4,12 +4,17 @@ import { type ValidationArguments, ValidationTypes } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import type { JsonSchema } from '../../model/value-type';
-import { documentationOf, documentedNames, documentProperty, setDocumentedNames } from '../decorators/swagger-storage';
+import {
+  documentedNames,
+  documentProperty,
+  findDocumentation,
+  setDocumentedNames,
+} from '../decorators/swagger-storage';
 import { addGeneratedRule, defineConstraint } from '../decorators/validator-metadata';
 import type { FilterOperator } from '../requests';
 import type { Plain } from '../validation/property-rules';
 import { parseQuery } from './parse-query';
-import { DEFAULT_LIMIT, type Filter, type QueryShape, RESERVED } from './query-parameters';
+import { DEFAULT_LIMIT, type Filter, type QueryDefinition, RESERVED } from './query-parameters';
 
 const MEANINGS: Record<FilterOperator, string> = {
   eq: 'equals the value',
@@ -28,26 +33,26 @@ const MEANINGS: Record<FilterOperator, string> = {
 
 const NONE = new Set<string>();
 
-function problemsOf({ constraints, property, value }: ValidationArguments): string[] {
-  return parseQuery(constraints[0] as QueryShape, { [property]: value as unknown }, NONE).issues.map(
+function listProblems({ constraints, property, value }: ValidationArguments): string[] {
+  return parseQuery(constraints[0] as QueryDefinition, { [property]: value as unknown }, NONE).issues.map(
     (issue) => issue.message,
   );
 }
 
 const FITS_PARAMETER = defineConstraint('fitsParameter', false, {
-  validate: (_, args) => problemsOf(args!).length === 0,
-  defaultMessage: (args) => problemsOf(args!).join('; '),
+  validate: (_, args) => listProblems(args!).length === 0,
+  defaultMessage: (args) => listProblems(args!).join('; '),
 });
 
 export function isParameterRule(rule: { constraintCls?: unknown }): boolean {
   return rule.constraintCls === FITS_PARAMETER;
 }
 
-function addParameter(type: Class, shape: QueryShape, name: string, schema: JsonSchema): void {
-  addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, shape, FITS_PARAMETER);
+function addParameter(type: Class, definition: QueryDefinition, name: string, schema: JsonSchema): void {
+  addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, definition, FITS_PARAMETER);
   Expose()(type.prototype as object, name);
   const read = ({ obj }: { obj: Plain }): unknown => {
-    const { values, issues } = parseQuery(shape, { [name]: obj[name] }, NONE);
+    const { values, issues } = parseQuery(definition, { [name]: obj[name] }, NONE);
     // The extended parser puts several operators under one name, and `page()` takes them so too.
     const converted = issues.length === 0 && Object.keys(values).every((key) => key === name || key === 'limit');
     return converted ? values[name] : obj[name];
@@ -67,7 +72,7 @@ function filterSchema({ path, operator, type }: Filter): JsonSchema {
   return { type: 'array', items: operand, maxItems: LIMITS.queryValues, description };
 }
 
-function pagingSchemas({ sort, maxLimit }: QueryShape): [string, JsonSchema][] {
+function pagingSchemas({ sort, maxLimit }: QueryDefinition): [string, JsonSchema][] {
   const names = sort.map((path) => path.join('.'));
   const term = `-?(${names.map((name) => name.replace(/[.$]/g, '\\$&')).join('|')})`;
   const order = `Fields to order by, separated by commas; a leading "-" descends: ${names.join(', ')}`;
@@ -81,12 +86,20 @@ function pagingSchemas({ sort, maxLimit }: QueryShape): [string, JsonSchema][] {
 }
 
 /** Adds the parameters that the class does not have yet. */
-export function describeParameters(type: Class, shape: QueryShape, filters: Iterable<[string, Filter]>): void {
+export function describeParameters(
+  type: Class,
+  definition: QueryDefinition,
+  filters: Iterable<[string, Filter]>,
+): void {
   const schemas = [
     ...[...filters].map(([name, filter]) => [name, filterSchema(filter)] as const),
-    ...pagingSchemas(shape),
+    ...pagingSchemas(definition),
   ];
-  for (const [name, schema] of schemas) if (!documentationOf(type, name)) addParameter(type, shape, name, schema);
-  const names = new Set([...RESERVED.filter((name) => documentationOf(type, name)), ...schemas.map(([name]) => name)]);
+  for (const [name, schema] of schemas)
+    if (!findDocumentation(type, name)) addParameter(type, definition, name, schema);
+  const names = new Set([
+    ...RESERVED.filter((name) => findDocumentation(type, name)),
+    ...schemas.map(([name]) => name),
+  ]);
   setDocumentedNames(type, [...new Set([...names, ...documentedNames(type)])]);
 }

@@ -5,9 +5,16 @@ import type { ValueType } from '../../model/value-type';
 import { suggestName } from '../../util/strings';
 import type { FilterOperator } from '../requests';
 import { perCatalog } from '../tree/catalogs';
-import { fieldsOf, isHidden, isValue, keyNamesOf, type ModelField, type ValueField } from '../tree/model-fields';
+import {
+  getFields,
+  getKeyNames,
+  isHiddenColumn,
+  isValue,
+  type ModelField,
+  type ValueField,
+} from '../tree/model-fields';
 
-export interface QueryShape {
+export interface QueryDefinition {
   readonly model: Class;
   readonly filter: readonly (readonly string[])[];
   readonly sort: readonly (readonly string[])[];
@@ -36,44 +43,44 @@ const OPERATORS: Record<ValueType['family'], readonly FilterOperator[]> = {
 };
 
 /** The fields along a path. One that ends in a to-one stands for the target's key. */
-function follow(
+function resolvePath(
   model: Class,
   option: 'filter' | 'sort',
   path: readonly string[],
 ): { fields: ModelField[]; column: ValueField } {
-  const refuse = (problem: string): never => {
+  const fail = (problem: string): never => {
     const message = `QueryDto(${model.name}): ${option} names "${path.join('.')}", ${problem}`;
     throw new ModelError(message, { model: model.name, field: path[0] });
   };
   const fields: ModelField[] = [];
   for (const name of path) {
     const above = fields.at(-1);
-    if (above && isValue(above)) return refuse(`but ${above.name} has no fields below it.`);
+    if (above && isValue(above)) return fail(`but ${above.name} has no fields below it.`);
     const owner = above?.target() ?? model;
-    const known = fieldsOf(owner);
-    const visible = [...known.keys()].filter((other) => !isHidden(known.get(other)));
-    fields.push(known.get(name) ?? refuse(`but ${owner.name} has no field "${name}". ${suggestName(name, visible)}`));
+    const known = getFields(owner);
+    const visible = [...known.keys()].filter((other) => !isHiddenColumn(known.get(other)));
+    fields.push(known.get(name) ?? fail(`but ${owner.name} has no field "${name}". ${suggestName(name, visible)}`));
   }
   if (option === 'sort' && fields.some((field) => !isValue(field) && field.many))
-    refuse('which leads through a to-many.');
+    fail('which leads through a to-many.');
   let column = fields.at(-1)!;
   while (!isValue(column)) {
     const target = column.target();
-    const key = keyNamesOf(target);
+    const key = getKeyNames(target);
     if (column.kind !== 'to-one' || key.length !== 1)
-      refuse(`which is a relation. Name a field of it, such as "${[...path, key[0]].join('.')}".`);
-    column = fieldsOf(target).get(key[0])!;
+      fail(`which is a relation. Name a field of it, such as "${[...path, key[0]].join('.')}".`);
+    column = getFields(target).get(key[0])!;
   }
-  if (column.kind === 'computed') refuse('which is computed, so the database does not have it.');
-  if (isHidden(column)) refuse('which is hidden. A client could guess its value from the results.');
-  if (column.options.encrypt) refuse('which is encrypted, so the database cannot compare it.');
-  if (column.type.name === 'json' && (option === 'sort' || !column.nullable)) refuse('which is a json column.');
+  if (column.kind === 'computed') fail('which is computed, so the database does not have it.');
+  if (isHiddenColumn(column)) fail('which is hidden. A client could guess its value from the results.');
+  if (column.options.encrypt) fail('which is encrypted, so the database cannot compare it.');
+  if (column.type.name === 'json' && (option === 'sort' || !column.nullable)) fail('which is a json column.');
   return { fields, column };
 }
 
 /** The filters of one path, by the name of their parameter. */
-export function filtersAt(model: Class, path: readonly string[]): [string, Filter][] {
-  const { fields, column } = follow(model, 'filter', path);
+export function buildFilters(model: Class, path: readonly string[]): [string, Filter][] {
+  const { fields, column } = resolvePath(model, 'filter', path);
   const { type } = column;
   const compared = type.name === 'json' ? [] : isValue(fields.at(-1)!) ? OPERATORS[type.family] : EQUALITY;
   const operators: FilterOperator[] = fields.at(-1)!.nullable ? [...compared, 'isnull'] : [...compared];
@@ -90,15 +97,15 @@ export interface QueryParameters {
   readonly sorts: ReadonlyMap<string, readonly string[]>;
 }
 
-export const parametersOf = perCatalog(({ model, filter, sort }: QueryShape): QueryParameters => {
+export const getQueryParameters = perCatalog(({ model, filter, sort }: QueryDefinition): QueryParameters => {
   const sorts = sort.map((path) => {
-    let last = follow(model, 'sort', path).fields.at(-1)!;
+    let last = resolvePath(model, 'sort', path).fields.at(-1)!;
     const full = [...path];
     while (!isValue(last)) {
-      last = fieldsOf(last.target()).get(keyNamesOf(last.target())[0])!;
+      last = getFields(last.target()).get(getKeyNames(last.target())[0])!;
       full.push(last.name);
     }
     return [path.join('.'), full] as const;
   });
-  return { filters: new Map(filter.flatMap((path) => filtersAt(model, path))), sorts: new Map(sorts) };
+  return { filters: new Map(filter.flatMap((path) => buildFilters(model, path))), sorts: new Map(sorts) };
 });

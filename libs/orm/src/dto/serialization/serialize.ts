@@ -1,16 +1,17 @@
-// Projects rows onto a view, with a function that is made once for each.
+// Serializes rows for a response, with a function that is compiled once for each view.
 import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
-import { getOrInsert } from '../../util/memoize';
+import { memoize } from '../../util/memoize';
+import { isObject } from '../../util/objects';
 import { runTransforms } from '../decorators/transformer-storage';
 import { isHiddenInAnySubclass } from '../tree/catalogs';
-import { isValue, keyNamesOf } from '../tree/model-fields';
-import { ancestryOf, childOf } from '../tree/node';
+import { getKeyNames, isValue } from '../tree/model-fields';
+import { getChildNode, listAncestry } from '../tree/node';
 import type { Plain } from '../validation/property-rules';
-import { computedReaderOf, dumpModels, jsonWriterOf, modelOf, outputsOf } from './values';
+import { buildComputedGetter, buildJsonWriter, findModelClass, getOutputs, serializeModels } from './values';
 import type { View, ViewField } from './view';
 
-/** Hears of a field of a `ResponseDto` that a row does not have. */
+/** Called for a field of a `ResponseDto` that a row does not have. */
 export type OnMissing = (path: string) => void;
 
 type Write = (value: unknown, row: Plain, missing: OnMissing, depth: number) => unknown;
@@ -26,31 +27,27 @@ interface Step {
 
 type Serializer = (row: Plain, missing: OnMissing, depth: number) => Plain;
 
-const serializers = new WeakMap<View, Serializer>();
-
 /** Takes a row or a list of rows. Anything that is not an object passes as it is. */
 export function serialize(view: View, value: unknown, missing: OnMissing): unknown {
-  return each(serializerOf(view), value, missing, 0);
+  return serializeEach(getSerializer(view), value, missing, 0);
 }
 
-function each(serializer: Serializer, value: unknown, missing: OnMissing, depth: number): unknown {
-  if (typeof value !== 'object' || value === null) return value;
+function serializeEach(serializer: Serializer, value: unknown, missing: OnMissing, depth: number): unknown {
+  if (!isObject(value)) return value;
   if (!Array.isArray(value)) return serializer(value as Plain, missing, depth);
-  return value.map((item) => each(serializer, item, missing, depth));
+  return value.map((item) => serializeEach(serializer, item, missing, depth));
 }
 
-function serializerOf(view: View): Serializer {
-  return getOrInsert(serializers, view, () => {
-    const own = projection(view.fields.map(stepOf));
-    if (!view.variants) return own;
-    const { name } = view.variants.discriminator;
-    const kinds = new Map([...view.variants.views].map(([value, variant]) => [value, serializerOf(variant)]));
-    return (row, missing, depth) => (kinds.get(row[name] as string) ?? own)(row, missing, depth);
-  });
-}
+const getSerializer = memoize((view: View): Serializer => {
+  const own = compileSerializer(view.fields.map(buildStep));
+  if (!view.variants) return own;
+  const { name } = view.variants.discriminator;
+  const bySubclass = new Map([...view.variants.views].map(([value, variant]) => [value, getSerializer(variant)]));
+  return (row, missing, depth) => (bySubclass.get(row[name] as string) ?? own)(row, missing, depth);
+});
 
 /** Generated code has a property access of its own for each field, which V8 runs several times faster than a loop. */
-function projection(steps: readonly Step[]): Serializer {
+function compileSerializer(steps: readonly Step[]): Serializer {
   const lines = steps.map(({ name, key, read, write, expected }, index) => {
     const step = `steps[${index}]`;
     const written = write ? `value === null ? null : ${step}.write(value, row, missing, depth)` : 'value';
@@ -63,40 +60,40 @@ function projection(steps: readonly Step[]): Serializer {
   return (new Function('steps', body) as (steps: readonly Step[]) => Serializer)(steps);
 }
 
-function stepOf(field: ViewField): Step {
+function buildStep(field: ViewField): Step {
   const { name, key, property } = field;
-  const warns = property?.shape.kind === 'ResponseDto';
-  const above = warns ? ancestryOf(property.shape).flatMap(({ via }) => via?.name ?? []) : [];
+  const warns = property?.node.kind === 'ResponseDto';
+  const above = warns ? listAncestry(property.node).flatMap(({ via }) => via?.name ?? []) : [];
   const expected = warns ? [...above.reverse(), name].join('.') : undefined;
-  return { name, key, read: readerOf(field), write: writerOf(field), expected };
+  return { name, key, read: buildFieldGetter(field), write: buildFieldWriter(field), expected };
 }
 
-function readerOf({ name, property, getter }: ViewField): Step['read'] {
+function buildFieldGetter({ name, property, getter }: ViewField): Step['read'] {
   if (getter) return (row) => getter.call(row);
-  if (property?.field.kind === 'computed') return computedReaderOf(property.field);
+  if (property?.field.kind === 'computed') return buildComputedGetter(property.field);
   if (property && !isHiddenInAnySubclass(property.field.model, name)) return undefined;
   // Only the row's own model can say whether this is hidden.
   return (row) => {
-    const model = modelOf(row);
-    const output = model && outputsOf(model).get(name);
+    const model = findModelClass(row);
+    const output = model && getOutputs(model).get(name);
     return output === null ? undefined : output?.read ? output.read(row) : row[name];
   };
 }
 
-function writerOf(field: ViewField): Write | undefined {
+function buildFieldWriter(field: ViewField): Write | undefined {
   const { name, property, transforms } = field;
-  if (transforms.length > 0) return (value, row) => dumpModels(runTransforms(transforms, 'outbound', value, row));
-  if (field.nested) return nestedWriter(field);
-  if (property && isValue(property.field)) return jsonWriterOf(property.field);
+  if (transforms.length > 0) return (value, row) => serializeModels(runTransforms(transforms, 'outbound', value, row));
+  if (field.nested) return buildNestedWriter(field);
+  if (property && isValue(property.field)) return buildJsonWriter(property.field);
   return (value, row) => {
-    const model = typeof value === 'object' ? modelOf(row) : undefined;
-    const output = model && outputsOf(model).get(name);
-    return output ? output.write(value, row, [row]) : dumpModels(value);
+    const model = typeof value === 'object' ? findModelClass(row) : undefined;
+    const output = model && getOutputs(model).get(name);
+    return output ? output.write(value, row, [row]) : serializeModels(value);
   };
 }
 
-function nestedWriter({ name, nested, property }: ViewField): Write {
-  const key = property ? keyNamesOf(childOf(property).model) : [];
+function buildNestedWriter({ name, nested, property }: ViewField): Write {
+  const key = property ? getKeyNames(getChildNode(property).model) : [];
   let serializer: Serializer | undefined;
   return (value, _, missing, depth) => {
     if (depth >= LIMITS.inputDepth) {
@@ -105,6 +102,6 @@ function nestedWriter({ name, nested, property }: ViewField): Write {
     }
     // A relation may still be the bare key that a request gave.
     const rows = typeof value !== 'object' && key.length === 1 ? { [key[0]]: value } : value;
-    return each((serializer ??= serializerOf(nested!())), rows, missing, depth + 1);
+    return serializeEach((serializer ??= getSerializer(nested!())), rows, missing, depth + 1);
   };
 }

@@ -1,16 +1,16 @@
-// The class that documents a view: its own, unless that lists something that the response never holds.
+// Chooses the Swagger class of a view: its DTO class, or a copy without the properties that the response never holds.
 import type { Class } from '../../model/markers';
 import { upperFirst } from '../../util/strings';
-import { documented, shapeOf } from '../classes';
+import { ensureDocumented, findNode } from '../classes';
 import {
-  classIn,
-  classSchemaOf,
-  documentationOf,
   documentProperty,
   documentVariants,
+  findClassSchema,
+  findDocumentation,
+  resolveTypeOption,
   setClassSchema,
   setDocumentedNames,
-  withInventedName,
+  withDefaultName,
 } from '../decorators/swagger-storage';
 import type { View } from './view';
 
@@ -21,20 +21,20 @@ function isTrimmed(view: View, seen = new Set<View>()): boolean {
   return view.trimmed || below.some((one) => isTrimmed(one, seen));
 }
 
-/** `name` is for a class that has to be made. */
-export function schemaClassOf(view: View, name: string, made = new Map<View, Class>()): Class {
-  const source = documented(view.type);
+/** `name` names the copy, if one is needed. */
+export function buildSchemaClass(view: View, name: string, made = new Map<View, Class>()): Class {
+  const source = ensureDocumented(view.type);
   if (!isTrimmed(view)) return source;
   if (made.has(view)) return made.get(view)!;
-  const type = withInventedName(class {}, name);
+  const type = withDefaultName(class {}, name);
   made.set(view, type);
-  const fields = view.fields.filter((field) => documentationOf(source, field.name));
+  const fields = view.fields.filter((field) => findDocumentation(source, field.name));
   for (const field of fields) {
-    const schema = documentationOf(source, field.name)!;
+    const schema = findDocumentation(source, field.name)!;
     const nested = field.nested?.();
-    if (!nested || !isTrimmed(nested) || !classIn(schema.type)) documentProperty(type, field.name, schema);
+    if (!nested || !isTrimmed(nested) || !resolveTypeOption(schema.type)) documentProperty(type, field.name, schema);
     else {
-      const replacement = schemaClassOf(nested, name + upperFirst(field.name), made);
+      const replacement = buildSchemaClass(nested, name + upperFirst(field.name), made);
       const lazy = typeof schema.type === 'function' && schema.type.name === 'type';
       const isArray = schema.isArray || (lazy && Array.isArray((schema.type as () => unknown)()));
       documentProperty(type, field.name, { ...schema, type: () => replacement, isArray });
@@ -44,12 +44,13 @@ export function schemaClassOf(view: View, name: string, made = new Map<View, Cla
     type,
     fields.map((field) => field.name),
   );
-  const { description, nullable, discriminator } = classSchemaOf(source) ?? {};
+  const { description, nullable, discriminator } = findClassSchema(source) ?? {};
   const keywords = { ...(description !== undefined && { description }), ...(nullable === true && { nullable }) };
   setClassSchema(type, keywords);
   if (view.variants) {
     const classes = [...view.variants.views].map(
-      ([value, variant]) => [value, schemaClassOf(variant, name + shapeOf(variant.type)!.model.name, made)] as const,
+      ([value, variant]) =>
+        [value, buildSchemaClass(variant, name + findNode(variant.type)!.model.name, made)] as const,
     );
     const { key } = view.variants.discriminator;
     documentVariants(type, keywords, { key, variants: new Map(classes), optional: !discriminator });

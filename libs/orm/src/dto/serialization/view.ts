@@ -1,24 +1,24 @@
-// What a class means as a response: the same for generated, extended, mapped and hand-written ones.
+// A view lists the fields that a class sends in a response, be it generated, extended, mapped or hand-written.
 import type { TransformMetadata } from 'class-transformer';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { getOwnValidators } from '../../scanner/decorated';
 import { suggestName } from '../../util/strings';
-import { classOf, finishClass, shapeOf, variantsOf } from '../classes';
-import { classIn, documentationOf, documentedNames } from '../decorators/swagger-storage';
+import { findNode, finishClass, getDtoClass, getVariantClasses } from '../classes';
+import { documentedNames, findDocumentation, resolveTypeOption } from '../decorators/swagger-storage';
 import {
-  exposureOf,
+  findTypeMetadata,
+  getExposure,
   isGeneratedTransform,
+  listTransforms,
   transformedNames,
-  transformsOf,
-  typeMetadataOf,
 } from '../decorators/transformer-storage';
-import { chainOf, generatedPropertiesOf } from '../decorators/validator-metadata';
+import { collectGeneratedProperties, listClassChain } from '../decorators/validator-metadata';
 import { perCatalog } from '../tree/catalogs';
-import { fieldsOf, isHidden, isValue } from '../tree/model-fields';
-import { childOf, type Property } from '../tree/node';
-import { branchOf, isOmitted, namesOf, type Selection, WHOLE } from '../tree/selection';
-import { responseClassOf } from './response-class';
+import { getFields, isHiddenColumn, isValue } from '../tree/model-fields';
+import { getChildNode, type Property } from '../tree/node';
+import { DEFAULT_FIELDS, type FieldTree, findBranch, isOmitted, listNames } from '../tree/selection';
+import { resolveResponseClass } from './response-class';
 
 export interface ViewField {
   readonly name: string;
@@ -41,81 +41,83 @@ export interface View {
 }
 
 function decoratedNames(type: Class): string[] {
-  const chain = chainOf(type).reverse();
+  const chain = listClassChain(type).reverse();
   const validated = chain.flatMap(getOwnValidators).map((rule) => rule.propertyName);
   return [...new Set([...validated, ...documentedNames(type), ...chain.flatMap(transformedNames)])];
 }
 
-export const viewOf = perCatalog((declared: Class): View => {
-  const type = responseClassOf(declared);
-  if (type !== declared) return { ...viewOf(type), trimmed: true };
+export const getView = perCatalog((declared: Class): View => {
+  const type = resolveResponseClass(declared);
+  if (type !== declared) return { ...getView(type), trimmed: true };
   finishClass(type);
-  const generated = generatedPropertiesOf(type);
-  const model = shapeOf(type)?.model;
+  const generated = collectGeneratedProperties(type);
+  const model = findNode(type)?.model;
   const names = [...new Set([...generated.keys(), ...decoratedNames(type)])];
   const fields = names.flatMap((name): ViewField[] => {
-    const decorated = { name, decoratedIn: chainOf(type) };
-    const { key, outbound } = exposureOf(decorated);
+    const decorated = { name, decoratedIn: listClassChain(type) };
+    const { key, outbound } = getExposure(decorated);
     const property = generated.get(name);
-    if (!outbound || (model && isHidden(fieldsOf(model).get(name)))) return [];
-    const added = transformsOf(decorated, 'outbound').filter((transform) => !isGeneratedTransform(transform));
-    const getter = getterOf(type, name);
-    if (!property) return [{ name, key, getter, transforms: added, nested: writtenNesting(type, name) }];
-    const nested = isValue(property.field) ? undefined : () => viewOf(classOf(childOf(property)));
+    if (!outbound || (model && isHiddenColumn(getFields(model).get(name)))) return [];
+    const added = listTransforms(decorated, 'outbound').filter((transform) => !isGeneratedTransform(transform));
+    const getter = findGetter(type, name);
+    if (!property) return [{ name, key, getter, transforms: added, nested: findDeclaredNesting(type, name) }];
+    const nested = isValue(property.field) ? undefined : () => getView(getDtoClass(getChildNode(property)));
     return [
-      { name, key, property, getter, transforms: [...transformsOf(property.field, 'outbound'), ...added], nested },
+      { name, key, property, getter, transforms: [...listTransforms(property.field, 'outbound'), ...added], nested },
     ];
   });
   const trimmed = documentedNames(type).some((name) => !fields.some((field) => field.name === name));
-  const variants = variantsOf(type);
-  const views = new Map([...(variants?.classes ?? [])].map(([value, variant]) => [value, viewOf(variant)]));
+  const variants = getVariantClasses(type);
+  const views = new Map([...(variants?.classes ?? [])].map(([value, variant]) => [value, getView(variant)]));
   return { type, fields, trimmed, variants: variants && { discriminator: variants.discriminator, views } };
 });
 
-function getterOf(type: Class, name: string): ViewField['getter'] {
-  const descriptors = chainOf(type).map((one) => Object.getOwnPropertyDescriptor(one.prototype, name));
+function findGetter(type: Class, name: string): ViewField['getter'] {
+  const descriptors = listClassChain(type).map((one) => Object.getOwnPropertyDescriptor(one.prototype, name));
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on the row
   return descriptors.find(Boolean)?.get;
 }
 
-function writtenNesting(type: Class, name: string): ViewField['nested'] {
-  const transformed = typeMetadataOf({ name, decoratedIn: chainOf(type) })?.typeFunction;
+function findDeclaredNesting(type: Class, name: string): ViewField['nested'] {
+  const transformed = findTypeMetadata({ name, decoratedIn: listClassChain(type) })?.typeFunction;
   const candidates = [
     transformed?.({ newObject: {}, object: {}, property: name }) as Class | undefined,
-    classIn(documentationOf(type, name)?.type),
+    resolveTypeOption(findDocumentation(type, name)?.type),
   ];
-  const nested = candidates.find((one) => typeof one === 'function' && decoratedNames(responseClassOf(one)).length > 0);
-  return nested && (() => viewOf(nested));
+  const nested = candidates.find(
+    (one) => typeof one === 'function' && decoratedNames(resolveResponseClass(one)).length > 0,
+  );
+  return nested && (() => getView(nested));
 }
 
-/** The view of a class that is to shape a response or a query. */
+/** The view of a class given to `@Returns` or `as`. Throws if it has no fields. */
 export function requireView(type: Class, where: string): View {
   if (typeof type !== 'function') {
     const hint = 'An undefined one usually comes from two files that import each other.';
     throw new ModelError(`${where} needs a DTO or model class, but got ${String(type)}. ${hint}`);
   }
-  const view = viewOf(type);
+  const view = getView(type);
   if (view.fields.length > 0) return view;
   const fix = 'Put @ApiProperty() or @Expose() on each property to send, or extend ResponseDto().';
   throw new ModelError(`${where}: ${type.name} has no decorated property, so every response would be empty. ${fix}`);
 }
 
 interface Choice {
-  readonly pick?: Selection;
-  readonly omit?: Selection;
+  readonly pick?: FieldTree;
+  readonly omit?: FieldTree;
 }
 
 /** Applies the `pick` and `omit` of a route. */
 export function narrowView(view: View, choice: Choice, where: string, prefix = ''): View {
-  const kinds = [view, ...(view.variants?.views.values() ?? [])];
-  const known = new Map(kinds.flatMap(({ fields }) => fields.map((field) => [field.name, field])));
+  const allViews = [view, ...(view.variants?.views.values() ?? [])];
+  const known = new Map(allViews.flatMap(({ fields }) => fields.map((field) => [field.name, field])));
   for (const option of ['pick', 'omit'] as const) {
-    for (const name of namesOf(choice[option])) {
+    for (const name of listNames(choice[option])) {
       const subject = `${where}: ${option} names "${prefix}${name}", which`;
       if (option === 'omit' && decoratedNames(view.type).includes(name) && !known.has(name)) continue;
       if (!known.has(name))
         throw new ModelError(`${subject} the response does not hold. ${suggestName(name, known.keys())}`);
-      if (branchOf(choice[option], name) && !known.get(name)!.nested)
+      if (findBranch(choice[option], name) && !known.get(name)!.nested)
         throw new ModelError(`${subject} has no fields below it.`);
     }
   }
@@ -124,8 +126,8 @@ export function narrowView(view: View, choice: Choice, where: string, prefix = '
     type,
     trimmed: true,
     fields: fields.flatMap((field) => {
-      if (isOmitted(omit, field.name) || (pick && !pick.has(field.name) && !pick.has(WHOLE))) return [];
-      const below = { pick: branchOf(pick, field.name), omit: branchOf(omit, field.name) };
+      if (isOmitted(omit, field.name) || (pick && !pick.has(field.name) && !pick.has(DEFAULT_FIELDS))) return [];
+      const below = { pick: findBranch(pick, field.name), omit: findBranch(omit, field.name) };
       if (!below.pick && !below.omit) return [field];
       const nested = narrowView(field.nested!(), below, where, `${prefix}${field.name}.`);
       return [{ ...field, nested: () => nested }];

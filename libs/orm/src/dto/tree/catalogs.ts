@@ -1,32 +1,33 @@
-// DTO classes exist before any catalog does. What only a catalog knows reaches them from here.
+// DTO classes are generated before any catalog exists. They look up here what only a catalog knows.
 import type { Catalog, ModelInfo } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
 import { getOrInsert } from '../../util/memoize';
 
 const known = new WeakMap<Class, ModelInfo>();
-const hiddenBelow = new WeakMap<Class, Set<string>>();
+const hiddenInSubclasses = new WeakMap<Class, Set<string>>();
 let generation = 0;
 
 /** Class metadata is global to the process, so the catalog that was opened last describes a model. */
-export function rememberCatalog(catalog: Catalog): void {
+export function recordCatalog(catalog: Catalog): void {
   if (catalog.models.every((model) => known.get(model.class) === model)) return;
   for (const model of catalog.models) {
     known.set(model.class, model);
     for (const field of model.stored) {
       if (field.kind !== 'column' || !field.hidden) continue;
-      for (const ancestor of model.lineage) getOrInsert(hiddenBelow, ancestor, () => new Set<string>()).add(field.name);
+      for (const ancestor of model.lineage)
+        getOrInsert(hiddenInSubclasses, ancestor, () => new Set<string>()).add(field.name);
     }
   }
   generation++;
 }
 
-export function scanned(model: Class): ModelInfo | undefined {
+export function findModelInfo(model: Class): ModelInfo | undefined {
   return known.get(model);
 }
 
 /** Whether a field is hidden in the class or in any model that inherits from it. */
 export function isHiddenInAnySubclass(model: Class, name: string): boolean {
-  return hiddenBelow.get(model)?.has(name) === true;
+  return hiddenInSubclasses.get(model)?.has(name) === true;
 }
 
 /** Memoizes `compute` until another catalog is opened. Keys are held until then, so they must be few: never a row. */

@@ -1,4 +1,4 @@
-// A model's fields as DTOs see them. Declared ones need no catalog and leave relation targets alone until asked.
+// A model's fields as DTOs see them. Declared fields need no catalog, and relation targets are resolved lazily.
 import { ModelError } from '../../errors';
 import { isRelation, type ManyToManyField, type RelationField } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
@@ -6,7 +6,7 @@ import type { ColumnOptions, ComputedOptions } from '../../model/options';
 import { getValueType, type ValueType } from '../../model/value-type';
 import { columnTraits, findDiscriminatorName, getKeyMembers, getMembers, type Member } from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
-import { perCatalog, scanned } from './catalogs';
+import { findModelInfo, perCatalog } from './catalogs';
 
 interface FieldBase {
   readonly model: Class;
@@ -38,63 +38,63 @@ export function isValue(field: ModelField): field is ValueField {
   return field.kind === 'column' || field.kind === 'computed';
 }
 
-export function isHidden(field: ModelField | undefined): boolean {
+export function isHiddenColumn(field: ModelField | undefined): boolean {
   return field?.kind === 'column' && field.options.hidden === true;
 }
 
 /** What the catalog says about a relation, once there is one. */
-export function scannedRelation({ model, name }: Pick<ModelField, 'model' | 'name'>): RelationField | undefined {
-  const field = scanned(model)?.fields.get(name);
+export function findRelation({ model, name }: Pick<ModelField, 'model' | 'name'>): RelationField | undefined {
+  const field = findModelInfo(model)?.fields.get(name);
   return field && isRelation(field) ? field : undefined;
 }
 
-const madeFields = new WeakMap<Class, Map<string | Member, ModelField>>();
+const fieldCache = new WeakMap<Class, Map<string | Member, ModelField>>();
 
-/** A field stays the same object for as long as its signature does, and with it the metadata made from it. */
-function stable<F extends ModelField>(model: Class, signature: string | Member, make: () => F): F {
-  const fields = getOrInsert(madeFields, model, () => new Map<string | Member, ModelField>());
-  return getOrInsert(fields, signature, make) as F;
+/** Returns the same field object for the same cache key, so that the metadata cached for it stays valid. */
+function internField<F extends ModelField>(model: Class, cacheKey: string | Member, make: () => F): F {
+  const fields = getOrInsert(fieldCache, model, () => new Map<string | Member, ModelField>());
+  return getOrInsert(fields, cacheKey, make) as F;
 }
 
-export const fieldsOf = perCatalog((model: Class): ReadonlyMap<string, ModelField> => {
+export const getFields = perCatalog((model: Class): ReadonlyMap<string, ModelField> => {
   const fields = new Map<string, ModelField>();
   for (const member of getMembers(model).values()) {
     const { kind } = member.declaration;
     // Only the catalog knows that a declared reverse side belongs to a one-to-one.
-    const single = kind === 'reverse' && scannedRelation({ model, name: member.name })?.many === false;
-    const [signature, many] = [single ? member.name : member, kind !== 'to-one' && !single];
+    const single = kind === 'reverse' && findRelation({ model, name: member.name })?.many === false;
+    const [cacheKey, many] = [single ? member.name : member, kind !== 'to-one' && !single];
     fields.set(
       member.name,
-      stable(model, signature, () => declaredField(model, member, many)),
+      internField(model, cacheKey, () => buildDeclaredField(model, member, many)),
     );
   }
-  const info = scanned(model);
+  const info = findModelInfo(model);
   const discriminator = findDiscriminatorName(model);
   if (discriminator !== undefined) {
-    const values = info?.kinds.flatMap((kind) => kind.discriminatorValue ?? []) ?? [];
-    fields.set(discriminator, discriminatorField(model, discriminator, values));
+    const values = info?.kinds.flatMap((subclass) => subclass.discriminatorValue ?? []) ?? [];
+    fields.set(discriminator, getDiscriminatorField(model, discriminator, values));
   }
   for (const field of info?.fields.values() ?? []) {
     if (fields.has(field.name) || !isRelation(field)) continue;
-    const signature = `${field.name} ${field.kind} ${field.many}`;
+    const cacheKey = `${field.name} ${field.kind} ${field.many}`;
     fields.set(
       field.name,
-      stable(model, signature, () => addedField(model, field)),
+      internField(model, cacheKey, () => buildImplicitField(model, field)),
     );
   }
   return fields;
 });
 
-function targetOf(model: Class, name: string, declared: () => Class): () => Class {
+function buildTargetThunk(model: Class, name: string, declared: () => Class): () => Class {
   return () => {
-    const target = scannedRelation({ model, name })?.target.class ?? declared();
+    const target = findRelation({ model, name })?.target.class ?? declared();
     if (typeof target === 'function') return target;
     const problem = `The target of ${model.name}.${name} is not a class. Check the import of its file.`;
     throw new ModelError(problem, { model: model.name, field: name });
   };
 }
 
-function declaredField(model: Class, { name, decoratedIn, declaration }: Member, many: boolean): ModelField {
+function buildDeclaredField(model: Class, { name, decoratedIn, declaration }: Member, many: boolean): ModelField {
   const base = { model, name, decoratedIn };
   if (declaration.kind === 'column' || declaration.kind === 'computed') {
     const { kind, type, options } = declaration;
@@ -103,7 +103,7 @@ function declaredField(model: Class, { name, decoratedIn, declaration }: Member,
     const nullable = options.nullable === true;
     return { model, name, decoratedIn, kind, type: getValueType(type, options), options, nullable, optional, managed };
   }
-  const target = targetOf(model, name, declaration.target);
+  const target = buildTargetThunk(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
     const { nullable = false, readonly: managed = false, description, serverDefault } = declaration.options;
     const optional = nullable || serverDefault !== undefined;
@@ -114,16 +114,16 @@ function declaredField(model: Class, { name, decoratedIn, declaration }: Member,
   return { ...base, kind, many, target, description, nullable: !many, optional: true, managed: false };
 }
 
-function addedField(model: Class, field: RelationField): LinkedField {
+function buildImplicitField(model: Class, field: RelationField): LinkedField {
   const { name, kind, many } = field;
   const nullable = kind === 'reverse' && !many;
-  const target = targetOf(model, name, () => field.target.class);
+  const target = buildTargetThunk(model, name, () => field.target.class);
   return { model, name, decoratedIn: [], kind, many, target, nullable, optional: kind !== 'to-one', managed: false };
 }
 
-/** The discriminator as an enum of the given kinds, or as text while they are not known. */
-export function discriminatorField(model: Class, name: string, values: readonly string[]): ValueField {
-  return stable(model, `${name} ${JSON.stringify(values)}`, () => ({
+/** The discriminator as an enum of the given values, or as text while they are not known. */
+export function getDiscriminatorField(model: Class, name: string, values: readonly string[]): ValueField {
+  return internField(model, `${name} ${JSON.stringify(values)}`, () => ({
     model,
     name,
     decoratedIn: getMembers(model).get(name)?.decoratedIn ?? [],
@@ -138,12 +138,12 @@ export function discriminatorField(model: Class, name: string, values: readonly 
 }
 
 /** The property under which the targets of a many-to-many carry their link row, if the link has fields. */
-export function linkRowOf(relation: LinkedField): LinkedField | undefined {
-  const current = (): ManyToManyField => scannedRelation(relation) as ManyToManyField;
-  const name = scannedRelation(relation)?.kind === 'many-to-many' ? current().linkProperty : undefined;
+export function findLinkRow(relation: LinkedField): LinkedField | undefined {
+  const current = (): ManyToManyField => findRelation(relation) as ManyToManyField;
+  const name = findRelation(relation)?.kind === 'many-to-many' ? current().linkProperty : undefined;
   if (name === undefined) return undefined;
   const { link, near, far } = current();
-  return stable(relation.model, `${relation.name}.${name} link`, () => ({
+  return internField(relation.model, `${relation.name}.${name} link`, () => ({
     model: relation.model,
     name,
     decoratedIn: [],
@@ -156,13 +156,13 @@ export function linkRowOf(relation: LinkedField): LinkedField | undefined {
   }));
 }
 
-export const keyNamesOf = perCatalog((model: Class): readonly string[] =>
-  (scanned(model)?.key ?? getKeyMembers(model)).map((field) => field.name),
+export const getKeyNames = perCatalog((model: Class): readonly string[] =>
+  (findModelInfo(model)?.key ?? getKeyMembers(model)).map((field) => field.name),
 );
 
-/** The target's field that points back along a reverse side. */
-export function inverseOf(relation: LinkedField): string | undefined {
-  const field = scannedRelation(relation);
+/** Finds the name of a reverse side's back-reference: the to-one on its target. */
+export function findInverseName(relation: LinkedField): string | undefined {
+  const field = findRelation(relation);
   if (field) return field.kind === 'reverse' ? field.inverse.name : undefined;
   const declaration = getMembers(relation.model).get(relation.name)?.declaration;
   return declaration?.kind === 'reverse' ? declaration.inverse : undefined;

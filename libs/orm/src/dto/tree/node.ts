@@ -1,46 +1,46 @@
-// Which fields a DTO holds. A shape is one object of the DTO's tree; those below it are made on demand.
+// Decides which fields a DTO holds. A node describes one object in the DTO's tree; child nodes are built on demand.
 import type { Class } from '../../model/markers';
 import { findDiscriminatorName } from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
 import { upperFirst } from '../../util/strings';
-import { exposureOf } from '../decorators/transformer-storage';
-import { perCatalog, scanned } from './catalogs';
+import { getExposure } from '../decorators/transformer-storage';
+import { findModelInfo, perCatalog } from './catalogs';
 import {
-  discriminatorField,
-  fieldsOf,
-  inverseOf,
-  isHidden,
+  findInverseName,
+  findLinkRow,
+  findRelation,
+  getDiscriminatorField,
+  getFields,
+  getKeyNames,
+  isHiddenColumn,
   isValue,
-  keyNamesOf,
   type LinkedField,
-  linkRowOf,
   type ModelField,
-  scannedRelation,
 } from './model-fields';
-import { branchOf, isOmitted, namesOf, type Selection, WHOLE } from './selection';
+import { DEFAULT_FIELDS, type FieldTree, findBranch, isOmitted, listNames } from './selection';
 
 export type DtoKind = 'Dto' | 'CreateDto' | 'UpdateDto' | 'ResponseDto';
 
-export interface Shape {
+export interface DtoNode {
   readonly kind: DtoKind;
   readonly model: Class;
   readonly name: string;
   /** Whether the user chose the name. */
   readonly named?: boolean;
-  readonly pick?: Selection;
-  readonly omit?: Selection;
+  readonly pick?: FieldTree;
+  readonly omit?: FieldTree;
   /** How many more levels of relations are expanded without being named. */
   readonly depth: number;
-  /** The property that holds it, in a nested shape. */
+  /** The property that holds it, in a nested node. */
   readonly via?: Property;
   /** It stands for a row that is not expanded. */
   readonly keyOnly?: boolean;
-  /** In the shape of one subclass, the polymorphic shape that it is part of. */
-  readonly variantOf?: Shape;
+  /** In the node of one subclass, the polymorphic node that it is a variant of. */
+  readonly variantOf?: DtoNode;
 }
 
 export interface Property {
-  readonly shape: Shape;
+  readonly node: DtoNode;
   readonly field: ModelField;
   readonly name: string;
   /** Its name in JSON. */
@@ -54,132 +54,133 @@ export interface Property {
   readonly expanded: boolean;
 }
 
-/** The fields that a shape could hold. */
-export function candidatesOf(shape: Shape): ReadonlyMap<string, ModelField> {
-  const { model, via, variantOf } = shape;
-  if (!via && !variantOf) return fieldsOf(model);
-  const fields = new Map(fieldsOf(model));
+/** The fields that a node could hold. */
+export function listCandidateFields(node: DtoNode): ReadonlyMap<string, ModelField> {
+  const { model, via, variantOf } = node;
+  if (!via && !variantOf) return getFields(model);
+  const fields = new Map(getFields(model));
   const discriminator = variantOf && findDiscriminatorName(model);
   if (discriminator) {
-    fields.set(discriminator, discriminatorField(model, discriminator, [scanned(model)!.discriminatorValue!]));
+    fields.set(discriminator, getDiscriminatorField(model, discriminator, [findModelInfo(model)!.discriminatorValue!]));
   }
-  if (!via || isValue(via.field) || shape.keyOnly) return fields;
-  const linkRow = linkRowOf(via.field);
+  if (!via || isValue(via.field) || node.keyOnly) return fields;
+  const linkRow = findLinkRow(via.field);
   if (linkRow) fields.set(linkRow.name, linkRow);
-  const relation = via.field.kind === 'link-row' ? scannedRelation(via.shape.via!.field) : undefined;
+  const relation = via.field.kind === 'link-row' ? findRelation(via.node.via!.field) : undefined;
   if (relation?.kind === 'many-to-many') for (const end of [relation.near, relation.far]) fields.delete(end.name);
   return fields;
 }
 
-/** The shape and those above it, nearest first. */
-export function ancestryOf(shape: Shape): Shape[] {
-  return shape.via ? [shape, ...ancestryOf(shape.via.shape)] : [shape];
+/** The node and its ancestors, nearest first. */
+export function listAncestry(node: DtoNode): DtoNode[] {
+  return node.via ? [node, ...listAncestry(node.via.node)] : [node];
 }
 
-function choosesKind(shape: Shape, field: ModelField): boolean {
-  if (!field.discriminates || shape.kind === 'UpdateDto') return false;
-  return shape.variantOf !== undefined || (scanned(shape.model)?.kinds.length ?? 0) > 1;
+function selectsSubclass(node: DtoNode, field: ModelField): boolean {
+  if (!field.discriminates || node.kind === 'UpdateDto') return false;
+  return node.variantOf !== undefined || (findModelInfo(node.model)?.kinds.length ?? 0) > 1;
 }
 
-/** Why a shape cannot hold a field even if it is picked. */
-export function refusalOf(shape: Shape, field: ModelField): string | undefined {
-  const { kind, via } = shape;
-  const { inbound, outbound } = exposureOf(field);
-  if (kind === 'ResponseDto' && isHidden(field)) return 'is hidden, so no response holds it';
+/** Why a node cannot hold a field even if it is picked. */
+export function findExclusionReason(node: DtoNode, field: ModelField): string | undefined {
+  const { kind, via } = node;
+  const { inbound, outbound } = getExposure(field);
+  if (kind === 'ResponseDto' && isHiddenColumn(field)) return 'is hidden, so no response holds it';
   if (!(kind === 'Dto' ? inbound || outbound : kind === 'ResponseDto' ? outbound : inbound)) {
     return 'is excluded by its class-transformer decorators';
   }
-  if (kind === 'ResponseDto' || kind === 'Dto' || choosesKind(shape, field)) return undefined;
+  if (kind === 'ResponseDto' || kind === 'Dto' || selectsSubclass(node, field)) return undefined;
   if (kind === 'UpdateDto' && field.kind === 'column' && field.options.version) return undefined;
   if (field.managed) return 'is never taken from a request';
-  if (via && !isValue(via.field) && inverseOf(via.field) === field.name) return 'is set by the object that holds it';
-  if (via || !keyNamesOf(shape.model).includes(field.name)) return undefined;
+  if (via && !isValue(via.field) && findInverseName(via.field) === field.name)
+    return 'is set by the object that holds it';
+  if (via || !getKeyNames(node.model).includes(field.name)) return undefined;
   if (kind === 'UpdateDto') return 'is the key, which an update takes from the URL';
   return field.optional ? 'is a generated key; Dto() accepts one' : undefined;
 }
 
-function reaches(shape: Shape, field: LinkedField): boolean {
-  if (shape.depth <= 0 || (shape.kind === 'UpdateDto' && field.kind !== 'to-one')) return false;
-  return !closesLoop(shape, field);
+function isWithinDepth(node: DtoNode, field: LinkedField): boolean {
+  if (node.depth <= 0 || (node.kind === 'UpdateDto' && field.kind !== 'to-one')) return false;
+  return !isCircular(node, field);
 }
 
-function closesLoop(shape: Shape, field: LinkedField): boolean {
-  const above = ancestryOf(shape).slice(1);
+function isCircular(node: DtoNode, field: LinkedField): boolean {
+  const above = listAncestry(node).slice(1);
   return above.some(({ model, variantOf }) => model === field.target() || variantOf?.model === field.target());
 }
 
-function heldByDefault(shape: Shape, field: ModelField): boolean {
+function isIncludedByDefault(node: DtoNode, field: ModelField): boolean {
   if (isValue(field)) {
     // With its key, a nested object on a reverse side would take a row from another parent.
-    const owned = shape.via?.field.kind === 'reverse' || shape.via?.field.kind === 'link-row';
-    return !(shape.kind === 'CreateDto' && owned && field.optional && keyNamesOf(shape.model).includes(field.name));
+    const owned = node.via?.field.kind === 'reverse' || node.via?.field.kind === 'link-row';
+    return !(node.kind === 'CreateDto' && owned && field.optional && getKeyNames(node.model).includes(field.name));
   }
-  if (field.kind === 'link-row' || branchOf(shape.omit, field.name) || reaches(shape, field)) return true;
-  return field.kind === 'to-one' && !(shape.kind === 'Dto' && closesLoop(shape, field));
+  if (field.kind === 'link-row' || findBranch(node.omit, field.name) || isWithinDepth(node, field)) return true;
+  return field.kind === 'to-one' && !(node.kind === 'Dto' && isCircular(node, field));
 }
 
-function holds(shape: Shape, field: ModelField): boolean {
-  const { pick, omit } = shape;
-  if (shape.keyOnly) return referencedNames(shape).includes(field.name) && !isHidden(field);
-  if (isOmitted(omit, field.name) || refusalOf(shape, field)) return false;
-  return pick?.has(field.name) || ((!pick || pick.has(WHOLE)) && heldByDefault(shape, field));
+function includesField(node: DtoNode, field: ModelField): boolean {
+  const { pick, omit } = node;
+  if (node.keyOnly) return referencedNames(node).includes(field.name) && !isHiddenColumn(field);
+  if (isOmitted(omit, field.name) || findExclusionReason(node, field)) return false;
+  return pick?.has(field.name) || ((!pick || pick.has(DEFAULT_FIELDS)) && isIncludedByDefault(node, field));
 }
 
-function referencedNames({ model, via }: Shape): readonly string[] {
-  const relation = via && scannedRelation(via.field);
-  return relation?.kind === 'to-one' ? relation.references.map((field) => field.name) : keyNamesOf(model);
+function referencedNames({ model, via }: DtoNode): readonly string[] {
+  const relation = via && findRelation(via.field);
+  return relation?.kind === 'to-one' ? relation.references.map((field) => field.name) : getKeyNames(model);
 }
 
-function isExpanded(shape: Shape, field: LinkedField): boolean {
-  if (shape.keyOnly) return false;
-  const named = shape.pick?.has(field.name) || branchOf(shape.omit, field.name) !== undefined;
-  return named || field.kind === 'link-row' || reaches(shape, field);
+function isExpanded(node: DtoNode, field: LinkedField): boolean {
+  if (node.keyOnly) return false;
+  const named = node.pick?.has(field.name) || findBranch(node.omit, field.name) !== undefined;
+  return named || field.kind === 'link-row' || isWithinDepth(node, field);
 }
 
-const madeProperties = new Map<Shape, Map<ModelField, Property>>();
+const propertyCache = new Map<DtoNode, Map<ModelField, Property>>();
 
-export const propertiesOf = perCatalog((shape: Shape): readonly Property[] => {
-  const made = getOrInsert(madeProperties, shape, () => new Map<ModelField, Property>());
-  return [...candidatesOf(shape).values()]
-    .filter((field) => holds(shape, field))
-    .map((field) => getOrInsert(made, field, () => makeProperty(shape, field)));
+export const getProperties = perCatalog((node: DtoNode): readonly Property[] => {
+  const made = getOrInsert(propertyCache, node, () => new Map<ModelField, Property>());
+  return [...listCandidateFields(node).values()]
+    .filter((field) => includesField(node, field))
+    .map((field) => getOrInsert(made, field, () => makeProperty(node, field)));
 });
 
-function makeProperty(shape: Shape, field: ModelField): Property {
-  const { kind, keyOnly } = shape;
-  const { key, inbound, outbound } = exposureOf(field);
-  const always = keyOnly || kind === 'ResponseDto' || choosesKind(shape, field);
+function makeProperty(node: DtoNode, field: ModelField): Property {
+  const { kind, keyOnly } = node;
+  const { key, inbound, outbound } = getExposure(field);
+  const always = keyOnly || kind === 'ResponseDto' || selectsSubclass(node, field);
   return {
-    shape,
+    node,
     field,
     name: field.name,
     key,
     required: always || (kind !== 'UpdateDto' && inbound && !field.optional && !field.managed),
     inbound: always || (inbound && !(kind === 'Dto' && field.managed)),
-    outbound: outbound && !isHidden(field),
-    expanded: !isValue(field) && isExpanded(shape, field),
+    outbound: outbound && !isHiddenColumn(field),
+    expanded: !isValue(field) && isExpanded(node, field),
   };
 }
 
-const children = new WeakMap<Property, Shape>();
+const children = new WeakMap<Property, DtoNode>();
 
-/** The shape of a relation's objects. */
-export function childOf(property: Property): Shape {
-  const { shape, name, expanded } = property;
+/** The node of a relation's objects. */
+export function getChildNode(property: Property): DtoNode {
+  const { node, name, expanded } = property;
   const field = property.field as LinkedField;
   const model = field.target();
   const known = children.get(property);
   if (known?.model === model) return known;
-  const kind = shape.kind === 'UpdateDto' ? 'CreateDto' : shape.kind;
-  const child: Shape = expanded
+  const kind = node.kind === 'UpdateDto' ? 'CreateDto' : node.kind;
+  const child: DtoNode = expanded
     ? {
         kind,
         model,
         via: property,
-        name: `${shape.name}${upperFirst(name)}`,
-        pick: branchOf(shape.pick, name),
-        omit: branchOf(shape.omit, name),
-        depth: field.kind === 'link-row' ? 0 : shape.depth - 1,
+        name: `${node.name}${upperFirst(name)}`,
+        pick: findBranch(node.pick, name),
+        omit: findBranch(node.omit, name),
+        depth: field.kind === 'link-row' ? 0 : node.depth - 1,
       }
     : {
         kind,
@@ -195,42 +196,42 @@ export function childOf(property: Property): Shape {
 
 /** Whether a request gives this relation as keys, bare or in objects, and can create nothing through it. */
 export function takesKeys(property: Property): boolean {
-  if (isValue(property.field) || property.shape.kind === 'ResponseDto') return false;
+  if (isValue(property.field) || property.node.kind === 'ResponseDto') return false;
   if (!property.expanded) return true;
-  const pick = branchOf(property.shape.pick, property.name);
-  if (property.shape.kind === 'Dto' || !pick || pick.has(WHOLE)) return false;
-  return namesOf(pick).sort().join() === keyNamesOf(property.field.target()).toSorted().join();
+  const pick = findBranch(property.node.pick, property.name);
+  if (property.node.kind === 'Dto' || !pick || pick.has(DEFAULT_FIELDS)) return false;
+  return listNames(pick).sort().join() === getKeyNames(property.field.target()).toSorted().join();
 }
 
 /** The properties with which a nested object of a request names a stored row. Empty if it cannot. */
-export const keyPropertiesOf = perCatalog((shape: Shape): readonly Property[] => {
-  if (!shape.via || shape.via.field.kind === 'link-row') return [];
-  if (shape.keyOnly) return propertiesOf(shape);
-  const names = keyNamesOf(shape.model);
-  const held = propertiesOf(shape).filter((property) => names.includes(property.name));
+export const getKeyProperties = perCatalog((node: DtoNode): readonly Property[] => {
+  if (!node.via || node.via.field.kind === 'link-row') return [];
+  if (node.keyOnly) return getProperties(node);
+  const names = getKeyNames(node.model);
+  const held = getProperties(node).filter((property) => names.includes(property.name));
   return held.length === names.length ? held : [];
 });
 
 export interface Polymorphism {
   readonly discriminator: Property;
-  readonly variants: ReadonlyMap<string, Shape>;
+  readonly variants: ReadonlyMap<string, DtoNode>;
 }
 
-const madeVariants = new WeakMap<Shape, Map<Class, Shape>>();
+const variantCache = new WeakMap<DtoNode, Map<Class, DtoNode>>();
 
-/** The shapes of the subclasses, if the model has some and the shape holds its discriminator. */
-export const polymorphismOf = perCatalog((shape: Shape): Polymorphism | undefined => {
-  const discriminator = shape.variantOf
+/** The nodes of the subclasses, if the model has some and the node holds its discriminator. */
+export const findPolymorphism = perCatalog((node: DtoNode): Polymorphism | undefined => {
+  const discriminator = node.variantOf
     ? undefined
-    : propertiesOf(shape).find(({ field }) => choosesKind(shape, field));
+    : getProperties(node).find(({ field }) => selectsSubclass(node, field));
   if (!discriminator) return undefined;
-  const made = getOrInsert(madeVariants, shape, () => new Map<Class, Shape>());
-  const variants = scanned(shape.model)!.kinds.map(({ class: model, discriminatorValue }) => {
+  const made = getOrInsert(variantCache, node, () => new Map<Class, DtoNode>());
+  const variants = findModelInfo(node.model)!.kinds.map(({ class: model, discriminatorValue }) => {
     const variant = getOrInsert(made, model, () => ({
-      ...shape,
+      ...node,
       model,
-      name: shape.name + model.name,
-      variantOf: shape,
+      name: node.name + model.name,
+      variantOf: node,
     }));
     return [discriminatorValue!, variant] as const;
   });

@@ -1,14 +1,14 @@
-// The second pass over a request: runs class-validator's rules from their plans, with its verdicts and messages.
+// The second pass over a request: runs class-validator's rules from their plans, with its results and messages.
 import { type ValidationArguments, ValidationError, type ValidatorOptions } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
-import { isHidden, isValue } from '../tree/model-fields';
-import type { Build } from './build';
+import { isHiddenColumn, isValue } from '../tree/model-fields';
+import type { InstanceBuilder } from './build';
 import type { Plain } from './property-rules';
-import { type Check, type PropertyRules, rulePlanOf } from './rule-plan';
+import { type Check, getRulePlan, type PropertyRules } from './rule-plan';
 
-export function failure(property: string, constraints: Record<string, string> = {}): ValidationError {
+export function createError(property: string, constraints: Record<string, string> = {}): ValidationError {
   const error = new ValidationError();
   error.property = property;
   error.children = [];
@@ -17,7 +17,7 @@ export function failure(property: string, constraints: Record<string, string> = 
 }
 
 /** A json value may have a `constructor` of its own. */
-function classOf(object: object): Class {
+function getConstructor(object: object): Class {
   return (Object.getPrototypeOf(object) as object).constructor as Class;
 }
 
@@ -25,12 +25,12 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
 
-function itemsOf(value: unknown): unknown[] | undefined {
+function toItems(value: unknown): unknown[] | undefined {
   if (Array.isArray(value)) return value as unknown[];
   return value instanceof Set || value instanceof Map ? [...(value.values() as Iterable<unknown>)] : undefined;
 }
 
-function fillIn(template: ValidatorMetadata['message'], args: ValidationArguments): string {
+function formatMessage(template: ValidatorMetadata['message'], args: ValidationArguments): string {
   let message = typeof template === 'function' ? template(args) : (template ?? '');
   if (!message.includes('$')) return message;
   args.constraints?.forEach((constraint: unknown, index) => {
@@ -48,21 +48,22 @@ export class Checker {
   failures = 0;
 
   constructor(
-    private readonly build: Build,
+    private readonly builder: InstanceBuilder,
     private readonly options: ValidatorOptions,
   ) {}
 
-  /** So many values are bad that no more are looked at. */
+  /** The error limit is reached, so checking stops. */
   get exhausted(): boolean {
     return this.failures >= LIMITS.requestErrors;
   }
 
   object(object: object, errors: ValidationError[]): void {
-    const plan = rulePlanOf(classOf(object), this.options);
-    if (this.build.refusals) this.addRefusals(object, errors);
-    const { doubtful, customBelow } = this.build;
+    const plan = getRulePlan(getConstructor(object), this.options);
+    if (this.builder.extraErrors) this.addExtraErrors(object, errors);
+    const { mayBeInvalid, hasNestedUserRules } = this.builder;
     for (const rules of plan.values()) {
-      if (doubtful || rules.custom || (customBelow && rules.nested)) this.property(object, rules, errors);
+      if (mayBeInvalid || rules.hasUserRules || (hasNestedUserRules && rules.nested))
+        this.property(object, rules, errors);
     }
   }
 
@@ -71,18 +72,18 @@ export class Checker {
     this.failures++;
   }
 
-  private addRefusals(object: object, errors: ValidationError[]): void {
-    for (const [property, name, message] of this.build.refusals?.get(object) ?? []) {
-      if (!this.exhausted) this.fail(errors[errors.push(failure(property)) - 1], name, message);
+  private addExtraErrors(object: object, errors: ValidationError[]): void {
+    for (const [property, name, message] of this.builder.extraErrors?.get(object) ?? []) {
+      if (!this.exhausted) this.fail(errors[errors.push(createError(property)) - 1], name, message);
     }
   }
 
   private property(object: object, rules: PropertyRules, errors: ValidationError[]): void {
     const value = (object as Plain)[rules.name];
     for (const applies of rules.conditions) if (!applies(object, value)) return;
-    const error = failure(rules.name);
+    const error = createError(rules.name);
     errors.push(error);
-    const secret = isHidden(rules.property?.field);
+    const secret = isHiddenColumn(rules.property?.field);
     // An object may hold a hidden field.
     const shown = !secret && !rules.nested && (!rules.property || isValue(rules.property.field));
     if (shown && this.options.validationError?.value !== false) error.value = value;
@@ -90,7 +91,7 @@ export class Checker {
     if (this.skips(value)) return;
     for (const check of rules.checks) this.run(check, object, value, error, secret);
     if (rules.nested) this.nested(rules, value, error);
-    else if (this.build.refusals && rules.property) this.keys(value, error);
+    else if (this.builder.extraErrors && rules.property) this.keys(value, error);
   }
 
   private skips(value: unknown): boolean {
@@ -105,31 +106,31 @@ export class Checker {
 
   private run(check: Check, object: object, value: unknown, error: ValidationError, secret: boolean): void {
     const { rule, constraint, generated } = check;
-    if ((generated && !this.build.doubtful) || this.stopsAt(error) || rule.validateIf?.(object, value) === false)
+    if ((generated && !this.builder.mayBeInvalid) || this.stopsAt(error) || rule.validateIf?.(object, value) === false)
       return;
     const { propertyName: property, constraints } = rule;
     const args = { targetName: object.constructor.name, property, object, value, constraints };
     const instance = (check.instance ??= constraint.instance);
-    const settle = (valid: unknown): void => {
+    const record = (valid: unknown): void => {
       if (valid) return;
       const name = constraint.name || rule.type;
       const standard = this.options.dismissDefaultMessages ? undefined : instance.defaultMessage?.(args);
-      this.fail(error, name, fillIn(rule.message || standard || '', secret ? { ...args, value: '***' } : args));
+      this.fail(error, name, formatMessage(rule.message || standard || '', secret ? { ...args, value: '***' } : args));
       if (rule.context) (error.contexts ??= {})[name] = rule.context as unknown;
     };
-    const verdicts = rule.each ? itemsOf(value)?.map((item) => instance.validate(item, args)) : undefined;
-    const verdict = verdicts ? allOf(verdicts) : instance.validate(value, args);
-    if (isThenable(verdict)) this.pending.push(verdict.then(settle));
-    else settle(verdict);
+    const results = rule.each ? toItems(value)?.map((item) => instance.validate(item, args)) : undefined;
+    const result = results ? allPass(results) : instance.validate(value, args);
+    if (isThenable(result)) this.pending.push(result.then(record));
+    else record(result);
   }
 
   private nested(rules: PropertyRules, value: unknown, error: ValidationError): void {
     if (value === undefined || this.stopsAt(error)) return;
-    const items = itemsOf(value);
+    const items = toItems(value);
     if (items) {
       for (let index = 0; index < items.length && !this.exhausted; index++) {
         if (this.skips(items[index])) continue;
-        const child = failure(String(index));
+        const child = createError(String(index));
         error.children!.push(child);
         this.nested(rules, items[index], child);
       }
@@ -139,43 +140,47 @@ export class Checker {
     } else {
       const rule = rules.nested!;
       const args = { targetName: 'Function', property: rules.name, object: {}, value, constraints: rule.constraints };
-      this.fail(error, rule.type, fillIn(rule.message, args));
+      this.fail(error, rule.type, formatMessage(rule.message, args));
     }
   }
 
   /** For the objects that class-transformer made. Those of the first pass have no unknown property. */
   private dropUnknown(object: object, errors: ValidationError[]): void {
-    if (!this.build.doubtful && classOf(object) !== Object) return;
-    const plan = rulePlanOf(classOf(object), this.options);
+    if (!this.builder.mayBeInvalid && getConstructor(object) !== Object) return;
+    const plan = getRulePlan(getConstructor(object), this.options);
     for (const name of Object.keys(object)) {
       if (plan.has(name)) continue;
       if (!this.options.forbidNonWhitelisted) delete (object as Plain)[name];
       else if (!this.exhausted) {
-        this.fail(errors[errors.push(failure(name)) - 1], 'whitelistValidation', `property ${name} should not exist`);
+        this.fail(
+          errors[errors.push(createError(name)) - 1],
+          'whitelistValidation',
+          `property ${name} should not exist`,
+        );
       }
     }
   }
 
   /** Objects that stand for a key have no rules of their own, but can hold unknown properties. */
   private keys(value: unknown, error: ValidationError): void {
-    if (!Array.isArray(value)) return this.addRefusals(value as object, error.children!);
+    if (!Array.isArray(value)) return this.addExtraErrors(value as object, error.children!);
     value.forEach((item: object, index) => {
-      if (!this.build.refusals!.has(item)) return;
-      const child = failure(String(index));
+      if (!this.builder.extraErrors!.has(item)) return;
+      const child = createError(String(index));
       error.children!.push(child);
-      this.addRefusals(item, child.children!);
+      this.addExtraErrors(item, child.children!);
     });
   }
 }
 
-function allOf(verdicts: readonly unknown[]): boolean | Promise<boolean> {
-  return verdicts.some(isThenable) ? Promise.all(verdicts).then((all) => all.every(Boolean)) : verdicts.every(Boolean);
+function allPass(results: readonly unknown[]): boolean | Promise<boolean> {
+  return results.some(isThenable) ? Promise.all(results).then((all) => all.every(Boolean)) : results.every(Boolean);
 }
 
-/** Removes the errors that were made ready for a failure that never came. */
-export function pruned(errors: readonly ValidationError[]): ValidationError[] {
+/** Errors are created before their checks run. This removes those that stayed empty. */
+export function pruneEmpty(errors: readonly ValidationError[]): ValidationError[] {
   return errors.filter((error) => {
-    if (error.children!.length > 0) error.children = pruned(error.children!);
+    if (error.children!.length > 0) error.children = pruneEmpty(error.children!);
     if (Object.keys(error.constraints!).length > 0) return true;
     error.constraints = undefined;
     return error.children!.length > 0;

@@ -3,22 +3,23 @@ import { Allow } from 'class-validator';
 import { type ClassConstructor, type ClassTransformOptions, plainToInstance } from 'class-transformer';
 import { LIMITS } from '../../limits';
 import { Invalid } from '../../model/value-type';
-import { runTransforms, transformsOf, typeMetadataOf } from '../decorators/transformer-storage';
+import { isRecord } from '../../util/objects';
+import { findTypeMetadata, listTransforms, runTransforms } from '../decorators/transformer-storage';
 import { perCatalog } from '../tree/catalogs';
 import { isValue, type LinkedField, type ValueField } from '../tree/model-fields';
-import { childOf, keyPropertiesOf, type Property, takesKeys } from '../tree/node';
+import { getChildNode, getKeyProperties, type Property, takesKeys } from '../tree/node';
 
 export type Plain = Record<string, unknown>;
 
-/** The walk over a request that reads a property. */
-export interface Reading {
+/** What a property's reader needs from its caller: the library's first pass, or class-transformer. */
+export interface ReadContext {
   readonly options?: ClassTransformOptions;
   /** Makes the nested object of a relation. */
   nested(property: Property, given: Plain): object;
-  /** Hears of a value that will be refused. */
-  doubt(): void;
-  /** Hears of an object of which only the key is kept. */
-  reduced?(given: Plain, kept: Plain): void;
+  /** Reports a value that may be invalid, so that the validation rules must run. */
+  markInvalid(): void;
+  /** Called when an object is reduced to its key. */
+  onReducedToKey?(given: Plain, kept: Plain): void;
 }
 
 /** Stands where an object was expected, so that class-validator's nested validation adds no message of its own. */
@@ -29,7 +30,7 @@ const NOT_AN_OBJECT = Object.freeze(new NotAnObject());
 const TOO_LONG = Object.freeze(new NotAnObject());
 
 export function isPlain(value: unknown): value is Plain {
-  return typeof value === 'object' && value !== null && !Array.isArray(value) && value !== NOT_AN_OBJECT;
+  return isRecord(value) && value !== NOT_AN_OBJECT;
 }
 
 /** A request's value for a name that every object inherits, such as `valueOf`, counts only if it was sent. */
@@ -38,18 +39,18 @@ export function valueAt(object: Plain, key: string): unknown {
   return typeof value === 'function' && !Object.hasOwn(object, key) ? undefined : value;
 }
 
-/** Whether the value is an absence that the property allows, so that no rule looks at it. */
+/** Whether the value is a null or undefined that the property allows, in which case no rule runs. */
 export function isAllowedAbsence(property: Property, value: unknown, object: object): boolean {
   if (value === null) return property.field.nullable;
   if (value !== undefined) return false;
   if (!property.required) return true;
-  if (property.shape.kind === 'ResponseDto' || property.field.kind === 'link-row') return false;
-  const key = keyPropertiesOf(property.shape);
+  if (property.node.kind === 'ResponseDto' || property.field.kind === 'link-row') return false;
+  const key = getKeyProperties(property.node);
   return key.length > 0 && key.every(({ name }) => (object as Plain)[name] !== undefined);
 }
 
-/** The whole message for a value that does not fit. */
-export function problemOf(property: Property, value: unknown, path = property.name): string | undefined {
+/** Returns the error message for an invalid value. */
+export function findProblem(property: Property, value: unknown, path = property.name): string | undefined {
   const { field } = property;
   if (value === undefined) return `${path} is required`;
   if (value === null) return `${path} must not be null`;
@@ -57,94 +58,96 @@ export function problemOf(property: Property, value: unknown, path = property.na
     const checked = field.type.fromJson(value);
     return checked instanceof Invalid ? `${path} ${checked.message}` : undefined;
   }
-  if (!field.many) return itemProblem(property, value, path);
+  if (!field.many) return findItemProblem(property, value, path);
   if (value === TOO_LONG) return `${path} must be an array of at most ${LIMITS.listLength} items`;
   if (!Array.isArray(value)) return `${path} must be an array`;
   const problems: string[] = [];
   for (let index = 0; index < value.length && problems.length < LIMITS.requestErrors; index++) {
-    const problem = itemProblem(property, value[index], `${path}.${index}`);
+    const problem = findItemProblem(property, value[index], `${path}.${index}`);
     if (problem) problems.push(problem);
   }
   return problems.length > 0 ? problems.join('; ') : undefined;
 }
 
-function itemProblem(property: Property, item: unknown, path: string): string | undefined {
+function findItemProblem(property: Property, item: unknown, path: string): string | undefined {
   if (!takesKeys(property)) return isPlain(item) ? undefined : `${path} must be an object`;
-  const key = keyPropertiesOf(childOf(property));
+  const key = getKeyProperties(getChildNode(property));
   if (isPlain(item)) {
-    const problems = key.flatMap((part) => problemOf(part, valueAt(item, part.name), `${path}.${part.name}`) ?? []);
+    const problems = key.flatMap((part) => findProblem(part, valueAt(item, part.name), `${path}.${part.name}`) ?? []);
     return problems.length > 0 ? problems.join('; ') : undefined;
   }
-  if (key.length === 1 && !Array.isArray(item)) return problemOf(key[0], item, path);
+  if (key.length === 1 && !Array.isArray(item)) return findProblem(key[0], item, path);
   return `${path} must be ${key.length === 1 ? 'a key or ' : ''}an object with ${key.map(({ name }) => name).join(' and ')}`;
 }
 
-/** Gives the program's form of a value. One that does not fit stays as it is, for `problemOf` to describe. */
-export type Reader = (given: unknown, parent: Plain, reading: Reading) => unknown;
+/** Converts a JSON value to the field's type. An invalid one is returned as it is, for `findProblem` to describe. */
+export type Reader = (given: unknown, parent: Plain, context: ReadContext) => unknown;
 
-export const readerOf = perCatalog((property: Property): Reader => {
+export const getPropertyReader = perCatalog((property: Property): Reader => {
   const { field } = property;
-  const read = isValue(field) ? valueReader(field) : relationReader(property, field);
-  const transforms = transformsOf(field, 'inbound');
+  const read = isValue(field) ? buildValueReader(field) : buildRelationReader(property, field);
+  const transforms = listTransforms(field, 'inbound');
   if (transforms.length === 0) return read;
-  return (given, parent, reading) => {
+  return (given, parent, context) => {
     let value = given;
     try {
-      value = runTransforms(transforms, 'inbound', given, parent, reading.options);
+      value = runTransforms(transforms, 'inbound', given, parent, context.options);
     } catch (error) {
       // A transform is written for good values. A bad one gets its own message.
-      if (!problemOf(property, given)) throw error;
+      if (!findProblem(property, given)) throw error;
     }
-    if (value !== undefined) return read(value, parent, reading);
-    reading.doubt();
+    if (value !== undefined) return read(value, parent, context);
+    context.markInvalid();
     return undefined;
   };
 });
 
-function valueReader(field: ValueField): Reader {
+function buildValueReader(field: ValueField): Reader {
   const { fromJson } = field.type;
-  const declared = field.type.name === 'json' ? typeMetadataOf(field) : undefined;
-  return (given, parent, reading) => {
+  const declared = field.type.name === 'json' ? findTypeMetadata(field) : undefined;
+  return (given, parent, context) => {
     if (given === null && field.nullable) return null;
     const value = given === null ? undefined : fromJson(given);
     if (value === undefined || value instanceof Invalid) {
-      reading.doubt();
+      context.markInvalid();
       return given;
     }
     if (!declared?.typeFunction || typeof value !== 'object') return value;
-    reading.doubt();
+    context.markInvalid();
     const type = declared.typeFunction({ newObject: {}, object: parent, property: field.name });
-    return plainToInstance(type as ClassConstructor<object>, withoutPrototypeKeys(value), reading.options);
+    return plainToInstance(type as ClassConstructor<object>, withoutPrototypeKeys(value), context.options);
   };
 }
 
-function relationReader(property: Property, field: LinkedField): Reader {
+function buildRelationReader(property: Property, field: LinkedField): Reader {
   const keysOnly = takesKeys(property);
-  const key = keyPropertiesOf(childOf(property));
-  const refuse = (given: unknown, reading: Reading): unknown => {
-    reading.doubt();
+  const key = getKeyProperties(getChildNode(property));
+  const reject = (given: unknown, context: ReadContext): unknown => {
+    context.markInvalid();
     return keysOnly ? given : NOT_AN_OBJECT;
   };
-  const readBare = key.length === 1 ? readerOf(key[0]) : undefined;
-  const readKey = (given: unknown, parent: Plain, reading: Reading): unknown => {
-    if (readBare && typeof given !== 'object') return readBare(given, parent, reading);
-    if (!isPlain(given) || itemProblem(property, given, '')) return refuse(given, reading);
-    const kept = Object.fromEntries(key.map((part) => [part.name, readerOf(part)(given[part.name], given, reading)]));
-    reading.reduced?.(given, kept);
+  const readBare = key.length === 1 ? getPropertyReader(key[0]) : undefined;
+  const readKey = (given: unknown, parent: Plain, context: ReadContext): unknown => {
+    if (readBare && typeof given !== 'object') return readBare(given, parent, context);
+    if (!isPlain(given) || findItemProblem(property, given, '')) return reject(given, context);
+    const kept = Object.fromEntries(
+      key.map((part) => [part.name, getPropertyReader(part)(given[part.name], given, context)]),
+    );
+    context.onReducedToKey?.(given, kept);
     return kept;
   };
-  const readObject = (given: unknown, _: Plain, reading: Reading): unknown => {
-    if (isPlain(given)) return reading.nested(property, given);
-    const isKey = key.length === 1 && property.shape.kind !== 'ResponseDto' && !problemOf(key[0], given);
-    return isKey ? reading.nested(property, { [key[0].key]: given }) : refuse(given, reading);
+  const readObject = (given: unknown, _: Plain, context: ReadContext): unknown => {
+    if (isPlain(given)) return context.nested(property, given);
+    const isKey = key.length === 1 && property.node.kind !== 'ResponseDto' && !findProblem(key[0], given);
+    return isKey ? context.nested(property, { [key[0].key]: given }) : reject(given, context);
   };
   const readItem = keysOnly ? readKey : readObject;
-  return (given, parent, reading) => {
+  return (given, parent, context) => {
     if (given === null && field.nullable) return null;
-    if (!field.many) return readItem(given, parent, reading);
-    if (!Array.isArray(given)) return refuse(given, reading);
-    if (given.length <= LIMITS.listLength) return given.map((item) => readItem(item, parent, reading));
-    reading.doubt();
+    if (!field.many) return readItem(given, parent, context);
+    if (!Array.isArray(given)) return reject(given, context);
+    if (given.length <= LIMITS.listLength) return given.map((item) => readItem(item, parent, context));
+    context.markInvalid();
     return TOO_LONG;
   };
 }

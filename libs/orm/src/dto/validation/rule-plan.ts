@@ -4,7 +4,7 @@ import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
 import { getOrInsert } from '../../util/memoize';
 import { finishClass } from '../classes';
-import { GENERATED, propertyOfRule } from '../decorators/validator-metadata';
+import { findRuleProperty, GENERATED } from '../decorators/validator-metadata';
 import { perCatalog } from '../tree/catalogs';
 import type { Property } from '../tree/node';
 
@@ -28,18 +28,18 @@ export interface PropertyRules {
   readonly checks: readonly Check[];
   readonly nested?: ValidatorMetadata;
   /** A user wrote one of its rules. */
-  readonly custom: boolean;
+  readonly hasUserRules: boolean;
 }
 
 export type RulePlan = ReadonlyMap<string, PropertyRules>;
 
-const plansOf = perCatalog((type: Class) => {
+const getPlanCache = perCatalog((type: Class) => {
   finishClass(type);
   return new WeakMap<ValidatorOptions, RulePlan>();
 });
 
-export function rulePlanOf(type: Class, options: ValidatorOptions): RulePlan {
-  return getOrInsert(plansOf(type), options, () => {
+export function getRulePlan(type: Class, options: ValidatorOptions): RulePlan {
+  return getOrInsert(getPlanCache(type), options, () => {
     const { always = false, strictGroups = false, groups } = options;
     const rules = getMetadataStorage().getTargetValidationMetadatas(type, '', always, strictGroups, groups);
     const byName = new Map<string, ValidatorMetadata[]>();
@@ -50,7 +50,7 @@ export function rulePlanOf(type: Class, options: ValidatorOptions): RulePlan {
 
 function sortRules(name: string, rules: readonly ValidatorMetadata[]): PropertyRules {
   const ofType = (type: string): ValidatorMetadata[] => rules.filter((rule) => rule.type === type);
-  const checksOf = (type: string): Check[] =>
+  const listChecks = (type: string): Check[] =>
     ofType(type).flatMap((rule) =>
       getMetadataStorage()
         .getTargetValidatorConstraints(rule.constraintCls)
@@ -60,11 +60,11 @@ function sortRules(name: string, rules: readonly ValidatorMetadata[]): PropertyR
     name !== GENERATED && type !== ValidationTypes.CONDITIONAL_VALIDATION && type !== ValidationTypes.WHITELIST;
   return {
     name,
-    property: rules.map(propertyOfRule).find(Boolean),
+    property: rules.map(findRuleProperty).find(Boolean),
     conditions: ofType(ValidationTypes.CONDITIONAL_VALIDATION).map((rule) => rule.constraints[0] as () => boolean),
-    definedChecks: checksOf(ValidationTypes.IS_DEFINED),
-    checks: checksOf(ValidationTypes.CUSTOM_VALIDATION),
+    definedChecks: listChecks(ValidationTypes.IS_DEFINED),
+    checks: listChecks(ValidationTypes.CUSTOM_VALIDATION),
     nested: ofType(ValidationTypes.NESTED_VALIDATION)[0],
-    custom: rules.some(runs),
+    hasUserRules: rules.some(runs),
   };
 }

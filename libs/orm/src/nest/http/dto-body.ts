@@ -1,11 +1,11 @@
 import { type ArgumentMetadata, Body, Inject, mixin, type PipeTransform } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { ApiBody } from '@nestjs/swagger';
-import { documented } from '../../dto/classes';
+import { ensureDocumented } from '../../dto/classes';
 import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { DtoPipe } from './dto-pipe';
-import { listValidator, objectValidator, requestClassOf } from './request-types';
+import { buildListValidator, buildObjectValidator, resolveRequestClass } from './request-types';
 import { PARAMETER_TYPES } from './routes';
 
 const bodyPipes = new WeakSet<object>();
@@ -26,7 +26,7 @@ export function DtoBody(dto: Class | readonly [Class]): ParameterDecorator {
       const where = `${controller.constructor.name}.${String(method)}`;
       throw new ModelError(`${where}: @DtoBody takes a class, or a list of one class, but got ${String(type)}.`);
     }
-    const validate = isArray ? listValidator(type) : objectValidator(type);
+    const validate = isArray ? buildListValidator(type) : buildObjectValidator(type);
 
     class DtoBodyPipe implements PipeTransform {
       private pipe?: DtoPipe;
@@ -45,7 +45,7 @@ export function DtoBody(dto: Class | readonly [Class]): ParameterDecorator {
     if (emitted) emitted[index] = Object;
     Body(DtoBodyPipe)(controller, method, index);
     const descriptor = Object.getOwnPropertyDescriptor(controller, method)!;
-    const schema = (): Class => documented(requestClassOf(type));
+    const schema = (): Class => ensureDocumented(resolveRequestClass(type));
     ApiBody({ type: () => (isArray ? [schema()] : schema()) })(controller, method, descriptor);
   };
 }

@@ -3,9 +3,10 @@ import type { ClassTransformOptions } from 'class-transformer';
 import type { ValidationError, ValidatorOptions } from 'class-validator';
 import type { HttpOptions } from '../../dto/http-options';
 import type { RequestOptions } from '../../dto/validation/build';
-import { issuesOf, type Verdict } from '../../dto/validation/validate';
+import { flattenErrors, type ValidationResult } from '../../dto/validation/validate';
 import { isModelClass } from '../../model/declarations';
-import { type Validate, validatorOf } from './request-types';
+import { memoize } from '../../util/memoize';
+import { findValidator, type Validate } from './request-types';
 
 /** The protected members of `ValidationPipe`. */
 interface StockPipe {
@@ -15,26 +16,26 @@ interface StockPipe {
 }
 
 interface Policy extends RequestOptions {
-  readonly refuse: (errors: ValidationError[]) => unknown;
+  readonly createException: (errors: ValidationError[]) => unknown;
 }
 
 const badRequest = (errors: ValidationError[]): unknown =>
-  new BadRequestException(issuesOf(errors).map((issue) => issue.message));
+  new BadRequestException(flattenErrors(errors).map((issue) => issue.message));
 
-function policyOf({ unknown }: HttpOptions, pipe?: ValidationPipe): Policy {
+function buildPolicy({ unknown }: HttpOptions, pipe?: ValidationPipe): Policy {
   const stock = pipe as StockPipe | undefined;
   const forbidNonWhitelisted = unknown === 'reject' || stock?.validatorOptions.forbidNonWhitelisted;
   return {
     validator: { ...stock?.validatorOptions, forbidNonWhitelisted },
     transformer: stock?.transformOptions,
-    refuse: stock ? (errors) => stock.exceptionFactory(errors) : badRequest,
+    createException: stock ? (errors) => stock.exceptionFactory(errors) : badRequest,
   };
 }
 
-function settle(verdict: Verdict | Promise<Verdict>, policy: Policy): unknown {
-  if (verdict instanceof Promise) return verdict.then((settled) => settle(settled, policy));
-  if (verdict.errors.length === 0) return verdict.value;
-  return Promise.resolve(policy.refuse([...verdict.errors])).then((exception) => {
+function unwrapResult(outcome: ValidationResult | Promise<ValidationResult>, policy: Policy): unknown {
+  if (outcome instanceof Promise) return outcome.then((resolved) => unwrapResult(resolved, policy));
+  if (outcome.errors.length === 0) return outcome.value;
+  return Promise.resolve(policy.createException([...outcome.errors])).then((exception) => {
     throw exception;
   });
 }
@@ -58,21 +59,21 @@ export class DtoPipe implements PipeTransform {
   private policy: Policy;
   private replaced = false;
   private followed = false;
-  private readonly routePolicies = new WeakMap<ValidationPipe, Policy>();
+  private readonly routePolicy = memoize((pipe: ValidationPipe) => buildPolicy(this.options, pipe));
 
   constructor(private readonly options: HttpOptions = {}) {
-    this.policy = policyOf(options);
+    this.policy = buildPolicy(options);
   }
 
   transform(value: unknown, metadata: ArgumentMetadata): unknown {
-    const validate = this.replaced ? undefined : validatorFor(metadata);
+    const validate = this.replaced ? undefined : findParameterValidator(metadata);
     return validate ? this.run(validate, value, metadata) : value;
   }
 
   /** For `@DtoBody`. */
   run(validate: Validate, given: unknown, { type }: ArgumentMetadata, policy = this.policy): unknown {
     const fromUrl = type === 'query' || type === 'param';
-    const result = settle(validate(given, policy, fromUrl), policy);
+    const result = unwrapResult(validate(given, policy, fromUrl), policy);
     if (!this.followed) return result;
     const again = (pipe: ValidationPipe): unknown => this.run(validate, given, { type }, this.routePolicy(pipe));
     return Promise.resolve(result).then((value) => (validated.set(value as object, again), value));
@@ -86,26 +87,21 @@ export class DtoPipe implements PipeTransform {
     for (const pipe of followers) passValidated(pipe);
     if (!first) return;
     this.replaced = true;
-    this.policy = policyOf(this.options, first);
+    this.policy = buildPolicy(this.options, first);
     first.transform = async (value: unknown, metadata) => {
       if (validated.has(value as object)) return value;
-      const validate = validatorFor(metadata);
+      const validate = findParameterValidator(metadata);
       return await (validate ? this.run(validate, value, metadata) : stockTransform(first, value, metadata));
     };
     // It may be on a route as well.
     this.followed ||= onRoutes.includes(first);
   }
-
-  private routePolicy(pipe: ValidationPipe): Policy {
-    if (!this.routePolicies.has(pipe)) this.routePolicies.set(pipe, policyOf(this.options, pipe));
-    return this.routePolicies.get(pipe)!;
-  }
 }
 
-function validatorFor({ metatype, type }: ArgumentMetadata): Validate | undefined {
+function findParameterValidator({ metatype, type }: ArgumentMetadata): Validate | undefined {
   if (typeof metatype !== 'function' || type === 'custom') return undefined;
   // In `@Param('id', ItemByIdPipe) item: Item` the model is what another pipe will load.
-  return type !== 'body' && isModelClass(metatype) ? undefined : validatorOf(metatype);
+  return type !== 'body' && isModelClass(metatype) ? undefined : findValidator(metatype);
 }
 
 function stockTransform(pipe: ValidationPipe, value: unknown, metadata: ArgumentMetadata): Promise<unknown> {

@@ -1,2 +1,2 @@
 export { DtoBody } from './dto-body';
-export { Returns } from './returns';
+export { Returns, type ReturnsOptions } from './returns';

@@ -1,14 +1,14 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { catchError, map, type Observable } from 'rxjs';
-import { dumpModels } from '../../dto/serialization/values';
+import { serializeModels } from '../../dto/serialization/values';
 import { OrmError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { toHttpException } from './exceptions';
-import { shaperOf } from './returns';
-import { listAt } from './routes';
+import { findResponseSerializer } from './returns';
+import { getMetadataList } from './routes';
 
-/** Gives the models that a route without `@Returns` sends their JSON form, and keeps the status of the library's errors. */
+/** Serializes the models that a route without `@Returns` sends, and keeps the HTTP status of the library's errors. */
 export class ModelInterceptor implements NestInterceptor {
   constructor(private readonly config: ApplicationConfig) {}
 
@@ -16,8 +16,8 @@ export class ModelInterceptor implements NestInterceptor {
     if (context.getType() !== 'http') return next.handle();
     const handler = context.getHandler();
     // A template gets the instances themselves.
-    const dumps = !shaperOf(handler) && !Reflect.hasMetadata('__renderTemplate__', handler);
-    const result = dumps ? next.handle().pipe(map((value) => dumpModels(value))) : next.handle();
+    const serializes = !findResponseSerializer(handler) && !Reflect.hasMetadata('__renderTemplate__', handler);
+    const result = serializes ? next.handle().pipe(map((value) => serializeModels(value))) : next.handle();
     return result.pipe(
       catchError((error: unknown) => {
         throw error instanceof OrmError && this.goesToCatchAll(error, context) ? toHttpException(error) : error;
@@ -28,11 +28,11 @@ export class ModelInterceptor implements NestInterceptor {
   /** A user's `@Catch()` filter precedes the library's, and would answer a missing row with 500. */
   private goesToCatchAll(error: OrmError, context: ExecutionContext): boolean {
     const own = [context.getClass(), context.getHandler()].flatMap((target) =>
-      listAt<object>('__exceptionFilters__', target),
+      getMetadataList<object>('__exceptionFilters__', target),
     );
     const caught = [...this.config.getGlobalFilters(), ...own]
       .map((filter) =>
-        listAt<Class>('__filterCatchExceptions__', typeof filter === 'function' ? filter : filter.constructor),
+        getMetadataList<Class>('__filterCatchExceptions__', typeof filter === 'function' ? filter : filter.constructor),
       )
       .findLast((types) => types.length === 0 || types.some((type) => error instanceof type));
     return caught?.length === 0;

@@ -1,16 +1,16 @@
 // Finishes the DTOs of all routes. It runs while providers are made, since createDocument precedes every lifecycle hook.
 import { HttpStatus, Logger, RequestMethod } from '@nestjs/common';
 import { ApiBody } from '@nestjs/swagger';
-import { documented } from '../../dto/classes';
-import { classIn, EXTRA_MODELS } from '../../dto/decorators/swagger-storage';
+import { ensureDocumented } from '../../dto/classes';
+import { EXTRA_MODELS, resolveTypeOption } from '../../dto/decorators/swagger-storage';
 import { finishQuery } from '../../dto/query-string/query-dto';
-import { settleSchemas } from '../../dto/schema-names';
+import { finishSchemas } from '../../dto/schema-names';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import { isDtoBodyPipe } from './dto-body';
-import { requestClassOf } from './request-types';
-import { shaperOf } from './returns';
-import { listAt, type Parameter, type Route } from './routes';
+import { resolveRequestClass } from './request-types';
+import { findResponseSerializer } from './returns';
+import { getMetadataList, type Parameter, type Route } from './routes';
 
 const INTERCEPTORS = '__interceptors__';
 const RESPONSES = 'swagger/apiResponse';
@@ -27,10 +27,10 @@ export function prepareRoutes(routes: readonly Route[], validating: boolean): vo
     documentResponse(route);
     for (const parameter of route.parameters) prepareParameter(route, parameter, validating);
   }
-  settleSchemas(routes.flatMap(schemasOf));
+  finishSchemas(routes.flatMap(collectSchemaClasses));
 }
 
-function statusOf(handler: object): number {
+function getSuccessStatus(handler: object): number {
   const isPost = Reflect.getMetadata('method', handler) === RequestMethod.POST;
   return (
     (Reflect.getMetadata('__httpCode__', handler) as number | undefined) ??
@@ -38,33 +38,34 @@ function statusOf(handler: object): number {
   );
 }
 
-function responsesOf(target: object): Record<string, Documentation | undefined> {
+function getResponses(target: object): Record<string, Documentation | undefined> {
   return (Reflect.getMetadata(RESPONSES, target) ?? {}) as Record<string, Documentation>;
 }
 
 function documentResponse({ handler }: Route): void {
-  const shaper = shaperOf(handler);
-  if (!shaper) return;
+  const serializer = findResponseSerializer(handler);
+  if (!serializer) return;
   // The last interceptor sees the handler's value first, before another wraps or converts it.
-  const others = listAt(INTERCEPTORS, handler).filter((interceptor) => interceptor !== shaper);
-  Reflect.defineMetadata(INTERCEPTORS, [...others, shaper], handler);
-  const [status, responses] = [statusOf(handler), responsesOf(handler)];
+  const others = getMetadataList(INTERCEPTORS, handler).filter((interceptor) => interceptor !== serializer);
+  Reflect.defineMetadata(INTERCEPTORS, [...others, serializer], handler);
+  const [status, responses] = [getSuccessStatus(handler), getResponses(handler)];
   const written = responses[status];
-  const { schema } = shaper.plan();
+  const { schema } = serializer.plan();
   // A schema that the user gave, such as an envelope around the DTO, stands. What the CLI plugin guesses does not.
-  const given = classIn(written?.type);
-  const guessed = isModelClass(given) || [undefined, Object, shaper.type, documentedTypes.get(handler)].includes(given);
+  const given = resolveTypeOption(written?.type);
+  const guessed =
+    isModelClass(given) || [undefined, Object, serializer.type, documentedTypes.get(handler)].includes(given);
   if (written?.schema || written?.content || !guessed) return;
   documentedTypes.set(handler, schema);
-  const response = { description: '', ...written, type: schema, isArray: shaper.isArray };
+  const response = { description: '', ...written, type: schema, isArray: serializer.isArray };
   Reflect.defineMetadata(RESPONSES, { ...responses, [status]: response }, handler);
 }
 
 function prepareParameter({ controller, method, handler }: Route, parameter: Parameter, validating: boolean): void {
   const { source, type, property, pipes, schema } = parameter;
   if (source !== 'body' || property !== undefined || pipes.some(isDtoBodyPipe)) return;
-  if (isModelClass(type) && !listAt<Documentation>(PARAMETERS, handler).some((one) => one.in === 'body')) {
-    ApiBody({ type: () => documented(requestClassOf(type)) })(controller.prototype as object, method, {
+  if (isModelClass(type) && !getMetadataList<Documentation>(PARAMETERS, handler).some((one) => one.in === 'body')) {
+    ApiBody({ type: () => ensureDocumented(resolveRequestClass(type)) })(controller.prototype as object, method, {
       value: handler,
     });
   }
@@ -74,14 +75,14 @@ function prepareParameter({ controller, method, handler }: Route, parameter: Par
 }
 
 /** The classes that become named schemas because of a route. Query DTOs are finished on the way. */
-function schemasOf({ controller, handler, parameters }: Route): Class[] {
+function collectSchemaClasses({ controller, handler, parameters }: Route): Class[] {
   const spread = parameters.filter(({ source, type }) => source && source !== 'body' && typeof type === 'function');
-  for (const { type } of spread) if (!finishQuery(type!)) documented(type!);
+  for (const { type } of spread) if (!finishQuery(type!)) ensureDocumented(type!);
   const bodies = parameters.filter(({ source, type }) => source === 'body' && !isModelClass(type));
   const options = [controller, handler].flatMap((target) => [
-    ...Object.values(responsesOf(target)).map((response) => response?.type),
-    ...listAt<Documentation>(PARAMETERS, target).map((one) => (one.in === 'body' ? one.type : undefined)),
-    ...listAt(EXTRA_MODELS, target),
+    ...Object.values(getResponses(target)).map((response) => response?.type),
+    ...getMetadataList<Documentation>(PARAMETERS, target).map((one) => (one.in === 'body' ? one.type : undefined)),
+    ...getMetadataList(EXTRA_MODELS, target),
   ]);
-  return [...bodies.map(({ type }) => type), ...options].flatMap((option) => classIn(option) ?? []);
+  return [...bodies.map(({ type }) => type), ...options].flatMap((option) => resolveTypeOption(option) ?? []);
 }

@@ -7,7 +7,7 @@ import { DtoPipe, isStockPipe } from './dto-pipe';
 import { OrmErrorFilter } from './exceptions';
 import { ModelInterceptor } from './model-interceptor';
 import { prepareRoutes } from './prepare-routes';
-import { listAt, type Route, routesOf } from './routes';
+import { collectRoutes, getMetadataList, type Route } from './routes';
 
 interface HttpSource {
   readonly catalog: Catalog;
@@ -26,7 +26,7 @@ class HttpLayer implements OnModuleInit {
   ) {
     for (const { catalog } of sources) registerCatalog(catalog);
     const enabled = sources.every(({ http }) => http !== false);
-    this.routes = routesOf(modules);
+    this.routes = collectRoutes(modules);
     prepareRoutes(this.routes, enabled);
     if (!enabled) return;
     // Whether to install them is known only now, which is too late for APP_PIPE and its like.
@@ -39,8 +39,8 @@ class HttpLayer implements OnModuleInit {
   /** By now `useGlobalPipes` has been called. */
   onModuleInit(): void {
     const declared = this.routes.flatMap(({ controller, handler, parameters }) => [
-      ...listAt('__pipes__', controller),
-      ...listAt('__pipes__', handler),
+      ...getMetadataList('__pipes__', controller),
+      ...getMetadataList('__pipes__', handler),
       ...parameters.flatMap(({ pipes }) => pipes),
     ]);
     const injected = [...this.modules.values()].flatMap(({ injectables }) =>

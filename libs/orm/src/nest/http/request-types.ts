@@ -1,73 +1,80 @@
 // Which parameter types the library validates, and how.
 import { finishClass } from '../../dto/classes';
-import { generatedPropertiesOf } from '../../dto/decorators/validator-metadata';
-import { generate } from '../../dto/factories';
+import { collectGeneratedProperties } from '../../dto/decorators/validator-metadata';
+import { generateDto } from '../../dto/factories';
 import { finishQuery, validateQuery } from '../../dto/query-string/query-dto';
-import { perCatalog, scanned } from '../../dto/tree/catalogs';
-import { fieldsOf, isValue, keyNamesOf } from '../../dto/tree/model-fields';
+import { findModelInfo, perCatalog } from '../../dto/tree/catalogs';
+import { getFields, getKeyNames, isValue } from '../../dto/tree/model-fields';
 import type { RequestOptions } from '../../dto/validation/build';
 import { isPlain, type Plain } from '../../dto/validation/property-rules';
-import { validateList, validateObject, type Verdict } from '../../dto/validation/validate';
+import { validateList, validateObject, type ValidationResult } from '../../dto/validation/validate';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import { Invalid } from '../../model/value-type';
 
-export type Validate = (given: unknown, options: RequestOptions, fromUrl: boolean) => Verdict | Promise<Verdict>;
+export type Validate = (
+  given: unknown,
+  options: RequestOptions,
+  fromUrl: boolean,
+) => ValidationResult | Promise<ValidationResult>;
 
 /** A model stands for its `CreateDto` wherever a request is described. */
-export function requestClassOf(type: Class): Class {
-  return isModelClass(type) ? generate('CreateDto', type) : type;
+export function resolveRequestClass(type: Class): Class {
+  return isModelClass(type) ? generateDto('CreateDto', type) : type;
 }
 
 /** Undefined for a type that is neither a model nor made from a generated DTO. */
-export const validatorOf = perCatalog((type: Class): Validate | undefined => {
+export const findValidator = perCatalog((type: Class): Validate | undefined => {
   if (finishQuery(type)) return (given, options) => validateQuery(type, given ?? {}, options);
   finishClass(type);
-  return isModelClass(type) || generatedPropertiesOf(type).size > 0 ? objectValidator(type) : undefined;
+  return isModelClass(type) || collectGeneratedProperties(type).size > 0 ? buildObjectValidator(type) : undefined;
 });
 
-export function objectValidator(type: Class): Validate {
-  const dto = requestClassOf(type);
+export function buildObjectValidator(type: Class): Validate {
+  const dto = resolveRequestClass(type);
   return (given = {}, options, fromUrl) => {
-    const verdict = validateObject(dto, fromUrl && isPlain(given) ? fromText(dto, given) : given, options);
-    return dto === type ? verdict : mapValue(verdict, (value) => instanceOf(type, value as Plain));
+    const result = validateObject(dto, fromUrl && isPlain(given) ? fromText(dto, given) : given, options);
+    return dto === type ? result : mapValue(result, (value) => instantiateModel(type, value as Plain));
   };
 }
 
-export function listValidator(type: Class): Validate {
-  const dto = requestClassOf(type);
+export function buildListValidator(type: Class): Validate {
+  const dto = resolveRequestClass(type);
   return (given, options) => {
-    const verdict = validateList(dto, given, options);
+    const result = validateList(dto, given, options);
     return dto === type
-      ? verdict
-      : mapValue(verdict, (list) => (list as Plain[]).map((item) => instanceOf(type, item)));
+      ? result
+      : mapValue(result, (list) => (list as Plain[]).map((item) => instantiateModel(type, item)));
   };
 }
 
-function mapValue(verdict: Verdict | Promise<Verdict>, map: (value: unknown) => unknown): Verdict | Promise<Verdict> {
-  if (verdict instanceof Promise) return verdict.then((settled) => mapValue(settled, map));
-  return verdict.errors.length > 0 ? verdict : { value: map(verdict.value), errors: verdict.errors };
+function mapValue(
+  result: ValidationResult | Promise<ValidationResult>,
+  map: (value: unknown) => unknown,
+): ValidationResult | Promise<ValidationResult> {
+  if (result instanceof Promise) return result.then((resolved) => mapValue(resolved, map));
+  return result.errors.length > 0 ? result : { value: map(result.value), errors: result.errors };
 }
 
-/** A handler that names a model gets one: of the subclass that was sent, and with each to-one as an object. */
-function instanceOf(model: Class, values: Plain): object {
-  const info = scanned(model);
+/** Instantiates the model for a parameter typed as one: the subclass that was sent, with each to-one as an object. */
+function instantiateModel(model: Class, values: Plain): object {
+  const info = findModelInfo(model);
   const sent = info?.discriminator && values[info.discriminator.name];
-  const kind = (sent !== undefined && info!.kinds.find((one) => one.discriminatorValue === sent)?.class) || model;
-  const instance = new (kind as new () => Plain)();
+  const subclass = (sent !== undefined && info!.kinds.find((one) => one.discriminatorValue === sent)?.class) || model;
+  const instance = new (subclass as new () => Plain)();
   for (const [name, value] of Object.entries(values)) {
-    const field = fieldsOf(kind).get(name);
+    const field = getFields(subclass).get(name);
     const isBareKey = field && !isValue(field) && value !== null && !isPlain(value);
-    instance[name] = isBareKey ? { [keyNamesOf(field.target())[0]]: value } : value;
+    instance[name] = isBareKey ? { [getKeyNames(field.target())[0]]: value } : value;
   }
   return instance;
 }
 
-/** A URL holds only text. What does not convert stays, and is refused with the usual message. */
+/** A URL holds only text. A value that does not convert is left as it is, and fails validation as usual. */
 function fromText(dto: Class, given: Plain): Plain {
   const converted = { ...given };
-  for (const { key, field } of generatedPropertiesOf(dto).values()) {
-    const column = isValue(field) ? field : fieldsOf(field.target()).get(keyNamesOf(field.target())[0]);
+  for (const { key, field } of collectGeneratedProperties(dto).values()) {
+    const column = isValue(field) ? field : getFields(field.target()).get(getKeyNames(field.target())[0]);
     if (!column || !isValue(column)) continue;
     const { type } = column;
     const read = (text: unknown, from = type): unknown => {

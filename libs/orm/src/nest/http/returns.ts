@@ -7,28 +7,29 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { map, type Observable } from 'rxjs';
-import { schemaNameOf } from '../../dto/decorators/swagger-storage';
-import { generate, type LooseOptions, parseChoice, suffixOf } from '../../dto/factories';
-import { Paged, pagedItemOf } from '../../dto/paged';
+import { getSchemaName } from '../../dto/decorators/swagger-storage';
+import { buildNameSuffix, generateDto, type LooseOptions, parseChoice } from '../../dto/factories';
+import { findPagedItem, Paged } from '../../dto/paged';
 import { serialize } from '../../dto/serialization/serialize';
 import { narrowView, requireView, type View } from '../../dto/serialization/view';
-import { schemaClassOf } from '../../dto/serialization/view-schema';
+import { buildSchemaClass } from '../../dto/serialization/view-schema';
 import { perCatalog } from '../../dto/tree/catalogs';
 import type { RouteChoice } from '../../dto/types';
 import { ModelError } from '../../errors';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
+import { isObject } from '../../util/objects';
 import { suggestName } from '../../util/strings';
 
 const RETURNS = Symbol('heirloom:returns');
 const logger = new Logger('Heirloom');
 
 function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
-  return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
+  return isObject(value) && Symbol.asyncIterator in value;
 }
 
-/** Shapes the responses of one route. */
-export class ResponseShaper implements NestInterceptor {
+/** Serializes the responses of one route. */
+export class ResponseSerializer implements NestInterceptor {
   private warned = false;
 
   constructor(
@@ -39,25 +40,27 @@ export class ResponseShaper implements NestInterceptor {
   ) {}
 
   /** The view of what the handler returns, and the class that documents it. */
-  readonly plan = (): { view: View; schema: Class } => planOf(this);
+  readonly plan = (): { view: View; schema: Class } => getResponsePlan(this);
 
   intercept(_: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return next.handle().pipe(map(this.shape));
+    return next.handle().pipe(map(this.serializeValue));
   }
 
-  private readonly shape = (value: unknown): unknown => {
+  private readonly serializeValue = (value: unknown): unknown => {
     if (value instanceof StreamableFile) return value;
-    return isAsyncIterable(value) ? this.shapeEach(value) : serialize(planOf(this).view, value, this.warn);
+    return isAsyncIterable(value)
+      ? this.serializeStream(value)
+      : serialize(getResponsePlan(this).view, value, this.warn);
   };
 
-  private async *shapeEach(rows: AsyncIterable<unknown>): AsyncGenerator<unknown> {
-    for await (const row of rows) yield this.shape(row);
+  private async *serializeStream(rows: AsyncIterable<unknown>): AsyncGenerator<unknown> {
+    for await (const row of rows) yield this.serializeValue(row);
   }
 
   private readonly warn = (path: string): void => {
     if (this.warned) return;
     this.warned = true;
-    const dto = (pagedItemOf(this.type) ?? this.type).name;
+    const dto = (findPagedItem(this.type) ?? this.type).name;
     logger.warn(
       `${this.route} left "${path}" out of its response, because it was not loaded. Read with { as: ${dto} }.`,
     );
@@ -68,16 +71,16 @@ export class ResponseShaper implements NestInterceptor {
   }
 }
 
-const planOf = perCatalog(({ type, options, where }: ResponseShaper) => {
-  const item = pagedItemOf(type);
+const getResponsePlan = perCatalog(({ type, options, where }: ResponseSerializer) => {
+  const item = findPagedItem(type);
   const choice = parseChoice(options, `${where}:`);
   const chosen = choice.pick !== undefined || choice.omit !== undefined;
   const declared = item ?? type;
-  const source = isModelClass(declared) ? generate('Dto', declared, options) : declared;
+  const source = isModelClass(declared) ? generateDto('Dto', declared, options) : declared;
   const whole = requireView(source, where);
   const narrowed = chosen && source === declared;
   const view = narrowed ? narrowView(whole, choice, where) : whole;
-  const schema = schemaClassOf(view, schemaNameOf(source) + (narrowed ? suffixOf(choice) : 'Response'));
+  const schema = buildSchemaClass(view, getSchemaName(source) + (narrowed ? buildNameSuffix(choice) : 'Response'));
   if (!item) return { view, schema };
   const fields = [
     { name: 'items', key: 'items', transforms: [], nested: () => view },
@@ -87,19 +90,27 @@ const planOf = perCatalog(({ type, options, where }: ResponseShaper) => {
 });
 
 /** A function decorator may have replaced the handler, but keeps its metadata. */
-export function shaperOf(handler: object): ResponseShaper | undefined {
-  return Reflect.getMetadata(RETURNS, handler) as ResponseShaper | undefined;
+export function findResponseSerializer(handler: object): ResponseSerializer | undefined {
+  return Reflect.getMetadata(RETURNS, handler) as ResponseSerializer | undefined;
 }
 
 type Item<T> = T extends { items: (infer Row)[]; nextCursor: string | null } ? Row : T;
 
+/** Options of `@Returns`. */
+export interface ReturnsOptions<T> {
+  /** The fields to send, as a tree or as paths. */
+  pick?: RouteChoice<Item<T>>;
+  /** The fields to leave out. It wins over `pick`. */
+  omit?: RouteChoice<Item<T>>;
+}
+
 /**
- * Shapes a route's response and documents it. It takes a DTO, a model (which means its `Dto`) or a hand-written class,
- * alone, in a list or in `Paged()`. `pick` and `omit` narrow it for this route.
+ * Serializes a route's response and documents it. It takes a DTO, a model (which means its `Dto`) or a hand-written
+ * class, alone, in a list or in `Paged()`. `pick` and `omit` narrow it for this route.
  */
 export function Returns<T extends object>(
   dto: Class<T> | readonly [Class<T>],
-  options: { pick?: RouteChoice<Item<T>>; omit?: RouteChoice<Item<T>> } = {},
+  options: ReturnsOptions<T> = {},
 ): MethodDecorator {
   return (controller, method, descriptor) => {
     const route = `${controller.constructor.name}.${String(method)}`;
@@ -113,9 +124,9 @@ export function Returns<T extends object>(
     if (unknown)
       throw new ModelError(`${route}: @Returns has no option "${unknown}". ${suggestName(unknown, ['pick', 'omit'])}`);
     const handler = descriptor.value as object;
-    if (shaperOf(handler)) throw new ModelError(`${route} has @Returns twice. Keep one.`);
-    const shaper = new ResponseShaper(route, type, isArray, options);
-    Reflect.defineMetadata(RETURNS, shaper, handler);
-    UseInterceptors(shaper)(controller, method, descriptor);
+    if (findResponseSerializer(handler)) throw new ModelError(`${route} has @Returns twice. Keep one.`);
+    const serializer = new ResponseSerializer(route, type, isArray, options);
+    Reflect.defineMetadata(RETURNS, serializer, handler);
+    UseInterceptors(serializer)(controller, method, descriptor);
   };
 }

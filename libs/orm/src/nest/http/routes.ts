@@ -24,23 +24,23 @@ export interface Route {
   readonly parameters: readonly Parameter[];
 }
 
-export function listAt<T = unknown>(key: string, target: object): T[] {
+export function getMetadataList<T = unknown>(key: string, target: object): T[] {
   return (Reflect.getMetadata(key, target) ?? []) as T[];
 }
 
-export function routesOf(modules: ModulesContainer): Route[] {
+export function collectRoutes(modules: ModulesContainer): Route[] {
   const wrappers = [...modules.values()].flatMap((module) => [...module.controllers.values()]);
   return [...new Set(wrappers.map((wrapper) => wrapper.metatype as Class))].flatMap((controller) =>
-    [...handlersOf(controller)].map(([method, handler]) => ({
+    [...collectHandlers(controller)].map(([method, handler]) => ({
       controller,
       method,
       handler,
-      parameters: parametersOf(controller, method),
+      parameters: collectParameters(controller, method),
     })),
   );
 }
 
-function handlersOf(controller: Class): Map<string, object> {
+function collectHandlers(controller: Class): Map<string, object> {
   const members = new Map<string, unknown>();
   for (let at = controller.prototype as object | null; at; at = Object.getPrototypeOf(at) as object | null) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(at))) {
@@ -52,7 +52,7 @@ function handlersOf(controller: Class): Map<string, object> {
   return new Map([...members].filter(isHandler));
 }
 
-function parametersOf(controller: Class, method: string): Parameter[] {
+function collectParameters(controller: Class, method: string): Parameter[] {
   type Recorded = Record<string, { index: number; data?: unknown; pipes?: unknown[]; schema?: unknown }>;
   const recorded = (Reflect.getMetadata(ARGUMENTS, controller, method) ?? {}) as Recorded;
   const types = Reflect.getMetadata(PARAMETER_TYPES, controller.prototype as object, method) as Class[] | undefined;
