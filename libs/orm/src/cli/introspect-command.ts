@@ -7,7 +7,7 @@ import { bullets } from '../schema/probes';
 import { readText } from '../schema/read-text';
 import { loadEnvFile } from './env-file';
 import { findConfig } from './project';
-import { type Surroundings, withConnection } from './session';
+import { type Surroundings, withConnection } from './context';
 
 export interface IntrospectFlags {
   readonly out: string;

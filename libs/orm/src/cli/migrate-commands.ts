@@ -5,7 +5,7 @@ import { createMigration, findDrift, generateBaseline, generateMigration } from 
 import { Migrator } from '../schema/migrations/migrator';
 import { bullets } from '../schema/probes';
 import type { Project } from './project';
-import { catalogOf, type Surroundings, withConnection } from './session';
+import { catalogOf, type Surroundings, withConnection } from './context';
 
 export interface GenerateFlags {
   readonly allowDestructive?: boolean;

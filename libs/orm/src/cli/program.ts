@@ -6,7 +6,7 @@ import { reasonOf } from '../schema/migration-error';
 import { readText } from '../schema/read-text';
 import { introspect, type IntrospectFlags } from './introspect-command';
 import { type GenerateFlags, MigrateCommands } from './migrate-commands';
-import { catalogOf, type Surroundings } from './session';
+import { catalogOf, type Surroundings } from './context';
 
 const FAILURE = 1;
 const WRONG_USE = 2;

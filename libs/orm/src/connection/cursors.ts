@@ -1,10 +1,10 @@
 import { ConnectionError } from '../errors';
 import type { Row, Statement } from './contract';
 import type { Replicas } from './replicas';
-import { Scope } from './scope';
+import { Scope } from './transaction';
 import type { Server } from './server';
 import type { Session } from './session';
-import type { Transactions } from './transactions';
+import type { Transactions } from './transaction-manager';
 
 /** Where a cursor lives. */
 interface Home {

@@ -11,7 +11,7 @@ import { logger, type QueryEvent, type QueryLog } from './query-log';
 import { Replicas } from './replicas';
 import { Server, type ServerOptions } from './server';
 import type { Session } from './session';
-import { Transactions } from './transactions';
+import { Transactions } from './transaction-manager';
 import { inUtc } from './value-types';
 
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */

@@ -4,10 +4,10 @@ import type { QueryConfig } from 'pg';
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { logger } from './query-log';
-import type { Scope } from './scope';
+import type { Scope } from './transaction';
 import type { Server } from './server';
 import type { PooledClient, Session } from './session';
-import type { Transactions } from './transactions';
+import type { Transactions } from './transaction-manager';
 import { inUtc } from './value-types';
 
 export interface KnexHost {

@@ -2,7 +2,7 @@
 import type { Connection } from '../connection/contract';
 import type { Catalog } from '../metadata/catalog';
 import { quoteIdentifier } from '../util/strings';
-import { withKeptNames, withoutStrangers } from './compare/adoption';
+import { withKeptNames, withoutStrangers } from './compare/preserve';
 import { compare, type Comparison, type TablePair } from './compare/compare';
 import { equivalenceFor } from './compare/equivalence';
 import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';

@@ -5,7 +5,7 @@ import { snakeCase } from '../../util/strings';
 import type { ColumnShape } from '../describe/description';
 import { stringLiteral } from '../source-text';
 import { withoutOuterParentheses } from '../sql-text';
-import { Code, type EnumSketch, type FieldSketch, type Options } from './sketch';
+import { Code, type EnumSketch, type FieldSketch, type Options } from './draft';
 
 export interface ColumnFacts {
   readonly name: string;

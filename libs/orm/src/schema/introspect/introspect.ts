@@ -17,7 +17,7 @@ import { isHistoryTable } from '../migrations/history';
 import { bullets } from '../probes';
 import { listedValues, withoutOuterParentheses } from '../sql-text';
 import { columnField } from './column-fields';
-import { layOut } from './layout';
+import { layOut } from './stored-fields';
 import { kebabCase, NamePool, pascalCase, RESERVED_CLASSES, RESERVED_FIELDS, singular } from './names';
 import {
   addManyToMany,
@@ -29,7 +29,7 @@ import {
   relationField,
 } from './relation-fields';
 import { renderEnums, renderIndex, renderModel } from './render-model';
-import type { EnumSketch, ModelSketch, Options } from './sketch';
+import type { EnumSketch, ModelSketch, Options } from './draft';
 
 export interface Introspection {
   /** Source by file name. */

@@ -3,7 +3,7 @@ import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
 import { findColumn, type IndexShape, sameList, sameSet } from '../describe/description';
 import { spellingOf } from './column-fields';
 import { camelCase, plural, singular } from './names';
-import { Code, type FieldSketch, type ModelSketch, type RelationSketch, type StoredSketch } from './sketch';
+import { Code, type FieldSketch, type ModelSketch, type RelationSketch, type StoredSketch } from './draft';
 
 /** The relations of a link model to the model that declares the many-to-many, and to its target. */
 export type LinkPair = readonly [near: RelationSketch, far: RelationSketch];

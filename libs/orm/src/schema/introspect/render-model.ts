@@ -1,7 +1,7 @@
 // The source of the files that introspection writes.
 import { commentText, stringLiteral } from '../source-text';
 import { kebabCase } from './names';
-import { Code, type EnumSketch, type FieldSketch, type ModelSketch, type Options } from './sketch';
+import { Code, type EnumSketch, type FieldSketch, type ModelSketch, type Options } from './draft';
 
 const WIDTH = 120;
 const MARKERS = ['Generated', 'Json', 'Managed', 'Many', 'Ref'];

@@ -7,7 +7,7 @@ import { changedBy, convert, mayRound, widens } from './conversions';
 import { alterColumn, alterTable, columnDefinition, guard, IDENTITY } from './ddl';
 import { movedLoss } from './hierarchies';
 import { fillingsOf, missingValues, requireStep } from './not-null';
-import type { Planning } from './planning';
+import type { Planning } from './plan-context';
 import type { Step } from './step';
 
 const isGenerated = (column: ColumnShape): boolean => column.generatedAs !== undefined;

@@ -15,7 +15,7 @@ import {
 } from '../describe/description';
 import { mentions } from '../sql-text';
 import { fillingsOf, sourcesSuffice } from './not-null';
-import type { Planning } from './planning';
+import type { Planning } from './plan-context';
 import type { Probe, Step } from './step';
 
 const on = (table: Named, { name }: Named): string => `${name} on ${labelOf(table)}`;

@@ -5,9 +5,9 @@ import { type ColumnShape, idOf, isJoinedChild, labelOf, type TableShape } from 
 import { columnList } from '../sql-text';
 import { changedBy, convert } from './conversions';
 import { guard, isKind } from './ddl';
-import { type Family, sameKey, type Source } from './family';
+import { type Family, sameKey, type Source } from './hierarchy-diff';
 import { fillingsOf, missingValues, setNotNullIfFilled, sourcesSuffice } from './not-null';
-import type { Planning } from './planning';
+import type { Planning } from './plan-context';
 import type { Loss, Step } from './step';
 
 /** Rows of a class that is gone could never be read again, and would fail every read of their root. */

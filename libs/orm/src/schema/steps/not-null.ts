@@ -4,8 +4,8 @@ import type { TablePair } from '../compare/compare';
 import { blankOf } from '../describe/backfills';
 import { type ColumnShape, idOf, labelOf, type TableShape } from '../describe/description';
 import { alterColumn, doBlock, isKind } from './ddl';
-import type { Source } from './family';
-import type { Planning } from './planning';
+import type { Source } from './hierarchy-diff';
+import type { Planning } from './plan-context';
 import type { Probe, Step } from './step';
 
 /** The value for rows that have none. `kinds` is absent when it is for all of them. */

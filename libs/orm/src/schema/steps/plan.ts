@@ -23,7 +23,7 @@ import {
   refuseSplitColumns,
   renameKinds,
 } from './hierarchies';
-import { Planning } from './planning';
+import { Planning } from './plan-context';
 import type { Step } from './step';
 import { createSchemas, createTable, dropSchemas, dropTable, renameTables } from './tables';
 

@@ -4,7 +4,7 @@ import { quoteIdentifier } from '../../util/strings';
 import type { Comparison } from '../compare/compare';
 import { findColumn, findTable, idOf, isJoinedChild, labelOf, type TableShape } from '../describe/description';
 import { movedLoss, unfillableColumns } from './hierarchies';
-import type { Planning } from './planning';
+import type { Planning } from './plan-context';
 import type { Loss, Step } from './step';
 
 export function createSchemas({ from, to }: Comparison): Step[] {

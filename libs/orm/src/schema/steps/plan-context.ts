@@ -1,7 +1,7 @@
 import type { Comparison } from '../compare/compare';
 import type { ColumnShape, TableShape } from '../describe/description';
 import type { Typed } from './conversions';
-import { familiesOf, type Family, type Source } from './family';
+import { familiesOf, type Family, type Source } from './hierarchy-diff';
 
 /** What the builders of steps share. */
 export class Planning {

@@ -2,7 +2,7 @@
 import { lowerFirst } from '../../util/strings';
 import { findColumn, type ForeignKeyShape, idOf, labelOf, sameSet } from '../describe/description';
 import { camelCase } from './names';
-import type { ModelSketch, RelationSketch, StoredSketch } from './sketch';
+import type { ModelSketch, RelationSketch, StoredSketch } from './draft';
 
 /** Fills in each model's `relations` and `stored`. Gives a line for each foreign key that cannot be a relation. */
 export function layOut(models: readonly ModelSketch[]): string[] {

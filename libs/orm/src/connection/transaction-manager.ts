@@ -4,7 +4,7 @@ import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { isConflict } from './driver-errors';
 import { logger } from './query-log';
-import { type Callback, Scope } from './scope';
+import { type Callback, Scope } from './transaction';
 import type { Server } from './server';
 
 type Work<T> = (scope: Scope) => Promise<T> | T;
