@@ -7,13 +7,13 @@ import { scanModels } from '../scanner/scan-models';
 import type { Project } from './project';
 
 /** Where a command gets its project and sends its lines. */
-export interface Surroundings {
+export interface CliContext {
   readonly loadProject: (config: string | undefined) => Promise<Project>;
   readonly print: (line: string) => void;
   readonly printError: (line: string) => void;
 }
 
-export function catalogOf({ options }: Project): Catalog {
+export function buildCatalog({ options }: Project): Catalog {
   const { models = [], naming, name = DEFAULT_CONNECTION } = options;
   // Most likely a wrong import, and it would make every table look abandoned.
   if (models.length === 0) throw new ConfigurationError('The config lists no models.');

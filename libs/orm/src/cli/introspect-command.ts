@@ -3,11 +3,11 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { ConfigurationError } from '../errors';
 import { introspectDatabase } from '../schema/introspect/introspect';
-import { bullets } from '../schema/probes';
+import { bulletList } from '../schema/migration-error';
 import { readText } from '../schema/read-text';
+import { type CliContext, withConnection } from './context';
 import { loadEnvFile } from './env-file';
 import { findConfig } from './project';
-import { type Surroundings, withConnection } from './context';
 
 export interface IntrospectFlags {
   readonly out: string;
@@ -16,15 +16,12 @@ export interface IntrospectFlags {
   readonly config?: string;
 }
 
-export async function introspect(
-  { out, schema, force, config }: IntrospectFlags,
-  surroundings: Surroundings,
-): Promise<void> {
-  const { print } = surroundings;
+export async function introspect({ out, schema, force, config }: IntrospectFlags, context: CliContext): Promise<void> {
+  const { print } = context;
   loadEnvFile(process.cwd());
   // A config that is not asked for may import the models that are about to be written.
   const usesConfig = config !== undefined || (!process.env.DATABASE_URL && findConfig() !== undefined);
-  const options = usesConfig ? (await surroundings.loadProject(config)).options : {};
+  const options = usesConfig ? (await context.loadProject(config)).options : {};
   const importSuffix = isEsmPackage(resolve(out)) ? '.js' : '';
   const { files, skipped } = await withConnection(options, (connection) =>
     introspectDatabase(connection, { schemas: schema, importSuffix }),
@@ -32,7 +29,7 @@ export async function introspect(
   const existing = [...files.keys()].map((name) => join(out, name)).filter((path) => existsSync(path));
   if (existing.length > 0 && !force) {
     throw new ConfigurationError(
-      `Nothing was written, because these files exist:${bullets(existing)}\nAdd --force to overwrite them.`,
+      `Nothing was written, because these files exist:${bulletList(existing)}\nAdd --force to overwrite them.`,
     );
   }
   await mkdir(out, { recursive: true });
@@ -40,7 +37,7 @@ export async function introspect(
     await writeFile(join(out, name), source);
     print(`Wrote ${join(out, name)}`);
   }
-  if (skipped.length > 0) print(`Skipped, and left alone by migrations:${bullets(skipped)}`);
+  if (skipped.length > 0) print(`Skipped, and left alone by migrations:${bulletList(skipped)}`);
 }
 
 /** An ES module needs an extension in its imports, and Jest in a CommonJS project cannot resolve one. */

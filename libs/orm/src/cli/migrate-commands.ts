@@ -1,11 +1,11 @@
-// The subcommands of `heirloom migrate`. Each gives its exit code.
+// The subcommands of `heirloom migrate`. Each returns its exit code.
 import { relative } from 'node:path';
+import { bulletList } from '../schema/migration-error';
 import { listMigrations } from '../schema/migrations/files';
 import { createMigration, findDrift, generateBaseline, generateMigration } from '../schema/migrations/generate';
 import { Migrator } from '../schema/migrations/migrator';
-import { bullets } from '../schema/probes';
+import { buildCatalog, type CliContext, withConnection } from './context';
 import type { Project } from './project';
-import { catalogOf, type Surroundings, withConnection } from './context';
 
 export interface GenerateFlags {
   readonly allowDestructive?: boolean;
@@ -17,12 +17,12 @@ const shown = (path: string): string => relative(process.cwd(), path);
 export class MigrateCommands {
   constructor(
     private readonly project: Project,
-    private readonly out: Surroundings,
+    private readonly out: CliContext,
   ) {}
 
   async generate(name: string, { allowDestructive, baseline }: GenerateFlags): Promise<number> {
     const { project, out } = this;
-    const catalog = catalogOf(project);
+    const catalog = buildCatalog(project);
     const written = await withConnection(project.options, (connection) =>
       baseline
         ? generateBaseline(catalog, connection, project, name)
@@ -73,14 +73,15 @@ export class MigrateCommands {
 
   async check(): Promise<number> {
     const { project, out } = this;
-    const catalog = catalogOf(project);
+    const catalog = buildCatalog(project);
     const { summaries, pending, leftAlone } = await withConnection(project.options, (connection) =>
       findDrift(catalog, connection, project.folder),
     );
-    if (leftAlone.length > 0) out.print(`No model describes these, so they are left alone:${bullets(leftAlone)}`);
-    if (pending.length > 0) out.print(`These migrations are pending:${bullets(pending.map(({ name }) => name))}`);
+    if (leftAlone.length > 0) out.print(`No model describes these, so they are left alone:${bulletList(leftAlone)}`);
+    if (pending.length > 0) out.print(`These migrations are pending:${bulletList(pending.map(({ name }) => name))}`);
     if (summaries.length === 0) out.print('The database matches the models.');
-    else out.print(`The database differs from the models. To match them, it needs these steps:${bullets(summaries)}`);
+    else
+      out.print(`The database differs from the models. To match them, it needs these steps:${bulletList(summaries)}`);
     return summaries.length === 0 ? 0 : 1;
   }
 

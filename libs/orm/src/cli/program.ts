@@ -1,19 +1,19 @@
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { OrmError } from '../errors';
-import { diagramOf } from '../schema/diagram';
-import { reasonOf } from '../schema/migration-error';
+import { renderDiagram } from '../schema/diagram';
+import { formatError } from '../schema/migration-error';
 import { readText } from '../schema/read-text';
+import { buildCatalog, type CliContext } from './context';
 import { introspect, type IntrospectFlags } from './introspect-command';
 import { type GenerateFlags, MigrateCommands } from './migrate-commands';
-import { catalogOf, type Surroundings } from './context';
 
 const FAILURE = 1;
 const WRONG_USE = 2;
 
-/** Runs the command line, and gives its exit code. */
-export async function heirloom(args: readonly string[], surroundings: Surroundings): Promise<number> {
-  const { print, printError } = surroundings;
+/** Runs the command line, and returns its exit code. */
+export async function heirloom(args: readonly string[], context: CliContext): Promise<number> {
+  const { print, printError } = context;
   let exitCode = 0;
   const program = new Command('heirloom')
     .description('Migrations, introspection and diagrams for nestjs-heirloom.')
@@ -27,7 +27,7 @@ export async function heirloom(args: readonly string[], surroundings: Surroundin
     .exitOverride();
   const globals = (): { config?: string; debug?: boolean } => program.opts();
   const migrating = async (work: (commands: MigrateCommands) => Promise<number>): Promise<void> => {
-    exitCode = await work(new MigrateCommands(await surroundings.loadProject(globals().config), surroundings));
+    exitCode = await work(new MigrateCommands(await context.loadProject(globals().config), context));
   };
 
   const migrate = program.command('migrate').description('write, apply and check migrations');
@@ -59,18 +59,18 @@ export async function heirloom(args: readonly string[], surroundings: Surroundin
     .requiredOption('-o, --out <dir>', 'the folder for the models')
     .option('--schema <names...>', 'only these schemas (default: all)')
     .option('--force', 'overwrite files that exist')
-    .action((flags: IntrospectFlags) => introspect({ ...flags, config: globals().config }, surroundings));
+    .action((flags: IntrospectFlags) => introspect({ ...flags, config: globals().config }, context));
   program
     .command('diagram')
     .description('print a Mermaid diagram of tables, relations and inheritance')
-    .action(async () => print(diagramOf(catalogOf(await surroundings.loadProject(globals().config)))));
+    .action(async () => print(renderDiagram(buildCatalog(await context.loadProject(globals().config)))));
 
   try {
     await program.parseAsync(args, { from: 'user' });
     return exitCode;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : WRONG_USE;
-    printError(`Error: ${error instanceof OrmError ? error.message : reasonOf(error)}`);
+    printError(`Error: ${error instanceof OrmError ? error.message : formatError(error)}`);
     for (let cause = error; globals().debug && cause instanceof Error; cause = cause.cause)
       printError(cause.stack ?? '');
     return FAILURE;

@@ -4,7 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { ConfigurationError } from '../errors';
 import { ORM_RULES, type OrmOptions } from '../orm/options';
 import { loadModule } from '../schema/load-module';
-import { reasonOf } from '../schema/migration-error';
+import { formatError } from '../schema/migration-error';
 import type { Destination } from '../schema/migrations/generate';
 import { DEFAULT_MIGRATIONS } from '../schema/prepare-schema';
 import { isRecord } from '../util/objects';
@@ -37,9 +37,9 @@ export async function loadProject(given: string | undefined): Promise<Project> {
     const loaded = (await loadModule(path)) as { default?: unknown } | undefined;
     options = await Promise.resolve(loaded?.default ?? loaded);
   } catch (error) {
-    const needsCompiler = /Definitely assigned|'declare' modifier|Decorating class property/.test(reasonOf(error));
+    const needsCompiler = /Definitely assigned|'declare' modifier|Decorating class property/.test(formatError(error));
     const advice = needsCompiler ? '\nModels with decorators need the package typescript, in version 5.4 to 6.' : '';
-    throw new ConfigurationError(`Cannot load ${path}: ${reasonOf(error).trim()}${advice}`, { cause: error });
+    throw new ConfigurationError(`Cannot load ${path}: ${formatError(error).trim()}${advice}`, { cause: error });
   }
   if (!isRecord(options) || !('models' in options)) {
     throw new ConfigurationError(`The default export of ${path} must be the options of forRoot, with models.`);

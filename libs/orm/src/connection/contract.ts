@@ -1,5 +1,4 @@
 import type { Knex } from 'knex';
-import type { QueryEvent } from './query-log';
 
 /** A row as PostgreSQL's text output, one entry per selected column. */
 export type Row = (string | null)[];
@@ -13,7 +12,7 @@ export interface Statement {
   readonly model?: string;
   /** Its text will not come again, so it is not worth preparing. */
   readonly once?: boolean;
-  /** Steers a transaction or a cursor, and is not counted as a query. */
+  /** Controls a transaction or a cursor, and is not counted as a query. */
   readonly control?: boolean;
 }
 
@@ -69,10 +68,24 @@ export interface Connection {
   onRollback(undo: () => void): void;
   /** Sends the reads inside `work` to the primary. */
   onPrimary<T>(work: () => Promise<T>): Promise<T>;
-  /** Runs `work`, and all other work that comes meanwhile, in a transaction that is then rolled back. */
+  /** Runs `work`, and all concurrent work on this connection, in a transaction that is then rolled back. */
   runAndRollback<T>(work: () => Promise<T> | T): Promise<T>;
-  /** Calls the listener after each statement, until the returned function is called. */
+  /** Subscribes to finished statements. Returns a function that unsubscribes. */
   onQuery(listener: (event: QueryEvent) => void): () => void;
   /** Waits for the work in progress, then closes the pools. */
   close(): Promise<void>;
+}
+
+/** A statement that has finished. It never holds the bound values. */
+export interface QueryEvent {
+  /** The connection's name. */
+  readonly connection: string;
+  /** Host, port and database of the primary or replica that ran it. */
+  readonly server: string;
+  /** `control` is BEGIN, COMMIT, a savepoint and the like. */
+  readonly kind: 'query' | 'control';
+  readonly model?: string;
+  readonly sql: string;
+  readonly durationMs: number;
+  readonly error?: Error;
 }

@@ -1,13 +1,13 @@
 import { ConnectionError } from '../errors';
 import type { Row, Statement } from './contract';
 import type { Replicas } from './replicas';
-import { Scope } from './transaction';
+import { Transaction } from './transaction';
 import type { Server } from './server';
 import type { Session } from './session';
-import type { Transactions } from './transaction-manager';
+import type { TransactionManager } from './transaction-manager';
 
-/** Where a cursor lives. */
-interface Home {
+/** The transaction or session that a cursor is declared in. */
+interface CursorHost {
   /** The cursor outlives its transaction, at the price of the server keeping all its rows. */
   readonly hold: boolean;
   use<T>(task: (session: Session) => Promise<T>): Promise<T>;
@@ -27,7 +27,7 @@ export class Cursors {
   constructor(
     private readonly primary: Server,
     private readonly replicas: Replicas | undefined,
-    private readonly transactions: Transactions,
+    private readonly transactions: TransactionManager,
   ) {}
 
   read<T>(
@@ -54,20 +54,20 @@ export class Cursors {
     handle: { end?: () => Promise<void> },
   ): AsyncGenerator<T, void> {
     const name = `heirloom_cursor_${++this.count}`;
-    const home = await this.findHome(readOnly);
+    const host = await this.findHost(readOnly);
     const end = async (): Promise<void> => {
-      if (this.open.delete(end)) await home.leave(name);
+      if (this.open.delete(end)) await host.leave(name);
     };
     this.open.add((handle.end = end));
     const run = (sql: string, bound: readonly (string | null)[]): Promise<{ rows: Row[] }> =>
-      home.use((session) => session.run({ text: sql, model, readOnly: true, once: true }, bound));
+      host.use((session) => session.run({ text: sql, model, readOnly: true, once: true }, bound));
     try {
-      await run(`DECLARE ${name} NO SCROLL CURSOR${home.hold ? ' WITH HOLD' : ''} FOR ${text}`, values);
+      await run(`DECLARE ${name} NO SCROLL CURSOR${host.hold ? ' WITH HOLD' : ''} FOR ${text}`, values);
       for (;;) {
         if (!this.open.has(end)) throw new ConnectionError('The connection was closed during a stream.', { model });
         const { rows } = await run(`FETCH ${batchSize} FROM ${name}`, []);
         if (rows.length === 0) return;
-        const batch = await home.around(() => each(rows));
+        const batch = await host.around(() => each(rows));
         if (rows.length < batchSize) await end();
         yield batch;
         if (rows.length < batchSize) return;
@@ -77,50 +77,51 @@ export class Cursors {
     }
   }
 
-  private async findHome(readOnly: boolean): Promise<Home> {
+  private async findHost(readOnly: boolean): Promise<CursorHost> {
     const { primary, transactions } = this;
-    const scope = transactions.current;
-    if (scope) {
-      // The consumer may have opened a savepoint, for whose end the cursor's own scope would wait.
-      const nearest = (): Scope => (transactions.current?.isWithin(scope) ? transactions.current : scope);
-      return borrowed(
+    const transaction = transactions.current;
+    if (transaction) {
+      // The consumer may have opened a savepoint, and the cursor's own transaction would wait for it to end.
+      const nearest = (): Transaction =>
+        transactions.current?.isWithin(transaction) ? transactions.current : transaction;
+      return borrowHost(
         false,
         (task) => nearest().use(task),
-        (work) => (scope.rehearsal ? work() : transactions.within(nearest(), work)),
+        (work) => (transaction.rollbackOnly ? work() : transactions.within(nearest(), work)),
       );
     }
     // The consumer needs the only connection between batches, and may hold it in a transaction when it asks for one.
     if (primary.limits.max === 1 && primary.limits.min === 1 && !primary.pooled) {
-      return borrowed(
+      return borrowHost(
         true,
         (task) => (transactions.current?.open ? transactions.current.use(task) : primary.use(task)),
         (work) => work(),
       );
     }
-    const start = (server: Server): Promise<Home> => this.ownTransaction(server, readOnly);
+    const start = (server: Server): Promise<CursorHost> => this.ownTransaction(server, readOnly);
     return readOnly && this.replicas ? this.replicas.read(start) : start(primary);
   }
 
-  private async ownTransaction(server: Server, readOnly: boolean): Promise<Home> {
+  private async ownTransaction(server: Server, readOnly: boolean): Promise<CursorHost> {
     const session = await server.acquire();
-    const scope = new Scope(session, server.limits.acquireTimeoutMillis);
-    const leave = (): Promise<void> => scope.undo().finally(() => server.release(session));
+    const transaction = new Transaction(session, server.limits.acquireTimeoutMillis);
+    const leave = (): Promise<void> => transaction.rollback().finally(() => server.release(session));
     try {
-      await scope.begin(readOnly ? { readOnly } : {});
+      await transaction.begin(readOnly ? { readOnly } : {});
     } catch (error) {
       await leave();
       throw error;
     }
     return {
       hold: false,
-      use: (task) => scope.use(task),
-      around: (work) => this.transactions.within(scope, work),
+      use: (task) => transaction.use(task),
+      around: (work) => this.transactions.within(transaction, work),
       leave,
     };
   }
 }
 
-function borrowed(hold: boolean, use: Home['use'], around: Home['around']): Home {
+function borrowHost(hold: boolean, use: CursorHost['use'], around: CursorHost['around']): CursorHost {
   // Closing fails only where the cursor is gone anyway: its transaction has ended or failed, or the connection has.
   const leave = async (cursor: string): Promise<void> => {
     await use((session) => session.control(`CLOSE ${cursor}`)).catch(() => undefined);

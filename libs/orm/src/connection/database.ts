@@ -3,15 +3,15 @@ import type { Knex } from 'knex';
 import type { QueryResult } from 'pg';
 import { QueryError } from '../errors';
 import { checkOptions } from '../util/option-rules';
-import type { Connection, Result, Row, Statement, TransactionOptions } from './contract';
+import type { Connection, QueryEvent, Result, Row, Statement, TransactionOptions } from './contract';
 import { Cursors } from './cursors';
 import { primaryKnex, replicaKnex, transactionKnex } from './knex-client';
 import { TRANSACTION_RULES } from './options';
-import { logger, type QueryEvent, type QueryLog } from './query-log';
+import { logger, type QueryLog } from './query-log';
 import { Replicas } from './replicas';
 import { Server, type ServerOptions } from './server';
 import type { Session } from './session';
-import { Transactions } from './transaction-manager';
+import { TransactionManager } from './transaction-manager';
 import { inUtc } from './value-types';
 
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */
@@ -20,7 +20,7 @@ const CLOSE_GRACE_MILLIS = 1000;
 /** Sends each statement to the ambient transaction, a replica or the primary. */
 export class Database implements Connection {
   readonly primary: Server;
-  readonly transactions: Transactions;
+  readonly transactions: TransactionManager;
   private readonly replicas?: Replicas;
   private readonly cursors: Cursors;
   private readonly log: QueryLog;
@@ -34,7 +34,7 @@ export class Database implements Connection {
   ) {
     this.log = primary.log;
     this.primary = new Server(primary, (config) => primaryKnex(() => this, config));
-    this.transactions = new Transactions(this.primary);
+    this.transactions = new TransactionManager(this.primary);
     const servers = replicas.map((replica) => new Server(replica, replicaKnex));
     if (servers.length > 0) this.replicas = new Replicas(servers, this.primary);
     this.cursors = new Cursors(this.primary, this.replicas, this.transactions);
@@ -45,18 +45,18 @@ export class Database implements Connection {
   }
 
   get knex(): Knex {
-    const scope = this.transactions.current;
-    return scope && !scope.rehearsal ? transactionKnex(this, scope) : this.primary.knex;
+    const transaction = this.transactions.current;
+    return transaction && !transaction.rollbackOnly ? transactionKnex(this, transaction) : this.primary.knex;
   }
 
   get inTransaction(): boolean {
-    return this.transactions.current?.rehearsal === false;
+    return this.transactions.current?.rollbackOnly === false;
   }
 
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
     const task = (session: Session): Promise<Result> => session.run(statement, values);
-    const scope = this.transactions.current;
-    if (scope) return scope.use(task);
+    const transaction = this.transactions.current;
+    if (transaction) return transaction.use(task);
     if (this.replicas && statement.readOnly) return this.replicas.read((server) => server.use(task));
     return this.primary.use(task);
   }
@@ -97,7 +97,7 @@ export class Database implements Connection {
   }
 
   async runAndRollback<T>(work: () => Promise<T> | T): Promise<T> {
-    return this.transactions.rehearse(work);
+    return this.transactions.runAndRollback(work);
   }
 
   onQuery(listener: (event: QueryEvent) => void): () => void {
@@ -133,7 +133,7 @@ export class Database implements Connection {
 }
 
 async function waitUntil(done: () => boolean, deadline: number): Promise<boolean> {
-  // Between two statements of one call there are only microtasks, so a look from the event loop sees none idle.
+  // Between two statements of one call there are only microtasks, so a poll never sees the call as idle.
   for (await nextTurn(); !done(); await sleep(10)) if (performance.now() >= deadline) return false;
   return true;
 }

@@ -1,3 +1,3 @@
-export type { TransactionOptions } from './contract';
+export type { QueryEvent, TransactionOptions } from './contract';
 export type { ConnectionOptions, DriverOptions, PoolOptions, RetryOptions } from './options';
-export { QUERY_CHANNEL, type QueryEvent } from './query-log';
+export { QUERY_CHANNEL } from './query-log';

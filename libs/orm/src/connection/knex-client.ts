@@ -4,16 +4,16 @@ import type { QueryConfig } from 'pg';
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { logger } from './query-log';
-import type { Scope } from './transaction';
+import type { Transaction } from './transaction';
 import type { Server } from './server';
 import type { PooledClient, Session } from './session';
-import type { Transactions } from './transaction-manager';
+import type { TransactionManager } from './transaction-manager';
 import { inUtc } from './value-types';
 
 export interface KnexHost {
   readonly embedded: boolean;
   readonly primary: Server;
-  readonly transactions: Transactions;
+  readonly transactions: TransactionManager;
 }
 
 interface KnexQuery {
@@ -25,15 +25,15 @@ interface KnexQuery {
 interface Binding {
   readonly host: () => KnexHost;
   /** The transaction that this knex stands for. */
-  readonly scope?: () => Scope;
+  readonly transaction?: () => Transaction;
 }
 
 /** Stands in for a connection, which is only taken when a statement runs. */
-class Route {
+class LazyConnection {
   /** The server process, while it runs the statement. knex cancels by it. */
   processID: number | null = null;
 
-  constructor(readonly scope: Scope | undefined) {}
+  constructor(readonly transaction: Transaction | undefined) {}
 }
 
 const QUIET: Knex.Config = {
@@ -52,8 +52,8 @@ class AmbientClient extends PostgresClient {
   }
 
   /** A transaction's knex follows the savepoints inside it, where it would otherwise wait for them to end. */
-  private get scope(): Scope | undefined {
-    const own = this.binding.scope?.();
+  private get activeTransaction(): Transaction | undefined {
+    const own = this.binding.transaction?.();
     const { current } = this.binding.host().transactions;
     return !own || (own.open && current?.isWithin(own)) ? current : own;
   }
@@ -61,17 +61,17 @@ class AmbientClient extends PostgresClient {
   override runner(builder: unknown): unknown {
     const runner = super.runner(builder) as { connection?: unknown; stream: (...args: unknown[]) => unknown };
     const stream = runner.stream.bind(runner);
-    runner.connection = new Route(this.scope);
+    runner.connection = new LazyConnection(this.activeTransaction);
     // A stream needs a pg client to itself.
     runner.stream = (...args) => ((runner.connection = undefined), stream(...args));
     return runner;
   }
 
   override acquireConnection(): Promise<unknown> {
-    const { scope } = this;
+    const transaction = this.activeTransaction;
     // The pool ignores the release of a proxy, so the transaction keeps its connection.
-    return scope
-      ? Promise.resolve(new Proxy(scope.session.client, {}))
+    return transaction
+      ? Promise.resolve(new Proxy(transaction.session.client, {}))
       : (super.acquireConnection() as Promise<unknown>);
   }
 
@@ -79,10 +79,11 @@ class AmbientClient extends PostgresClient {
     if (this.pool) await super.releaseConnection(client);
   }
 
-  async _query(connection: Route | PooledClient, query: KnexQuery): Promise<KnexQuery> {
+  async _query(connection: LazyConnection | PooledClient, query: KnexQuery): Promise<KnexQuery> {
     const config: QueryConfig<unknown[]> = { text: query.sql, values: query.bindings?.map(inUtc), ...query.options };
     const { primary } = this.binding.host();
-    if (!(connection instanceof Route)) return Object.assign(query, { response: await connection.query(config) });
+    if (!(connection instanceof LazyConnection))
+      return Object.assign(query, { response: await connection.query(config) });
     const task = async (session: Session): Promise<unknown> => {
       connection.processID = session.client.processID ?? null;
       try {
@@ -91,7 +92,7 @@ class AmbientClient extends PostgresClient {
         connection.processID = null;
       }
     };
-    return Object.assign(query, { response: await (connection.scope?.use(task) ?? primary.useForRawSql(task)) });
+    return Object.assign(query, { response: await (connection.transaction?.use(task) ?? primary.useForRawSql(task)) });
   }
 
   /** knex opens a connection of its own to cancel a statement. */
@@ -113,9 +114,9 @@ class AmbientClient extends PostgresClient {
     const cancelled = new Error('The transaction was rolled back.');
     const settled = (): Promise<void> => outcome.then(() => undefined);
 
-    const run = (scope: Scope): Promise<unknown> =>
+    const run = (transaction: Transaction): Promise<unknown> =>
       new Promise((resolve, reject) => {
-        const trx = Object.assign(transactionKnex(host, scope), {
+        const trx = Object.assign(transactionKnex(host, transaction), {
           executionPromise: outcome,
           commit: (value: unknown) => (resolve(value), settled()),
           rollback: (error: Error = cancelled) => (reject(error), settled().catch(() => undefined)),
@@ -125,9 +126,11 @@ class AmbientClient extends PostgresClient {
           (result as Promise<unknown>).then(resolve, reject);
         }
       });
-    const outcome: Promise<unknown> = host.transactions.run(run, options, this.scope).catch((error: unknown) => {
-      if (error !== cancelled || config.doNotRejectOnRollback === false) throw error;
-    });
+    const outcome: Promise<unknown> = host.transactions
+      .run(run, options, this.activeTransaction)
+      .catch((error: unknown) => {
+        if (error !== cancelled || config.doNotRejectOnRollback === false) throw error;
+      });
     return outcome as never;
   }
 }
@@ -140,22 +143,22 @@ export function primaryKnex(host: () => KnexHost, config: Knex.Config): Knex {
   return ambientKnex(config, { host });
 }
 
-const transactionKnexes = new WeakMap<Scope, Knex>();
+const transactionKnexes = new WeakMap<Transaction, Knex>();
 
-export function transactionKnex(host: KnexHost, scope: Scope): Knex {
-  let trx = transactionKnexes.get(scope);
+export function transactionKnex(host: KnexHost, transaction: Transaction): Knex {
+  let trx = transactionKnexes.get(transaction);
   if (trx) return trx;
-  const made = ambientKnex({}, { host: () => host, scope: () => scope });
+  const made = ambientKnex({}, { host: () => host, transaction: () => transaction });
   const client = Object.assign(made.client as Knex.Client, { transacting: true });
   for (const event of ['start', 'query', 'query-error', 'query-response']) {
     client.on(event, (...args: unknown[]) => (host.primary.knex.client as Knex.Client).emit(event, ...args));
   }
   trx = Object.assign(made, {
     isTransaction: true,
-    isCompleted: () => !scope.open,
+    isCompleted: () => !transaction.open,
     savepoint: made.transaction.bind(made),
   });
-  transactionKnexes.set(scope, trx);
+  transactionKnexes.set(transaction, trx);
   return trx;
 }
 

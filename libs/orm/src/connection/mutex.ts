@@ -6,9 +6,9 @@ interface Waiter {
   readonly reject: (error: Error) => void;
 }
 
-/** Lets the statements and nested transactions of one scope use the session one after another. */
-export class Turns {
-  private taken = false;
+/** Serializes the statements and savepoints of one transaction on its session. */
+export class Mutex {
+  private locked = false;
   private readonly waiting: Waiter[] = [];
   private watchdog?: NodeJS.Timeout;
 
@@ -18,20 +18,20 @@ export class Turns {
   ) {}
 
   /** Returns a promise only if the caller has to wait. */
-  take(): Promise<void> | undefined {
-    if (!this.taken) {
-      this.taken = true;
+  acquire(): Promise<void> | undefined {
+    if (!this.locked) {
+      this.locked = true;
       return undefined;
     }
     if (this.waiting.length === 0) this.watch();
     return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
   }
 
-  give(): void {
+  release(): void {
     const next = this.waiting.shift();
     if (this.waiting.length === 0) clearInterval(this.watchdog);
     if (next) next.resolve();
-    else this.taken = false;
+    else this.locked = false;
   }
 
   /** A nested transaction that awaits a statement of its parent would wait for ever, with the session idle. */

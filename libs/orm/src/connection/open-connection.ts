@@ -9,8 +9,9 @@ import { logger, QueryLog } from './query-log';
 import { primaryTarget, replicaTargets } from './target';
 
 // A server that is starting, stopping or full, or a pooler whose server is.
-const PASSING_STATES = /^(57P0[123]|53300|08...)$/;
-const PASSING_NETWORK_FAULTS = /^(ECONN(REFUSED|RESET)|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENOENT|EPIPE)$/;
+const TRANSIENT_STATES = /^(57P0[123]|53300|08...)$/;
+const TRANSIENT_NETWORK_ERRORS =
+  /^(ECONN(REFUSED|RESET)|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENOENT|EPIPE)$/;
 
 /** Connects, and fails unless the database answers. The options have been checked against `CONNECTION_RULES`. */
 export async function openConnection(
@@ -41,7 +42,10 @@ export async function openConnection(
   }
 
   try {
-    await reach(database, options.retry === false || database.embedded ? { attempts: 1 } : (options.retry ?? {}));
+    await connectWithRetry(
+      database,
+      options.retry === false || database.embedded ? { attempts: 1 } : (options.retry ?? {}),
+    );
   } catch (error) {
     await database.close();
     throw error;
@@ -49,22 +53,22 @@ export async function openConnection(
   return database;
 }
 
-async function reach({ primary }: Database, { attempts = 10, delayMs = 1000 }: RetryOptions): Promise<void> {
+async function connectWithRetry({ primary }: Database, { attempts = 10, delayMs = 1000 }: RetryOptions): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {
       return primary.release(await primary.acquire());
     } catch (error) {
-      if (attempt >= attempts || !mayPass(error)) throw error;
+      if (attempt >= attempts || !isTransient(error)) throw error;
       logger.warn(`${reasonOf(error)} Trying again in ${delayMs} ms (${attempt} of ${attempts}).`);
       await sleep(delayMs);
     }
   }
 }
 
-/** A wrong password, database or certificate stays wrong. */
-function mayPass(error: unknown): boolean {
+/** Whether a retry may succeed. It will not after a wrong password, database or certificate. */
+function isTransient(error: unknown): boolean {
   const state = sqlStateOf(error);
-  if (state) return PASSING_STATES.test(state);
+  if (state) return TRANSIENT_STATES.test(state);
   const cause = (error instanceof OrmError ? error.cause : error) as NodeJS.ErrnoException;
-  return cause.code ? PASSING_NETWORK_FAULTS.test(cause.code) : /timeout|timed out|terminated/.test(cause.message);
+  return cause.code ? TRANSIENT_NETWORK_ERRORS.test(cause.code) : /timeout|timed out|terminated/.test(cause.message);
 }

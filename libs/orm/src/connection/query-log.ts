@@ -1,24 +1,10 @@
 import { channel } from 'node:diagnostics_channel';
 import { Logger } from '@nestjs/common';
-import type { Statement } from './contract';
+import type { QueryEvent, Statement } from './contract';
 import type { ConnectionOptions } from './options';
 
 /** The name of the `node:diagnostics_channel` on which a {@link QueryEvent} follows every statement. */
 export const QUERY_CHANNEL = 'nestjs-heirloom:query';
-
-/** A statement that has finished. It never holds the bound values. */
-export interface QueryEvent {
-  /** The connection's name. */
-  readonly connection: string;
-  /** Host, port and database of the primary or replica that ran it. */
-  readonly server: string;
-  /** `control` is BEGIN, COMMIT, a savepoint and the like. */
-  readonly kind: 'query' | 'control';
-  readonly model?: string;
-  readonly sql: string;
-  readonly durationMs: number;
-  readonly error?: Error;
-}
 
 export const logger = new Logger('Heirloom');
 

@@ -56,7 +56,7 @@ export class Server {
       pool: {
         ...{ min, max, acquireTimeoutMillis, idleTimeoutMillis },
         afterCreate: (client: PooledClient, done: (error?: unknown) => void) => {
-          this.adopt(client).then(
+          this.initSession(client).then(
             () => done(),
             (error) => client.end().finally(() => done(error)),
           );
@@ -123,7 +123,7 @@ export class Server {
     await this.knex.destroy();
   }
 
-  private async adopt(client: PooledClient): Promise<void> {
+  private async initSession(client: PooledClient): Promise<void> {
     const { rows } = await client.query<{ pid: string; dates: boolean; others: boolean }>(PROBE);
     // A pooler announces a process id of its own making.
     this.pooled = !this.options.direct && rows[0].pid !== String(client.processID);

@@ -22,7 +22,7 @@ export interface SessionContext {
 /** A pg client in knex's pool, which drops the ones that carry this mark. */
 export type PooledClient = Client & { __knex__disposed?: unknown; processID?: number };
 
-// How a statement fails whose result or parameter types the schema has left behind, or that was deallocated.
+// SQLSTATEs of a prepared statement that was deallocated, or whose types no longer match the schema.
 const STALE = /^(0A000|26000|42...|22003|22P02)$/;
 const NO_VALUES: readonly null[] = [];
 

@@ -8,7 +8,7 @@ export interface Prepared {
   checkedIn: number;
 }
 
-/** The named statements of one session, by their text. The one that was used longest ago makes room. */
+/** An LRU cache of one session's prepared statements, keyed by their text. */
 export class StatementCache {
   private readonly statements = new Map<string, Prepared>();
   private dropped?: string[];

@@ -15,7 +15,7 @@ export interface EmbeddedTarget {
   readonly kind: 'embedded';
   /** Absent for a database in memory. */
   readonly directory?: string;
-  /** Nobody asked for it by name. */
+  /** Chosen because no database was configured. */
   readonly fallback: boolean;
 }
 

@@ -4,55 +4,57 @@ import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { isConflict } from './driver-errors';
 import { logger } from './query-log';
-import { type Callback, Scope } from './transaction';
+import { type Callback, Transaction } from './transaction';
 import type { Server } from './server';
 
-type Work<T> = (scope: Scope) => Promise<T> | T;
+type Work<T> = (transaction: Transaction) => Promise<T> | T;
 
 /** The transactions of one database, and which of them the running code is in. */
-export class Transactions {
+export class TransactionManager {
   /** Outermost transactions and callbacks after a commit, which `close` waits for. */
   readonly inProgress = new Set<Promise<unknown>>();
-  private readonly ambient = new AsyncLocalStorage<Scope | undefined>();
-  private readonly rehearsing = new AsyncLocalStorage<Scope>();
-  private rehearsal?: Scope;
+  private readonly ambient = new AsyncLocalStorage<Transaction | undefined>();
+  private readonly rollbackOnlyContext = new AsyncLocalStorage<Transaction>();
+  private rollbackOnlyTransaction?: Transaction;
 
   constructor(private readonly primary: Server) {}
 
-  get current(): Scope | undefined {
-    return this.ambient.getStore() ?? this.rehearsal;
+  get current(): Transaction | undefined {
+    return this.ambient.getStore() ?? this.rollbackOnlyTransaction;
   }
 
-  within<T>(scope: Scope | undefined, work: () => T): T {
-    return this.ambient.run(scope, work);
+  within<T>(transaction: Transaction | undefined, work: () => T): T {
+    return this.ambient.run(transaction, work);
   }
 
   run<T>(work: Work<T>, options: TransactionOptions, parent = this.current): Promise<T> {
     // Only the outermost transaction can be run again: a savepoint would meet the same snapshot and locks.
-    if (parent && !parent.rehearsal) return parent.nest((scope) => this.within(scope, () => work(scope)), options);
+    if (parent && !parent.rollbackOnly)
+      return parent.nest((transaction) => this.within(transaction, () => work(transaction)), options);
     return this.track(this.runOutermost(work, options, parent));
   }
 
   afterCommit(callback: Callback): void {
-    const scope = this.current;
-    if (scope && !scope.rehearsal) scope.afterCommit(callback);
+    const transaction = this.current;
+    if (transaction && !transaction.rollbackOnly) transaction.afterCommit(callback);
     else void this.track(this.callEach([callback]));
   }
 
-  /** Unlike a transaction it is not tied to the async context, which an HTTP request does not share with its test. */
-  rehearse<T>(work: () => Promise<T> | T): Promise<T> {
-    const outer = this.rehearsal;
-    if (outer && outer !== this.rehearsing.getStore()) {
+  /** Covers work in any async context, since an HTTP request does not share its test's context. */
+  runAndRollback<T>(work: () => Promise<T> | T): Promise<T> {
+    const outer = this.rollbackOnlyTransaction;
+    if (outer && outer !== this.rollbackOnlyContext.getStore()) {
       throw new QueryError('Another withRollback is running on this connection. Such tests cannot run concurrently.');
     }
-    return this.enter(this.current, {}, async (scope) => {
-      if (this.rehearsal !== outer) throw new QueryError('Two withRollback calls cannot run at once on a connection.');
-      scope.rehearsal = true;
-      this.rehearsal = scope;
+    return this.enter(this.current, {}, async (transaction) => {
+      if (this.rollbackOnlyTransaction !== outer)
+        throw new QueryError('Two withRollback calls cannot run at once on a connection.');
+      transaction.rollbackOnly = true;
+      this.rollbackOnlyTransaction = transaction;
       try {
-        return await this.within(undefined, () => this.rehearsing.run(scope, work));
+        return await this.within(undefined, () => this.rollbackOnlyContext.run(transaction, work));
       } finally {
-        this.rehearsal = outer;
+        this.rollbackOnlyTransaction = outer;
       }
     });
   }
@@ -60,16 +62,20 @@ export class Transactions {
   /** On Node 20 every storage in use slows down every promise of the process. */
   dispose(): void {
     this.ambient.disable();
-    this.rehearsing.disable();
+    this.rollbackOnlyContext.disable();
   }
 
-  private async runOutermost<T>(work: Work<T>, options: TransactionOptions, rehearsal?: Scope): Promise<T> {
+  private async runOutermost<T>(
+    work: Work<T>,
+    options: TransactionOptions,
+    rollbackOnlyTransaction?: Transaction,
+  ): Promise<T> {
     for (let attempt = 0; ; attempt++) {
       let callbacks: Callback[] = [];
       try {
-        const result = await this.enter(rehearsal, options, (scope) => {
-          callbacks = scope.committed;
-          return this.within(scope, () => work(scope));
+        const result = await this.enter(rollbackOnlyTransaction, options, (transaction) => {
+          callbacks = transaction.commitCallbacks;
+          return this.within(transaction, () => work(transaction));
         });
         if (callbacks.length > 0) await this.callEach(callbacks);
         return result;
@@ -82,10 +88,10 @@ export class Transactions {
     }
   }
 
-  private enter<T>(parent: Scope | undefined, options: TransactionOptions, work: Work<T>): Promise<T> {
+  private enter<T>(parent: Transaction | undefined, options: TransactionOptions, work: Work<T>): Promise<T> {
     if (parent) return parent.nest(work, options);
     const { acquireTimeoutMillis } = this.primary.limits;
-    return this.primary.use((session) => new Scope(session, acquireTimeoutMillis).around(work, options));
+    return this.primary.use((session) => new Transaction(session, acquireTimeoutMillis).run(work, options));
   }
 
   /** The commit stands whatever a callback does, so its failure is logged and not thrown. */

@@ -1,12 +1,12 @@
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
-import { Turns } from './mutex';
+import { Mutex } from './mutex';
 import { ISOLATION_LEVELS } from './options';
 import type { Session } from './session';
 
 export type Callback = () => unknown;
 
-function ended(): QueryError {
+function endedError(): QueryError {
   return new QueryError(
     'The transaction in which this call was made has already ended. Await all work inside a transaction, ' +
       'or start it with afterCommit.',
@@ -14,29 +14,29 @@ function ended(): QueryError {
 }
 
 /**
- * A transaction or a savepoint. An open savepoint holds its parent's turn, so nothing of the parent or of a sibling
- * can land inside it and be undone with it.
+ * A transaction or a savepoint. An open savepoint holds its parent's mutex, so nothing of the parent or of a sibling
+ * can land inside it and be rolled back with it.
  */
-export class Scope {
-  /** The transaction around a test: those inside act as if it were not there, and it is never committed. */
-  rehearsal = false;
-  /** What to run once this scope's work is committed. */
-  readonly committed: Callback[] = [];
-  private readonly undos: Callback[] = [];
-  private state: 'open' | 'ending' | 'kept' | 'undone' = 'open';
+export class Transaction {
+  /** Set on the transaction of `withRollback`. It never commits, and transactions inside it act as outermost ones. */
+  rollbackOnly = false;
+  /** What to run once this transaction's work is committed. */
+  readonly commitCallbacks: Callback[] = [];
+  private readonly rollbackCallbacks: Callback[] = [];
+  private state: 'open' | 'ending' | 'committed' | 'rolled back' = 'open';
   /** Whether the server has this transaction or savepoint open. */
   private begun = false;
-  private child?: Scope;
-  private undoing?: Promise<void>;
-  private readonly turns: Turns;
+  private child?: Transaction;
+  private rollingBack?: Promise<void>;
+  private readonly mutex: Mutex;
   private readonly depth: number;
 
   constructor(
     readonly session: Session,
     private readonly stallMillis: number,
-    readonly parent?: Scope,
+    readonly parent?: Transaction,
   ) {
-    this.turns = new Turns(session, stallMillis);
+    this.mutex = new Mutex(session, stallMillis);
     this.depth = parent ? parent.depth + 1 : 0;
   }
 
@@ -44,138 +44,139 @@ export class Scope {
     return this.state === 'open';
   }
 
-  /** Whether its end is what the program takes for a commit. */
+  /** Whether the application sees its commit as the final one. */
   get outermost(): boolean {
-    return !this.parent || this.parent.rehearsal;
+    return !this.parent || this.parent.rollbackOnly;
   }
 
-  isWithin(other: Scope): boolean {
+  isWithin(other: Transaction): boolean {
     return this === other || (this.parent?.isWithin(other) ?? false);
   }
 
-  /** Runs one statement when its turn comes. */
+  /** Runs one statement, after those that are already queued. */
   use<T>(task: (session: Session) => Promise<T>): Promise<T> {
-    if (!this.open) return Promise.reject(ended());
-    // Outside a transaction a failed statement harms nothing else, and so it must be in a rehearsal.
-    return this.rehearsal ? this.nest((scope) => scope.use(task), {}) : this.inTurn(task);
+    if (!this.open) return Promise.reject(endedError());
+    // Under `withRollback` each statement gets a savepoint, so that a failure affects no other statement.
+    return this.rollbackOnly ? this.nest((transaction) => transaction.use(task), {}) : this.withLock(task);
   }
 
-  /** Begins, runs the work, and keeps its result or undoes it. */
-  async around<T>(work: (scope: Scope) => Promise<T> | T, options: TransactionOptions): Promise<T> {
+  /** Begins, runs the work, then commits or rolls back. */
+  async run<T>(work: (transaction: Transaction) => Promise<T> | T, options: TransactionOptions): Promise<T> {
     try {
       await this.begin(options);
       const result = await work(this);
-      await (this.rehearsal ? this.undo() : this.keep());
+      await (this.rollbackOnly ? this.rollback() : this.commit());
       return result;
     } catch (error) {
-      await this.undo();
+      await this.rollback();
       throw error;
     }
   }
 
-  async nest<T>(work: (scope: Scope) => Promise<T> | T, options: TransactionOptions): Promise<T> {
-    if (!this.open) throw ended();
-    await this.turns.take();
-    if (this.state === 'undone') {
-      this.turns.give();
-      throw ended();
+  async nest<T>(work: (transaction: Transaction) => Promise<T> | T, options: TransactionOptions): Promise<T> {
+    if (!this.open) throw endedError();
+    await this.mutex.acquire();
+    if (this.state === 'rolled back') {
+      this.mutex.release();
+      throw endedError();
     }
-    this.child = new Scope(this.session, this.stallMillis, this);
-    return this.child.around(work, options);
+    this.child = new Transaction(this.session, this.stallMillis, this);
+    return this.child.run(work, options);
   }
 
   afterCommit(callback: Callback): void {
-    if (!this.open) throw ended();
-    this.committed.push(callback);
+    if (!this.open) throw endedError();
+    this.commitCallbacks.push(callback);
   }
 
-  onRollback(undo: Callback): void {
-    if (this.rehearsal) return;
-    if (this.state === 'undone') undo();
-    else if (this.state === 'kept') this.parent?.onRollback(undo);
-    else this.undos.push(undo);
+  onRollback(rollback: Callback): void {
+    if (this.rollbackOnly) return;
+    if (this.state === 'rolled back') rollback();
+    else if (this.state === 'committed') this.parent?.onRollback(rollback);
+    else this.rollbackCallbacks.push(rollback);
   }
 
   begin({ isolation, readOnly }: TransactionOptions): Promise<void> {
-    return this.inTurn(async (session) => {
+    return this.withLock(async (session) => {
       if (!this.parent) {
         const access = readOnly === undefined ? '' : readOnly ? ' READ ONLY' : ' READ WRITE';
         await session.control(`BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${access}`);
         this.begun = true;
         return;
       }
-      if (isolation && !this.outermost) await this.demandIsolation(isolation);
+      if (isolation && !this.outermost) await this.assertIsolation(isolation);
       await session.control(`SAVEPOINT ${this.savepoint}`);
       this.begun = true;
       if (readOnly) await session.control('SET TRANSACTION READ ONLY');
     });
   }
 
-  async keep(): Promise<void> {
-    if (!this.open) throw ended();
+  async commit(): Promise<void> {
+    if (!this.open) throw endedError();
     this.state = 'ending';
-    await this.inTurn(async (session) => {
+    await this.withLock(async (session) => {
       const { tag } = await session.control(this.parent ? `RELEASE ${this.savepoint}` : 'COMMIT');
       this.begun = false;
       if (tag === 'ROLLBACK') throw session.aborted();
     });
-    if (this.undoing) throw ended();
-    this.state = 'kept';
-    for (const undo of this.undos) this.parent?.onRollback(undo);
-    if (!this.outermost) for (const callback of this.committed.splice(0)) this.parent?.committed.push(callback);
+    if (this.rollingBack) throw endedError();
+    this.state = 'committed';
+    for (const rollback of this.rollbackCallbacks) this.parent?.onRollback(rollback);
+    if (!this.outermost)
+      for (const callback of this.commitCallbacks.splice(0)) this.parent?.commitCallbacks.push(callback);
     this.leave();
   }
 
   /** Does not wait for the work of an open savepoint, whose further statements are refused. */
-  undo(): Promise<void> {
-    return (this.undoing ??= this.rollBack());
+  rollback(): Promise<void> {
+    return (this.rollingBack ??= this.runRollback());
   }
 
   private get savepoint(): string {
     return `heirloom_${this.depth}`;
   }
 
-  private async inTurn<T>(task: (session: Session) => Promise<T>): Promise<T> {
-    const turn = this.turns.take();
-    if (turn) await turn;
+  private async withLock<T>(task: (session: Session) => Promise<T>): Promise<T> {
+    const waiting = this.mutex.acquire();
+    if (waiting) await waiting;
     try {
-      if (this.state === 'undone') throw ended();
+      if (this.state === 'rolled back') throw endedError();
       if (this.begun && !this.session.inTransaction) {
         throw new QueryError('Raw SQL has ended the transaction. Return to commit, and throw to roll back.');
       }
       return await task(this.session);
     } finally {
-      this.turns.give();
+      this.mutex.release();
     }
   }
 
-  private async rollBack(): Promise<void> {
-    this.state = 'undone';
-    await this.child?.undo();
-    await this.turns.take();
+  private async runRollback(): Promise<void> {
+    this.state = 'rolled back';
+    await this.child?.rollback();
+    await this.mutex.acquire();
     try {
       if (this.begun) await this.session.control(this.parent ? `ROLLBACK TO ${this.savepoint}` : 'ROLLBACK');
       if (this.begun && this.parent) await this.session.control(`RELEASE ${this.savepoint}`);
     } catch (error) {
       this.session.discard(error);
     }
-    this.turns.give();
-    this.committed.length = 0;
+    this.mutex.release();
+    this.commitCallbacks.length = 0;
     try {
-      for (const undo of this.undos.reverse()) undo();
+      for (const rollback of this.rollbackCallbacks.reverse()) rollback();
     } finally {
       this.leave();
     }
   }
 
   private leave(): void {
-    this.undos.length = 0;
+    this.rollbackCallbacks.length = 0;
     if (!this.parent) return;
     this.parent.child = undefined;
-    this.parent.turns.give();
+    this.parent.mutex.release();
   }
 
-  private async demandIsolation(wanted: string): Promise<void> {
+  private async assertIsolation(wanted: string): Promise<void> {
     const actual = (await this.session.control('SHOW transaction_isolation')).rows[0][0] ?? '';
     if (ISOLATION_LEVELS.indexOf(wanted) <= Math.max(0, ISOLATION_LEVELS.indexOf(actual))) return;
     throw new QueryError(

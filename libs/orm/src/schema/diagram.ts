@@ -1,7 +1,7 @@
 // The models' tables as a Mermaid entity-relationship diagram.
 import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import { getDeclaration, isModelClass } from '../model/declarations';
-import { labelOf, sameSet } from './describe/description';
+import { displayName, sameSet } from './describe/description';
 
 const quoted = (text: string): string => `"${text.replace(/["%\\\p{Cc}]/gu, '_')}"`;
 // Mermaid has no quoting for the type and the name of an attribute.
@@ -9,7 +9,7 @@ const word = (text: string): string =>
   text.replace(/[^\p{L}\d_()[\]-]/gu, '_').replace(/^(?![\p{L}_])|^(?=(PK|FK|UK)(?!\w))/iu, '_');
 
 /** Solid lines are foreign keys. Dotted lines are inheritance, and lead to a class where it has no table of its own. */
-export function diagramOf({ tables, models }: Catalog): string {
+export function renderDiagram({ tables, models }: Catalog): string {
   const lines = [
     ...tables.flatMap((table) => entity(table, models)),
     ...tables.flatMap((table) => table.foreignKeys.flatMap((key) => relation(table, key, models))),
@@ -18,7 +18,7 @@ export function diagramOf({ tables, models }: Catalog): string {
   return ['erDiagram', ...lines.map((line) => `  ${line}`)].join('\n');
 }
 
-const nodeOf = (table: Table): string => quoted(labelOf(table));
+const renderNode = (table: Table): string => quoted(displayName(table));
 
 const isUnique = ({ primaryKey, indexes }: Table, columns: readonly TableColumn[]): boolean =>
   sameSet(primaryKey, columns) || indexes.some((index) => index.unique && sameSet(index.columns, columns));
@@ -37,7 +37,7 @@ function entity(table: Table, models: readonly ModelInfo[]): string[] {
     const type = column.type.sql.replaceAll('"', '').replace(',', '-');
     return `  ${[word(type), word(column.name), keys.join(', '), note && quoted(note)].filter(Boolean).join(' ')}`;
   });
-  return [`${nodeOf(table)} {`, ...attributes, '}'];
+  return [`${renderNode(table)} {`, ...attributes, '}'];
 }
 
 function relation(table: Table, { columns, references }: ForeignKey, models: readonly ModelInfo[]): string[] {
@@ -48,17 +48,17 @@ function relation(table: Table, { columns, references }: ForeignKey, models: rea
   if (!field) return [];
   const one = columns.some((column) => column.nullable) ? '|o' : '||';
   return [
-    `${nodeOf(references[0].table)} ${one}--${isUnique(table, columns) ? 'o|' : 'o{'} ${nodeOf(table)} : ${quoted(field.name)}`,
+    `${renderNode(references[0].table)} ${one}--${isUnique(table, columns) ? 'o|' : 'o{'} ${renderNode(table)} : ${quoted(field.name)}`,
   ];
 }
 
 function inheritance(model: ModelInfo, models: readonly ModelInfo[]): string[] {
   const node = (one: ModelInfo): string => {
     const table = one.tables.at(-1)!;
-    return table.owner === one ? nodeOf(table) : classNode(one.name);
+    return table.owner === one ? renderNode(table) : classNode(one.name);
   };
   const classNode = (name: string): string =>
-    quoted(models.some(({ tables }) => labelOf(tables.at(-1)!) === name) ? `${name} (class)` : name);
+    quoted(models.some(({ tables }) => displayName(tables.at(-1)!) === name) ? `${name} (class)` : name);
   const line = (parent: string, kind: string): string => `${parent} ||..o| ${node(model)} : ${quoted(kind)}`;
   const { parent, lineage, linkOf } = model;
   const declared = lineage.filter(

@@ -2,35 +2,35 @@
 import type { Connection } from '../connection/contract';
 import type { Catalog } from '../metadata/catalog';
 import { quoteIdentifier } from '../util/strings';
-import { withKeptNames, withoutStrangers } from './compare/preserve';
+import { withKeptNames, withoutUnmanagedObjects } from './compare/preserve';
 import { compare, type Comparison, type TablePair } from './compare/compare';
-import { equivalenceFor } from './compare/equivalence';
+import { loadEquivalence } from './compare/equivalence';
 import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
 import { describeCatalog, readSearchPath } from './describe/catalog';
 import { describeDatabase } from './describe/database';
 import {
   findColumn,
   findTable,
-  idOf,
-  labelOf,
+  qualifiedName,
+  displayName,
   sameSet,
-  type SchemaShape,
-  type TableShape,
+  type SchemaDescription,
+  type TableDescription,
 } from './describe/description';
-import { type Ownership, ownershipOf, recall } from './describe/ownership';
+import { type Ownership, buildOwnership, applyTableRecord } from './describe/ownership';
 import { enumsToRebuild } from './steps/enums';
 import { planSteps } from './steps/plan';
-import type { Step } from './steps/step';
+import type { MigrationStep } from './steps/step';
 
 export interface Difference {
-  /** From the database to the models. A step with no SQL only asks a question about the rows. */
-  readonly steps: readonly Step[];
+  /** From the database to the models. A step with no SQL only checks the existing rows. */
+  readonly steps: readonly MigrationStep[];
   /** Indexes and constraints on the models' tables that no model ever described. */
   readonly leftAlone: readonly string[];
   /** What the models own once the steps have run. */
   readonly ownership: Ownership;
-  /** The steps that lead back. */
-  undo(): Promise<Step[]>;
+  /** The steps of the down migration. */
+  undo(): Promise<MigrationStep[]>;
 }
 
 interface DifferenceOptions {
@@ -50,14 +50,14 @@ export async function findDifference(
   const wanted = describeCatalog(catalog, locate);
   const database = await describeDatabase(connection);
   const known = database.tables.map((table) => {
-    const record = ownership.tables.get(idOf(table));
-    return record ? recall(table, record) : table;
+    const record = ownership.tables.get(qualifiedName(table));
+    return record ? applyTableRecord(table, record) : table;
   });
   const renames = findRenames({ ...database, tables: known }, wanted, new Set(ownership.tables.keys()));
-  const found = await modelsPart({ ...database, tables: known }, wanted, renames, ownership, connection);
+  const found = await findManagedPart({ ...database, tables: known }, wanted, renames, ownership, connection);
 
-  const equivalence = await equivalenceFor(connection, [found, wanted]);
-  const between = (from: SchemaShape, to: SchemaShape, by: Renames): Promise<Comparison> =>
+  const equivalence = await loadEquivalence(connection, [found, wanted]);
+  const between = (from: SchemaDescription, to: SchemaDescription, by: Renames): Promise<Comparison> =>
     compare({
       from,
       to,
@@ -69,7 +69,7 @@ export async function findDifference(
 
   const first = await between(found, wanted, renames);
   const leftAlone: string[] = [];
-  const before = mapTables(found, first, 'from', (pair) => withoutStrangers(pair, first, ownership, leftAlone));
+  const before = mapTables(found, first, 'from', (pair) => withoutUnmanagedObjects(pair, first, ownership, leftAlone));
   const named = mapTables(wanted, first, 'to', (pair) => withKeptNames(pair, wanted));
   // A migration never drops a schema, but its revert drops those that it made.
   const after = fromNothing ? named : { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
@@ -77,85 +77,90 @@ export async function findDifference(
   return {
     steps: planSteps(await between(start, after, by), false),
     leftAlone,
-    ownership: ownershipOf(after),
+    ownership: buildOwnership(after),
     undo: async () => planSteps(await between(after, start, invertRenames(by)), true),
   };
 }
 
-const NOTHING: SchemaShape = { schemas: [], enums: [], tables: [] };
+const NOTHING: SchemaDescription = { schemas: [], enums: [], tables: [] };
 const NO_RENAMES: Renames = { tables: new Map(), columns: new Map() };
 
 /** The part of the database that the models describe, or once did. */
-async function modelsPart(
-  database: SchemaShape,
-  wanted: SchemaShape,
+async function findManagedPart(
+  database: SchemaDescription,
+  wanted: SchemaDescription,
   renames: Renames,
   ownership: Ownership,
   connection: Connection,
-): Promise<SchemaShape> {
-  const counterparts = new Map(wanted.tables.map((table) => [formerName(idOf(table), renames.tables), table]));
-  const tables: TableShape[] = [];
+): Promise<SchemaDescription> {
+  const counterparts = new Map(wanted.tables.map((table) => [formerName(qualifiedName(table), renames.tables), table]));
+  const tables: TableDescription[] = [];
   for (const table of database.tables) {
-    if (ownership.tables.has(idOf(table))) tables.push(table);
+    if (ownership.tables.has(qualifiedName(table))) tables.push(table);
     else {
       const placed = await placeInHierarchy(table, database, counterparts, connection);
-      if (placed ?? counterparts.has(idOf(table))) tables.push(placed ?? table);
+      if (placed ?? counterparts.has(qualifiedName(table))) tables.push(placed ?? table);
     }
   }
-  const ids = new Set(tables.map(idOf));
+  const ids = new Set(tables.map(qualifiedName));
   const stillUsed = new Set(
     wanted.tables.flatMap(({ columns }) => columns.map((column) => column.type.replace(/\[\]$/, ''))),
   );
   const enums = database.enums.filter(
     (type) =>
-      wanted.enums.some((other) => idOf(other) === idOf(type)) ||
-      (ownership.enums.has(idOf(type)) &&
+      wanted.enums.some((other) => qualifiedName(other) === qualifiedName(type)) ||
+      (ownership.enums.has(qualifiedName(type)) &&
         type.usedBy!.every((id) => ids.has(id)) &&
-        !stillUsed.has(labelOf(type)) &&
-        !stillUsed.has(idOf(type))),
+        !stillUsed.has(displayName(type)) &&
+        !stillUsed.has(qualifiedName(type))),
   );
   return { schemas: database.schemas, enums, tables };
 }
 
-/** For a table that no snapshot records, as after `synchronize`: its place, from its trigger, its rows and the models. */
+/** Infers the hierarchy of a table that no snapshot records (as after `synchronize`) from its trigger and rows. */
 async function placeInHierarchy(
-  table: TableShape,
-  database: SchemaShape,
-  counterparts: ReadonlyMap<string | undefined, TableShape>,
+  table: TableDescription,
+  database: SchemaDescription,
+  counterparts: ReadonlyMap<string | undefined, TableDescription>,
   connection: Connection,
-): Promise<TableShape | undefined> {
+): Promise<TableDescription | undefined> {
   let root = table;
-  for (let parent = parentOf(root, database); parent; parent = parentOf(root, database)) root = parent;
-  const wanted = counterparts.get(idOf(root))?.hierarchy;
-  if (!wanted || wanted.root !== idOf(counterparts.get(idOf(root))!) || !findColumn(root, wanted.discriminator))
+  for (let parent = findParentTable(root, database); parent; parent = findParentTable(root, database)) root = parent;
+  const wanted = counterparts.get(qualifiedName(root))?.hierarchy;
+  if (
+    !wanted ||
+    wanted.root !== qualifiedName(counterparts.get(qualifiedName(root))!) ||
+    !findColumn(root, wanted.discriminator)
+  )
     return undefined;
-  const own = counterparts.get(idOf(table))?.hierarchy;
-  if (own) return { ...table, hierarchy: { ...own, root: idOf(root) } };
+  const own = counterparts.get(qualifiedName(table))?.hierarchy;
+  if (own) return { ...table, hierarchy: { ...own, root: qualifiedName(root) } };
   const key = table.primaryKey!.columns.map(quoteIdentifier).join(', ');
   const rows = await connection.query<{ kind: string }>(
     `SELECT DISTINCT root.${quoteIdentifier(wanted.discriminator)}::text AS kind
-     FROM ${idOf(root)} AS root JOIN ${idOf(table)} AS part USING (${key}) ORDER BY 1`,
+     FROM ${qualifiedName(root)} AS root JOIN ${qualifiedName(table)} AS part USING (${key}) ORDER BY 1`,
   );
   return {
     ...table,
-    hierarchy: { root: idOf(root), discriminator: wanted.discriminator, kinds: rows.map(({ kind }) => kind) },
+    hierarchy: { root: qualifiedName(root), discriminator: wanted.discriminator, kinds: rows.map(({ kind }) => kind) },
   };
 }
 
-function parentOf(table: TableShape, database: SchemaShape): TableShape | undefined {
+function findParentTable(table: TableDescription, database: SchemaDescription): TableDescription | undefined {
   const key = table.foreignKeys.find(
     ({ columns, target }) =>
-      sameSet(columns, table.primaryKey?.columns ?? []) && table.parentTrigger?.body.includes(` ${idOf(target)} `),
+      sameSet(columns, table.primaryKey?.columns ?? []) &&
+      table.parentTrigger?.body.includes(` ${qualifiedName(target)} `),
   );
-  return key && findTable(database, idOf(key.target));
+  return key && findTable(database, qualifiedName(key.target));
 }
 
 function mapTables(
-  shape: SchemaShape,
+  description: SchemaDescription,
   { tables }: Comparison,
   side: 'from' | 'to',
-  change: (pair: TablePair) => TableShape,
-): SchemaShape {
+  change: (pair: TablePair) => TableDescription,
+): SchemaDescription {
   const changed = new Map(tables.kept.map((pair) => [pair[side], change(pair)]));
-  return { ...shape, tables: shape.tables.map((table) => changed.get(table) ?? table) };
+  return { ...description, tables: description.tables.map((table) => changed.get(table) ?? table) };
 }

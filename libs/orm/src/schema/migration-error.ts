@@ -4,7 +4,7 @@ import { OrmError } from '../errors';
 export class MigrationError extends OrmError {}
 
 /** What PostgreSQL said, with its detail and hint. */
-export function reasonOf(error: unknown): string {
+export function formatError(error: unknown): string {
   const {
     message = String(error),
     cause,
@@ -12,6 +12,8 @@ export function reasonOf(error: unknown): string {
     hint,
     severity,
   } = Object(error) as Record<string, string | undefined>;
-  if (cause && error instanceof OrmError) return reasonOf(cause);
+  if (cause && error instanceof OrmError) return formatError(cause);
   return [message, ...(severity ? [detail, hint] : [])].filter(Boolean).join('\n  ');
 }
+
+export const bulletList = (lines: readonly string[]): string => lines.map((line) => `\n  - ${line}`).join('');

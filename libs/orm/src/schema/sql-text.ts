@@ -6,14 +6,14 @@ const TOKEN = /\bE'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|"(?:[^"]|"")*"|[\p{L}_][\p
 
 const isLiteral = (token: string): boolean => token.endsWith("'");
 
-function identifierOf(token: string): string {
+function parseIdentifier(token: string): string {
   if (token.startsWith('"')) return token.slice(1, -1).replaceAll('""', '"');
   // PostgreSQL folds only ASCII letters.
   return token.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 }
 
 function identifiersIn(sql: string): string[] {
-  return (sql.match(TOKEN) ?? []).filter((token) => !isLiteral(token)).map(identifierOf);
+  return (sql.match(TOKEN) ?? []).filter((token) => !isLiteral(token)).map(parseIdentifier);
 }
 
 /** Whether an expression may read one of the columns. A function or type of the same name counts too. */
@@ -22,7 +22,7 @@ export function mentions(sql: string | undefined, columns: readonly string[]): b
 }
 
 /** The name in a type such as `billing."Stage"[]`. */
-export function typeNameOf(type: string): Named {
+export function parseTypeName(type: string): Named {
   const [first, second] = identifiersIn(type);
   return second === undefined ? { name: first } : { schema: first, name: second };
 }
@@ -88,5 +88,5 @@ export function listedValues(check: string): { column: string; values: string[] 
     },
   );
   const match = ONE_OF.exec(skeleton);
-  return match ? { column: identifierOf(match[1]), values } : undefined;
+  return match ? { column: parseIdentifier(match[1]), values } : undefined;
 }

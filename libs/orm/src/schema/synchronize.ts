@@ -4,39 +4,41 @@ import type { Catalog } from '../metadata/catalog';
 import { NO_OWNERSHIP } from './describe/ownership';
 import { findDifference } from './difference';
 import { takeSchemaLock } from './lock';
-import { MigrationError, reasonOf } from './migration-error';
-import { bullets, findObstacles } from './probes';
-import type { Step } from './steps/step';
+import { bulletList, formatError, MigrationError } from './migration-error';
+import { findObstacles } from './probes';
+import type { MigrationStep } from './steps/step';
 
 const ADVICE = 'Write a migration with `heirloom migrate generate NAME`.';
 
-/** Adds what the database lacks, all or nothing. Gives a warning that names the differences that it leaves, if any. */
+/** Adds what the database lacks, all or nothing. Returns a warning that names the differences that it leaves, if any. */
 export async function synchronize(catalog: Catalog, connection: Connection): Promise<string | undefined> {
   // Read committed, so that the second of two processes sees what the first has made.
-  const round = (): Promise<Step[] | undefined> =>
+  const round = (): Promise<MigrationStep[] | undefined> =>
     connection.transaction(() => applyRound(catalog, connection), { isolation: 'read committed' });
   let left = await round();
   while (!left) left = await round();
   if (left.length === 0) return undefined;
-  return `synchronize never drops or retypes, so it did not:${bullets(left.map((step) => step.summary))}\n${ADVICE}`;
+  return `synchronize never drops or retypes, so it did not:${bulletList(left.map((step) => step.summary))}\n${ADVICE}`;
 }
 
-/** Gives the steps that it left, or undefined when it added enum labels, which must be committed before the rest. */
-async function applyRound(catalog: Catalog, connection: Connection): Promise<Step[] | undefined> {
+/** Returns the steps that it left, or undefined when it added enum labels, which must be committed before the rest. */
+async function applyRound(catalog: Catalog, connection: Connection): Promise<MigrationStep[] | undefined> {
   await takeSchemaLock((sql) => connection.query(sql));
   const { steps } = await findDifference(catalog, connection, { ownership: NO_OWNERSHIP, commitsLabels: true });
   const moves = steps.filter((step) => step.moves).map((step) => step.summary);
   if (moves.length > 0) {
     throw new MigrationError(
-      `synchronize does not move data between tables, and would have to:${bullets(moves)}\n${ADVICE}`,
+      `synchronize does not move data between tables, and would have to:${bulletList(moves)}\n${ADVICE}`,
     );
   }
   const occupied = new Set(steps.flatMap((step) => step.drops ?? []));
   const runs = steps.filter((step) => step.additive && !(step.makes && occupied.has(step.makes)));
   const left = steps.filter((step) => step.sql.length > 0 && !runs.includes(step));
   const failure = (reasons: readonly string[], cause?: unknown): MigrationError => {
-    const others = left.length > 0 ? `\nIt also cannot:${bullets(left.map((step) => step.summary))}\n${ADVICE}` : '';
-    return new MigrationError(`synchronize changed nothing, because it cannot:${bullets(reasons)}${others}`, { cause });
+    const others = left.length > 0 ? `\nIt also cannot:${bulletList(left.map((step) => step.summary))}\n${ADVICE}` : '';
+    return new MigrationError(`synchronize changed nothing, because it cannot:${bulletList(reasons)}${others}`, {
+      cause,
+    });
   };
   const obstacles = await findObstacles(connection, runs);
   if (obstacles.length > 0) throw failure(obstacles);
@@ -46,7 +48,7 @@ async function applyRound(catalog: Catalog, connection: Connection): Promise<Ste
     try {
       for (const sql of step.sql) await connection.query(sql);
     } catch (error) {
-      throw error instanceof ConnectionError ? error : failure([`${step.summary}: ${reasonOf(error)}`], error);
+      throw error instanceof ConnectionError ? error : failure([`${step.summary}: ${formatError(error)}`], error);
     }
   }
   return labels.length > 0 ? undefined : left;

@@ -19,12 +19,14 @@ const CLAIM = /^(\d+)-(\d*)-[0-9a-f]+@(.*)$/;
 export async function lockDirectory(directory: string): Promise<() => void> {
   const claims = join(directory, 'lock');
   mkdirSync(claims, { recursive: true });
-  const own = `${process.pid}-${startTimeOf(process.pid) ?? ''}-${randomBytes(6).toString('hex')}@${host()}`;
+  const own = `${process.pid}-${readStartTime(process.pid) ?? ''}-${randomBytes(6).toString('hex')}@${host()}`;
   const file = join(claims, own);
 
   for (const deadline = performance.now() + WAIT_MILLIS; ; await sleep(50 + Math.random() * 100)) {
     writeFileSync(file, '');
-    const rival = readdirSync(claims).find((claim) => claim !== own && CLAIM.test(claim) && stands(claims, claim));
+    const rival = readdirSync(claims).find(
+      (claim) => claim !== own && CLAIM.test(claim) && isClaimAlive(claims, claim),
+    );
     if (!rival) break;
     rmSync(file);
     if (performance.now() < deadline) continue;
@@ -45,7 +47,7 @@ export async function lockDirectory(directory: string): Promise<() => void> {
 const host = (): string => encodeURIComponent(hostname());
 
 /** Removes the claim if its owner is dead. */
-function stands(claims: string, claim: string): boolean {
+function isClaimAlive(claims: string, claim: string): boolean {
   const [, pid, startTime, where] = CLAIM.exec(claim) ?? [];
   const file = join(claims, claim);
   const lastSign = statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
@@ -56,7 +58,7 @@ function stands(claims: string, claim: string): boolean {
 }
 
 function isRunning(pid: number, startTime: string): boolean {
-  if (startTime) return startTimeOf(pid) === startTime;
+  if (startTime) return readStartTime(pid) === startTime;
   try {
     return process.kill(pid, 0);
   } catch (error) {
@@ -65,7 +67,7 @@ function isRunning(pid: number, startTime: string): boolean {
 }
 
 /** Tells a process from a later one with the same id, as in a restarted container. Only Linux gives it. */
-function startTimeOf(pid: number): string | undefined {
+function readStartTime(pid: number): string | undefined {
   try {
     const status = readFileSync(`/proc/${pid}/stat`, 'utf8');
     const fields = status.slice(status.lastIndexOf(')') + 2).split(' ');

@@ -1,18 +1,18 @@
 // Pairs each table, column and constraint with its counterpart, by structure and never by a constraint's name.
 import {
-  type CheckShape,
-  type ColumnShape,
+  type CheckDescription,
+  type ColumnDescription,
   findColumn,
   findTable,
-  type ForeignKeyShape,
-  idOf,
-  type IndexShape,
-  type KeyShape,
+  type ForeignKeyDescription,
+  qualifiedName,
+  type IndexDescription,
+  type KeyDescription,
   type Named,
   sameList,
   sameSet,
-  type SchemaShape,
-  type TableShape,
+  type SchemaDescription,
+  type TableDescription,
 } from '../describe/description';
 import { mentions } from '../sql-text';
 import type { Equivalence } from './equivalence';
@@ -23,34 +23,34 @@ export interface Pair<T> {
   readonly to: T;
 }
 
-export interface Changes<T, P = Pair<T>> {
+export interface Diff<T, P = Pair<T>> {
   readonly kept: P[];
   readonly added: T[];
   readonly removed: T[];
 }
 
-export interface ColumnPair extends Pair<ColumnShape> {
+export interface ColumnPair extends Pair<ColumnDescription> {
   /** Its type changes, or its enum type is made anew. */
   readonly retyped: boolean;
   readonly sameDefault: boolean;
 }
 
-interface TableColumns extends Pair<TableShape> {
-  readonly columns: Changes<ColumnShape, ColumnPair>;
+interface TableColumns extends Pair<TableDescription> {
+  readonly columns: Diff<ColumnDescription, ColumnPair>;
 }
 
 interface TableKeys extends TableColumns {
-  readonly primaryKey: Changes<KeyShape>;
-  readonly indexes: Changes<IndexShape>;
-  readonly checks: Changes<CheckShape>;
+  readonly primaryKey: Diff<KeyDescription>;
+  readonly indexes: Diff<IndexDescription>;
+  readonly checks: Diff<CheckDescription>;
 }
 
 export interface TablePair extends TableKeys {
-  readonly foreignKeys: Changes<ForeignKeyShape>;
+  readonly foreignKeys: Diff<ForeignKeyDescription>;
 }
 
-export interface Comparison extends Pair<SchemaShape> {
-  readonly tables: Changes<TableShape, TablePair>;
+export interface Comparison extends Pair<SchemaDescription> {
+  readonly tables: Diff<TableDescription, TablePair>;
   readonly renames: Renames;
   /** The ids of the enum types that are made anew, since their labels cannot be changed in place. */
   readonly rebuiltEnums: ReadonlySet<string>;
@@ -63,7 +63,7 @@ export async function compare(sides: Omit<Comparison, 'tables'>): Promise<Compar
   const { from, to, renames } = sides;
   const pairs: TableKeys[] = [];
   for (const table of to.tables) {
-    const id = formerName(idOf(table), renames.tables);
+    const id = formerName(qualifiedName(table), renames.tables);
     const old = id === undefined ? undefined : findTable(from, id);
     if (!old) continue;
     const columns = await compareColumns({ from: old, to: table }, sides);
@@ -71,13 +71,14 @@ export async function compare(sides: Omit<Comparison, 'tables'>): Promise<Compar
   }
   const kept: TablePair[] = [];
   for (const pair of pairs) {
-    const same = (old: ForeignKeyShape, key: ForeignKeyShape): boolean => sameForeignKey(old, key, pair, pairs);
+    const same = (old: ForeignKeyDescription, key: ForeignKeyDescription): boolean =>
+      sameForeignKey(old, key, pair, pairs);
     kept.push({ ...pair, foreignKeys: await match(pair.from.foreignKeys, pair.to.foreignKeys, same) });
   }
-  return { ...sides, tables: changesOf(from.tables, to.tables, kept) };
+  return { ...sides, tables: buildDiff(from.tables, to.tables, kept) };
 }
 
-function changesOf<T, P extends Pair<T>>(from: readonly T[], to: readonly T[], kept: P[]): Changes<T, P> {
+function buildDiff<T, P extends Pair<T>>(from: readonly T[], to: readonly T[], kept: P[]): Diff<T, P> {
   return {
     kept,
     added: to.filter((item) => !kept.some((pair) => pair.to === item)),
@@ -89,7 +90,7 @@ async function match<T extends Named>(
   from: readonly T[],
   to: readonly T[],
   same: (old: T, item: T) => boolean | Promise<boolean>,
-): Promise<Changes<T>> {
+): Promise<Diff<T>> {
   const kept: Pair<T>[] = [];
   // Equal names first: they are the likeliest match, and the right one among duplicates.
   for (const sameName of [true, false]) {
@@ -101,16 +102,16 @@ async function match<T extends Named>(
       }
     }
   }
-  return changesOf(from, to, kept);
+  return buildDiff(from, to, kept);
 }
 
 async function compareColumns(
-  table: Pair<TableShape>,
+  table: Pair<TableDescription>,
   { renames, equivalence, rebuiltEnums }: Omit<Comparison, 'tables'>,
-): Promise<Changes<ColumnShape, ColumnPair>> {
+): Promise<Diff<ColumnDescription, ColumnPair>> {
   const pairs: ColumnPair[] = [];
   for (const to of table.to.columns) {
-    const name = formerName(to.name, renames.columns.get(idOf(table.to)));
+    const name = formerName(to.name, renames.columns.get(qualifiedName(table.to)));
     const from = name === undefined ? undefined : findColumn(table.from, name);
     if (!from) continue;
     const retyped = !equivalence.sameType(from.type, to.type) || rebuiltEnums.has(from.enum ?? to.enum ?? '');
@@ -127,11 +128,11 @@ async function compareColumns(
         (await sameSql(`(${old})::${pair.from.type}`, `(${wanted})::${pair.from.type}`, table.to, pairs, equivalence)));
     if (same) kept.push(pair);
   }
-  return changesOf(table.from.columns, table.to.columns, kept);
+  return buildDiff(table.from.columns, table.to.columns, kept);
 }
 
-async function sameDefault(from: ColumnShape, to: ColumnShape, equivalence: Equivalence): Promise<boolean> {
-  const own = (column: ColumnShape, other: ColumnShape): string | undefined =>
+async function sameDefault(from: ColumnDescription, to: ColumnDescription, equivalence: Equivalence): Promise<boolean> {
+  const own = (column: ColumnDescription, other: ColumnDescription): string | undefined =>
     (column.identity && other.identity) || /^null(::[^']*)?$/i.test(column.default ?? '') ? undefined : column.default;
   const [old, wanted] = [own(from, to), own(to, from)];
   if (old === undefined || wanted === undefined) return old === wanted;
@@ -154,7 +155,7 @@ async function sameSql(
 }
 
 /** The new names of old columns. One that is gone has none. */
-function carried(names: readonly string[], table: TableColumns): (string | undefined)[] {
+function mapToNewNames(names: readonly string[], table: TableColumns): (string | undefined)[] {
   return names.map((name) => table.columns.kept.find((pair) => pair.from.name === name)?.to.name);
 }
 
@@ -163,12 +164,12 @@ async function compareKeys(table: TableColumns, equivalence: Equivalence): Promi
   const gone = columns.removed.map((column) => column.name);
   const same = async (old: string | undefined, wanted: string | undefined): Promise<boolean> =>
     !mentions(old, gone) && (await sameSql(old, wanted, to, columns.kept, equivalence));
-  const listed = (key: KeyShape | undefined): KeyShape[] => (key ? [key] : []);
+  const listed = (key: KeyDescription | undefined): KeyDescription[] => (key ? [key] : []);
   return {
     ...table,
     // A model's key follows the order of its fields, which need not be the order of the index.
     primaryKey: await match(listed(from.primaryKey), listed(to.primaryKey), (old, key) =>
-      sameSet(carried(old.columns, table), key.columns),
+      sameSet(mapToNewNames(old.columns, table), key.columns),
     ),
     indexes: await match(
       from.indexes,
@@ -177,15 +178,23 @@ async function compareKeys(table: TableColumns, equivalence: Equivalence): Promi
         !old.invalid &&
         old.unique === index.unique &&
         old.using === index.using &&
-        sameList(carried(old.columns, table), index.columns) &&
+        sameList(mapToNewNames(old.columns, table), index.columns) &&
         (await same(old.where, index.where)),
     ),
     checks: await match(from.checks, to.checks, (old, check) => same(old.sql, check.sql)),
   };
 }
 
-function sameForeignKey(old: ForeignKeyShape, key: ForeignKeyShape, table: TableKeys, all: TableKeys[]): boolean {
-  const target = all.find((pair) => idOf(pair.from) === idOf(old.target) && idOf(pair.to) === idOf(key.target));
+function sameForeignKey(
+  old: ForeignKeyDescription,
+  key: ForeignKeyDescription,
+  table: TableKeys,
+  all: TableKeys[],
+): boolean {
+  const target = all.find(
+    (pair) =>
+      qualifiedName(pair.from) === qualifiedName(old.target) && qualifiedName(pair.to) === qualifiedName(key.target),
+  );
   if (!target || old.onDelete !== key.onDelete || old.onUpdate !== key.onUpdate) return false;
   const ends = (columns: readonly unknown[], references: readonly unknown[]): string[] =>
     columns.map((column, index) => JSON.stringify([column, references[index]]));
@@ -194,7 +203,10 @@ function sameForeignKey(old: ForeignKeyShape, key: ForeignKeyShape, table: Table
   // A foreign key depends on one unique index of its target, and must make way when that is dropped.
   const droppedKeys = [...target.primaryKey.removed, ...target.indexes.removed.filter((index) => index.unique)];
   return (
-    sameSet(ends(carried(old.columns, table), carried(old.references, target)), ends(key.columns, key.references)) &&
+    sameSet(
+      ends(mapToNewNames(old.columns, table), mapToNewNames(old.references, target)),
+      ends(key.columns, key.references),
+    ) &&
     !retyped(table, old.columns) &&
     !retyped(target, old.references) &&
     !droppedKeys.some((dropped) => sameSet(dropped.columns, old.references))

@@ -2,7 +2,7 @@
 import type { Connection } from '../../connection/contract';
 import { ConnectionError, TimeoutError } from '../../errors';
 import { quoteIdentifier } from '../../util/strings';
-import type { SchemaShape } from '../describe/description';
+import type { SchemaDescription } from '../describe/description';
 
 /** A type under PostgreSQL's own name. */
 export interface SqlType {
@@ -19,34 +19,37 @@ export interface Operand {
 }
 
 export interface Equivalence {
-  typeOf(sql: string): SqlType;
+  resolveType(sql: string): SqlType;
   sameType(left: string, right: string): boolean;
   sameExpression(left: string, right: string, table: string, operands: readonly Operand[]): Promise<boolean>;
 }
 
-export async function equivalenceFor(connection: Connection, shapes: readonly SchemaShape[]): Promise<Equivalence> {
+export async function loadEquivalence(
+  connection: Connection,
+  descriptions: readonly SchemaDescription[],
+): Promise<Equivalence> {
   const spellings = new Set(
-    shapes.flatMap(({ tables }) => tables.flatMap(({ columns }) => columns.map((c) => c.type))),
+    descriptions.flatMap(({ tables }) => tables.flatMap(({ columns }) => columns.map((c) => c.type))),
   );
   const rows = await connection.query<{ spelling: string; name: string | null }>(
     `SELECT spelling, format_type(to_regtype(spelling), NULL) AS name FROM json_array_elements_text($1) AS spelling`,
     [JSON.stringify([...spellings])],
   );
   const types = new Map(rows.map(({ spelling, name }) => [spelling, readType(spelling, name ?? spelling)]));
-  const typeOf = (sql: string): SqlType => types.get(sql) ?? readType(sql, sql);
+  const resolveType = (sql: string): SqlType => types.get(sql) ?? readType(sql, sql);
   const plans = new Map<string, string | undefined>();
-  const planOf = async (query: string): Promise<string | undefined> => {
+  const getPlan = async (query: string): Promise<string | undefined> => {
     if (!plans.has(query)) plans.set(query, await plannedOutput(connection, query));
     return plans.get(query);
   };
   return {
-    typeOf,
-    sameType: (left, right) => JSON.stringify(typeOf(left)) === JSON.stringify(typeOf(right)),
+    resolveType,
+    sameType: (left, right) => JSON.stringify(resolveType(left)) === JSON.stringify(resolveType(right)),
     async sameExpression(left, right, table, operands) {
       if (left === right && operands.every(({ names }) => names[0] === names[1])) return true;
       const known = operands.filter(({ type }) => rows.some((row) => row.spelling === type && row.name !== null));
-      const plan = await planOf(selectOver(left, table, known, 0));
-      return plan !== undefined && plan === (await planOf(selectOver(right, table, known, 1)));
+      const plan = await getPlan(selectOver(left, table, known, 0));
+      return plan !== undefined && plan === (await getPlan(selectOver(right, table, known, 1)));
     },
   };
 }

@@ -1,38 +1,38 @@
-// What a table of the database keeps, although the models would have made it otherwise.
+// What a migration preserves in an existing table: unmanaged indexes and constraints, and constraint names.
 import {
-  type ForeignKeyShape,
-  idOf,
-  labelOf,
+  type ForeignKeyDescription,
+  qualifiedName,
+  displayName,
   type Named,
   sameSet,
-  type SchemaShape,
-  type TableShape,
+  type SchemaDescription,
+  type TableDescription,
 } from '../describe/description';
 import type { Ownership } from '../describe/ownership';
-import type { Changes, Comparison, TablePair } from './compare';
+import type { Diff, Comparison, TablePair } from './compare';
 
 /** Takes out what no model ever described, such as an index from a hand-written migration, and lists it in `leftAlone`. */
-export function withoutStrangers(
+export function withoutUnmanagedObjects(
   pair: TablePair,
   comparison: Comparison,
   ownership: Ownership,
   leftAlone: string[],
-): TableShape {
+): TableDescription {
   const { from: table, to, foreignKeys } = pair;
-  const record = ownership.tables.get(idOf(table));
+  const record = ownership.tables.get(qualifiedName(table));
   const wantedNames = [...to.indexes, ...to.checks, ...to.foreignKeys].map(({ name }) => name);
   const unrecorded = ({ name }: Named): boolean => !record?.constraints.includes(name) && !wantedNames.includes(name);
-  const replaced = (key: ForeignKeyShape): boolean =>
+  const replaced = (key: ForeignKeyDescription): boolean =>
     foreignKeys.added.some(({ columns }) => sameSet(columns, key.columns));
   // With no record, any index or check could have been the models'. A foreign key may be one that no relation can state.
-  const strangers = new Set<Named>([
+  const unmanaged = new Set<Named>([
     ...[...pair.indexes.removed, ...pair.checks.removed].filter((item) => record && unrecorded(item)),
     ...foreignKeys.removed.filter(
       (key) => unrecorded(key) && !replaced(key) && (record ?? !isAffected(key, pair, comparison)),
     ),
   ]);
-  leftAlone.push(...[...strangers].map(({ name }) => `${name} on ${labelOf(table)}`));
-  const own = <T extends Named>(list: readonly T[]): T[] => list.filter((item) => !strangers.has(item));
+  leftAlone.push(...[...unmanaged].map(({ name }) => `${name} on ${displayName(table)}`));
+  const own = <T extends Named>(list: readonly T[]): T[] => list.filter((item) => !unmanaged.has(item));
   return {
     ...table,
     indexes: own(table.indexes),
@@ -43,24 +43,26 @@ export function withoutStrangers(
 }
 
 /** Whether the foreign key stands in the way of the migration, since one of its ends changes. */
-function isAffected(key: ForeignKeyShape, pair: TablePair, { tables }: Comparison): boolean {
+function isAffected(key: ForeignKeyDescription, pair: TablePair, { tables }: Comparison): boolean {
   const changes = (table: TablePair | undefined, names: readonly string[]): boolean =>
     table !== undefined &&
     (table.columns.removed.some(({ name }) => names.includes(name)) ||
       table.columns.kept.some(({ from, retyped }) => retyped && names.includes(from.name)));
-  const target = tables.kept.find(({ from }) => idOf(from) === idOf(key.target));
-  const dropped = tables.removed.some((table) => idOf(table) === idOf(key.target));
+  const target = tables.kept.find(({ from }) => qualifiedName(from) === qualifiedName(key.target));
+  const dropped = tables.removed.some((table) => qualifiedName(table) === qualifiedName(key.target));
   return dropped || changes(pair, key.columns) || changes(target, key.references);
 }
 
 /** A constraint keeps the name that it has in the database, unless its table or a column is renamed, or the name is needed. */
-export function withKeptNames(pair: TablePair, wanted: SchemaShape): TableShape {
+export function withKeptNames(pair: TablePair, wanted: SchemaDescription): TableDescription {
   const { from, to } = pair;
-  const renamed = idOf(from) !== idOf(to) || pair.columns.kept.some((column) => column.from.name !== column.to.name);
+  const renamed =
+    qualifiedName(from) !== qualifiedName(to) ||
+    pair.columns.kept.some((column) => column.from.name !== column.to.name);
   const needed = new Set(
     [...pair.indexes.added, ...pair.checks.added, ...pair.foreignKeys.added].map(({ name }) => name),
   );
-  const keepNames = <T extends Named>(list: readonly T[], { kept }: Changes<T>): T[] =>
+  const keepNames = <T extends Named>(list: readonly T[], { kept }: Diff<T>): T[] =>
     list.map((item) => {
       const old = kept.find((one) => one.to === item)?.from;
       if (!old) return item;
@@ -69,13 +71,16 @@ export function withKeptNames(pair: TablePair, wanted: SchemaShape): TableShape 
       const { constraint } = old as { constraint?: boolean };
       return { ...item, constraint, name: renamed || isNeeded ? item.name : old.name };
     });
-  const timingOf = (columns: readonly string[]): string | undefined =>
+  const findTiming = (columns: readonly string[]): string | undefined =>
     from.foreignKeys.find((key) => sameSet(key.columns, columns))?.timing;
   return {
     ...to,
     primaryKey: to.primaryKey && keepNames([to.primaryKey], pair.primaryKey)[0],
     indexes: keepNames(to.indexes, pair.indexes),
     checks: keepNames(to.checks, pair.checks),
-    foreignKeys: keepNames(to.foreignKeys, pair.foreignKeys).map((key) => ({ ...key, timing: timingOf(key.columns) })),
+    foreignKeys: keepNames(to.foreignKeys, pair.foreignKeys).map((key) => ({
+      ...key,
+      timing: findTiming(key.columns),
+    })),
   };
 }

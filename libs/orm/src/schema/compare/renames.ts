@@ -1,13 +1,13 @@
-// Which tables and columns of the database carry on under another name.
+// Detects renamed tables and columns.
 import {
   findColumn,
   findTable,
-  type ForeignKeyShape,
-  idOf,
+  type ForeignKeyDescription,
+  qualifiedName,
   type Named,
   sameList,
-  type SchemaShape,
-  type TableShape,
+  type SchemaDescription,
+  type TableDescription,
 } from '../describe/description';
 
 export interface Renames {
@@ -18,26 +18,26 @@ export interface Renames {
 }
 
 /** `owned` holds the ids of tables that models have described: only those move without a `renamedFrom`. */
-export function findRenames(from: SchemaShape, to: SchemaShape, owned: ReadonlySet<string>): Renames {
-  const existing = new Set(from.tables.map(idOf));
-  const wanted = new Set(to.tables.map(idOf));
-  const abandoned = from.tables.filter((table) => !wanted.has(idOf(table)));
+export function findRenames(from: SchemaDescription, to: SchemaDescription, owned: ReadonlySet<string>): Renames {
+  const existing = new Set(from.tables.map(qualifiedName));
+  const wanted = new Set(to.tables.map(qualifiedName));
+  const abandoned = from.tables.filter((table) => !wanted.has(qualifiedName(table)));
 
-  const formerIds = (table: TableShape): string[] => {
+  const formerIds = (table: TableDescription): string[] => {
     const { schema, renamedFrom: name } = table;
-    const moved = abandoned.filter((old) => old.name === (name ?? table.name) && owned.has(idOf(old)));
+    const moved = abandoned.filter((old) => old.name === (name ?? table.name) && owned.has(qualifiedName(old)));
     const inOtherSchema = moved.length === 1 ? moved : [];
-    if (name === undefined) return inOtherSchema.map(idOf);
+    if (name === undefined) return inOtherSchema.map(qualifiedName);
     const qualified = from.tables.filter((old) => `${old.schema ?? 'public'}.${old.name}` === name);
-    return [{ schema, name }, ...qualified, ...inOtherSchema].map(idOf);
+    return [{ schema, name }, ...qualified, ...inOtherSchema].map(qualifiedName);
   };
-  const tables = resolve(existing, new Map(to.tables.map((table) => [idOf(table), formerIds(table)])));
+  const tables = resolve(existing, new Map(to.tables.map((table) => [qualifiedName(table), formerIds(table)])));
 
   for (const table of to.tables) {
-    if (!table.link || existing.has(idOf(table)) || tables.has(idOf(table))) continue;
-    const free = abandoned.filter((old) => ![...tables.values()].includes(idOf(old)));
+    if (!table.link || existing.has(qualifiedName(table)) || tables.has(qualifiedName(table))) continue;
+    const free = abandoned.filter((old) => ![...tables.values()].includes(qualifiedName(old)));
     const candidates = free.filter((old) => isFormerLink(old, table, { from, to, tables }));
-    if (candidates.length === 1) tables.set(idOf(table), idOf(candidates[0]));
+    if (candidates.length === 1) tables.set(qualifiedName(table), qualifiedName(candidates[0]));
   }
 
   const columns = new Map<string, Map<string, string>>();
@@ -46,7 +46,7 @@ export function findRenames(from: SchemaShape, to: SchemaShape, owned: ReadonlyS
     if (!old) continue;
     const claims = new Map(table.columns.map(({ name, renamedFrom }) => [name, renamedFrom ? [renamedFrom] : []]));
     for (const [name, former] of linkColumns(old, table, { from, to, tables })) claims.get(name)?.push(former);
-    columns.set(idOf(table), resolve(new Set(old.columns.map((column) => column.name)), claims));
+    columns.set(qualifiedName(table), resolve(new Set(old.columns.map((column) => column.name)), claims));
   }
   followReferencedColumns({ from, to, tables }, columns);
   return { tables, columns };
@@ -83,29 +83,29 @@ function resolve(existing: ReadonlySet<string>, claims: ReadonlyMap<string, read
 }
 
 interface Sides {
-  readonly from: SchemaShape;
-  readonly to: SchemaShape;
+  readonly from: SchemaDescription;
+  readonly to: SchemaDescription;
   readonly tables: ReadonlyMap<string, string>;
 }
 
-function formerTable(table: Named, { from, tables }: Sides): TableShape | undefined {
-  const id = formerName(idOf(table), tables);
+function formerTable(table: Named, { from, tables }: Sides): TableDescription | undefined {
+  const id = formerName(qualifiedName(table), tables);
   return id === undefined ? undefined : findTable(from, id);
 }
 
-function keyOn(table: TableShape, columns: readonly string[]): ForeignKeyShape | undefined {
+function keyOn(table: TableDescription, columns: readonly string[]): ForeignKeyDescription | undefined {
   return table.foreignKeys.find((key) => sameList(key.columns, columns));
 }
 
 /** Whether two foreign keys lead to the same rows: the same table, or tables of the same hierarchy. */
-export function sameTarget(old: ForeignKeyShape, key: ForeignKeyShape, sides: Sides): boolean {
-  const rootOf = (shape: SchemaShape, table: Named): string =>
-    findTable(shape, idOf(table))?.hierarchy?.root ?? idOf(table);
-  return formerName(rootOf(sides.to, key.target), sides.tables) === rootOf(sides.from, old.target);
+export function sameTarget(old: ForeignKeyDescription, key: ForeignKeyDescription, sides: Sides): boolean {
+  const findRoot = (description: SchemaDescription, table: Named): string =>
+    findTable(description, qualifiedName(table))?.hierarchy?.root ?? qualifiedName(table);
+  return formerName(findRoot(sides.to, key.target), sides.tables) === findRoot(sides.from, old.target);
 }
 
 /** A link table's name comes from its owner's table, so it changes when the owner is renamed or the relation inherited. */
-function isFormerLink(old: TableShape, table: TableShape, sides: Sides): boolean {
+function isFormerLink(old: TableDescription, table: TableDescription, sides: Sides): boolean {
   const [near, far] = [keyOn(table, table.link!.near), keyOn(table, table.link!.far)];
   if (!near || !far) return false;
   const oldNear = old.foreignKeys.find((key) => sameTarget(key, near, sides));
@@ -124,9 +124,9 @@ function isFormerLink(old: TableShape, table: TableShape, sides: Sides): boolean
 }
 
 /** Link columns are named after classes, so they follow a class that is renamed. */
-function linkColumns(old: TableShape, table: TableShape, sides: Sides): [string, string][] {
+function linkColumns(old: TableDescription, table: TableDescription, sides: Sides): [string, string][] {
   if (!table.link) return [];
-  const position = (key: ForeignKeyShape): number => old.columns.findIndex(({ name }) => name === key.columns[0]);
+  const position = (key: ForeignKeyDescription): number => old.columns.findIndex(({ name }) => name === key.columns[0]);
   const unclaimed = old.foreignKeys
     .filter((key) => key.columns.some((name) => !findColumn(table, name)))
     .sort((left, right) => position(left) - position(right));
@@ -147,12 +147,12 @@ function linkColumns(old: TableShape, table: TableShape, sides: Sides): [string,
 /** A joined child's key, and a composite foreign key, are named after the columns that they point at. */
 function followReferencedColumns(sides: Sides, columns: Map<string, Map<string, string>>): void {
   for (const table of sides.to.tables) {
-    const [old, renames] = [formerTable(table, sides), columns.get(idOf(table))];
+    const [old, renames] = [formerTable(table, sides), columns.get(qualifiedName(table))];
     if (!old || !renames) continue;
     for (const key of table.foreignKeys) {
       key.columns.forEach((name, index) => {
         const reference = key.references[index];
-        const oldReference = columns.get(idOf(key.target))?.get(reference);
+        const oldReference = columns.get(qualifiedName(key.target))?.get(reference);
         if (oldReference === undefined || !name.endsWith(reference) || findColumn(old, name) || renames.has(name))
           return;
         const former = name.slice(0, -reference.length) + oldReference;

@@ -3,12 +3,12 @@ import type { ColumnField, StoredField } from '../../metadata/catalog';
 import { Invalid } from '../../model/value-type';
 import { quoteLiteral } from '../../util/strings';
 import { listedValues, mentions } from '../sql-text';
-import { type ColumnShape, idOf, type SchemaShape, type TableShape } from './description';
+import { type ColumnDescription, qualifiedName, type SchemaDescription, type TableDescription } from './description';
 
 const CLOCK_TOLERANCE_MS = 5000;
 
 /** SQL for a field's default. There is none for a function whose results differ in a way that SQL cannot repeat. */
-export function fillOf(field: StoredField): string | undefined {
+export function buildBackfillSql(field: StoredField): string | undefined {
   if (field.kind !== 'column' || field.options.encrypt) return undefined;
   const { model, column, options } = field;
   if (model.discriminator?.column === column) {
@@ -47,16 +47,20 @@ const BLANKS: readonly [RegExp, string][] = [
   [/^uuid$/, 'gen_random_uuid()'],
 ];
 
-/** A blank for a dropped column that a revert brings back, unless a key or a check might refuse it. */
-export function blankOf(column: ColumnShape, table: TableShape, schema: SchemaShape): string | undefined {
+/** A placeholder value for a dropped column that a revert restores, unless a key or a check might refuse it. */
+export function findBlankValue(
+  column: ColumnDescription,
+  table: TableDescription,
+  schema: SchemaDescription,
+): string | undefined {
   const keys = [...table.foreignKeys, ...table.indexes.filter((index) => index.unique), table.primaryKey];
   if (keys.some((key) => key?.columns.includes(column.name))) return undefined;
   const checks = table.checks.filter((check) => mentions(check.sql, [column.name]));
-  // In a single table, a check has the form `NOT (kind) OR (rule)`, and one of them requires the column.
+  // In a single table, a check has the form `NOT (subclass) OR (rule)`, and one of them requires the column.
   const listed = checks.flatMap(({ sql }) => listedValues(sql.split(' OR ').at(-1)!)?.values[0] ?? []);
   const requiring = checks.filter(({ sql }) => column.requiredFor && / IS NOT NULL\)*$/.test(sql));
   if (checks.length > listed.length + requiring.length || new Set(listed).size > 1) return undefined;
-  const label = listed[0] ?? schema.enums.find((type) => idOf(type) === column.enum)?.labels[0];
+  const label = listed[0] ?? schema.enums.find((type) => qualifiedName(type) === column.enum)?.labels[0];
   if (label !== undefined && !column.type.endsWith('[]')) return quoteLiteral(label);
   return BLANKS.find(([pattern]) => pattern.test(column.type))?.[1];
 }

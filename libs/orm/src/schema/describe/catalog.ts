@@ -1,22 +1,22 @@
 import type { Connection } from '../../connection/contract';
 import { type Catalog, flattenColumns, type Table, type TableColumn } from '../../metadata/catalog';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
-import { typeNameOf } from '../sql-text';
-import { fillOf } from './backfills';
+import { parseTypeName } from '../sql-text';
+import { buildBackfillSql } from './backfills';
 import { isUserSchemaSql } from './database';
 import {
-  type ColumnShape,
-  type EnumShape,
+  type ColumnDescription,
+  type EnumDescription,
   type Hierarchy,
-  idOf,
+  qualifiedName,
   type Link,
   type Named,
-  type SchemaShape,
-  type TableShape,
-  type TriggerShape,
+  type SchemaDescription,
+  type TableDescription,
+  type TriggerDescription,
 } from './description';
 
-/** Gives a name as the database resolves it, in the form that descriptions use. */
+/** Returns a name as the database resolves it, in the form that descriptions use. */
 export type Locate = (named: Named) => Named;
 
 /** A name without a schema means the one that the search path finds, and else the current schema. */
@@ -35,38 +35,38 @@ export async function readSearchPath(connection: Connection): Promise<{ locate: 
 }
 
 /** The schema that the models need. */
-export function describeCatalog(catalog: Catalog, locate: Locate): SchemaShape {
-  const enums = new Map<string, EnumShape>();
+export function describeCatalog(catalog: Catalog, locate: Locate): SchemaDescription {
+  const enums = new Map<string, EnumDescription>();
   for (const { type, enumLabels } of catalog.tables.flatMap((table) => table.columns)) {
     if (!enumLabels) continue;
-    const named = locate(typeNameOf(type.sql));
-    const labels = new Set([...(enums.get(idOf(named))?.labels ?? []), ...enumLabels]);
-    enums.set(idOf(named), { ...named, labels: [...labels] });
+    const named = locate(parseTypeName(type.sql));
+    const labels = new Set([...(enums.get(qualifiedName(named))?.labels ?? []), ...enumLabels]);
+    enums.set(qualifiedName(named), { ...named, labels: [...labels] });
   }
   const tables = catalog.tables.map((table) => describeTable(table, catalog, locate));
   const schemas = new Set([...tables, ...enums.values()].flatMap(({ schema }) => schema ?? []));
   return { schemas: [...schemas], enums: [...enums.values()], tables };
 }
 
-const namesOf = (columns: readonly TableColumn[]): string[] => columns.map((column) => column.name);
+const columnNames = (columns: readonly TableColumn[]): string[] => columns.map((column) => column.name);
 
-function describeTable(table: Table, catalog: Catalog, locate: Locate): TableShape {
+function describeTable(table: Table, catalog: Catalog, locate: Locate): TableDescription {
   return {
     ...locate(table),
     renamedFrom: table.renamedFrom,
     columns: table.columns.map((column) => describeColumn(column, catalog, locate)),
-    primaryKey: { name: shortenIdentifier(`${table.name}_pkey`), columns: namesOf(table.primaryKey) },
+    primaryKey: { name: shortenIdentifier(`${table.name}_pkey`), columns: columnNames(table.primaryKey) },
     foreignKeys: table.foreignKeys.map(({ name, columns, references, onDelete, onUpdate }) => ({
       name,
-      columns: namesOf(columns),
+      columns: columnNames(columns),
       target: locate(references[0].table),
-      references: namesOf(references),
+      references: columnNames(references),
       onDelete,
       onUpdate,
     })),
     indexes: table.indexes.map(({ name, columns, unique, where, using = 'btree' }) => ({
       name,
-      columns: namesOf(columns),
+      columns: columnNames(columns),
       unique,
       where,
       using: using.toLowerCase(),
@@ -74,12 +74,12 @@ function describeTable(table: Table, catalog: Catalog, locate: Locate): TableSha
     })),
     checks: table.checks.map(({ name, sql }) => ({ name, sql })),
     parentTrigger: table.parent && parentTrigger(table, table.parent, locate),
-    hierarchy: hierarchyOf(table, catalog, locate),
-    link: linkOf(table),
+    hierarchy: describeHierarchy(table, catalog, locate),
+    link: describeLink(table),
   };
 }
 
-function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): ColumnShape {
+function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): ColumnDescription {
   const fields = catalog.models
     .filter((model) => !model.proxy && model.tables.includes(column.table))
     .flatMap((model) => {
@@ -96,7 +96,7 @@ function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): 
     identity: column.identity,
     default: column.default,
     generatedAs: column.generatedAs,
-    enum: column.enumLabels && idOf(locate(typeNameOf(column.type.sql))),
+    enum: column.enumLabels && qualifiedName(locate(parseTypeName(column.type.sql))),
     renamedFrom: column.renamedFrom,
     kinds: inHierarchy ? fields.flatMap(({ model }) => model.discriminatorValue ?? []) : undefined,
     requiredFor:
@@ -104,34 +104,36 @@ function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): 
         ? required.flatMap(({ model }) => model.discriminatorValue ?? [])
         : undefined,
     // A getter, because it calls the user's default functions, and few steps need it.
-    get fills() {
+    get backfills() {
       return (column.nullable ? required : required.slice(0, 1)).flatMap((field) => {
-        const sql = fillOf(field);
-        return sql === undefined ? [] : [{ sql, kind: column.nullable ? field.model.discriminatorValue : undefined }];
+        const sql = buildBackfillSql(field);
+        return sql === undefined
+          ? []
+          : [{ sql, subclass: column.nullable ? field.model.discriminatorValue : undefined }];
       });
     },
     field: fields[0] && `${fields[0].model.name}.${fields[0].name}`,
   };
 }
 
-function hierarchyOf(table: Table, catalog: Catalog, locate: Locate): Hierarchy | undefined {
+function describeHierarchy(table: Table, catalog: Catalog, locate: Locate): Hierarchy | undefined {
   const { discriminator, discriminatorValue, tables } = table.owner;
   if (!discriminator) return undefined;
   const stored = catalog.models.filter((model) => !model.proxy && model.tables.includes(table));
   return {
-    root: idOf(locate(tables[0])),
+    root: qualifiedName(locate(tables[0])),
     discriminator: discriminator.column.name,
     kinds: stored.flatMap((model) => model.discriminatorValue ?? []),
     kind: discriminatorValue,
   };
 }
 
-function linkOf({ owner: { linkOf: field } }: Table): Link | undefined {
+function describeLink({ owner: { linkOf: field } }: Table): Link | undefined {
   return (
     field && {
       field: field.name,
-      near: namesOf(flattenColumns([field.near])),
-      far: namesOf(flattenColumns([field.far])),
+      near: columnNames(flattenColumns([field.near])),
+      far: columnNames(flattenColumns([field.far])),
     }
   );
 }
@@ -140,12 +142,12 @@ function linkOf({ owner: { linkOf: field } }: Table): Link | undefined {
  * A foreign key deletes the child's row with the parent's; this does the opposite, for cascades that reach the child
  * first. When the delete began at the parent, that row is gone already and the trigger finds nothing.
  */
-function parentTrigger(table: Table, parent: Table, locate: Locate): TriggerShape {
+function parentTrigger(table: Table, parent: Table, locate: Locate): TriggerDescription {
   const sameKey = parent.primaryKey.map(
     (column, index) => `parent.${column.sql} = OLD.${quoteIdentifier(table.primaryKey[index].name)}`,
   );
   return {
     function: shortenIdentifier(`${table.name}_delete_parent`),
-    body: `BEGIN DELETE FROM ${idOf(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
+    body: `BEGIN DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
   };
 }

@@ -1,18 +1,18 @@
 import type { Connection } from '../../connection/contract';
 import type { ReferentialAction } from '../../model/options';
 import {
-  type CheckShape,
-  type ColumnShape,
-  type EnumShape,
-  type ForeignKeyShape,
-  idOf,
-  type IndexShape,
-  type KeyShape,
+  type CheckDescription,
+  type ColumnDescription,
+  type EnumDescription,
+  type ForeignKeyDescription,
+  qualifiedName,
+  type IndexDescription,
+  type KeyDescription,
   type Named,
   PARENT_TRIGGER,
-  type SchemaShape,
-  type TableShape,
-  type TriggerShape,
+  type SchemaDescription,
+  type TableDescription,
+  type TriggerDescription,
 } from './description';
 
 const ACTIONS: Readonly<Record<string, ReferentialAction>> = {
@@ -107,32 +107,35 @@ const EVERYTHING = `
 
 interface TableRow extends Named {
   readonly comment?: string;
-  readonly columns: (Omit<ColumnShape, 'enum'> & { enum?: Named })[];
-  readonly foreignKeys: (Omit<ForeignKeyShape, 'onDelete' | 'onUpdate'> & { onDelete: string; onUpdate: string })[];
-  readonly indexes: (IndexShape & { primary: boolean; plain: boolean })[];
-  readonly checks: CheckShape[];
-  readonly parentTrigger?: TriggerShape;
+  readonly columns: (Omit<ColumnDescription, 'enum'> & { enum?: Named })[];
+  readonly foreignKeys: (Omit<ForeignKeyDescription, 'onDelete' | 'onUpdate'> & {
+    onDelete: string;
+    onUpdate: string;
+  })[];
+  readonly indexes: (IndexDescription & { primary: boolean; plain: boolean })[];
+  readonly checks: CheckDescription[];
+  readonly parentTrigger?: TriggerDescription;
 }
 
 /** Every table and enum type of the database, partitions and the tables of extensions aside. */
-export async function describeDatabase(connection: Connection): Promise<SchemaShape> {
+export async function describeDatabase(connection: Connection): Promise<SchemaDescription> {
   const [{ json }] = await connection.query<{ json: string }>(EVERYTHING);
-  const rows = JSON.parse(json) as { schemas: string[]; enums: EnumShape[]; tables: TableRow[] };
-  const tables = rows.tables.map(tableOf);
+  const rows = JSON.parse(json) as { schemas: string[]; enums: EnumDescription[]; tables: TableRow[] };
+  const tables = rows.tables.map(describeTableRow);
   const usedBy = (type: Named): string[] =>
-    tables.filter((table) => table.columns.some((column) => column.enum === idOf(type))).map(idOf);
+    tables.filter((table) => table.columns.some((column) => column.enum === qualifiedName(type))).map(qualifiedName);
   return { schemas: rows.schemas, enums: rows.enums.map((type) => ({ ...type, usedBy: usedBy(type) })), tables };
 }
 
-function tableOf(row: TableRow): TableShape {
-  const key: KeyShape | undefined = row.indexes.find((index) => index.primary);
+function describeTableRow(row: TableRow): TableDescription {
+  const key: KeyDescription | undefined = row.indexes.find((index) => index.primary);
   const others = row.indexes.filter((index) => !index.primary);
   return {
     ...row,
     columns: row.columns.map((column) => ({
       ...column,
       identity: column.identity || column.serial !== undefined,
-      enum: column.enum && idOf(column.enum),
+      enum: column.enum && qualifiedName(column.enum),
     })),
     primaryKey: key && { name: key.name, columns: key.columns },
     foreignKeys: row.foreignKeys.map((foreignKey) => ({

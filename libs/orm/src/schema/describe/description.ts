@@ -8,27 +8,27 @@ export interface Named {
   readonly name: string;
 }
 
-export interface SchemaShape {
+export interface SchemaDescription {
   /** Schemas other than the current one. */
   readonly schemas: readonly string[];
-  readonly enums: readonly EnumShape[];
-  readonly tables: readonly TableShape[];
+  readonly enums: readonly EnumDescription[];
+  readonly tables: readonly TableDescription[];
 }
 
-export interface EnumShape extends Named {
+export interface EnumDescription extends Named {
   readonly labels: readonly string[];
   /** From the database: the ids of the tables that use it. */
   readonly usedBy?: readonly string[];
 }
 
-export interface TableShape extends Named {
-  readonly columns: readonly ColumnShape[];
-  readonly primaryKey?: KeyShape;
-  readonly foreignKeys: readonly ForeignKeyShape[];
-  readonly indexes: readonly IndexShape[];
-  readonly checks: readonly CheckShape[];
+export interface TableDescription extends Named {
+  readonly columns: readonly ColumnDescription[];
+  readonly primaryKey?: KeyDescription;
+  readonly foreignKeys: readonly ForeignKeyDescription[];
+  readonly indexes: readonly IndexDescription[];
+  readonly checks: readonly CheckDescription[];
   /** On a joined child: the trigger that deletes the parent's row. */
-  readonly parentTrigger?: TriggerShape;
+  readonly parentTrigger?: TriggerDescription;
   readonly renamedFrom?: string;
   readonly hierarchy?: Hierarchy;
   readonly link?: Link;
@@ -37,15 +37,18 @@ export interface TableShape extends Named {
   readonly comment?: string;
 }
 
-/** A table's place in a single-table or joined hierarchy. A kind is a discriminator value. */
+/**
+ * A table's place in a single-table or joined hierarchy. A subclass, the root class included, is identified by its
+ * discriminator value. `kind` and `kinds` hold such values, under the names that snapshot.json stores.
+ */
 export interface Hierarchy {
   /** The id of the root's table. */
   readonly root: string;
-  /** The root table's column that holds the kind. */
+  /** The root table's column that holds the discriminator value. */
   readonly discriminator: string;
-  /** The kinds that have a row in this table. */
+  /** The subclasses that have a row in this table. */
   readonly kinds: readonly string[];
-  /** The kind of the table's own model. */
+  /** The discriminator value of the table's own model. */
   readonly kind?: string;
 }
 
@@ -57,7 +60,7 @@ export interface Link {
   readonly far: readonly string[];
 }
 
-export interface ColumnShape {
+export interface ColumnDescription {
   readonly name: string;
   /** As written in DDL. */
   readonly type: string;
@@ -71,29 +74,29 @@ export interface ColumnShape {
   /** The id of its native enum type. */
   readonly enum?: string;
   readonly renamedFrom?: string;
-  /** In a hierarchy: the kinds that have this column. */
+  /** In a hierarchy: the subclasses that have this column. */
   readonly kinds?: readonly string[];
-  /** In a single table: the kinds that must have a value, although the column is nullable. */
+  /** In a single table: the subclasses that must have a value, although the column is nullable. */
   readonly requiredFor?: readonly string[];
   /** The values that existing rows take when the column becomes required. */
-  readonly fills?: readonly Fill[];
+  readonly backfills?: readonly Backfill[];
   /** `Model.field`, for messages. */
   readonly field?: string;
   readonly comment?: string;
 }
 
-export interface Fill {
+export interface Backfill {
   /** Absent when it is for every row. */
-  readonly kind?: string;
+  readonly subclass?: string;
   readonly sql: string;
 }
 
-export interface KeyShape {
+export interface KeyDescription {
   readonly name: string;
   readonly columns: readonly string[];
 }
 
-export interface ForeignKeyShape extends KeyShape {
+export interface ForeignKeyDescription extends KeyDescription {
   readonly target: Named;
   readonly references: readonly string[];
   readonly onDelete: ReferentialAction;
@@ -102,7 +105,7 @@ export interface ForeignKeyShape extends KeyShape {
   readonly timing?: string;
 }
 
-export interface IndexShape extends KeyShape {
+export interface IndexDescription extends KeyDescription {
   readonly unique: boolean;
   readonly using: string;
   readonly where?: string;
@@ -112,12 +115,12 @@ export interface IndexShape extends KeyShape {
   readonly invalid?: boolean;
 }
 
-export interface CheckShape {
+export interface CheckDescription {
   readonly name: string;
   readonly sql: string;
 }
 
-export interface TriggerShape {
+export interface TriggerDescription {
   readonly function: string;
   readonly body: string;
 }
@@ -125,26 +128,26 @@ export interface TriggerShape {
 /** The name of every `parentTrigger`. Stored names depend on it. */
 export const PARENT_TRIGGER = 'heirloom_delete_parent';
 
-/** A table's or a type's quoted name, which also serves as its identity. */
-export function idOf({ schema, name }: Named): string {
+/** A table's or a type's quoted name, which also serves as its id. */
+export function qualifiedName({ schema, name }: Named): string {
   return quoteQualified(schema, name);
 }
 
 /** A name for messages. */
-export function labelOf({ schema, name }: Named): string {
+export function displayName({ schema, name }: Named): string {
   return schema === undefined ? name : `${schema}.${name}`;
 }
 
-export function findTable(shape: SchemaShape, id: string): TableShape | undefined {
-  return shape.tables.find((table) => idOf(table) === id);
+export function findTable(description: SchemaDescription, id: string): TableDescription | undefined {
+  return description.tables.find((table) => qualifiedName(table) === id);
 }
 
-export function findColumn(table: TableShape, name: string): ColumnShape | undefined {
+export function findColumn(table: TableDescription, name: string): ColumnDescription | undefined {
   return table.columns.find((column) => column.name === name);
 }
 
-export function isJoinedChild(table: TableShape): boolean {
-  return table.hierarchy !== undefined && table.hierarchy.root !== idOf(table);
+export function isJoinedChild(table: TableDescription): boolean {
+  return table.hierarchy !== undefined && table.hierarchy.root !== qualifiedName(table);
 }
 
 export function sameList<T>(left: readonly T[], right: readonly T[]): boolean {

@@ -1,12 +1,12 @@
 // What the models have described, and the facts about it that the database does not hold.
 import {
-  type ColumnShape,
+  type ColumnDescription,
   findColumn,
   type Hierarchy,
-  idOf,
+  qualifiedName,
   type Link,
-  type SchemaShape,
-  type TableShape,
+  type SchemaDescription,
+  type TableDescription,
 } from './description';
 
 /** Part of the snapshot file: later versions must read it. */
@@ -14,8 +14,8 @@ export interface TableRecord {
   /** The names of its indexes, checks and foreign keys. */
   readonly constraints: readonly string[];
   readonly hierarchy?: Hierarchy;
-  /** In a hierarchy: the columns that only some kinds have or require. */
-  readonly columns?: readonly Pick<ColumnShape, 'name' | 'kinds' | 'requiredFor'>[];
+  /** In a hierarchy: the columns that only some subclasses have or require. */
+  readonly columns?: readonly Pick<ColumnDescription, 'name' | 'kinds' | 'requiredFor'>[];
   readonly link?: Link;
 }
 
@@ -28,11 +28,14 @@ export interface Ownership {
 
 export const NO_OWNERSHIP: Ownership = { tables: new Map(), enums: new Set() };
 
-export function ownershipOf({ tables, enums }: SchemaShape): Ownership {
-  return { tables: new Map(tables.map((table) => [idOf(table), recordOf(table)])), enums: new Set(enums.map(idOf)) };
+export function buildOwnership({ tables, enums }: SchemaDescription): Ownership {
+  return {
+    tables: new Map(tables.map((table) => [qualifiedName(table), buildTableRecord(table)])),
+    enums: new Set(enums.map(qualifiedName)),
+  };
 }
 
-function recordOf({ indexes, checks, foreignKeys, hierarchy, link, columns }: TableShape): TableRecord {
+function buildTableRecord({ indexes, checks, foreignKeys, hierarchy, link, columns }: TableDescription): TableRecord {
   const partial = columns.filter(
     ({ kinds, requiredFor }) => requiredFor ?? (kinds && kinds.length < hierarchy!.kinds.length),
   );
@@ -45,13 +48,16 @@ function recordOf({ indexes, checks, foreignKeys, hierarchy, link, columns }: Ta
   };
 }
 
-/** Adds what the record knows to a table of the database. */
-export function recall(table: TableShape, { hierarchy, link, columns = [] }: TableRecord): TableShape {
-  const withKinds = (column: ColumnShape): ColumnShape => ({
+/** Adds the snapshot's hierarchy and link information to a table read from the database. */
+export function applyTableRecord(
+  table: TableDescription,
+  { hierarchy, link, columns = [] }: TableRecord,
+): TableDescription {
+  const withSubclasses = (column: ColumnDescription): ColumnDescription => ({
     ...column,
     kinds: hierarchy?.kinds,
     ...columns.find(({ name }) => name === column.name),
   });
-  const dropped = hierarchy?.root === idOf(table) && !findColumn(table, hierarchy.discriminator);
-  return dropped ? table : { ...table, hierarchy, link, columns: table.columns.map(withKinds) };
+  const dropped = hierarchy?.root === qualifiedName(table) && !findColumn(table, hierarchy.discriminator);
+  return dropped ? table : { ...table, hierarchy, link, columns: table.columns.map(withSubclasses) };
 }

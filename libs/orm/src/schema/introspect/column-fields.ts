@@ -2,19 +2,19 @@
 import type { ColumnOptions, ColumnTypeName } from '../../model/options';
 import { getValueType, Invalid } from '../../model/value-type';
 import { snakeCase } from '../../util/strings';
-import type { ColumnShape } from '../describe/description';
+import type { ColumnDescription } from '../describe/description';
 import { stringLiteral } from '../source-text';
 import { withoutOuterParentheses } from '../sql-text';
-import { Code, type EnumSketch, type FieldSketch, type Options } from './draft';
+import { Code, type EnumDraft, type FieldDraft, type Options } from './draft';
 
 export interface ColumnFacts {
   readonly name: string;
-  readonly column: ColumnShape;
+  readonly column: ColumnDescription;
   readonly primaryKey: boolean;
   readonly soleKey: boolean;
   /** The type under its domains. */
   readonly baseType: string;
-  readonly nativeEnum?: EnumSketch;
+  readonly nativeEnum?: EnumDraft;
   /** The values that a check on a text column lists. */
   readonly listed?: readonly string[];
   readonly unique: boolean;
@@ -46,7 +46,7 @@ const PLAIN: Readonly<Record<string, Mapping>> = {
   bytea: { type: 'binary', script: 'Buffer' },
 };
 
-function mappingOf(sql: string, isKey: boolean): Mapping {
+function mapSqlType(sql: string, isKey: boolean): Mapping {
   if (Object.hasOwn(PLAIN, sql)) return PLAIN[sql];
   const [, varying, length] = /^character( varying)?\((\d+)\)$/.exec(sql) ?? [];
   if (length) return { type: 'string', script: 'string', options: { maxLength: Number(length) }, custom: !varying };
@@ -68,12 +68,12 @@ function mappingOf(sql: string, isKey: boolean): Mapping {
 }
 
 /** A type as the field for it would spell it. Fields that share a column have to spell its type alike. */
-export function spellingOf(sql: string): string {
-  const { type, options = {}, custom } = mappingOf(sql, false);
+export function normalizeSqlType(sql: string): string {
+  const { type, options = {}, custom } = mapSqlType(sql, false);
   return custom ? sql : getValueType(type, options).sql;
 }
 
-export function columnField(facts: ColumnFacts): FieldSketch {
+export function columnField(facts: ColumnFacts): FieldDraft {
   const { name, column, primaryKey, soleKey, baseType, nativeEnum, listed } = facts;
   const array = column.type.endsWith('[]');
   const [itemType, itemBase] = [column.type, baseType].map((type) => (array ? type.slice(0, -2) : type));
@@ -85,14 +85,14 @@ export function columnField(facts: ColumnFacts): FieldSketch {
         options: { values: labels },
         custom: !!nativeEnum,
       }
-    : mappingOf(itemBase, primaryKey);
+    : mapSqlType(itemBase, primaryKey);
   const columnType = mapping.custom || itemType !== itemBase ? itemType : undefined;
   // A key cannot be declared an array, so it is read as PostgreSQL's text.
   if (array && primaryKey)
     return columnField({ ...facts, column: { ...column, type: `${itemType} ARRAY` }, baseType: '' });
 
   const typed: ColumnOptions = { ...mapping.options, array: array || undefined, columnType };
-  const constant = column.identity ? undefined : constantOf(column.default, mapping.type, typed);
+  const constant = column.identity ? undefined : parseDefault(column.default, mapping.type, typed);
   const counts = mapping.type === 'integer' || mapping.type === 'bigint';
   const numberedByDefault = soleKey && counts && column.default === undefined;
   const options: Options = {
@@ -135,7 +135,7 @@ const READABLE: readonly ColumnTypeName[] = [
 ];
 
 /** The default as a value of the program, where it is a literal that comes back the same. */
-function constantOf(sql: string | undefined, name: ColumnTypeName, options: ColumnOptions): unknown {
+function parseDefault(sql: string | undefined, name: ColumnTypeName, options: ColumnOptions): unknown {
   const match = /^(?:'((?:[^']|'')*)'::[^']*|(-?\d+(?:\.\d+)?|true|false))$/.exec(sql ?? '');
   if (!match || !READABLE.includes(name) || (options.columnType !== undefined && name !== 'enum')) return undefined;
   const text = match[1]?.replaceAll("''", "'") ?? (name === 'boolean' ? match[2][0] : match[2]);

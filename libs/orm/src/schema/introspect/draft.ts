@@ -1,5 +1,5 @@
 // A model as it is about to be written.
-import type { ForeignKeyShape, TableShape } from '../describe/description';
+import type { ForeignKeyDescription, TableDescription } from '../describe/description';
 import type { NamePool } from './names';
 
 /** Source code in place of a value. */
@@ -9,7 +9,7 @@ export class Code {
 
 export type Options = Record<string, unknown>;
 
-export interface FieldSketch {
+export interface FieldDraft {
   readonly name: string;
   readonly decorator: { readonly name: string; readonly args: readonly unknown[]; readonly options?: Options };
   readonly type: string;
@@ -18,35 +18,35 @@ export interface FieldSketch {
   readonly uses: readonly string[];
 }
 
-export interface RelationSketch {
+export interface RelationDraft {
   readonly name: string;
-  readonly key: ForeignKeyShape;
-  readonly target: ModelSketch;
+  readonly key: ForeignKeyDescription;
+  readonly target: ModelDraft;
   /** The foreign key's columns in the order of the target's fields. */
   readonly columns: readonly string[];
   /** The target's fields, where they are not its key. */
   readonly references?: readonly string[];
 }
 
-export interface ModelSketch {
+export interface ModelDraft {
   readonly name: string;
-  readonly table: TableShape;
+  readonly table: TableDescription;
   readonly fieldNames: NamePool;
-  readonly relations: RelationSketch[];
+  readonly relations: RelationDraft[];
   /** The fields that have columns, in the order of their first column. */
-  readonly stored: StoredSketch[];
-  readonly fields: FieldSketch[];
+  readonly stored: StoredFieldDraft[];
+  readonly fields: FieldDraft[];
   readonly constraints: Options[];
 }
 
-export interface StoredSketch {
+export interface StoredFieldDraft {
   readonly name: string;
   readonly columns: readonly string[];
   readonly primaryKey: boolean;
-  readonly relation?: RelationSketch;
+  readonly relation?: RelationDraft;
 }
 
-export interface EnumSketch {
+export interface EnumDraft {
   readonly typeName: string;
   readonly valuesName: string;
   readonly labels: readonly string[];

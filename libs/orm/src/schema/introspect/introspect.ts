@@ -5,31 +5,31 @@ import { lowerFirst, suggestName } from '../../util/strings';
 import { readSearchPath } from '../describe/catalog';
 import { describeDatabase, isUserSchemaSql, schemaNameSql } from '../describe/database';
 import {
+  displayName,
   findColumn,
-  idOf,
-  type IndexShape,
-  labelOf,
+  type IndexDescription,
   type Named,
-  type SchemaShape,
-  type TableShape,
+  qualifiedName,
+  type SchemaDescription,
+  type TableDescription,
 } from '../describe/description';
+import { bulletList } from '../migration-error';
 import { isHistoryTable } from '../migrations/history';
-import { bullets } from '../probes';
 import { listedValues, withoutOuterParentheses } from '../sql-text';
 import { columnField } from './column-fields';
-import { layOut } from './stored-fields';
+import type { EnumDraft, ModelDraft, Options } from './draft';
 import { kebabCase, NamePool, pascalCase, RESERVED_CLASSES, RESERVED_FIELDS, singular } from './names';
 import {
   addManyToMany,
   addReverseSide,
   claimIndex,
+  findLinkPair,
   isBareLink,
   type LinkPair,
-  linkPairOf,
   relationField,
 } from './relation-fields';
 import { renderEnums, renderIndex, renderModel } from './render-model';
-import type { EnumSketch, ModelSketch, Options } from './draft';
+import { assignStoredFields } from './stored-fields';
 
 export interface Introspection {
   /** Source by file name. */
@@ -38,7 +38,7 @@ export interface Introspection {
 }
 
 interface Types {
-  readonly enums: ReadonlyMap<string, EnumSketch>;
+  readonly enums: ReadonlyMap<string, EnumDraft>;
   /** The type under each domain. */
   readonly domains: ReadonlyMap<string, string>;
 }
@@ -58,23 +58,23 @@ export async function introspectDatabase(
   const tables = database.tables.filter((table) => chosen(table) && !isHistoryTable(table.name));
   const keyed = tables.filter((table) => table.primaryKey);
   const skipped = [
-    ...tables.filter((table) => !table.primaryKey).map((table) => `table ${labelOf(table)}: it has no primary key`),
-    ...(await otherRelations(connection)).filter(chosen).map((other) => `${other.kind} ${labelOf(other)}`),
+    ...tables.filter((table) => !table.primaryKey).map((table) => `table ${displayName(table)}: it has no primary key`),
+    ...(await otherRelations(connection)).filter(chosen).map((other) => `${other.kind} ${displayName(other)}`),
     ...keyed.flatMap((table) =>
-      table.unmanaged!.map((name) => `index or constraint ${name} on ${labelOf(table)}: no model can state it`),
+      table.unmanaged!.map((name) => `index or constraint ${name} on ${displayName(table)}: no model can state it`),
     ),
   ];
   if (keyed.length === 0) {
     throw new ConfigurationError(
-      `The database has no table with a primary key, so nothing was written.${bullets(skipped)}`,
+      `The database has no table with a primary key, so nothing was written.${bulletList(skipped)}`,
     );
   }
 
   const classNames = new NamePool(RESERVED_CLASSES);
-  const models = keyed.map((table) => sketchOf(table, classNames));
-  const types = { enums: enumsOf(database, keyed, classNames), domains: await domainsOf(connection) };
-  skipped.push(...layOut(models));
-  const links = new Map(models.map((model) => [model, linkPairOf(model, models)]));
+  const models = keyed.map((table) => createDraft(table, classNames));
+  const types = { enums: draftEnums(database, keyed, classNames), domains: await readDomains(connection) };
+  skipped.push(...assignStoredFields(models));
+  const links = new Map(models.map((model) => [model, findLinkPair(model, models)]));
   for (const model of models) addStoredFields(model, links.get(model), types);
   for (const [model, pair] of links) if (pair) addManyToMany(model, pair);
   for (const model of models) {
@@ -91,7 +91,7 @@ export async function introspectDatabase(
   return { files, skipped };
 }
 
-function sketchOf(table: TableShape, classNames: NamePool): ModelSketch {
+function createDraft(table: TableDescription, classNames: NamePool): ModelDraft {
   const plain = singular(pascalCase(table.name, 'table'));
   const name = classNames.take(
     plain,
@@ -108,23 +108,27 @@ function sketchOf(table: TableShape, classNames: NamePool): ModelSketch {
   };
 }
 
-function enumsOf({ enums }: SchemaShape, tables: readonly TableShape[], classNames: NamePool): Map<string, EnumSketch> {
+function draftEnums(
+  { enums }: SchemaDescription,
+  tables: readonly TableDescription[],
+  classNames: NamePool,
+): Map<string, EnumDraft> {
   const used = enums.filter(
-    (type) => type.labels.length > 0 && tables.some((table) => type.usedBy!.includes(idOf(table))),
+    (type) => type.labels.length > 0 && tables.some((table) => type.usedBy!.includes(qualifiedName(table))),
   );
   return new Map(
     used.map((type) => {
       const plain = pascalCase(type.name, 'enum');
       const typeName = classNames.take(plain, `${plain}Enum`);
       return [
-        idOf(type),
+        qualifiedName(type),
         { typeName, valuesName: classNames.take(`${lowerFirst(typeName)}Values`), labels: type.labels },
       ];
     }),
   );
 }
 
-function addStoredFields(model: ModelSketch, pair: LinkPair | undefined, types: Types): void {
+function addStoredFields(model: ModelDraft, pair: LinkPair | undefined, types: Types): void {
   const { table, stored } = model;
   const [indexes, checks] = [table.indexes.filter((index) => !index.invalid), [...table.checks]];
   const soleKey = stored.filter((field) => field.primaryKey).length === 1;
@@ -150,7 +154,7 @@ function addStoredFields(model: ModelSketch, pair: LinkPair | undefined, types: 
     const listed = listing < 0 ? undefined : listedValues(checks.splice(listing, 1)[0].sql)!.values;
     const unique = !(primaryKey && soleKey) && claimIndex(indexes, columns, true);
     const index = !unique && claimIndex(indexes, columns, false);
-    const baseType = baseTypeOf(column.type, types.domains);
+    const baseType = resolveBaseType(column.type, types.domains);
     const nativeEnum = types.enums.get(column.enum ?? '');
     model.fields.push(
       columnField({
@@ -167,12 +171,12 @@ function addStoredFields(model: ModelSketch, pair: LinkPair | undefined, types: 
     );
   }
   model.constraints.push(
-    ...indexes.map((index) => constraintOf(index, model)),
+    ...indexes.map((index) => buildConstraint(index, model)),
     ...checks.map(({ sql, name }) => ({ check: withoutOuterParentheses(sql), name })),
   );
 }
 
-function constraintOf({ columns, unique, where, using, name }: IndexShape, { stored }: ModelSketch): Options {
+function buildConstraint({ columns, unique, where, using, name }: IndexDescription, { stored }: ModelDraft): Options {
   const fields = columns.map(
     (column) => stored.find((field) => field.columns.length === 1 && field.columns[0] === column)?.name ?? column,
   );
@@ -184,12 +188,12 @@ function constraintOf({ columns, unique, where, using, name }: IndexShape, { sto
   };
 }
 
-function baseTypeOf(type: string, domains: ReadonlyMap<string, string>): string {
-  if (type.endsWith('[]')) return `${baseTypeOf(type.slice(0, -2), domains)}[]`;
-  return domains.has(type) ? baseTypeOf(domains.get(type)!, domains) : type;
+function resolveBaseType(type: string, domains: ReadonlyMap<string, string>): string {
+  if (type.endsWith('[]')) return `${resolveBaseType(type.slice(0, -2), domains)}[]`;
+  return domains.has(type) ? resolveBaseType(domains.get(type)!, domains) : type;
 }
 
-async function domainsOf(connection: Connection): Promise<Map<string, string>> {
+async function readDomains(connection: Connection): Promise<Map<string, string>> {
   const rows = await connection.query<{ name: string; base: string }>(
     `SELECT format_type(oid, NULL) AS name, format_type(typbasetype, typtypmod) AS base FROM pg_type WHERE typtype = 'd'`,
   );

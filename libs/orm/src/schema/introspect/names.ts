@@ -69,10 +69,10 @@ export class NamePool {
   }
 
   /** The first free one, or else the last with a number. */
-  take(...wishes: string[]): string {
+  take(...candidates: string[]): string {
     const isFree = (name: string): boolean => !this.taken.has(name.toLowerCase());
-    let name = wishes.find(isFree);
-    for (let number = 2; name === undefined; number++) name = [`${wishes.at(-1)}${number}`].find(isFree);
+    let name = candidates.find(isFree);
+    for (let number = 2; name === undefined; number++) name = [`${candidates.at(-1)}${number}`].find(isFree);
     this.taken.add(name.toLowerCase());
     return name;
   }

@@ -1,28 +1,28 @@
 // Both sides of each relation, and link tables as many-to-many.
 import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
-import { findColumn, type IndexShape, sameList, sameSet } from '../describe/description';
-import { spellingOf } from './column-fields';
+import { findColumn, type IndexDescription, sameList, sameSet } from '../describe/description';
+import { normalizeSqlType } from './column-fields';
 import { camelCase, plural, singular } from './names';
-import { Code, type FieldSketch, type ModelSketch, type RelationSketch, type StoredSketch } from './draft';
+import { Code, type FieldDraft, type ModelDraft, type RelationDraft, type StoredFieldDraft } from './draft';
 
 /** The relations of a link model to the model that declares the many-to-many, and to its target. */
-export type LinkPair = readonly [near: RelationSketch, far: RelationSketch];
+export type LinkPair = readonly [near: RelationDraft, far: RelationDraft];
 
-const thunk = ({ name }: ModelSketch): Code => new Code(`() => ${name}`);
+const thunk = ({ name }: ModelDraft): Code => new Code(`() => ${name}`);
 const oneOrList = (list: readonly string[]): string | readonly string[] => (list.length === 1 ? list[0] : list);
 
-const isPlainIndex = (index: IndexShape, columns: readonly string[], unique: boolean): boolean =>
+const isPlainIndex = (index: IndexDescription, columns: readonly string[], unique: boolean): boolean =>
   index.unique === unique && index.where === undefined && index.using === 'btree' && sameList(index.columns, columns);
 
-/** Takes the index that a field's option makes out of the list. Twins stay, since only names tell them apart. */
-export function claimIndex(indexes: IndexShape[], columns: readonly string[], unique: boolean): boolean {
+/** Takes the index that a field's option makes out of the list. Duplicates stay, since they differ only by name. */
+export function claimIndex(indexes: IndexDescription[], columns: readonly string[], unique: boolean): boolean {
   const fitting = indexes.filter((index) => isPlainIndex(index, columns, unique));
   if (fitting.length === 1) indexes.splice(indexes.indexOf(fitting[0]), 1);
   return fitting.length === 1;
 }
 
 /** A link table has two required relations that are unique together, and nothing points at it. */
-export function linkPairOf(model: ModelSketch, models: readonly ModelSketch[]): LinkPair | undefined {
+export function findLinkPair(model: ModelDraft, models: readonly ModelDraft[]): LinkPair | undefined {
   const { table, stored } = model;
   const pointedAt = models.some(({ relations }) => relations.some(({ target }) => target === model));
   const keyed = stored.filter((field) => field.primaryKey);
@@ -42,9 +42,9 @@ export function linkPairOf(model: ModelSketch, models: readonly ModelSketch[]): 
 }
 
 /** The rows of a link with fields of its own are worth reaching from both sides. */
-export const isBareLink = (link: ModelSketch): boolean => link.stored.length === 2;
+export const isBareLink = (link: ModelDraft): boolean => link.stored.length === 2;
 
-function isOneToOne({ table, stored }: ModelSketch, { columns, name }: RelationSketch): boolean {
+function isOneToOne({ table, stored }: ModelDraft, { columns, name }: RelationDraft): boolean {
   const keyed = stored.filter((field) => field.primaryKey);
   return (
     (keyed.length === 1 && keyed[0].name === name) || table.indexes.some((index) => isPlainIndex(index, columns, true))
@@ -53,11 +53,11 @@ function isOneToOne({ table, stored }: ModelSketch, { columns, name }: RelationS
 
 /** `indexes` holds those that no field has claimed yet. */
 export function relationField(
-  model: ModelSketch,
-  field: StoredSketch,
-  indexes: IndexShape[],
+  model: ModelDraft,
+  field: StoredFieldDraft,
+  indexes: IndexDescription[],
   inLink: boolean,
-): FieldSketch {
+): FieldDraft {
   const relation = field.relation!;
   const { name, key, target, references } = relation;
   const columns = relation.columns.map((column) => findColumn(model.table, column)!);
@@ -72,7 +72,7 @@ export function relationField(
   const keyColumns = model.stored.filter((one) => one.primaryKey).flatMap((one) => one.columns);
   const leads = (list: readonly string[]): boolean => sameSet(list.slice(0, columns.length), relation.columns);
   const covered = oneToOne || leads(keyColumns);
-  // Whether the library would add an index depends on the others, so it is said wherever that is not plain.
+  // Whether the library would add an index depends on the others, so `index` is explicit wherever that is unclear.
   const mayBeCovered =
     covered ||
     model.table.indexes.some((index) => leads(index.columns) && !isPlainIndex(index, relation.columns, false));
@@ -86,7 +86,7 @@ export function relationField(
     references: references && oneOrList(references),
     primaryKey: field.primaryKey || undefined,
     nullable: nullable || undefined,
-    columnType: sameTypes ? undefined : oneOrList(columns.map((column) => spellingOf(column.type))),
+    columnType: sameTypes ? undefined : oneOrList(columns.map((column) => normalizeSqlType(column.type))),
     serverDefault,
     onDelete: key.onDelete === usualAction ? undefined : key.onDelete,
     onUpdate: key.onUpdate === usualAction ? undefined : key.onUpdate,
@@ -103,32 +103,32 @@ export function relationField(
   };
 }
 
-export function addReverseSide(model: ModelSketch, relation: RelationSketch): void {
+export function addReverseSide(model: ModelDraft, relation: RelationDraft): void {
   const { target } = relation;
   const toOne = isOneToOne(model, relation);
   const plain = lowerFirst(toOne ? model.name : plural(model.name));
   const precise = `${plain}By${upperFirst(relation.name)}`;
   const ambiguous = target === model || model.relations.filter((other) => other.target === target).length > 1;
-  const wishes =
+  const candidates =
     target === model && relation.name === 'parent' && !toOne
       ? ['children', precise]
       : ambiguous
         ? [precise]
         : [plain, precise];
   target.fields.push({
-    name: target.fieldNames.take(...wishes),
+    name: target.fieldNames.take(...candidates),
     decorator: { name: 'OneToMany', args: [thunk(model), relation.name] },
     type: toOne ? `Ref<${model.name}> | null` : `Many<${model.name}>`,
     uses: [model.name],
   });
 }
 
-export function addManyToMany(link: ModelSketch, [near, far]: LinkPair): void {
-  const nameFor = (holder: ModelSketch, { name }: RelationSketch): string => {
+export function addManyToMany(link: ModelDraft, [near, far]: LinkPair): void {
+  const nameFor = (holder: ModelDraft, { name }: RelationDraft): string => {
     const plain = plural(singular(camelCase(name, 'link')));
     return holder.fieldNames.take(plain, `${plain}Via${link.name}`);
   };
-  const typeFor = ({ name }: ModelSketch): string =>
+  const typeFor = ({ name }: ModelDraft): string =>
     isBareLink(link) ? `Many<${name}>` : `Many<${name}, { ${lowerFirst(link.name)}: ${link.name} }>`;
   const [owner, target] = [near.target, far.target];
   const name = nameFor(owner, far);

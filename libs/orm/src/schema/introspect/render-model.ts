@@ -1,21 +1,22 @@
 // The source of the files that introspection writes.
+import { isObject } from '../../util/objects';
 import { commentText, stringLiteral } from '../source-text';
+import { Code, type EnumDraft, type FieldDraft, type ModelDraft, type Options } from './draft';
 import { kebabCase } from './names';
-import { Code, type EnumSketch, type FieldSketch, type ModelSketch, type Options } from './draft';
 
 const WIDTH = 120;
 const MARKERS = ['Generated', 'Json', 'Managed', 'Many', 'Ref'];
 
-function source(value: unknown): string {
+function renderValue(value: unknown): string {
   if (value instanceof Code) return value.text;
   if (typeof value === 'string') return stringLiteral(value);
-  if (Array.isArray(value)) return `[${value.map(source).join(', ')}]`;
-  if (typeof value !== 'object' || value === null) return String(value);
-  const entries = entriesOf(value as Options);
+  if (Array.isArray(value)) return `[${value.map(renderValue).join(', ')}]`;
+  if (!isObject(value)) return String(value);
+  const entries = renderEntries(value as Options);
   return entries.length === 0 ? '{}' : `{ ${entries.join(', ')} }`;
 }
 
-function entriesOf(options: Options, render: (value: unknown, key: string) => string = source): string[] {
+function renderEntries(options: Options, render: (value: unknown, key: string) => string = renderValue): string[] {
   // A plain `__proto__` key would set the object's prototype.
   const key = (name: string): string =>
     name === '__proto__' ? `[${stringLiteral(name)}]` : /^[a-z_]\w*$/i.test(name) ? name : stringLiteral(name);
@@ -29,8 +30,8 @@ const lines = (items: readonly string[], indent: string): string =>
 
 /** A list or an object that does not fit after `used` columns gets a line for each item. */
 function wrapped(value: unknown, indent: string, used: number): string {
-  const line = source(value);
-  if (used + line.length < WIDTH || typeof value !== 'object' || value === null || value instanceof Code) return line;
+  const line = renderValue(value);
+  if (used + line.length < WIDTH || !isObject(value) || value instanceof Code) return line;
   const inner = `${indent}  `;
   if (Array.isArray(value))
     return `[${lines(
@@ -38,14 +39,14 @@ function wrapped(value: unknown, indent: string, used: number): string {
       indent,
     )}]`;
   return `{${lines(
-    entriesOf(value as Options, (item, key) => wrapped(item, inner, inner.length + key.length + 2)),
+    renderEntries(value as Options, (item, key) => wrapped(item, inner, inner.length + key.length + 2)),
     indent,
   )}}`;
 }
 
-function decoratorCall({ name, args, options = {} }: FieldSketch['decorator'], indent: string): string {
-  const head = `${indent}@${name}(${args.map(source).join(', ')}`;
-  if (entriesOf(options).length === 0) return `${head})`;
+function decoratorCall({ name, args, options = {} }: FieldDraft['decorator'], indent: string): string {
+  const head = `${indent}@${name}(${args.map(renderValue).join(', ')}`;
+  if (renderEntries(options).length === 0) return `${head})`;
   const start = args.length > 0 ? `${head}, ` : head;
   return `${start}${wrapped(options, indent, start.length)})`;
 }
@@ -58,7 +59,7 @@ function importLine(names: readonly string[], from: string): string {
   return line.length <= WIDTH ? line : `import {${lines(names, '')}} from '${from}';`;
 }
 
-export function renderModel(model: ModelSketch, enums: readonly EnumSketch[], suffix: string): string {
+export function renderModel(model: ModelDraft, enums: readonly EnumDraft[], suffix: string): string {
   const { name, table, fields, constraints } = model;
   const key = model.stored.filter((field) => field.primaryKey).map((field) => field.name);
   const namesKey = key.join() !== 'id';
@@ -103,7 +104,7 @@ export function renderModel(model: ModelSketch, enums: readonly EnumSketch[], su
   return `${imports.join('\n')}\n\n${head.join('\n')}\n${members.join('\n\n')}\n}\n`;
 }
 
-export function renderEnums(enums: readonly EnumSketch[]): string {
+export function renderEnums(enums: readonly EnumDraft[]): string {
   return enums
     .map(({ typeName, valuesName, labels }) => {
       const list = wrapped(labels, '', `export const ${valuesName} =  as const`.length);
@@ -112,7 +113,7 @@ export function renderEnums(enums: readonly EnumSketch[]): string {
     .join('\n');
 }
 
-export function renderIndex(models: readonly ModelSketch[], hasEnums: boolean, suffix: string): string {
+export function renderIndex(models: readonly ModelDraft[], hasEnums: boolean, suffix: string): string {
   const names = models.map((model) => model.name).sort();
   const fits = names.join(', ').length < WIDTH - 30;
   return [

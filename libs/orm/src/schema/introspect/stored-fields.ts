@@ -1,15 +1,15 @@
 // Decides which fields a table's columns become: relations where a foreign key can be one, and plain columns elsewhere.
 import { lowerFirst } from '../../util/strings';
-import { findColumn, type ForeignKeyShape, idOf, labelOf, sameSet } from '../describe/description';
+import { findColumn, type ForeignKeyDescription, qualifiedName, displayName, sameSet } from '../describe/description';
 import { camelCase } from './names';
-import type { ModelSketch, RelationSketch, StoredSketch } from './draft';
+import type { ModelDraft, RelationDraft, StoredFieldDraft } from './draft';
 
-/** Fills in each model's `relations` and `stored`. Gives a line for each foreign key that cannot be a relation. */
-export function layOut(models: readonly ModelSketch[]): string[] {
-  const byId = new Map(models.map((model) => [idOf(model.table), model]));
+/** Fills in each model's `relations` and `stored`. Returns a line for each foreign key that cannot be a relation. */
+export function assignStoredFields(models: readonly ModelDraft[]): string[] {
+  const byId = new Map(models.map((model) => [qualifiedName(model.table), model]));
   const chosen = new Map(models.map((model) => [model, usableKeys(model, byId)]));
-  const skipped = new Set<ForeignKeyShape>();
-  // Each foreign key that is given up changes its table's fields, and so what others can point at.
+  const skipped = new Set<ForeignKeyDescription>();
+  // Each foreign key that is skipped changes its table's fields, and so what others can point at.
   for (;;) {
     const plans = new Map(
       models.map((model) => [
@@ -25,40 +25,40 @@ export function layOut(models: readonly ModelSketch[]): string[] {
       skipped.add(unfit.key!);
       continue;
     }
-    const names = new Map<Planned, string>();
+    const names = new Map<PlannedField, string>();
     for (const [model, plan] of plans) nameFields(model, plan, byId, names);
     for (const [model, plan] of plans) {
-      for (const field of plan) model.stored.push(storedOf(field, plans, byId, names));
+      for (const field of plan) model.stored.push(draftStoredField(field, plans, byId, names));
       model.relations.push(...model.stored.flatMap(({ relation }) => relation ?? []));
     }
     return models.flatMap(({ table, relations }) =>
       table.foreignKeys
         .filter((key) => !relations.some((relation) => relation.key === key))
         .map((key) => {
-          const reason = byId.has(idOf(key.target))
+          const reason = byId.has(qualifiedName(key.target))
             ? 'no relation can state it'
-            : `${labelOf(key.target)} has no model`;
-          return `foreign key ${key.name} on ${labelOf(table)}: ${reason}`;
+            : `${displayName(key.target)} has no model`;
+          return `foreign key ${key.name} on ${displayName(table)}: ${reason}`;
         }),
     );
   }
 }
 
-interface Planned {
+interface PlannedField {
   readonly columns: readonly string[];
   readonly primaryKey: boolean;
-  readonly key?: ForeignKeyShape;
+  readonly key?: ForeignKeyDescription;
 }
 
-type Models = ReadonlyMap<string, ModelSketch>;
-type Plans = ReadonlyMap<ModelSketch, readonly Planned[]>;
+type Models = ReadonlyMap<string, ModelDraft>;
+type Plans = ReadonlyMap<ModelDraft, readonly PlannedField[]>;
 
-function usableKeys({ table }: ModelSketch, models: Models): ForeignKeyShape[] {
-  const usable: ForeignKeyShape[] = [];
+function usableKeys({ table }: ModelDraft, models: Models): ForeignKeyDescription[] {
+  const usable: ForeignKeyDescription[] = [];
   for (const key of table.foreignKeys) {
     const columns = key.columns.map((name) => findColumn(table, name)!);
     const setsNull = [key.onDelete, key.onUpdate].includes('set null');
-    if (!models.has(idOf(key.target)) || usable.some((other) => sameSet(other.columns, key.columns))) continue;
+    if (!models.has(qualifiedName(key.target)) || usable.some((other) => sameSet(other.columns, key.columns))) continue;
     if (columns.some((column) => column.identity || column.generatedAs !== undefined)) continue;
     if (!setsNull || columns.some((column) => column.nullable)) usable.push(key);
   }
@@ -69,9 +69,9 @@ function usableKeys({ table }: ModelSketch, models: Models): ForeignKeyShape[] {
  * A composite relation stands for its columns when it has them to itself and they are alike. Otherwise, as with a
  * tenant's id that is in every key, the columns are fields of their own too.
  */
-function planFields({ table }: ModelSketch, keys: readonly ForeignKeyShape[]): Planned[] {
+function planFields({ table }: ModelDraft, keys: readonly ForeignKeyDescription[]): PlannedField[] {
   const inKey = (name: string): boolean => table.primaryKey!.columns.includes(name);
-  const ownsColumns = (key: ForeignKeyShape): boolean => {
+  const ownsColumns = (key: ForeignKeyDescription): boolean => {
     const columns = key.columns.map((name) => findColumn(table, name)!);
     const alike = columns.every(
       (column) =>
@@ -83,7 +83,7 @@ function planFields({ table }: ModelSketch, keys: readonly ForeignKeyShape[]): P
     return columns.length === 1 || (alike && !shared);
   };
   const owners = keys.filter(ownsColumns);
-  const own = table.columns.flatMap(({ name }): Planned[] => {
+  const own = table.columns.flatMap(({ name }): PlannedField[] => {
     const key = owners.find((one) => one.columns.includes(name));
     if (!key) return [{ columns: [name], primaryKey: inKey(name) }];
     const first = table.columns.find((column) => key.columns.includes(column.name))!.name === name;
@@ -96,9 +96,9 @@ function planFields({ table }: ModelSketch, keys: readonly ForeignKeyShape[]): P
 }
 
 /** The target's fields that a foreign key points at, when its columns make up whole fields there. */
-function referencedFields(key: ForeignKeyShape, plans: Plans, models: Models): Planned[] | undefined {
-  const fields: Planned[] = [];
-  for (const field of plans.get(models.get(idOf(key.target))!)!) {
+function referencedFields(key: ForeignKeyDescription, plans: Plans, models: Models): PlannedField[] | undefined {
+  const fields: PlannedField[] = [];
+  for (const field of plans.get(models.get(qualifiedName(key.target))!)!) {
     const covered = fields.some(({ columns }) => columns.some((name) => field.columns.includes(name)));
     if (!covered && field.columns.every((name) => key.references.includes(name))) fields.push(field);
   }
@@ -110,13 +110,13 @@ function referencedFields(key: ForeignKeyShape, plans: Plans, models: Models): P
     : undefined;
 }
 
-function fitsTarget(key: ForeignKeyShape, plans: Plans, models: Models): boolean {
-  const { table } = models.get(idOf(key.target))!;
+function fitsTarget(key: ForeignKeyDescription, plans: Plans, models: Models): boolean {
+  const { table } = models.get(qualifiedName(key.target))!;
   const uniques = [table.primaryKey!, ...table.indexes.filter((index) => index.unique && index.where === undefined)];
   const fields = referencedFields(key, plans, models);
   if (!fields || !uniques.some(({ columns }) => sameSet(columns, key.references))) return false;
-  // Only a cycle through this very key is its fault. A target's own fault is found when its turn comes.
-  const leadsBack = (from: readonly Planned[], seen: readonly ForeignKeyShape[]): boolean =>
+  // Only a cycle through this key disqualifies it. The target's own keys are checked separately.
+  const leadsBack = (from: readonly PlannedField[], seen: readonly ForeignKeyDescription[]): boolean =>
     from.some(
       ({ key: next }) =>
         next === key ||
@@ -126,13 +126,18 @@ function fitsTarget(key: ForeignKeyShape, plans: Plans, models: Models): boolean
 }
 
 /** A relation's columns, in the order that the fields of its target have theirs. */
-function orderedColumns({ key, columns }: Planned, plans: Plans, models: Models): readonly string[] {
+function orderedColumns({ key, columns }: PlannedField, plans: Plans, models: Models): readonly string[] {
   if (!key) return columns;
   const references = referencedFields(key, plans, models)!.flatMap((field) => orderedColumns(field, plans, models));
   return references.map((name) => key.columns[key.references.indexOf(name)]);
 }
 
-function nameFields(model: ModelSketch, plan: readonly Planned[], models: Models, names: Map<Planned, string>): void {
+function nameFields(
+  model: ModelDraft,
+  plan: readonly PlannedField[],
+  models: Models,
+  names: Map<PlannedField, string>,
+): void {
   // Plain columns choose first: `owner` beside `owner_id` keeps its name.
   for (const field of plan.filter(({ key }) => !key)) {
     const name = camelCase(field.columns[0], 'column');
@@ -140,7 +145,7 @@ function nameFields(model: ModelSketch, plan: readonly Planned[], models: Models
   }
   for (const field of plan) {
     if (!field.key) continue;
-    const target = lowerFirst(models.get(idOf(field.key.target))!.name);
+    const target = lowerFirst(models.get(qualifiedName(field.key.target))!.name);
     const { columns, references } = field.key;
     const own = columns.filter((name, index) => name !== references[index]);
     const stems = (own.length > 0 ? own : columns).map((name) => {
@@ -156,13 +161,18 @@ function nameFields(model: ModelSketch, plan: readonly Planned[], models: Models
   }
 }
 
-function storedOf(field: Planned, plans: Plans, models: Models, names: ReadonlyMap<Planned, string>): StoredSketch {
+function draftStoredField(
+  field: PlannedField,
+  plans: Plans,
+  models: Models,
+  names: ReadonlyMap<PlannedField, string>,
+): StoredFieldDraft {
   const { key, primaryKey } = field;
   const [name, columns] = [names.get(field)!, orderedColumns(field, plans, models)];
   if (!key) return { name, columns, primaryKey };
-  const target = models.get(idOf(key.target))!;
+  const target = models.get(qualifiedName(key.target))!;
   const byKey = sameSet(key.references, target.table.primaryKey!.columns);
   const references = byKey ? undefined : referencedFields(key, plans, models)!.map((one) => names.get(one)!);
-  const relation: RelationSketch = { name, key, target, columns, references };
+  const relation: RelationDraft = { name, key, target, columns, references };
   return { name, columns, primaryKey, relation };
 }

@@ -3,7 +3,7 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Knex } from 'knex';
 import { loadModule } from '../load-module';
-import { MigrationError, reasonOf } from '../migration-error';
+import { MigrationError, formatError } from '../migration-error';
 
 /** The `up` or `down` of a migration. `knex` is its transaction, unless it exports `config = { transaction: false }`. */
 export type MigrationFunction = (knex: Knex) => Promise<unknown>;
@@ -33,7 +33,7 @@ export async function listMigrations(folder: string): Promise<MigrationFile[] | 
     entries = await readdir(folder);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
-    throw new MigrationError(`Cannot read the migrations folder ${folder}: ${reasonOf(error)}`, { cause: error });
+    throw new MigrationError(`Cannot read the migrations folder ${folder}: ${formatError(error)}`, { cause: error });
   }
   const paths = new Map<string, string>();
   for (const entry of entries.sort()) {
@@ -59,7 +59,7 @@ export async function loadMigration(file: MigrationFile): Promise<Migration> {
   try {
     loaded = (await loadModule(file.path)) as Exports;
   } catch (error) {
-    throw new MigrationError(`Cannot load the migration ${file.path}: ${reasonOf(error)}`, { cause: error });
+    throw new MigrationError(`Cannot load the migration ${file.path}: ${formatError(error)}`, { cause: error });
   }
   const { up, down, config } = loaded.up === undefined && loaded.default ? loaded.default : loaded;
   if (Number(config?.format ?? 1) > MIGRATION_FORMAT) {

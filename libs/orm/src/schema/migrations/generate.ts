@@ -4,13 +4,13 @@ import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
 import type { Catalog } from '../../metadata/catalog';
 import { type Difference, findDifference } from '../difference';
-import { MigrationError, reasonOf } from '../migration-error';
-import { bullets, countRows, findObstacles, rowsText } from '../probes';
-import type { Step } from '../steps/step';
+import { bulletList, formatError, MigrationError } from '../migration-error';
+import { countRows, findObstacles, formatRowCount } from '../probes';
+import type { MigrationStep } from '../steps/step';
 import { listMigrations } from './files';
 import { type MigrationStatus, Migrator } from './migrator';
 import { type Language, renderMigration, renderSkipIfExists, renderSteps } from './render';
-import { numberOf, Snapshot } from './snapshot';
+import { parseMigrationNumber, Snapshot } from './snapshot';
 
 /** Where migration files go. */
 export interface Destination {
@@ -18,7 +18,7 @@ export interface Destination {
   readonly language: Language;
 }
 
-export interface Generated {
+export interface GeneratedMigration {
   readonly path: string;
   readonly summaries: readonly string[];
   readonly warnings: readonly string[];
@@ -33,39 +33,39 @@ export async function findDrift(catalog: Catalog, connection: Connection, folder
   const status = await new Migrator(connection, folder, () => undefined).status();
   const ownership = Snapshot.read(folder).ownershipAfter(status.applied.map(({ name }) => name));
   const difference = await findDifference(catalog, connection, { ownership });
-  return { ...status, ...difference, summaries: summariesOf(difference.steps) };
+  return { ...status, ...difference, summaries: listSummaries(difference.steps) };
 }
 
-const summariesOf = (steps: readonly Step[]): string[] =>
+const listSummaries = (steps: readonly MigrationStep[]): string[] =>
   steps.filter(({ sql }) => sql.length > 0).map(({ summary }) => summary);
 
-/** Writes the migration from the database to the models. Gives undefined, and writes nothing, when there is no difference. */
+/** Writes the migration from the database to the models. Returns undefined when there is no difference. */
 export async function generateMigration(
   catalog: Catalog,
   connection: Connection,
   destination: Destination,
   { name, allowDestructive = false }: { name: string; allowDestructive?: boolean },
-): Promise<Generated | undefined> {
+): Promise<GeneratedMigration | undefined> {
   const fullName = await nextName(destination.folder, name);
   const drift = await findDrift(catalog, connection, destination.folder);
   if (drift.pending.length > 0) {
-    const pending = bullets(drift.pending.map((file) => file.name));
+    const pending = bulletList(drift.pending.map((file) => file.name));
     throw new MigrationError(
       `These migrations are pending:${pending}\nApply them first, with \`heirloom migrate run\`.`,
     );
   }
   if (drift.missing.length > 0) {
     throw new MigrationError(
-      `The database has migrations that are not in ${destination.folder}:${bullets(drift.missing)}\n` +
+      `The database has migrations that are not in ${destination.folder}:${bulletList(drift.missing)}\n` +
         'A new one would undo their changes. Put their files back, and revert those that you do not want.',
     );
   }
   const obstacles = await findObstacles(connection, drift.steps);
-  const { steps, losses, warnings } = await weigh(connection, drift.steps);
+  const { steps, losses, warnings } = await assessDataLoss(connection, drift.steps);
   const refusals = [
-    ...(obstacles.length > 0 ? [`These steps cannot work on the rows that are there:${bullets(obstacles)}`] : []),
+    ...(obstacles.length > 0 ? [`These steps cannot work on the rows that are there:${bulletList(obstacles)}`] : []),
     ...(losses.length > 0 && !allowDestructive
-      ? [`These steps lose data:${bullets(losses)}\nIf that is what you want, add --allow-destructive.`]
+      ? [`These steps lose data:${bulletList(losses)}\nIf that is what you want, add --allow-destructive.`]
       : []),
   ];
   if (refusals.length > 0) throw new MigrationError(`No migration was written. ${refusals.join('\n')}`);
@@ -82,29 +82,31 @@ export async function generateMigration(
 }
 
 /** Counts the rows that steps would lose or fail on. A step that loses nothing here gets its guard, for other databases. */
-async function weigh(
+async function assessDataLoss(
   connection: Connection,
-  planned: readonly Step[],
-): Promise<{ steps: Step[]; losses: string[]; warnings: string[] }> {
-  const [steps, losses, warnings] = [[] as Step[], [] as string[], [] as string[]];
+  planned: readonly MigrationStep[],
+): Promise<{ steps: MigrationStep[]; losses: string[]; warnings: string[] }> {
+  const [steps, losses, warnings] = [[] as MigrationStep[], [] as string[], [] as string[]];
   for (const step of planned) {
-    const { summary, loss, risk, doubt } = step;
+    const { summary, loss, risk, warning } = step;
     const count = (rows: string): Promise<number> =>
       countRows(connection, rows).catch((error: unknown) => {
         if (error instanceof ConnectionError) throw error;
-        warnings.push(`the step "${summary}" may fail: ${reasonOf(error)}`);
+        warnings.push(`the step "${summary}" may fail: ${formatError(error)}`);
         return 0;
       });
     const unfit = risk ? await count(risk.rows) : 0;
     if (unfit > 0)
-      warnings.push(`${rowsText(unfit)} ${risk!.message}, so the migration fails unless the values are changed first`);
-    const doubtful = doubt ? await count(doubt.rows) : 0;
-    if (doubtful > 0) warnings.push(`${rowsText(doubtful)} ${doubt!.message}`);
+      warnings.push(
+        `${formatRowCount(unfit)} ${risk!.message}, so the migration fails unless the values are changed first`,
+      );
+    const suspect = warning ? await count(warning.rows) : 0;
+    if (suspect > 0) warnings.push(`${formatRowCount(suspect)} ${warning!.message}`);
     const lost = loss ? await count(loss.rows) : 0;
     if (loss?.guard && lost === 0) steps.push({ summary, sql: [loss.guard, ...step.sql] });
     else {
       // An empty table here may be full in production.
-      if (loss) losses.push([`${summary} (${rowsText(lost)})`, ...(loss.hint ? [loss.hint] : [])].join('. '));
+      if (loss) losses.push([`${summary} (${formatRowCount(lost)})`, ...(loss.hint ? [loss.hint] : [])].join('. '));
       steps.push(step);
     }
   }
@@ -117,14 +119,14 @@ export async function generateBaseline(
   connection: Connection,
   destination: Destination,
   name: string,
-): Promise<Generated> {
+): Promise<GeneratedMigration> {
   const fullName = await nextName(destination.folder, name);
   const drift = await findDrift(catalog, connection, destination.folder);
   if (drift.applied.length + drift.pending.length > 0)
     throw new MigrationError('A baseline has to be the first migration.');
   if (drift.summaries.length > 0) {
     throw new MigrationError(
-      `A baseline needs models that match the database. To match them, it would have to:${bullets(drift.summaries)}`,
+      `A baseline needs models that match the database. To match them, it would have to:${bulletList(drift.summaries)}`,
     );
   }
   const ownership = Snapshot.read(destination.folder).ownershipAfter([]);
@@ -133,10 +135,10 @@ export async function generateBaseline(
   const up = [renderSkipIfExists(firstTable), ...renderSteps(steps)];
   const down = ["  throw new Error('A baseline is not reverted: its tables may be older than it is.');"];
   const source = renderMigration(up, down, destination.language).replace(/(const down\b.*)\(knex\)/, '$1()');
-  return { path: await save(destination, fullName, source, drift), summaries: summariesOf(steps), warnings: [] };
+  return { path: await save(destination, fullName, source, drift), summaries: listSummaries(steps), warnings: [] };
 }
 
-/** Writes a migration to be filled in by hand, and gives its path. */
+/** Writes a migration to be filled in by hand, and returns its path. */
 export async function createMigration(destination: Destination, name: string): Promise<string> {
   const body = ['  await knex.raw(``);'];
   return save(destination, await nextName(destination.folder, name), renderMigration(body, body, destination.language));
@@ -167,6 +169,6 @@ async function nextName(folder: string, given: string): Promise<string> {
     throw new MigrationError(`"${given}" cannot name a migration. Use up to 60 letters, digits, spaces, - and _.`);
   }
   const now = BigInt(new Date().toISOString().replace(/\D/g, '').slice(0, 14));
-  const last = BigInt(numberOf((await listMigrations(folder))?.at(-1)?.name ?? '0'));
+  const last = BigInt(parseMigrationNumber((await listMigrations(folder))?.at(-1)?.name ?? '0'));
   return `${now > last ? now : last + 1n}_${name}`;
 }

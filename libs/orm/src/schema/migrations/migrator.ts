@@ -3,7 +3,7 @@ import type { Client } from 'pg';
 import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
 import { takeSchemaLock } from '../lock';
-import { MigrationError, reasonOf } from '../migration-error';
+import { MigrationError, formatError } from '../migration-error';
 import { listMigrations, loadMigration, type Migration, type MigrationFile, type MigrationFunction } from './files';
 import { type Applied, History } from './history';
 
@@ -44,7 +44,7 @@ export class Migrator {
     };
   }
 
-  /** Gives the names of the migrations that this call applied. */
+  /** Returns the names of the migrations that this call applied. */
   async run(): Promise<string[]> {
     if (!(await listMigrations(this.folder))) {
       throw new MigrationError(`The migrations folder ${this.folder} does not exist. Check the option migrations.`);
@@ -66,7 +66,7 @@ export class Migrator {
     return done;
   }
 
-  /** Undoes the migration that ran last, and gives its name. */
+  /** Undoes the migration that ran last, and returns its name. */
   async revert(): Promise<string | undefined> {
     const name = (await this.history.read()).at(-1)?.name;
     if (name === undefined) return undefined;
@@ -114,16 +114,18 @@ export class Migrator {
     try {
       if (transaction) await connection.transaction(inTransaction, { isolation: 'read committed' });
       // The embedded database has one process and one connection.
-      else await (connection.embedded ? work() : this.besideLock(work, onWait));
+      else await (connection.embedded ? work() : this.withSeparateLock(work, onWait));
     } catch (error) {
       if (error instanceof MigrationError || error instanceof ConnectionError) throw error;
       const outcome = transaction ? 'and was rolled back' : 'outside a transaction, so its earlier statements stand';
-      throw new MigrationError(`The migration ${name} failed ${outcome}: ${statementLast(error)}`, { cause: error });
+      throw new MigrationError(`The migration ${name} failed ${outcome}: ${formatMigrationFailure(error)}`, {
+        cause: error,
+      });
     }
   }
 
   /** Holds the lock in an idle transaction on a connection outside the pool, which also works through a pooler. */
-  private async besideLock(work: () => Promise<void>, onWait: () => void): Promise<void> {
+  private async withSeparateLock(work: () => Promise<void>, onWait: () => void): Promise<void> {
     const driver = this.connection.knex.client as Knex.Client;
     const client = (await driver.acquireRawConnection()) as Client;
     try {
@@ -137,8 +139,8 @@ export class Migrator {
 }
 
 /** knex puts the statement before PostgreSQL's message, where a long one hides it. */
-function statementLast(error: unknown): string {
-  const reason = reasonOf(error);
+function formatMigrationFailure(error: unknown): string {
+  const reason = formatError(error);
   const { message, severity } = Object(error) as { message?: string; severity?: string };
   const at = severity && message ? message.lastIndexOf(' - ') : -1;
   return at < 0 ? reason : `${reason.slice(at + 3)}\n  In: ${reason.slice(0, at).trim()}`;

@@ -2,7 +2,7 @@
 import { upperFirst } from '../../util/strings';
 import { commentText, stringLiteral, templateLiteral } from '../source-text';
 import { breakSql, escapeForKnex, indentSql } from '../sql-text';
-import type { Step } from '../steps/step';
+import type { MigrationStep } from '../steps/step';
 import { MIGRATION_FORMAT } from './files';
 
 export type Language = 'ts' | 'mjs';
@@ -24,7 +24,7 @@ export function renderMigration(up: readonly string[], down: readonly string[], 
   return `${parts.join('\n\n')}\n`;
 }
 
-export function renderSteps(steps: readonly Step[]): string[] {
+export function renderSteps(steps: readonly MigrationStep[]): string[] {
   return steps.flatMap(({ summary, sql, loss }) => {
     if (sql.length === 0 && !loss) return [];
     const comment = `  // ${commentText(upperFirst(summary))}${loss ? '. This loses data.' : ''}`;

@@ -3,19 +3,19 @@ import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isRecord } from '../../util/objects';
 import type { Ownership, TableRecord } from '../describe/ownership';
-import { MigrationError, reasonOf } from '../migration-error';
+import { MigrationError, formatError } from '../migration-error';
 import { readText } from '../read-text';
 
 const FORMAT = 1;
 
-/** What one migration changed, by id. Null marks what it gave up. */
+/** What one migration changed, by id. Null marks what the models no longer own. */
 interface Entry {
   readonly tables?: Readonly<Record<string, TableRecord | null>>;
   readonly enums?: Readonly<Record<string, true | null>>;
 }
 
 /** The number that a migration's name starts with. The rest of the name is the user's to change. */
-export const numberOf = (name: string): string => /^\d*/.exec(name)![0];
+export const parseMigrationNumber = (name: string): string => /^\d*/.exec(name)![0];
 
 /** Entries are kept per migration, so that one that is reverted, or deleted to be generated again, no longer counts. */
 export class Snapshot {
@@ -35,7 +35,7 @@ export class Snapshot {
       content = JSON.parse(readText(path));
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'ENOENT') return new Snapshot(path, {});
-      throw broken(reasonOf(error));
+      throw broken(formatError(error));
     }
     if (!isRecord(content) || typeof content.format !== 'number') throw broken('it states no format');
     if (content.format > FORMAT)
@@ -46,11 +46,11 @@ export class Snapshot {
   }
 
   ownershipAfter(applied: readonly string[]): Ownership {
-    const numbers = new Set(applied.map(numberOf));
+    const numbers = new Set(applied.map(parseMigrationNumber));
     const tables = new Map<string, TableRecord>();
     const enums = new Set<string>();
     for (const name of Object.keys(this.entries).sort()) {
-      if (!numbers.has(numberOf(name))) continue;
+      if (!numbers.has(parseMigrationNumber(name))) continue;
       for (const [id, record] of Object.entries(this.entries[name].tables ?? {})) {
         if (record) tables.set(id, record);
         else tables.delete(id);
@@ -68,8 +68,8 @@ export class Snapshot {
     const before = this.ownershipAfter(applied);
     const owned = ({ enums }: Ownership): Map<string, true> => new Map([...enums].map((id) => [id, true]));
     const entry: Entry = { tables: changes(before.tables, after.tables), enums: changes(owned(before), owned(after)) };
-    const numbers = new Set(applied.map(numberOf));
-    const kept = Object.entries(this.entries).filter(([other]) => numbers.has(numberOf(other)));
+    const numbers = new Set(applied.map(parseMigrationNumber));
+    const kept = Object.entries(this.entries).filter(([other]) => numbers.has(parseMigrationNumber(other)));
     const content = { format: FORMAT, migrations: Object.fromEntries([...kept, [name, entry]]) };
     await writeFile(`${this.path}.new`, `${compactJson(content)}\n`);
     await rename(`${this.path}.new`, this.path);

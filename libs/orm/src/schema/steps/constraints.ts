@@ -4,25 +4,25 @@ import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import type { Pair, TablePair } from '../compare/compare';
 import { sameTarget } from '../compare/renames';
 import {
-  type CheckShape,
-  type ForeignKeyShape,
-  idOf,
-  type IndexShape,
-  labelOf,
+  type CheckDescription,
+  type ForeignKeyDescription,
+  qualifiedName,
+  type IndexDescription,
+  displayName,
   type Named,
   sameSet,
-  type TableShape,
+  type TableDescription,
 } from '../describe/description';
 import { mentions } from '../sql-text';
-import { fillingsOf, sourcesSuffice } from './not-null';
-import type { Planning } from './plan-context';
-import type { Probe, Step } from './step';
+import { findBackfills, sourcesSuffice } from './not-null';
+import type { PlanContext } from './plan-context';
+import type { Probe, MigrationStep } from './step';
 
-const on = (table: Named, { name }: Named): string => `${name} on ${labelOf(table)}`;
-const slot = (table: Named, { name }: Named): string => `${idOf(table)}.${quoteIdentifier(name)}`;
-const indexKind = (index: IndexShape): string => (index.unique ? 'unique constraint' : 'index');
+const on = (table: Named, { name }: Named): string => `${name} on ${displayName(table)}`;
+const slot = (table: Named, { name }: Named): string => `${qualifiedName(table)}.${quoteIdentifier(name)}`;
+const indexLabel = (index: IndexDescription): string => (index.unique ? 'unique constraint' : 'index');
 
-export function dropForeignKey(table: TableShape, key: ForeignKeyShape): Step {
+export function dropForeignKey(table: TableDescription, key: ForeignKeyDescription): MigrationStep {
   return {
     summary: `drop foreign key ${on(table, key)}`,
     sql: [ddl.dropConstraint(table, key)],
@@ -30,31 +30,31 @@ export function dropForeignKey(table: TableShape, key: ForeignKeyShape): Step {
   };
 }
 
-export function addForeignKey(table: TableShape, key: ForeignKeyShape): Step {
+export function addForeignKey(table: TableDescription, key: ForeignKeyDescription): MigrationStep {
   const sql = [ddl.alterTable(table, `ADD ${ddl.foreignKeyDefinition(key)}`)];
   return { summary: `add foreign key ${on(table, key)}`, sql, additive: true, makes: slot(table, key) };
 }
 
-/** Keys of one table can pass for keys of another, so the database would not notice links that turn wrong. */
-export function addForeignKeys({ from, to, columns, foreignKeys }: TablePair, planning: Planning): Step[] {
+/** Warns when a foreign key changes its target: old values may silently match unrelated rows there. */
+export function addForeignKeys({ from, to, columns, foreignKeys }: TablePair, context: PlanContext): MigrationStep[] {
   return foreignKeys.added.map((key) => {
     const oldNames = key.columns.map((name) => columns.kept.find((pair) => pair.to.name === name)?.from.name ?? '');
     const old = foreignKeys.removed.find((other) => sameSet(other.columns, oldNames));
-    if (!old || sameTarget(old, key, { ...planning.comparison, tables: planning.comparison.renames.tables }))
+    if (!old || sameTarget(old, key, { ...context.comparison, tables: context.comparison.renames.tables }))
       return addForeignKey(to, key);
-    const rows = `FROM ${idOf(from)} WHERE ${quoteIdentifier(oldNames[0])} IS NOT NULL`;
-    const message = `of ${labelOf(to)} would keep a key of ${labelOf(old.target)} in ${key.columns.join(', ')}, which now points at ${labelOf(key.target)}`;
-    return { ...addForeignKey(to, key), doubt: { rows, message } };
+    const rows = `FROM ${qualifiedName(from)} WHERE ${quoteIdentifier(oldNames[0])} IS NOT NULL`;
+    const message = `of ${displayName(to)} would keep a key of ${displayName(old.target)} in ${key.columns.join(', ')}, which now points at ${displayName(key.target)}`;
+    return { ...addForeignKey(to, key), warning: { rows, message } };
   });
 }
 
-export function addIndex(table: TableShape, index: IndexShape): Step {
+export function addIndex(table: TableDescription, index: IndexDescription): MigrationStep {
   const sql = [ddl.createIndex(table, index)];
-  return { summary: `add ${indexKind(index)} ${on(table, index)}`, sql, additive: true, makes: slot(table, index) };
+  return { summary: `add ${indexLabel(index)} ${on(table, index)}`, sql, additive: true, makes: slot(table, index) };
 }
 
 /** All but foreign keys, which have to go first. */
-export function dropConstraints({ from: table, checks, indexes, primaryKey }: TablePair): Step[] {
+export function dropConstraints({ from: table, checks, indexes, primaryKey }: TablePair): MigrationStep[] {
   return [
     ...checks.removed.map((check) => ({
       summary: `drop check ${on(table, check)}`,
@@ -63,22 +63,22 @@ export function dropConstraints({ from: table, checks, indexes, primaryKey }: Ta
       additive: checks.added.some(({ name }) => name === check.name),
     })),
     ...indexes.removed.map((index) => ({
-      summary: `drop ${indexKind(index)} ${on(table, index)}`,
+      summary: `drop ${indexLabel(index)} ${on(table, index)}`,
       sql: [ddl.dropIndex(table, index)],
       drops: slot(table, index),
     })),
     ...primaryKey.removed.map((key) => ({
-      summary: `drop the primary key of ${labelOf(table)}`,
+      summary: `drop the primary key of ${displayName(table)}`,
       sql: [ddl.dropConstraint(table, key)],
     })),
   ];
 }
 
-export function addConstraints(pair: TablePair, planning: Planning): Step[] {
+export function addConstraints(pair: TablePair, context: PlanContext): MigrationStep[] {
   const { to: table, checks, indexes, primaryKey } = pair;
   return [
     ...primaryKey.added.map((key) => ({
-      summary: `add the primary key of ${labelOf(table)}`,
+      summary: `add the primary key of ${displayName(table)}`,
       sql: [ddl.alterTable(table, `ADD ${ddl.primaryKeyDefinition(key)}`)],
       additive: primaryKey.removed.length === 0,
     })),
@@ -87,11 +87,11 @@ export function addConstraints(pair: TablePair, planning: Planning): Step[] {
       const add = ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)}`);
       return {
         summary: `add check ${on(table, check)}`,
-        sql: needsDroppedValues(pair, check, planning) ? [`${add} NOT VALID`, validateIfMet(table, check)] : [add],
+        sql: needsDroppedValues(pair, check, context) ? [`${add} NOT VALID`, validateIfMet(table, check)] : [add],
         additive: true,
         risk: isReadable(pair, check.sql)
           ? {
-              rows: `FROM ${idOf(pair.from)} WHERE NOT (${check.sql})`,
+              rows: `FROM ${qualifiedName(pair.from)} WHERE NOT (${check.sql})`,
               message: `would break the check ${on(table, check)}`,
             }
           : undefined,
@@ -109,11 +109,11 @@ function isReadable({ columns }: TablePair, sql: string): boolean {
   );
 }
 
-function duplicates(pair: TablePair, index: IndexShape): Probe | undefined {
+function duplicates(pair: TablePair, index: IndexDescription): Probe | undefined {
   const columns = index.columns.map(quoteIdentifier);
   const where = [...columns.map((column) => `${column} IS NOT NULL`), `(${index.where ?? 'true'})`].join(' AND ');
   if (!index.unique || !isReadable(pair, where)) return undefined;
-  const counted = `SELECT count(*) OVER (PARTITION BY ${columns.join(', ')}) AS alike FROM ${idOf(pair.from)} WHERE ${where}`;
+  const counted = `SELECT count(*) OVER (PARTITION BY ${columns.join(', ')}) AS alike FROM ${qualifiedName(pair.from)} WHERE ${where}`;
   return {
     rows: `FROM (${counted}) AS counted WHERE alike > 1`,
     message: `would break the unique constraint ${on(pair.to, index)}`,
@@ -121,18 +121,18 @@ function duplicates(pair: TablePair, index: IndexShape): Probe | undefined {
 }
 
 /** On a revert, a check may require a column of a single table whose values are gone. It then binds new rows only. */
-function needsDroppedValues({ to: table, columns }: TablePair, check: CheckShape, planning: Planning): boolean {
+function needsDroppedValues({ to: table, columns }: TablePair, check: CheckDescription, context: PlanContext): boolean {
   return columns.added.some(
     (column) =>
-      planning.reverting &&
-      column.requiredFor?.some((kind) => planning.familyOf(table)?.existingKinds.includes(kind)) &&
+      context.reverting &&
+      column.requiredFor?.some((subclass) => context.findHierarchyDiff(table)?.existingSubclasses.includes(subclass)) &&
       mentions(check.sql, [column.name]) &&
-      !sourcesSuffice(table, column, planning) &&
-      fillingsOf(table, column, planning).length === 0,
+      !sourcesSuffice(table, column, context) &&
+      findBackfills(table, column, context).length === 0,
   );
 }
 
-function validateIfMet(table: TableShape, check: CheckShape): string {
+function validateIfMet(table: TableDescription, check: CheckDescription): string {
   const note = quoteLiteral(
     `The check ${on(table, check)} binds new rows only: the values that it needs were dropped.`,
   );
@@ -140,8 +140,8 @@ function validateIfMet(table: TableShape, check: CheckShape): string {
   return ddl.doBlock(`${validate};\nEXCEPTION WHEN check_violation THEN RAISE WARNING USING MESSAGE = ${note};`);
 }
 
-export function renameConstraints({ to: table, primaryKey, indexes, checks, foreignKeys }: TablePair): Step[] {
-  const rename = (pairs: readonly Pair<Named>[], sql: (old: string, name: string) => string): Step[] =>
+export function renameConstraints({ to: table, primaryKey, indexes, checks, foreignKeys }: TablePair): MigrationStep[] {
+  const rename = (pairs: readonly Pair<Named>[], sql: (old: string, name: string) => string): MigrationStep[] =>
     pairs
       .filter(({ from, to }) => from.name !== to.name)
       .map(({ from, to }) => ({
@@ -153,7 +153,7 @@ export function renameConstraints({ to: table, primaryKey, indexes, checks, fore
     // A key or unique constraint is renamed with its index.
     ...rename(
       [...primaryKey.kept, ...indexes.kept],
-      (old, name) => `ALTER INDEX ${idOf({ ...table, name: old })} RENAME TO ${name}`,
+      (old, name) => `ALTER INDEX ${qualifiedName({ ...table, name: old })} RENAME TO ${name}`,
     ),
     ...rename([...checks.kept, ...foreignKeys.kept], (old, name) =>
       ddl.alterTable(table, `RENAME CONSTRAINT ${quoteIdentifier(old)} TO ${name}`),
@@ -162,19 +162,19 @@ export function renameConstraints({ to: table, primaryKey, indexes, checks, fore
 }
 
 export function sameTrigger({ from, to }: TablePair): boolean {
-  const spelling = ({ schema, parentTrigger }: TableShape): string =>
+  const spelling = ({ schema, parentTrigger }: TableDescription): string =>
     JSON.stringify(parentTrigger && [schema, parentTrigger.function, parentTrigger.body]);
   return spelling(from) === spelling(to);
 }
 
-export function dropTrigger(table: TableShape, replaced = false): Step[] {
+export function dropTrigger(table: TableDescription, replaced = false): MigrationStep[] {
   if (!table.parentTrigger) return [];
   const sql = ddl.dropParentTrigger(table, table.parentTrigger);
-  return [{ summary: `drop the delete trigger of ${labelOf(table)}`, sql, additive: replaced }];
+  return [{ summary: `drop the delete trigger of ${displayName(table)}`, sql, additive: replaced }];
 }
 
-export function addTrigger(table: TableShape): Step[] {
+export function addTrigger(table: TableDescription): MigrationStep[] {
   if (!table.parentTrigger) return [];
-  const summary = `delete the parent's row with each row of ${labelOf(table)}`;
+  const summary = `delete the parent's row with each row of ${displayName(table)}`;
   return [{ summary, sql: ddl.createParentTrigger(table, table.parentTrigger), additive: true }];
 }

@@ -1,4 +1,4 @@
-// How a column's values get from one type to another, and whether they all arrive whole.
+// Converts a column's values to another type, and detects conversions that lose data.
 import type { SqlType } from '../compare/equivalence';
 
 /** A type as written in DDL, and as read. */
@@ -18,7 +18,7 @@ const isMoment = (type: SqlType): boolean => ['date', PLAIN_TIME, ZONED_TIME].in
 const size = (type: SqlType): number => Number(type.modifiers[0] ?? Infinity);
 
 /** Digits before and after the point. */
-function digitsOf(type: SqlType): [number, number] {
+function countDigits(type: SqlType): [number, number] {
   if (isInteger(type)) return [INTEGER_DIGITS[type.base], 0];
   const [precision, scale] = type.modifiers.map(Number);
   return precision === undefined ? [Infinity, Infinity] : [precision - scale, scale];
@@ -28,9 +28,9 @@ function digitsOf(type: SqlType): [number, number] {
 export function widens(from: SqlType, to: SqlType): boolean {
   if (from.array && !to.array) return isText(to) && size(to) === Infinity;
   if (isText(to)) return size(to) >= (isText(from) ? size(from) : Infinity);
-  if (isInteger(from) && isInteger(to)) return digitsOf(to)[0] >= digitsOf(from)[0];
+  if (isInteger(from) && isInteger(to)) return countDigits(to)[0] >= countDigits(from)[0];
   if (to.base === 'numeric' && (isInteger(from) || from.base === 'numeric')) {
-    return digitsOf(to).every((digits, index) => digits >= digitsOf(from)[index]);
+    return countDigits(to).every((digits, index) => digits >= countDigits(from)[index]);
   }
   if (to.base === 'double precision' && ['smallint', 'integer', 'real'].includes(from.base)) return true;
   if (isMoment(from) && isMoment(to)) return from.base === 'date' || (to.base !== 'date' && size(to) >= size(from));
@@ -77,7 +77,7 @@ export function changedBy(value: string, from: Typed, to: Typed): string | undef
   return `${converted}::${to.sql}${common} <> ${converted}${common}`;
 }
 
-/** A shorter text type never cuts, even when data may be lost: the values have to be mended first. */
+/** A shorter text type never cuts, even when data may be lost: the values have to be fixed first. */
 export function mayRound(from: SqlType, to: SqlType): boolean {
   return !isText(to) || (from.array && !to.array);
 }

@@ -1,77 +1,81 @@
 // Columns that become required while rows exist.
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import type { TablePair } from '../compare/compare';
-import { blankOf } from '../describe/backfills';
-import { type ColumnShape, idOf, labelOf, type TableShape } from '../describe/description';
-import { alterColumn, doBlock, isKind } from './ddl';
-import type { Source } from './hierarchy-diff';
-import type { Planning } from './plan-context';
-import type { Probe, Step } from './step';
+import { findBlankValue } from '../describe/backfills';
+import { type ColumnDescription, qualifiedName, displayName, type TableDescription } from '../describe/description';
+import { alterColumn, doBlock, isSubclassSql } from './ddl';
+import type { ColumnSource } from './hierarchy-diff';
+import type { PlanContext } from './plan-context';
+import type { Probe, MigrationStep } from './step';
 
-/** The value for rows that have none. `kinds` is absent when it is for all of them. */
-interface Filling {
+/** The value for rows that have none. `subclasses` is absent when it is for all of them. */
+interface BackfillGroup {
   readonly sql: string;
-  readonly kinds?: readonly string[];
+  readonly subclasses?: readonly string[];
 }
 
-export function fillingsOf(table: TableShape, column: ColumnShape, planning: Planning): Filling[] {
-  if (planning.reverting) {
-    const sql = column.default ?? blankOf(column, table, planning.comparison.to);
-    return sql === undefined ? [] : [{ sql, kinds: column.nullable ? column.requiredFor : undefined }];
+export function findBackfills(
+  table: TableDescription,
+  column: ColumnDescription,
+  context: PlanContext,
+): BackfillGroup[] {
+  if (context.reverting) {
+    const sql = column.default ?? findBlankValue(column, table, context.comparison.to);
+    return sql === undefined ? [] : [{ sql, subclasses: column.nullable ? column.requiredFor : undefined }];
   }
-  const fills = column.fills ?? [];
+  const fills = column.backfills ?? [];
   return [...new Set(fills.map((fill) => fill.sql))].map((sql) => ({
     sql,
-    kinds: column.nullable ? fills.flatMap((fill) => (fill.sql === sql ? (fill.kind ?? []) : [])) : undefined,
+    subclasses: column.nullable ? fills.flatMap((fill) => (fill.sql === sql ? (fill.subclass ?? []) : [])) : undefined,
   }));
 }
 
 /** Whether the sources were required of every row that needs a value now. */
-export function sourcesSuffice(table: TableShape, column: ColumnShape, planning: Planning): boolean {
-  const family = planning.familyOf(table);
-  const sources = planning.sourcesOf(column);
-  if (!family || sources.length === 0) return false;
+export function sourcesSuffice(table: TableDescription, column: ColumnDescription, context: PlanContext): boolean {
+  const diff = context.findHierarchyDiff(table);
+  const sources = context.findSources(column);
+  if (!diff || sources.length === 0) return false;
   const covered = sources.flatMap((source) =>
     source.column.nullable
-      ? (source.column.requiredFor ?? []).map((kind) => family.newKind(kind))
-      : (family.kindsOf(source) ?? family.existingKinds),
+      ? (source.column.requiredFor ?? []).map((subclass) => diff.newSubclassName(subclass))
+      : (diff.findSubclasses(source) ?? diff.existingSubclasses),
   );
-  const needed = column.requiredFor ?? table.hierarchy?.kinds ?? family.existingKinds;
-  return needed.every((kind) => covered.includes(kind) || !family.existingKinds.includes(kind));
+  const needed = column.requiredFor ?? table.hierarchy?.kinds ?? diff.existingSubclasses;
+  return needed.every((subclass) => covered.includes(subclass) || !diff.existingSubclasses.includes(subclass));
 }
 
 /** Finds the rows that would be left without a value. `held` is where the column's present values are. */
 export function missingValues(
-  table: TableShape,
-  column: ColumnShape,
-  held: readonly Source[],
-  planning: Planning,
+  table: TableDescription,
+  column: ColumnDescription,
+  held: readonly ColumnSource[],
+  context: PlanContext,
 ): Probe | undefined {
-  const fillings = fillingsOf(table, column, planning);
-  if (fillings.some((filling) => !filling.kinds)) return undefined;
+  const groups = findBackfills(table, column, context);
+  if (groups.some((backfill) => !backfill.subclasses)) return undefined;
   const message =
     `would have no value for ${column.field ?? column.name}, which is required. Give it a default or a serverDefault; ` +
     'or make it nullable for now, fill it in a migration from `heirloom migrate create`, and then require it.';
-  const family = planning.familyOf(table);
-  if (!family) {
-    const old = planning.comparison.tables.kept.find((pair) => pair.to === table)?.from;
+  const diff = context.findHierarchyDiff(table);
+  if (!diff) {
+    const old = context.comparison.tables.kept.find((pair) => pair.to === table)?.from;
     const where = held.map((source) => ` WHERE ${quoteIdentifier(source.column.name)} IS NULL`).join('');
-    return old && { rows: `FROM ${idOf(old)}${where}`, message };
+    return old && { rows: `FROM ${qualifiedName(old)}${where}`, message };
   }
-  const filled = fillings.flatMap((filling) => filling.kinds ?? []);
-  const kinds = (column.requiredFor ?? table.hierarchy?.kinds ?? family.existingKinds).filter(
-    (kind) => !filled.includes(kind),
+  const filled = groups.flatMap((backfill) => backfill.subclasses ?? []);
+  const subclasses = (column.requiredFor ?? table.hierarchy?.kinds ?? diff.existingSubclasses).filter(
+    (subclass) => !filled.includes(subclass),
   );
-  const conditions = [family.wasKind(kinds), ...held.map((source) => `NOT (${family.hadValue(source)})`)];
-  return { rows: `FROM ${idOf(family.root.from)} AS root WHERE ${conditions.join(' AND ')}`, message };
+  const conditions = [diff.wasSubclassSql(subclasses), ...held.map((source) => `NOT (${diff.hadValueSql(source)})`)];
+  return { rows: `FROM ${qualifiedName(diff.root.from)} AS root WHERE ${conditions.join(' AND ')}`, message };
 }
 
-/** A revert cannot know the values that were dropped, so where no blank will do, NOT NULL waits for them. */
-export function setNotNullIfFilled(table: TableShape, column: ColumnShape): string {
-  const note = `${labelOf(table)}.${column.name} stays nullable: its values were dropped, and no blank fits.`;
+/** A revert cannot know the values that were dropped, so NOT NULL is set only if no row is left null. */
+export function setNotNullIfFilled(table: TableDescription, column: ColumnDescription): string {
+  const note = `${displayName(table)}.${column.name} stays nullable: its values were dropped, and no blank fits.`;
   return doBlock(
     [
-      `IF EXISTS (SELECT FROM ${idOf(table)} WHERE ${quoteIdentifier(column.name)} IS NULL) THEN`,
+      `IF EXISTS (SELECT FROM ${qualifiedName(table)} WHERE ${quoteIdentifier(column.name)} IS NULL) THEN`,
       `    RAISE WARNING USING MESSAGE = ${quoteLiteral(note)};`,
       '  ELSE',
       `    ${alterColumn(table, column, 'SET NOT NULL')};`,
@@ -83,30 +87,32 @@ export function setNotNullIfFilled(table: TableShape, column: ColumnShape): stri
 /** Fills the column's empty rows and sets NOT NULL. In a single table, a check takes the place of NOT NULL. */
 export function requireStep(
   pair: TablePair,
-  column: ColumnShape,
-  old: ColumnShape | undefined,
-  planning: Planning,
-): Step[] {
+  column: ColumnDescription,
+  old: ColumnDescription | undefined,
+  context: PlanContext,
+): MigrationStep[] {
   const table = pair.to;
   const name = quoteIdentifier(column.name);
-  const family = planning.familyOf(table);
-  const complete = sourcesSuffice(table, column, planning);
-  const fillings = complete ? [] : fillingsOf(table, column, planning);
-  const updates = fillings.flatMap(({ sql, kinds }) => {
-    const present = kinds?.filter((kind) => family?.existingKinds.includes(kind));
+  const diff = context.findHierarchyDiff(table);
+  const complete = sourcesSuffice(table, column, context);
+  const groups = complete ? [] : findBackfills(table, column, context);
+  const updates = groups.flatMap(({ sql, subclasses }) => {
+    const present = subclasses?.filter((subclass) => diff?.existingSubclasses.includes(subclass));
     if (present?.length === 0) return [];
-    const ofKind = present ? ` AND ${isKind(quoteIdentifier(table.hierarchy!.discriminator), present)}` : '';
-    return [`UPDATE ${idOf(table)} SET ${name} = ${sql} WHERE ${name} IS NULL${ofKind}`];
+    const subclassFilter = present
+      ? ` AND ${isSubclassSql(quoteIdentifier(table.hierarchy!.discriminator), present)}`
+      : '';
+    return [`UPDATE ${qualifiedName(table)} SET ${name} = ${sql} WHERE ${name} IS NULL${subclassFilter}`];
   });
-  const waits = planning.reverting && !old && !complete && fillings.length === 0;
+  const waits = context.reverting && !old && !complete && groups.length === 0;
   const setNotNull = waits ? setNotNullIfFilled(table, column) : alterColumn(table, column, 'SET NOT NULL');
-  const held = old ? [{ table: pair.from, column: old }] : planning.sourcesOf(column);
+  const held = old ? [{ table: pair.from, column: old }] : context.findSources(column);
   return [
     {
-      summary: `require ${labelOf(table)}.${column.name}`,
+      summary: `require ${displayName(table)}.${column.name}`,
       sql: [...updates, ...(column.nullable ? [] : [setNotNull])],
       additive: !old || column.nullable,
-      obstacle: missingValues(table, column, held, planning),
+      obstacle: missingValues(table, column, held, context),
     },
   ];
 }

@@ -1,34 +1,36 @@
 import type { Comparison } from '../compare/compare';
-import type { ColumnShape, TableShape } from '../describe/description';
+import type { ColumnDescription, TableDescription } from '../describe/description';
 import type { Typed } from './conversions';
-import { familiesOf, type Family, type Source } from './hierarchy-diff';
+import { diffHierarchies, type HierarchyDiff, type ColumnSource } from './hierarchy-diff';
 
 /** What the builders of steps share. */
-export class Planning {
-  readonly families: readonly Family[];
+export class PlanContext {
+  readonly hierarchyDiffs: readonly HierarchyDiff[];
 
   constructor(
     readonly comparison: Comparison,
-    /** The steps undo a migration. They must not stop for want of values that it dropped. */
+    /** The steps undo a migration. They must not fail because it dropped values. */
     readonly reverting: boolean,
   ) {
-    this.families = familiesOf(comparison);
+    this.hierarchyDiffs = diffHierarchies(comparison);
   }
 
-  familyOf(table: TableShape): Family | undefined {
-    return this.families.find((family) => family.has(table));
+  findHierarchyDiff(table: TableDescription): HierarchyDiff | undefined {
+    return this.hierarchyDiffs.find((diff) => diff.containsAfter(table));
   }
 
-  sourcesOf(column: ColumnShape): Source[] {
-    return this.families.flatMap((family) => family.sourcesOf(column));
+  findSources(column: ColumnDescription): ColumnSource[] {
+    return this.hierarchyDiffs.flatMap((diff) => diff.findSources(column));
   }
 
   /** Whether values are copied out of this table or column, which therefore is dropped late. */
-  isSource(old: TableShape | ColumnShape): boolean {
-    return this.families.some(({ moves }) => moves.some(({ source }) => source.table === old || source.column === old));
+  isSource(old: TableDescription | ColumnDescription): boolean {
+    return this.hierarchyDiffs.some(({ moves }) =>
+      moves.some(({ source }) => source.table === old || source.column === old),
+    );
   }
 
-  typed({ type }: ColumnShape): Typed {
-    return { ...this.comparison.equivalence.typeOf(type), sql: type };
+  typed({ type }: ColumnDescription): Typed {
+    return { ...this.comparison.equivalence.resolveType(type), sql: type };
   }
 }

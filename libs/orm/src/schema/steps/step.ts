@@ -1,5 +1,5 @@
 /** One change to a database. */
-export interface Step {
+export interface MigrationStep {
   /** What it does, in lower case: `add column items.stock`. */
   readonly summary: string;
   readonly sql: readonly string[];
@@ -15,13 +15,13 @@ export interface Step {
   readonly loss?: Loss;
   /** When it finds rows, the step cannot work and is not written. */
   readonly obstacle?: Probe;
-  /** When it finds rows, the step is written, and fails until they are mended. */
+  /** When it finds rows, the step is written, and fails until they are fixed. */
   readonly risk?: Probe;
   /** When it finds rows, the step works, but perhaps not as meant. */
-  readonly doubt?: Probe;
+  readonly warning?: Probe;
 }
 
-/** A question about the rows as they are before the migration. */
+/** A query that checks the existing rows before the migration. */
 export interface Probe {
   /** The FROM and WHERE clauses that find the rows. */
   readonly rows: string;

@@ -2,12 +2,19 @@
 import * as ddl from './ddl';
 import { quoteIdentifier } from '../../util/strings';
 import type { Comparison } from '../compare/compare';
-import { findColumn, findTable, idOf, isJoinedChild, labelOf, type TableShape } from '../describe/description';
+import {
+  findColumn,
+  findTable,
+  qualifiedName,
+  isJoinedChild,
+  displayName,
+  type TableDescription,
+} from '../describe/description';
 import { movedLoss, unfillableColumns } from './hierarchies';
-import type { Planning } from './plan-context';
-import type { Loss, Step } from './step';
+import type { PlanContext } from './plan-context';
+import type { Loss, MigrationStep } from './step';
 
-export function createSchemas({ from, to }: Comparison): Step[] {
+export function createSchemas({ from, to }: Comparison): MigrationStep[] {
   return to.schemas
     .filter((schema) => !from.schemas.includes(schema))
     .map((schema) => ({
@@ -17,7 +24,7 @@ export function createSchemas({ from, to }: Comparison): Step[] {
     }));
 }
 
-export function dropSchemas({ from, to }: Comparison): Step[] {
+export function dropSchemas({ from, to }: Comparison): MigrationStep[] {
   return from.schemas
     .filter((schema) => !to.schemas.includes(schema))
     .map((schema) => ({
@@ -28,18 +35,18 @@ export function dropSchemas({ from, to }: Comparison): Step[] {
     }));
 }
 
-export function createTable(table: TableShape, planning: Planning): Step {
-  const unfillable = unfillableColumns(table, planning);
+export function createTable(table: TableDescription, context: PlanContext): MigrationStep {
+  const unfillable = unfillableColumns(table, context);
   const parts = [
     ...table.columns.map((column) => ddl.columnDefinition(column, column.nullable || unfillable.includes(column))),
     ...(table.primaryKey ? [ddl.primaryKeyDefinition(table.primaryKey)] : []),
     ...table.checks.map(ddl.checkDefinition),
   ];
-  const sql = [`CREATE TABLE ${idOf(table)} (\n  ${parts.join(',\n  ')}\n)`];
-  return { summary: `create table ${labelOf(table)}`, sql, additive: true };
+  const sql = [`CREATE TABLE ${qualifiedName(table)} (\n  ${parts.join(',\n  ')}\n)`];
+  return { summary: `create table ${displayName(table)}`, sql, additive: true };
 }
 
-export function renameTables({ from, to, renames, defaultSchema }: Comparison): Step[] {
+export function renameTables({ from, to, renames, defaultSchema }: Comparison): MigrationStep[] {
   return [...renames.tables].map(([id, oldId]) => {
     const [old, table] = [findTable(from, oldId)!, findTable(to, id)!];
     const sql = [];
@@ -47,34 +54,37 @@ export function renameTables({ from, to, renames, defaultSchema }: Comparison): 
       sql.push(ddl.alterTable(old, `SET SCHEMA ${quoteIdentifier(table.schema ?? defaultSchema)}`));
     if (old.name !== table.name)
       sql.push(ddl.alterTable({ ...table, name: old.name }, `RENAME TO ${quoteIdentifier(table.name)}`));
-    return { summary: `rename table ${labelOf(old)} to ${labelOf(table)}`, sql, additive: true };
+    return { summary: `rename table ${displayName(old)} to ${displayName(table)}`, sql, additive: true };
   });
 }
 
-export function dropTable(table: TableShape, planning: Planning): Step[] {
-  const drop = { summary: `drop table ${labelOf(table)}`, sql: [`DROP TABLE ${idOf(table)}`] };
-  const family = isJoinedChild(table) ? planning.families.find((one) => one.had(table)) : undefined;
-  if (!family?.root.to.hierarchy || !table.hierarchy!.kinds.some((kind) => !family.removedKinds.includes(kind))) {
-    if (!planning.isSource(table))
-      return [{ ...drop, loss: { rows: `FROM ${idOf(table)}`, hint: renameHint(table, planning) } }];
+export function dropTable(table: TableDescription, context: PlanContext): MigrationStep[] {
+  const drop = { summary: `drop table ${displayName(table)}`, sql: [`DROP TABLE ${qualifiedName(table)}`] };
+  const diff = isJoinedChild(table) ? context.hierarchyDiffs.find((one) => one.containedBefore(table)) : undefined;
+  if (
+    !diff?.root.to.hierarchy ||
+    !table.hierarchy!.kinds.some((subclass) => !diff.removedSubclasses.includes(subclass))
+  ) {
+    if (!context.isSource(table))
+      return [{ ...drop, loss: { rows: `FROM ${qualifiedName(table)}`, hint: renameHint(table, context) } }];
   }
   // Its rows live on in the rest of the hierarchy. Only the columns that go nowhere are lost.
-  const losses = table.columns.flatMap((column): Step[] => {
+  const losses = table.columns.flatMap((column): MigrationStep[] => {
     if (table.primaryKey?.columns.includes(column.name) || column.generatedAs !== undefined) return [];
-    const loss: Loss | undefined = planning.isSource(column)
-      ? movedLoss({ table, column }, planning)
-      : { rows: `FROM ${idOf(table)} WHERE ${quoteIdentifier(column.name)} IS NOT NULL` };
-    return loss ? [{ summary: `drop column ${labelOf(table)}.${column.name}`, sql: [], loss }] : [];
+    const loss: Loss | undefined = context.isSource(column)
+      ? movedLoss({ table, column }, context)
+      : { rows: `FROM ${qualifiedName(table)} WHERE ${quoteIdentifier(column.name)} IS NOT NULL` };
+    return loss ? [{ summary: `drop column ${displayName(table)}.${column.name}`, sql: [], loss }] : [];
   });
   return [...losses, drop];
 }
 
-function renameHint(old: TableShape, { comparison }: Planning): string | undefined {
-  const likeness = (table: TableShape): number =>
+function renameHint(old: TableDescription, { comparison }: PlanContext): string | undefined {
+  const likeness = (table: TableDescription): number =>
     table.columns.filter((column) => findColumn(old, column.name)).length /
     Math.max(table.columns.length, old.columns.length);
   const [likely] = comparison.tables.added.toSorted((left, right) => likeness(right) - likeness(left));
   if (!likely || likeness(likely) < 0.5) return undefined;
   const holder = likely.link ? `the relation ${likely.link.field}` : 'its model';
-  return `If it became ${labelOf(likely)}, give ${holder} renamedFrom: '${labelOf(old)}'.`;
+  return `If it became ${displayName(likely)}, give ${holder} renamedFrom: '${displayName(old)}'.`;
 }
