@@ -1,36 +1,85 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import ts from 'typescript-eslint';
 
-// What each folder of the library may import. Files directly in src/ (errors, limits) are open to all.
-const lower = ['model', 'scanner', 'connection', 'query', 'dto', 'schema'];
+const SOURCE = './libs/orm/src';
+
+// What each folder of the library may import. The files directly in src/ (errors, limits) are open to all.
+const core = ['model', 'metadata', 'scanner', 'connection', 'query', 'dto'];
+const wiring = [...core, 'schema', 'repository', 'orm'];
 const mayImport = {
-  model: [],
-  connection: [],
-  scanner: ['model'],
-  query: ['model', 'scanner'],
-  dto: ['model', 'scanner'],
-  schema: ['model', 'scanner', 'connection'],
-  repository: lower,
-  nest: [...lower, 'repository'],
-  cli: [...lower, 'repository'],
-  testing: [...lower, 'repository'],
+  util: [],
+  model: ['util'],
+  connection: ['util'],
+  metadata: ['util', 'model'],
+  scanner: ['util', 'model', 'metadata'],
+  query: ['util', 'model', 'metadata'],
+  dto: ['util', 'model', 'metadata', 'scanner'],
+  schema: ['util', 'model', 'metadata', 'scanner', 'connection'],
+  repository: ['util', ...core],
+  orm: ['util', ...core, 'schema', 'repository'],
+  nest: ['util', ...wiring],
+  cli: ['util', ...wiring],
+  testing: ['util', ...wiring],
 };
 
-const importDirection = Object.entries(mayImport).map(([folder, allowed]) => {
-  const refused = Object.keys(mayImport).filter((other) => other !== folder && !allowed.includes(other));
-  const pattern = {
-    regex: `^(\\.\\./)+(${[...refused, 'index'].join('|')})(/|$)`,
-    message: `${folder}/ may import only: ${allowed.join(', ') || 'itself'}.`,
-  };
-  return {
-    files: [`libs/orm/src/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
-  };
-});
+// The same for the stages inside a folder.
+const stages = {
+  query: { ast: [], parse: ['ast'], sql: ['ast'] },
+  repository: {
+    core: [],
+    read: ['core'],
+    input: ['core', 'read'],
+    write: ['core', 'read', 'input'],
+    relations: ['core', 'read', 'input', 'write'],
+  },
+  schema: {
+    describe: [],
+    compare: ['describe'],
+    steps: ['describe', 'compare'],
+    migrations: ['describe', 'compare', 'steps'],
+    introspect: ['describe', 'migrations'],
+  },
+};
+
+const zonesIn = (parent, folders) =>
+  Object.entries(folders).map(([folder, allowed]) => ({
+    target: `${parent}/${folder}`,
+    from: [
+      `${parent}/index.ts`,
+      ...Object.keys(folders)
+        .filter((other) => other !== folder && !allowed.includes(other))
+        .map((other) => `${parent}/${other}`),
+    ],
+    message: `Of its siblings, ${folder}/ may import only: ${allowed.join(', ') || 'none'}.`,
+  }));
+
+const importDirection = {
+  files: ['libs/**/*.ts'],
+  plugins: { 'import-x': importX },
+  settings: {
+    'import-x/extensions': ['.ts'],
+    'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+    'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts', '.js'] })],
+  },
+  rules: {
+    'import-x/no-cycle': ['error', { ignoreExternal: true }],
+    'import-x/no-restricted-paths': [
+      'error',
+      {
+        basePath: import.meta.dirname,
+        zones: [
+          ...zonesIn(SOURCE, mayImport),
+          ...Object.entries(stages).flatMap(([folder, inside]) => zonesIn(`${SOURCE}/${folder}`, inside)),
+        ],
+      },
+    ],
+  },
+};
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/node_modules', '**/.heirloom', '**/.scratch', 'bench/src/generated'] },
+  { ignores: ['**/dist', '**/node_modules', '**/.heirloom', '**/.scratch', 'coverage', 'bench/src/generated'] },
   js.configs.recommended,
   ts.configs.recommended,
   {

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import type { Sorting } from '../ast/order';
 import type { Slot } from '../ast/parameters';
 import type { SqlWriter } from './from';
