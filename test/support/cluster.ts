@@ -76,6 +76,8 @@ export class Cluster {
     writeFileSync(passwordFile, PASSWORD);
     handOver(cluster.directory);
     const flags = ['--username=postgres', '--auth=scram-sha-256', '--encoding=UTF8', '--locale=C', '--no-sync'];
+    // The tests open thousands of connections, and each would hash the password 4096 times.
+    flags.push('--set=scram_iterations=1');
     execFileSync(join(cluster.binaries, 'initdb'), ['-D', cluster.data, `--pwfile=${passwordFile}`, ...flags], {
       ...serverUser,
       cwd: cluster.directory,
