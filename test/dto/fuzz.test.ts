@@ -6,7 +6,7 @@ import { Column, CreateDto, Dto, ManyToOne, Model, ModelError, OneToMany, QueryD
 import type { Generated, Hidden, Many, Ref } from 'nestjs-heirloom';
 import { afterEach, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
-import { check, messagesOf } from './verdicts';
+import { check, messagesOf } from './validators';
 
 @Model()
 class Thing {

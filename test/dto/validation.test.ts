@@ -24,7 +24,7 @@ import {
 } from 'nestjs-heirloom';
 import type { Generated, Many, Ref } from 'nestjs-heirloom';
 import { describe, expect, it } from 'vitest';
-import { check, checkStock, messagesOf, validators } from './verdicts';
+import { check, checkStock, messagesOf, validators } from './validators';
 
 class Keyed {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;

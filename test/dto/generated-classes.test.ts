@@ -17,7 +17,7 @@ import type { Generated, Hidden, Managed, Many, Ref } from 'nestjs-heirloom';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { scratchDatabase } from '../support/database';
 import { bodySchema, outline, resolve, routesFor, startApp, violations } from '../http/app';
-import { check } from './verdicts';
+import { check } from './validators';
 
 class Keyed {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;

@@ -18,7 +18,7 @@ import type { Generated, Many, Ref } from 'nestjs-heirloom';
 import { beforeAll, expect, it } from 'vitest';
 import { startApp } from '../http/app';
 import { scratchDatabase } from '../support/database';
-import { check, checkStock } from './verdicts';
+import { check, checkStock } from './validators';
 
 const IsEvenLater = () =>
   ValidateBy({

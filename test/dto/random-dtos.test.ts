@@ -5,7 +5,7 @@ import { CreateDto, Dto, ManyToOne, ModelError, ResponseDto, UpdateDto } from 'n
 import { expect, it } from 'vitest';
 import { bodySchema, resolve, responseSchema, routesFor, startApp, violations } from '../http/app';
 import { defineGraph, defineModel, fullBody, fullRows, graphs, pathOf } from './random-models';
-import { check } from './verdicts';
+import { check } from './validators';
 
 function valuePaths(value: any, prefix = ''): string[] {
   return Object.entries(value).flatMap(([name, item]) => {
