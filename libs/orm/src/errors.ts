@@ -65,8 +65,10 @@ export class ValidationError extends OrmError {
   constructor(
     readonly issues: readonly ValidationIssue[],
     context: ErrorContext = {},
+    /** How many more bad values there are than `issues` lists. */
+    readonly omitted = 0,
   ) {
-    const text = issues.map((issue) => issue.message).join('; ');
+    const text = issues.map((issue) => issue.message).join('; ') + (omitted > 0 ? `; and ${omitted} more` : '');
     super(context.model ? `${context.model}: ${text}` : text, { field: issues[0]?.path, ...context });
   }
 }

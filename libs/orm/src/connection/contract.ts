@@ -49,8 +49,12 @@ export interface Connection {
   /** The ambient transaction when there is one, else the pool's knex. */
   readonly knex: Knex;
   readonly inTransaction: boolean;
+  /** Whether the ambient transaction is repeatable read or serializable, and so misses what others commit meanwhile. */
+  readonly usesSnapshot: boolean;
   /** Values are PostgreSQL's text input (lists as array literals) or null. */
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
+  /** Runs on a new connection to the primary, outside the ambient transaction and the pool, which may be exhausted. */
+  runApart(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
   /** Unprepared SQL with `$1` placeholders on the primary. Rows are objects of parsed values. */
   query<R = Record<string, unknown>>(text: string, values?: readonly unknown[]): Promise<R[]>;
   /** Reads in batches from a server-side cursor. Statements inside `each` need no second connection. */

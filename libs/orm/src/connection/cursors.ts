@@ -1,9 +1,9 @@
 import { ConnectionError } from '../errors';
 import type { Row, Statement } from './contract';
 import type { Replicas } from './replicas';
-import { Transaction } from './transaction';
 import type { Server } from './server';
 import type { Session } from './session';
+import { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
 
 /** The transaction or session that a cursor is declared in. */

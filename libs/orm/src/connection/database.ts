@@ -53,6 +53,15 @@ export class Database implements Connection {
     return this.transactions.current?.rollbackOnly === false;
   }
 
+  get usesSnapshot(): boolean {
+    const transaction = this.transactions.current;
+    return transaction !== undefined && (transaction.isolation ?? this.primary.defaultIsolation) !== 'read committed';
+  }
+
+  runApart(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
+    return this.primary.useApart((session) => session.run(statement, values));
+  }
+
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
     const task = (session: Session): Promise<Result> => session.run(statement, values);
     const transaction = this.transactions.current;

@@ -17,14 +17,14 @@ export const ABORTED_TRANSACTION = '25P02';
 const CONFLICTS = ['40001', '40P01'];
 
 /** The SQLSTATE of a server's error, or of the one behind an error of this library. */
-export function sqlStateOf(error: unknown): string | undefined {
+export function getSqlState(error: unknown): string | undefined {
   const source = error instanceof OrmError ? error.cause : error;
   return source instanceof DatabaseError ? source.code : undefined;
 }
 
 /** Whether running the transaction again may succeed. Errors of `orm.knex` are pg's own. */
 export function isConflict(error: unknown): boolean {
-  return error instanceof SerializationError || CONFLICTS.includes(sqlStateOf(error) ?? '');
+  return error instanceof SerializationError || CONFLICTS.includes(getSqlState(error) ?? '');
 }
 
 /** Whether the connection is unusable after this error. The severity is translated, so the code counts too. */
@@ -33,17 +33,17 @@ export function endsSession(error: unknown): boolean {
   return error.severity === 'FATAL' || error.severity === 'PANIC' || /^(57P|25P0[34]|0800)/.test(error.code ?? '');
 }
 
-export function reasonOf(error: unknown): string {
+export function describeCause(error: unknown): string {
   // No `instanceof`: under Jest, Node's own errors come from another realm.
   const { errors, message } = Object(error) as Partial<AggregateError>;
   // A host with several addresses fails with one error for each, and no message of its own.
-  return message || (Array.isArray(errors) ? errors.map(reasonOf).join(', ') : String(error));
+  return message || (Array.isArray(errors) ? errors.map(describeCause).join(', ') : String(error));
 }
 
 export function connectionLost(cause: unknown, address: string, model?: string, mayHaveWritten = false): OrmError {
   const outcome = mayHaveWritten ? ' The write may or may not have been committed.' : '';
-  const timedOut = reasonOf(cause) === 'Query read timeout' || /^25P0[34]/.test(sqlStateOf(cause) ?? '');
-  const message = `The connection to the database at ${address} was lost: ${reasonOf(cause)}.${outcome}`;
+  const timedOut = describeCause(cause) === 'Query read timeout' || /^25P0[34]/.test(getSqlState(cause) ?? '');
+  const message = `The connection to the database at ${address} was lost: ${describeCause(cause)}.${outcome}`;
   return new (timedOut ? TimeoutError : ConnectionError)(message, { model, cause });
 }
 

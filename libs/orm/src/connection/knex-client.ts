@@ -4,9 +4,9 @@ import type { QueryConfig } from 'pg';
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { logger } from './query-log';
-import type { Transaction } from './transaction';
 import type { Server } from './server';
 import type { PooledClient, Session } from './session';
+import type { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
 import { inUtc } from './value-types';
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ConfigurationError, OrmError } from '../errors';
 import type { Connection, ExplainFailure } from './contract';
 import { Database } from './database';
-import { reasonOf, sqlStateOf } from './driver-errors';
+import { describeCause, getSqlState } from './driver-errors';
 import { Engine } from './embedded/engine';
 import { type ConnectionOptions, DEFAULT_CONNECTION, poolSettings, type RetryOptions } from './options';
 import { logger, QueryLog } from './query-log';
@@ -59,7 +59,7 @@ async function connectWithRetry({ primary }: Database, { attempts = 10, delayMs 
       return primary.release(await primary.acquire());
     } catch (error) {
       if (attempt >= attempts || !isTransient(error)) throw error;
-      logger.warn(`${reasonOf(error)} Trying again in ${delayMs} ms (${attempt} of ${attempts}).`);
+      logger.warn(`${describeCause(error)} Trying again in ${delayMs} ms (${attempt} of ${attempts}).`);
       await sleep(delayMs);
     }
   }
@@ -67,7 +67,7 @@ async function connectWithRetry({ primary }: Database, { attempts = 10, delayMs 
 
 /** Whether a retry may succeed. It will not after a wrong password, database or certificate. */
 function isTransient(error: unknown): boolean {
-  const state = sqlStateOf(error);
+  const state = getSqlState(error);
   if (state) return TRANSIENT_STATES.test(state);
   const cause = (error instanceof OrmError ? error.cause : error) as NodeJS.ErrnoException;
   return cause.code ? TRANSIENT_NETWORK_ERRORS.test(cause.code) : /timeout|timed out|terminated/.test(cause.message);

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ConnectionError, TimeoutError } from '../errors';
-import { isConflict, reasonOf, sqlStateOf } from './driver-errors';
+import { describeCause, getSqlState, isConflict } from './driver-errors';
 import { logger } from './query-log';
 import type { Server } from './server';
 
@@ -30,7 +30,7 @@ export class Replicas {
       return await task(replica);
     } catch (error) {
       // A timeout with a SQLSTATE is the statement's own, and a conflict is one with the replay of the primary's log.
-      const silent = error instanceof TimeoutError && !sqlStateOf(error) && !replica.full;
+      const silent = error instanceof TimeoutError && !getSqlState(error) && !replica.full;
       if (error instanceof ConnectionError || silent) this.markDown(replica, error);
       else if (!isConflict(error)) throw error;
       return task(this.primary);
@@ -49,7 +49,7 @@ export class Replicas {
 
   private markDown(replica: Server, error: unknown): void {
     if (this.down.has(replica) || replica.closed) return;
-    logger.warn(`The replica at ${replica.address} is left out until it answers again. ${reasonOf(error)}`);
+    logger.warn(`The replica at ${replica.address} is left out until it answers again. ${describeCause(error)}`);
     this.probeLater(replica);
   }
 

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import { ConnectionError, type OrmError, QueryError, TimeoutError } from '../errors';
-import { reasonOf } from './driver-errors';
+import { describeCause } from './driver-errors';
 import type { DriverOptions, PoolOptions } from './options';
 import { type PooledClient, Session, type SessionContext } from './session';
 import { VALUE_TYPES } from './value-types';
@@ -24,7 +24,8 @@ interface Pool {
 
 const CONNECT_TIMEOUT_MILLIS = 10_000;
 const PROBE = `SELECT pg_backend_pid()::text AS pid, current_setting('DateStyle') NOT LIKE 'ISO%' AS dates,
-  current_setting('bytea_output') <> 'hex' OR current_setting('extra_float_digits')::int < 1 AS others`;
+  current_setting('bytea_output') <> 'hex' OR current_setting('extra_float_digits')::int < 1 AS others,
+  replace(current_setting('default_transaction_isolation'), 'uncommitted', 'committed') AS isolation`;
 
 /** The primary or a replica: a knex pool, and a session for each of its connections. */
 export class Server {
@@ -34,6 +35,7 @@ export class Server {
   /** Behind a pooler such as PgBouncer, nothing outlives a transaction. */
   pooled = false;
   closed = false;
+  defaultIsolation = 'read committed';
   private readonly pool: Pool;
   private readonly sessions = new Map<PooledClient, Session>();
 
@@ -97,6 +99,18 @@ export class Server {
     }
   }
 
+  /** Opens a connection for one task, beside the pool. */
+  async useApart<T>(task: (session: Session) => Promise<T>): Promise<T> {
+    const opening = (this.knex.client as Knex.Client).acquireRawConnection() as Promise<PooledClient>;
+    const client = await opening.catch((error: unknown) => Promise.reject(this.unavailable(error)));
+    try {
+      await this.initSession(client);
+      return await task(new Session(client, this.options, false));
+    } finally {
+      await client.end();
+    }
+  }
+
   /** Runs SQL that a user wrote. A transaction that it left open would swallow the writes of the next caller. */
   useForRawSql<T>(task: (session: Session) => Promise<T>): Promise<T> {
     return this.use(async (session) => {
@@ -124,9 +138,10 @@ export class Server {
   }
 
   private async initSession(client: PooledClient): Promise<void> {
-    const { rows } = await client.query<{ pid: string; dates: boolean; others: boolean }>(PROBE);
+    const { rows } = await client.query<{ pid: string; dates: boolean; others: boolean; isolation: string }>(PROBE);
     // A pooler announces a process id of its own making.
     this.pooled = !this.options.direct && rows[0].pid !== String(client.processID);
+    this.defaultIsolation = rows[0].isolation;
     // Rows are read as text in these forms. Of the three, PgBouncer carries only DateStyle between transactions.
     if (rows[0].dates) await client.query("SET DateStyle = 'ISO'");
     if (rows[0].others && !this.pooled) await client.query("SET bytea_output = 'hex'; SET extra_float_digits = 1");
@@ -148,6 +163,8 @@ export class Server {
         { cause },
       );
     }
-    return new ConnectionError(`Cannot connect to the database at ${this.address}: ${reasonOf(cause)}.`, { cause });
+    return new ConnectionError(`Cannot connect to the database at ${this.address}: ${describeCause(cause)}.`, {
+      cause,
+    });
   }
 }

@@ -4,9 +4,9 @@ import type { ExplainFailure, Statement } from './contract';
 import {
   ABORTED_TRANSACTION,
   connectionLost,
+  describeCause,
   endsSession,
-  reasonOf,
-  sqlStateOf,
+  getSqlState,
   translateError,
 } from './driver-errors';
 import type { QueryLog } from './query-log';
@@ -140,7 +140,7 @@ export class Session {
 
   /** Whether the statement was only stale, and can be prepared and sent again with nothing lost or done twice. */
   private async recover(statement: Statement, query: TextQuery, error: unknown): Promise<boolean> {
-    if (!query.parsed || !STALE.test(sqlStateOf(error) ?? '')) return false;
+    if (!query.parsed || !STALE.test(getSqlState(error) ?? '')) return false;
     this.statements?.drop(statement.text);
     if (!query.failedInCheck) return !this.inTransaction;
     await this.client.query(`ROLLBACK TO ${CHECK_SAVEPOINT}; RELEASE ${CHECK_SAVEPOINT}`);
@@ -160,12 +160,12 @@ export class Session {
   }
 
   private translate(cause: unknown, { model, readOnly, control }: Statement): OrmError {
-    if (cause instanceof TypeError) return new QueryError(`A value cannot be sent: ${reasonOf(cause)}`, { cause });
+    if (cause instanceof TypeError) return new QueryError(`A value cannot be sent: ${describeCause(cause)}`, { cause });
     if (endsSession(cause)) {
       this.discard(cause);
       return connectionLost(cause, this.context.address, model, !readOnly && (control === true || !this.inTransaction));
     }
-    if (sqlStateOf(cause) === ABORTED_TRANSACTION) return this.aborted();
+    if (getSqlState(cause) === ABORTED_TRANSACTION) return this.aborted();
     return (this.failure = translateError(cause as DatabaseError, model, this.context.explain));
   }
 

@@ -4,8 +4,8 @@ import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { isConflict } from './driver-errors';
 import { logger } from './query-log';
-import { type Callback, Transaction } from './transaction';
 import type { Server } from './server';
+import { type Callback, Transaction } from './transaction';
 
 type Work<T> = (transaction: Transaction) => Promise<T> | T;
 

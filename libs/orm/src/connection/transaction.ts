@@ -26,6 +26,7 @@ export class Transaction {
   private state: 'open' | 'ending' | 'committed' | 'rolled back' = 'open';
   /** Whether the server has this transaction or savepoint open. */
   private begun = false;
+  private askedIsolation?: string;
   private child?: Transaction;
   private rollingBack?: Promise<void>;
   private readonly mutex: Mutex;
@@ -47,6 +48,11 @@ export class Transaction {
   /** Whether the application sees its commit as the final one. */
   get outermost(): boolean {
     return !this.parent || this.parent.rollbackOnly;
+  }
+
+  /** Undefined where it is the server's default. */
+  get isolation(): string | undefined {
+    return this.parent ? this.parent.isolation : this.askedIsolation;
   }
 
   isWithin(other: Transaction): boolean {
@@ -102,6 +108,7 @@ export class Transaction {
         const access = readOnly === undefined ? '' : readOnly ? ' READ ONLY' : ' READ WRITE';
         await session.control(`BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${access}`);
         this.begun = true;
+        this.askedIsolation = isolation;
         return;
       }
       if (isolation && !this.outermost) await this.assertIsolation(isolation);

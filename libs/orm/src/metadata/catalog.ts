@@ -99,6 +99,8 @@ export interface ModelInfo {
   /** What a read can give: this model, then its subclasses, parents first. Proxies of it are not among them. */
   readonly kinds: readonly ModelInfo[];
   readonly proxy: boolean;
+  /** A class of a hierarchy that has no rows of its own, only those of its subclasses. */
+  readonly abstract: boolean;
   readonly inheritance?: 'single-table' | 'joined';
   readonly discriminator?: ColumnField;
   readonly discriminatorValue?: string;

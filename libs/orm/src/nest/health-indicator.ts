@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { reasonOf } from '../connection/driver-errors';
+import { describeCause } from '../connection/driver-errors';
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { logger } from '../connection/query-log';
 import { ConfigurationError } from '../errors';
@@ -39,7 +39,7 @@ export class OrmHealthIndicator {
       orm.connection.query('SELECT 1').then(
         () => undefined,
         (error) => {
-          logger.warn(`The health check "${key}" failed. ${reasonOf(error)}`);
+          logger.warn(`The health check "${key}" failed. ${describeCause(error)}`);
           return 'The database cannot be reached';
         },
       ),

@@ -32,6 +32,7 @@ export function getDraft(scan: Scan, type: Class): Draft {
     root: parent?.info.root ?? info,
     kinds: [info],
     proxy,
+    abstract: false,
     inheritance,
     discriminatorValue: proxy
       ? parent.info.discriminatorValue

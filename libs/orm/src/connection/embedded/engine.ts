@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { ConfigurationError, ConnectionError, OrmError } from '../../errors';
-import { reasonOf } from '../driver-errors';
+import { describeCause } from '../driver-errors';
 import type { DriverOptions } from '../options';
 import { Bridge } from './bridge';
 import { lockDirectory } from './lock';
@@ -53,12 +53,14 @@ export class Engine {
     } catch (cause) {
       await engine?.stop();
       if (cause instanceof OrmError) throw cause;
-      if (reasonOf(cause).startsWith("Cannot find module '@electric-sql/pglite'")) {
+      if (describeCause(cause).startsWith("Cannot find module '@electric-sql/pglite'")) {
         throw new ConfigurationError(
           'The embedded database needs PGlite. Run "npm install @electric-sql/pglite", or set DATABASE_URL to a server.',
         );
       }
-      throw new ConnectionError(`The embedded database at ${address} cannot start: ${reasonOf(cause)}.`, { cause });
+      throw new ConnectionError(`The embedded database at ${address} cannot start: ${describeCause(cause)}.`, {
+        cause,
+      });
     }
   }
 

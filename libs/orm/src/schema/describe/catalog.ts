@@ -1,5 +1,6 @@
 import type { Connection } from '../../connection/contract';
 import { type Catalog, flattenColumns, type Table, type TableColumn } from '../../metadata/catalog';
+import { KEEP_PARENT_GUARD } from '../../metadata/parent-trigger';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
 import { parseTypeName } from '../sql-text';
 import { buildBackfillSql } from './backfills';
@@ -8,9 +9,9 @@ import {
   type ColumnDescription,
   type EnumDescription,
   type Hierarchy,
-  qualifiedName,
   type Link,
   type Named,
+  qualifiedName,
   type SchemaDescription,
   type TableDescription,
   type TriggerDescription,
@@ -148,6 +149,6 @@ function parentTrigger(table: Table, parent: Table, locate: Locate): TriggerDesc
   );
   return {
     function: shortenIdentifier(`${table.name}_delete_parent`),
-    body: `BEGIN DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
+    body: `BEGIN ${KEEP_PARENT_GUARD}DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
   };
 }

@@ -1,15 +1,15 @@
 import type { Connection } from '../../connection/contract';
+import { PARENT_TRIGGER } from '../../metadata/parent-trigger';
 import type { ReferentialAction } from '../../model/options';
 import {
   type CheckDescription,
   type ColumnDescription,
   type EnumDescription,
   type ForeignKeyDescription,
-  qualifiedName,
   type IndexDescription,
   type KeyDescription,
   type Named,
-  PARENT_TRIGGER,
+  qualifiedName,
   type SchemaDescription,
   type TableDescription,
   type TriggerDescription,

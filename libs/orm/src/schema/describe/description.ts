@@ -125,9 +125,6 @@ export interface TriggerDescription {
   readonly body: string;
 }
 
-/** The name of every `parentTrigger`. Stored names depend on it. */
-export const PARENT_TRIGGER = 'heirloom_delete_parent';
-
 /** A table's or a type's quoted name, which also serves as its id. */
 export function qualifiedName({ schema, name }: Named): string {
   return quoteQualified(schema, name);

@@ -3,8 +3,8 @@ import {
   type ColumnDescription,
   findColumn,
   type Hierarchy,
-  qualifiedName,
   type Link,
+  qualifiedName,
   type SchemaDescription,
   type TableDescription,
 } from './description';

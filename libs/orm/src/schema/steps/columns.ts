@@ -1,7 +1,7 @@
 // Columns of tables that exist on both sides.
 import { nearestName, quoteIdentifier, quoteLiteral, serialSequenceSql } from '../../util/strings';
 import type { ColumnPair, TablePair } from '../compare/compare';
-import { type ColumnDescription, qualifiedName, displayName } from '../describe/description';
+import { type ColumnDescription, displayName, qualifiedName } from '../describe/description';
 import { mentions } from '../sql-text';
 import { changedBy, convert, mayRound, widens } from './conversions';
 import { alterColumn, alterTable, columnDefinition, guard, IDENTITY } from './ddl';

@@ -1,22 +1,23 @@
 // Keys, indexes, checks and triggers.
 import * as ddl from './ddl';
+import { KEEP_PARENT_GUARD } from '../../metadata/parent-trigger';
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import type { Pair, TablePair } from '../compare/compare';
 import { sameTarget } from '../compare/renames';
 import {
   type CheckDescription,
-  type ForeignKeyDescription,
-  qualifiedName,
-  type IndexDescription,
   displayName,
+  type ForeignKeyDescription,
+  type IndexDescription,
   type Named,
+  qualifiedName,
   sameSet,
   type TableDescription,
 } from '../describe/description';
 import { mentions } from '../sql-text';
 import { findBackfills, sourcesSuffice } from './not-null';
 import type { PlanContext } from './plan-context';
-import type { Probe, MigrationStep } from './step';
+import type { MigrationStep, Probe } from './step';
 
 const on = (table: Named, { name }: Named): string => `${name} on ${displayName(table)}`;
 const slot = (table: Named, { name }: Named): string => `${qualifiedName(table)}.${quoteIdentifier(name)}`;
@@ -163,7 +164,9 @@ export function renameConstraints({ to: table, primaryKey, indexes, checks, fore
 
 export function sameTrigger({ from, to }: TablePair): boolean {
   const spelling = ({ schema, parentTrigger }: TableDescription): string =>
-    JSON.stringify(parentTrigger && [schema, parentTrigger.function, parentTrigger.body]);
+    JSON.stringify(
+      parentTrigger && [schema, parentTrigger.function, parentTrigger.body.replace(KEEP_PARENT_GUARD, '')],
+    );
   return spelling(from) === spelling(to);
 }
 

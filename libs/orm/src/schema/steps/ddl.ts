@@ -1,14 +1,14 @@
 // The SQL for single objects.
+import { PARENT_TRIGGER } from '../../metadata/parent-trigger';
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import {
   type CheckDescription,
   type ColumnDescription,
   type ForeignKeyDescription,
-  qualifiedName,
   type IndexDescription,
   type KeyDescription,
   type Named,
-  PARENT_TRIGGER,
+  qualifiedName,
   type TriggerDescription,
 } from '../describe/description';
 import { columnList, dollarQuote, literalList } from '../sql-text';

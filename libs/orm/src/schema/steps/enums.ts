@@ -2,9 +2,9 @@
 import { quoteIdentifier, quoteLiteral, shortenIdentifier } from '../../util/strings';
 import type { Comparison, Pair } from '../compare/compare';
 import {
+  displayName,
   type EnumDescription,
   qualifiedName,
-  displayName,
   sameList,
   type SchemaDescription,
 } from '../describe/description';

@@ -3,15 +3,15 @@ import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import type { TablePair } from '../compare/compare';
 import {
   type ColumnDescription,
-  qualifiedName,
-  isJoinedChild,
   displayName,
+  isJoinedChild,
+  qualifiedName,
   type TableDescription,
 } from '../describe/description';
 import { columnList } from '../sql-text';
 import { changedBy, convert } from './conversions';
 import { guard, isSubclassSql } from './ddl';
-import { type HierarchyDiff, sameKey, type ColumnSource } from './hierarchy-diff';
+import { type ColumnSource, type HierarchyDiff, sameKey } from './hierarchy-diff';
 import { findBackfills, missingValues, setNotNullIfFilled, sourcesSuffice } from './not-null';
 import type { PlanContext } from './plan-context';
 import type { Loss, MigrationStep } from './step';

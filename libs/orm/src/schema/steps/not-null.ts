@@ -2,11 +2,11 @@
 import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import type { TablePair } from '../compare/compare';
 import { findBlankValue } from '../describe/backfills';
-import { type ColumnDescription, qualifiedName, displayName, type TableDescription } from '../describe/description';
+import { type ColumnDescription, displayName, qualifiedName, type TableDescription } from '../describe/description';
 import { alterColumn, doBlock, isSubclassSql } from './ddl';
 import type { ColumnSource } from './hierarchy-diff';
 import type { PlanContext } from './plan-context';
-import type { Probe, MigrationStep } from './step';
+import type { MigrationStep, Probe } from './step';
 
 /** The value for rows that have none. `subclasses` is absent when it is for all of them. */
 interface BackfillGroup {

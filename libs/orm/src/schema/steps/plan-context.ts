@@ -1,7 +1,7 @@
 import type { Comparison } from '../compare/compare';
 import type { ColumnDescription, TableDescription } from '../describe/description';
 import type { Typed } from './conversions';
-import { diffHierarchies, type HierarchyDiff, type ColumnSource } from './hierarchy-diff';
+import { type ColumnSource, diffHierarchies, type HierarchyDiff } from './hierarchy-diff';
 
 /** What the builders of steps share. */
 export class PlanContext {

@@ -3,11 +3,11 @@ import * as ddl from './ddl';
 import { quoteIdentifier } from '../../util/strings';
 import type { Comparison } from '../compare/compare';
 import {
+  displayName,
   findColumn,
   findTable,
-  qualifiedName,
   isJoinedChild,
-  displayName,
+  qualifiedName,
   type TableDescription,
 } from '../describe/description';
 import { movedLoss, unfillableColumns } from './hierarchies';

@@ -1,6 +1,6 @@
 // Writes checked rows of one model, with as few statements as the columns that they give allow.
 import type { Row } from '../../../connection/contract';
-import { sqlStateOf } from '../../../connection/driver-errors';
+import { getSqlState } from '../../../connection/driver-errors';
 import { QueryError, UniqueViolationError } from '../../../errors';
 import {
   flattenColumns,
@@ -119,7 +119,7 @@ export async function insertBatch(
 
 function explainConflict({ name }: ModelInfo, { columns }: OnConflict): (cause: unknown) => never {
   return (cause) => {
-    if (sqlStateOf(cause) !== NO_MATCHING_CONSTRAINT) throw cause;
+    if (getSqlState(cause) !== NO_MATCHING_CONSTRAINT) throw cause;
     const lack = `its table has no unique constraint on (${columns.map((column) => column.name).join(', ')})`;
     throw new QueryError(`${name}: ${lack}. Add it with "heirloom migrate generate".`, { model: name, cause });
   };
