@@ -1,12 +1,13 @@
 import { parse as parseArrayLiteral } from 'postgres-array';
 import { type ColumnType, Invalid, type JsonSchema } from './column-types/column-type';
+import { type Increments, increments } from './column-types/increments';
 import { COLUMN_TYPES } from './column-types/table';
 import type { ColumnOptions, ColumnTypeName, Transformer } from './options';
 
 export { Invalid, type JsonSchema };
 
 /** A column type with its `array`, `columnType` and `transformer` options applied. No function here sees null. */
-export interface ValueType {
+export interface ValueType extends Increments {
   readonly name: ColumnTypeName;
   readonly family: ColumnType['family'] | 'array';
   /** The type in DDL. */
@@ -32,6 +33,8 @@ export interface ValueType {
   readonly schema: JsonSchema;
 }
 
+type Codec = Omit<ValueType, keyof Increments>;
+
 const valueTypes = new WeakMap<ColumnOptions, ValueType>();
 
 /** A declaration gets one type, which the models that inherit it and their DTOs share. */
@@ -44,10 +47,11 @@ export function getValueType(name: ColumnTypeName, options: ColumnOptions): Valu
 }
 
 function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
+  const complete = (type: Codec): ValueType => ({ ...type, ...increments(type, options) });
   const single = singleType(name, options);
-  const stored = options.array ? arrayOf(single) : single;
+  const stored = options.array ? arrayOf(complete(single)) : single;
   const { transformer } = options;
-  return transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored;
+  return complete(transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored);
 }
 
 const needsEscape = (text: string): boolean => text.includes('"') || text.includes('\\');
@@ -67,7 +71,7 @@ function toCastType(sql: string): string {
   return base.replace(/^char(acter)?(?=$|\[)/i, 'bpchar').replace(/^bit(?=$|\[)/i, 'varbit');
 }
 
-function singleType(name: ColumnTypeName, options: ColumnOptions): ValueType {
+function singleType(name: ColumnTypeName, options: ColumnOptions): Codec {
   const type = COLUMN_TYPES[name](options);
   const { parse, limit, fromJson = parse, fromText } = type;
   const limited = (read: (value: unknown) => unknown): ((value: unknown) => unknown) => {
@@ -94,7 +98,7 @@ function singleType(name: ColumnTypeName, options: ColumnOptions): ValueType {
   };
 }
 
-function arrayOf(item: ValueType): ValueType {
+function arrayOf(item: ValueType): Codec {
   const each = (read: (value: unknown) => unknown) => (given: unknown) => {
     if (!Array.isArray(given)) return new Invalid('must be an array');
     const values = Array.from(given, read);
@@ -120,7 +124,7 @@ function arrayOf(item: ValueType): ValueType {
 }
 
 /** The declared type describes the value on one side of the transformer: the program's, or the stored one. */
-function transformed(type: ValueType, transformer: Transformer, customSql: boolean): ValueType {
+function transformed(type: Codec, transformer: Transformer, customSql: boolean): Codec {
   const checked = (read: (value: unknown) => unknown) => (given: unknown) => {
     const value = read(given);
     try {

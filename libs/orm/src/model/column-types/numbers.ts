@@ -1,8 +1,8 @@
 import type { ColumnOptions } from '../options';
 import { type ColumnType, compact, Invalid } from './column-type';
+import { checkScale, compareDigits, formatDigits, parseDigits } from './digits';
 
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const DECIMAL = /^([+-]?)(\d*)(?:\.(\d*))?$/;
 // What PostgreSQL's numeric holds when no precision is given.
 const MAX_WHOLE_DIGITS = 131_072;
 const MAX_FRACTION_DIGITS = 16_383;
@@ -67,39 +67,9 @@ export function floatType(options: ColumnOptions): ColumnType<number> {
   };
 }
 
-interface Digits {
-  readonly sign: '' | '-';
-  /** Without leading zeros. */
-  readonly whole: string;
-  readonly fraction: string;
-}
-
-/** A number's digits without an exponent: 1e-7 is 0.0000001. */
-function plainText(value: number): string {
-  const [mantissa, exponent] = String(value).split('e-');
-  if (exponent === undefined) return mantissa;
-  return `${value < 0 ? '-' : ''}0.${'0'.repeat(Number(exponent) - 1)}${mantissa.replace(/[-.]/g, '')}`;
-}
-
-function parseDigits(value: unknown): Digits | undefined {
-  if (typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER) return parseDigits(plainText(value));
-  if (typeof value === 'bigint') return parseDigits(value.toString());
-  const match = typeof value === 'string' ? DECIMAL.exec(value) : null;
-  if (!match || !(match[2] || match[3])) return undefined;
-  const [whole, fraction] = [match[2].replace(/^0+/, ''), match[3] ?? ''];
-  return { sign: match[1] === '-' && /[1-9]/.test(whole + fraction) ? '-' : '', whole, fraction };
-}
-
-const formatDigits = ({ sign, whole, fraction }: Digits): string =>
-  `${sign}${whole || '0'}${fraction && `.${fraction}`}`;
-
 function compareExactly(value: string, bound: number | string): number {
-  const [left, right] = [parseDigits(value)!, parseDigits(bound)];
-  if (!right) return Number(value) - Number(bound);
-  const scale = Math.max(left.fraction.length, right.fraction.length);
-  const scaled = ({ sign, whole, fraction }: Digits): bigint =>
-    BigInt(`${sign}0${whole}${fraction.padEnd(scale, '0')}`);
-  return Number(scaled(left) - scaled(right));
+  const [left, right] = [parseDigits(value), parseDigits(bound)];
+  return left && right ? compareDigits(left, right) : Number(value) - Number(bound);
 }
 
 export function bigintType(options: ColumnOptions): ColumnType<string> {
@@ -136,12 +106,11 @@ export function decimalType(options: ColumnOptions): ColumnType<string> {
     },
     limit(value) {
       if (precision === undefined) return inBounds(value);
-      const { whole, fraction } = parseDigits(value)!;
-      if (/[1-9]/.test(fraction.slice(scale))) return new Invalid(`must have at most ${scale} digits after the point`);
-      if (whole.length > precision - scale) {
+      const digits = parseDigits(value)!;
+      if (digits.whole.length > precision - scale) {
         return new Invalid(`must have at most ${precision - scale} digits before the point`);
       }
-      return inBounds(value);
+      return checkScale(digits, scale) ?? inBounds(value);
     },
     encode: (value) => value,
     schema: { type: 'string', format: 'decimal', pattern: '^-?\\d+(\\.\\d+)?$' },
