@@ -3,13 +3,15 @@ import type { Knex } from 'knex';
 /** A row as PostgreSQL's text output, one entry per selected column. */
 export type Row = (string | null)[];
 
-/** SQL with `$1` placeholders. It is prepared once on each connection. */
+/** SQL with `$1` placeholders. It is prepared on each connection. */
 export interface Statement {
   readonly text: string;
   /** Neither writes nor locks, so a replica may run it. */
   readonly readOnly: boolean;
   /** The model's name, for errors, logs and query events. */
   readonly model?: string;
+  /** Its best plan can change with its values, so it must never get a generic plan. */
+  readonly valueSensitive?: boolean;
   /** Its text will not come again, so it is not worth preparing. */
   readonly once?: boolean;
   /** Controls a transaction or a cursor, and is not counted as a query. */

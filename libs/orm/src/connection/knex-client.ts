@@ -4,7 +4,7 @@ import type { QueryConfig } from 'pg';
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { logger } from './query-log';
-import type { Server } from './server';
+import type { KnexConfig, Server } from './server';
 import type { PooledClient, Session } from './session';
 import type { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
@@ -39,14 +39,23 @@ class LazyConnection {
 const QUIET: Knex.Config = {
   // knex would otherwise put the bound values into its error messages.
   compileSqlOnError: false,
-  // Saves a query on the first connection. knex uses the version of PostgreSQL for nothing else.
+  // knex would learn it from a connection of its own making. It uses the version of PostgreSQL for nothing here.
   version: '14',
   log: { warn: () => undefined, error: (message) => logger.error(message) },
 };
 
 const PostgresClient = (knex({ client: 'pg' }).client as Knex.Client).constructor as typeof Knex.Client;
 
-class AmbientClient extends PostgresClient {
+/** Leaves connecting to its `Server`, so that knex never loads a pg of its own. */
+class ServerClient extends PostgresClient {
+  override initializeDriver(): void {}
+
+  override acquireRawConnection(): Promise<unknown> {
+    return (this.config as KnexConfig).connect();
+  }
+}
+
+class AmbientClient extends ServerClient {
   private get binding(): Binding {
     return (this.config as { binding: Binding }).binding;
   }
@@ -135,11 +144,11 @@ class AmbientClient extends PostgresClient {
   }
 }
 
-export function replicaKnex(config: Knex.Config): Knex {
-  return knex({ ...QUIET, ...config, client: 'pg' });
+export function replicaKnex(config: KnexConfig): Knex {
+  return knex({ ...QUIET, ...config, client: ServerClient });
 }
 
-export function primaryKnex(host: () => KnexHost, config: Knex.Config): Knex {
+export function primaryKnex(host: () => KnexHost, config: KnexConfig): Knex {
   return ambientKnex(config, { host });
 }
 

@@ -69,6 +69,7 @@ async function connectWithRetry({ primary }: Database, { attempts = 10, delayMs 
 function isTransient(error: unknown): boolean {
   const state = getSqlState(error);
   if (state) return TRANSIENT_STATES.test(state);
-  const cause = (error instanceof OrmError ? error.cause : error) as NodeJS.ErrnoException;
+  const cause = (error instanceof OrmError ? error.cause : error) as NodeJS.ErrnoException | undefined;
+  if (!cause) return false;
   return cause.code ? TRANSIENT_NETWORK_ERRORS.test(cause.code) : /timeout|timed out|terminated/.test(cause.message);
 }

@@ -1,12 +1,14 @@
-import type { Knex } from 'knex';
-import { ConnectionError, type OrmError, QueryError, TimeoutError } from '../errors';
+import type { Knex, KnexPool } from 'knex';
+import { ConnectionError, OrmError, QueryError, TimeoutError } from '../errors';
 import { describeCause } from './driver-errors';
+import { connectClient, prepareSession } from './handshake';
 import type { DriverOptions, PoolOptions } from './options';
 import { type PooledClient, Session, type SessionContext } from './session';
-import { VALUE_TYPES } from './value-types';
 
 export interface ServerOptions extends SessionContext {
   readonly settings: DriverOptions;
+  /** For `sslmode=prefer`: what to connect with when the server has no TLS. */
+  readonly withoutTls?: DriverOptions;
   readonly limits: Required<PoolOptions>;
   /** Undefined leaves it to each connection to find out. */
   readonly prepare?: boolean;
@@ -14,18 +16,8 @@ export interface ServerOptions extends SessionContext {
   readonly direct?: boolean;
 }
 
-/** The part of knex's pool, a tarn pool, that is used here. */
-interface Pool {
-  acquire(): { promise: Promise<PooledClient> };
-  release(client: PooledClient): void;
-  numUsed(): number;
-  numPendingAcquires(): number;
-}
-
-const CONNECT_TIMEOUT_MILLIS = 10_000;
-const PROBE = `SELECT pg_backend_pid()::text AS pid, current_setting('DateStyle') NOT LIKE 'ISO%' AS dates,
-  current_setting('bytea_output') <> 'hex' OR current_setting('extra_float_digits')::int < 1 AS others,
-  replace(current_setting('default_transaction_isolation'), 'uncommitted', 'committed') AS isolation`;
+/** knex's settings, and how its client is to open a connection. */
+export type KnexConfig = Knex.Config & { connect(): Promise<PooledClient> };
 
 /** The primary or a replica: a knex pool, and a session for each of its connections. */
 export class Server {
@@ -36,27 +28,23 @@ export class Server {
   pooled = false;
   closed = false;
   defaultIsolation = 'read committed';
-  private readonly pool: Pool;
+  private readonly pool: KnexPool<PooledClient>;
   private readonly sessions = new Map<PooledClient, Session>();
 
   constructor(
     private readonly options: ServerOptions,
-    createKnex: (config: Knex.Config) => Knex,
+    createKnex: (config: KnexConfig) => Knex,
   ) {
     this.address = options.address;
     this.limits = options.limits;
     const { min, max, acquireTimeoutMillis, idleTimeoutMillis } = options.limits;
-    const {
-      keepAlive = true,
-      connectionTimeoutMillis = CONNECT_TIMEOUT_MILLIS,
-      types = VALUE_TYPES,
-    } = options.settings;
-    const settings = { ...options.settings, keepAlive, connectionTimeoutMillis, types };
     this.knex = createKnex({
-      // A function, because knex would clone an object and lose the TLS key, which pg makes non-enumerable.
-      connection: () => settings as Knex.StaticConnectionConfig,
+      connect: () => this.connect(),
+      // knex only makes a pool if it has settings. A function, because it would clone an object.
+      connection: () => options.settings as Knex.StaticConnectionConfig,
       pool: {
         ...{ min, max, acquireTimeoutMillis, idleTimeoutMillis },
+        validate: (client: PooledClient) => this.sessions.get(client)?.broken === false,
         afterCreate: (client: PooledClient, done: (error?: unknown) => void) => {
           this.initSession(client).then(
             () => done(),
@@ -65,7 +53,7 @@ export class Server {
         },
       },
     });
-    this.pool = (this.knex.client as { pool: Pool }).pool;
+    this.pool = (this.knex.client as Knex.Client).pool as KnexPool<PooledClient>;
   }
 
   get busy(): boolean {
@@ -80,9 +68,10 @@ export class Server {
     if (this.closed) throw this.unavailable();
     try {
       const client = await this.pool.acquire().promise;
-      return this.sessions.get(client) ?? new Session(client, this.options, false);
+      return this.sessions.get(client) ?? new Session(client, this.options);
     } catch (error) {
-      throw this.unavailable(error);
+      // A failure to connect has its type by now. The pool's own errors are timeouts.
+      throw this.closed ? this.unavailable() : error instanceof OrmError ? error : this.timedOut(error);
     }
   }
 
@@ -101,11 +90,9 @@ export class Server {
 
   /** Opens a connection for one task, beside the pool. */
   async useApart<T>(task: (session: Session) => Promise<T>): Promise<T> {
-    const opening = (this.knex.client as Knex.Client).acquireRawConnection() as Promise<PooledClient>;
-    const client = await opening.catch((error: unknown) => Promise.reject(this.unavailable(error)));
+    const client = await this.connect();
     try {
-      await this.initSession(client);
-      return await task(new Session(client, this.options, false));
+      return await task(await this.initSession(client));
     } finally {
       await client.end();
     }
@@ -137,34 +124,39 @@ export class Server {
     await this.knex.destroy();
   }
 
-  private async initSession(client: PooledClient): Promise<void> {
-    const { rows } = await client.query<{ pid: string; dates: boolean; others: boolean; isolation: string }>(PROBE);
-    // A pooler announces a process id of its own making.
-    this.pooled = !this.options.direct && rows[0].pid !== String(client.processID);
-    this.defaultIsolation = rows[0].isolation;
-    // Rows are read as text in these forms. Of the three, PgBouncer carries only DateStyle between transactions.
-    if (rows[0].dates) await client.query("SET DateStyle = 'ISO'");
-    if (rows[0].others && !this.pooled) await client.query("SET bytea_output = 'hex'; SET extra_float_digits = 1");
-    this.sessions.set(client, new Session(client, this.options, this.options.prepare ?? !this.pooled));
+  private connect(): Promise<PooledClient> {
+    const { settings, withoutTls } = this.options;
+    return connectClient(settings, withoutTls).catch((error: unknown) => Promise.reject(this.unavailable(error)));
+  }
+
+  private async initSession(client: PooledClient): Promise<Session> {
+    const { pooled, setsOutput, isolation } = await prepareSession(client, this.options).catch((error: unknown) =>
+      Promise.reject(this.unavailable(error)),
+    );
+    this.pooled = pooled;
+    this.defaultIsolation = isolation;
+    const session = new Session(client, this.options, { prepare: this.options.prepare ?? !pooled, pooled, setsOutput });
+    this.sessions.set(client, session);
     client.once('end', () => {
       this.sessions.delete(client);
       // Frees its place in the pool, although its holder may never come back.
       this.pool.release(client);
     });
+    return session;
   }
 
   private unavailable(cause?: unknown): OrmError {
     if (this.closed) return new ConnectionError(`The connection to the database at ${this.address} has been closed.`);
-    if (cause instanceof Error && cause.constructor.name === 'TimeoutError') {
-      const { max, acquireTimeoutMillis } = this.limits;
-      const why = this.full ? `all ${max} of the pool are in use` : 'the server does not answer';
-      return new TimeoutError(
-        `No connection to the database at ${this.address} within ${acquireTimeoutMillis} ms: ${why}.`,
-        { cause },
-      );
-    }
+    if (cause instanceof OrmError) return cause;
     return new ConnectionError(`Cannot connect to the database at ${this.address}: ${describeCause(cause)}.`, {
       cause,
     });
+  }
+
+  private timedOut(cause: unknown): OrmError {
+    const { max, acquireTimeoutMillis } = this.limits;
+    const why = this.full ? `all ${max} of the pool are in use` : 'the server does not answer';
+    const message = `No connection to the database at ${this.address} within ${acquireTimeoutMillis} ms: ${why}.`;
+    return new TimeoutError(message, { cause });
   }
 }

@@ -10,7 +10,7 @@ import {
   translateError,
 } from './driver-errors';
 import type { QueryLog } from './query-log';
-import { StatementCache } from './statement-cache';
+import { MAX_PREPARED_LENGTH, StatementCache, widenedBy } from './statement-cache';
 import { CHECK_SAVEPOINT, TextQuery } from './text-query';
 
 export interface SessionContext {
@@ -19,12 +19,22 @@ export interface SessionContext {
   readonly explain: ExplainFailure;
 }
 
-/** A pg client in knex's pool, which drops the ones that carry this mark. */
-export type PooledClient = Client & { __knex__disposed?: unknown; processID?: number };
+export interface SessionMode {
+  readonly prepare?: boolean;
+  /** A pooler is in between, which may share one prepared statement among its clients. */
+  readonly pooled?: boolean;
+  /** The server's output settings lose digits or are not the ones that are read, and the session cannot keep others. */
+  readonly setsOutput?: boolean;
+}
+
+/** pg keeps the process id that the server announced, but does not declare it. */
+export type PooledClient = Client & { processID?: number };
 
 // SQLSTATEs of a prepared statement that was deallocated, or whose types no longer match the schema.
 const STALE = /^(0A000|26000|42...|22003|22P02)$/;
 const NO_VALUES: readonly null[] = [];
+/** PostgreSQL plans this many runs of a prepared statement for their values, before it may turn to a generic plan. */
+const CUSTOM_PLANS = 5;
 
 /** One connection to a server. Its holder runs one statement at a time. */
 export class Session {
@@ -34,20 +44,21 @@ export class Session {
   failure?: OrmError;
   private readonly statements?: StatementCache;
   private checkRound = 0;
-  /** Why the connection ended. knex's own record is overwritten by the last event. */
+  /** Why the connection ended. */
   private lost?: unknown;
 
   constructor(
     readonly client: PooledClient,
     private readonly context: SessionContext,
-    prepare: boolean,
+    private readonly mode: SessionMode = {},
   ) {
-    if (prepare) this.statements = new StatementCache();
+    if (mode.prepare) this.statements = new StatementCache();
     client.once('error', (error: Error) => (this.lost ??= error));
+    client.once('end', () => (this.lost ??= 'it has ended'));
   }
 
   get broken(): boolean {
-    return Boolean(this.client.__knex__disposed);
+    return this.lost !== undefined;
   }
 
   get inTransaction(): boolean {
@@ -57,7 +68,6 @@ export class Session {
   /** Cuts the connection, which makes the server roll back. */
   discard(reason: unknown): void {
     this.lost ??= reason;
-    this.client.__knex__disposed = reason;
     this.client.connection.stream.destroy();
   }
 
@@ -79,7 +89,7 @@ export class Session {
       }
     } catch (error) {
       // The failure may have come before the statement was parsed.
-      if (!query.parsed) this.statements?.drop(statement.text);
+      if (query.statement && !query.parsed) this.statements?.drop(statement.text);
       throw this.fail(error, started, statement, values);
     }
     this.activity++;
@@ -107,20 +117,31 @@ export class Session {
   }
 
   private start(statement: Statement): number | undefined {
-    if (this.broken) throw connectionLost(this.lost ?? 'it has ended', this.context.address, statement.model);
+    if (this.broken) throw connectionLost(this.lost, this.context.address, statement.model);
     this.activity++;
     return this.context.log.start();
   }
 
-  private plan({ text, once }: Statement, values: readonly (string | null)[]): TextQuery {
+  private plan(statement: Statement, values: readonly (string | null)[]): TextQuery {
+    const { text, valueSensitive } = statement;
+    const { statements, inTransaction } = this;
     const query = new TextQuery(text, values);
-    if (!this.statements || once) return query;
-    const known = this.statements.find(text);
-    const prepared = known ?? this.statements.add(text);
+    if (this.mode.setsOutput && !statement.control) query.setsOutput = true;
+    if (!statements || statement.once || text.length > MAX_PREPARED_LENGTH) return query;
+    // A name would only save it the parsing, which in a transaction costs no more than the check.
+    if (valueSensitive && (inTransaction || this.mode.pooled)) return query;
+
+    const known = statements.find(text);
+    // Outside a transaction, a value that does not fit is recovered from.
+    const widths = inTransaction ? widenedBy(values, known?.widths) : undefined;
+    const reusable = known && !widths && !(valueSensitive && known.runs >= CUSTOM_PLANS);
+    const prepared = reusable ? known : statements.add(text);
+    prepared.runs++;
+    if (widths) prepared.widths = widths;
     query.statement = prepared.name;
-    query.parsed = known !== undefined;
-    query.close = this.statements.takeDropped();
-    if (this.inTransaction) {
+    query.parsed = prepared === known;
+    query.close = statements.takeDropped();
+    if (inTransaction) {
       // Once is enough: the transaction then holds locks that keep the tables as they are.
       query.check = query.parsed && prepared.checkedIn !== this.checkRound;
       prepared.checkedIn = this.checkRound;

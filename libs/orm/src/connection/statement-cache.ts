@@ -1,9 +1,16 @@
-/** Each one holds a plan in the memory of its server process. */
-const STATEMENTS_PER_SESSION = 256;
+// Each statement holds a parse tree and a plan in the memory of its server process, about 100 times its text in size.
+const MAX_STATEMENTS = 256;
+const MAX_CHARACTERS = 250_000;
+
+/** A longer statement would push too many others out, and is not prepared. */
+export const MAX_PREPARED_LENGTH = MAX_CHARACTERS / 10;
 
 export interface Prepared {
   readonly name: string;
   lastUse: number;
+  runs: number;
+  /** For each parameter, the widest kind of value that it has taken in a transaction. */
+  widths?: readonly number[];
   /** The session's round of checks in which it was last known to fit the schema. */
   checkedIn: number;
 }
@@ -13,6 +20,7 @@ export class StatementCache {
   private readonly statements = new Map<string, Prepared>();
   private dropped?: string[];
   private clock = 0;
+  private characters = 0;
 
   find(text: string): Prepared | undefined {
     const prepared = this.statements.get(text);
@@ -20,12 +28,15 @@ export class StatementCache {
     return prepared;
   }
 
+  /** Replaces the statement with this text, if there is one. */
   add(text: string): Prepared {
-    if (this.statements.size >= STATEMENTS_PER_SESSION) {
+    this.drop(text);
+    this.characters += text.length;
+    while (this.statements.size >= MAX_STATEMENTS || this.characters > MAX_CHARACTERS) {
       const [oldest] = [...this.statements].reduce((a, b) => (a[1].lastUse < b[1].lastUse ? a : b));
       this.drop(oldest);
     }
-    const prepared = { name: `heirloom_${++this.clock}`, lastUse: this.clock, checkedIn: 0 };
+    const prepared = { name: `heirloom_${++this.clock}`, lastUse: this.clock, runs: 0, checkedIn: 0 };
     this.statements.set(text, prepared);
     return prepared;
   }
@@ -34,6 +45,7 @@ export class StatementCache {
     const prepared = this.statements.get(text);
     if (!prepared) return;
     this.statements.delete(text);
+    this.characters -= text.length;
     (this.dropped ??= []).push(prepared.name);
   }
 
@@ -43,4 +55,21 @@ export class StatementCache {
     this.dropped = undefined;
     return names;
   }
+}
+
+/**
+ * PostgreSQL keeps the parameter types that it inferred when it prepared a statement, also after a column has been
+ * widened. Gives the new `widths` if a value needs a wider type than the statement is known to have.
+ */
+export function widenedBy(values: readonly (string | null)[], known: readonly number[] = []): number[] | undefined {
+  if (values.every((value, at) => widthOf(value) <= (known[at] ?? 0))) return undefined;
+  return values.map((value, at) => Math.max(widthOf(value), known[at] ?? 0));
+}
+
+/** 0 fits a smallint, 1 an integer, 2 a bigint, and 3 none of them. */
+function widthOf(value: string | null): number {
+  if (value === null) return 0;
+  if (!/^-?\d{1,19}$/.test(value)) return 3;
+  const size = Math.abs(Number(value));
+  return size < 2 ** 15 ? 0 : size < 2 ** 31 ? 1 : size < 2 ** 63 ? 2 : 3;
 }

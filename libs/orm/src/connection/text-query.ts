@@ -15,6 +15,11 @@ interface Wire {
 
 export const CHECK_SAVEPOINT = 'heirloom_check';
 
+/** Sets the forms in which values are read, for the session or until the end of the transaction. */
+export function outputSettingsSql(local: boolean): string {
+  return `SELECT set_config('bytea_output', 'hex', ${local}), set_config('extra_float_digits', '1', ${local})`;
+}
+
 /**
  * A statement whose values and rows are text, for pg's `client.query`, which takes such objects as it takes those of
  * pg-cursor. Unlike pg's own query it asks for no row description and copies no row.
@@ -24,7 +29,12 @@ export class TextQuery implements Result {
   rowCount = 0;
   /** PostgreSQL's summary, such as `UPDATE 2` or `ROLLBACK`. */
   tag = '';
-  /** Empty for the unnamed statement. Not called `name`, of which pg would keep a record for ever. */
+  /**
+   * pg would keep a record of a real name for ever. Without any, OpenTelemetry's SQL commenter would hand pg a plain
+   * copy of this object.
+   */
+  readonly name = '';
+  /** Empty for the unnamed statement. */
   statement = '';
   parsed = false;
   /**
@@ -33,13 +43,16 @@ export class TextQuery implements Result {
    */
   check = false;
   close?: readonly string[];
-  /** Set by pg. */
-  callback!: (error: Error | null) => void;
+  /** Sends the output settings first, in the same transaction and round trip. */
+  setsOutput = false;
+  /** pg and tracers wrap it. */
+  callback!: (error: Error | null, result?: Result) => void;
   private completed = 0;
 
+  /** Tracers read `text` and `values`, as they do on pg's own queries. */
   constructor(
-    private readonly sql: string,
-    private readonly values: readonly (string | null)[],
+    readonly text: string,
+    readonly values: readonly (string | null)[],
   ) {}
 
   get failedInCheck(): boolean {
@@ -48,7 +61,7 @@ export class TextQuery implements Result {
 
   submit(connection: unknown): void {
     const wire = connection as Wire;
-    if (!this.statement && this.values.length === 0) return wire.query(this.sql);
+    if (!this.statement && this.values.length === 0 && !this.setsOutput) return wire.query(this.text);
     wire.stream.cork();
     if (this.close) for (const name of this.close) wire.close({ type: 'S', name });
     if (this.check) {
@@ -56,7 +69,8 @@ export class TextQuery implements Result {
       wire.describe({ type: 'S', name: this.statement });
       command(wire, `RELEASE ${CHECK_SAVEPOINT}`);
     }
-    if (!this.parsed) wire.parse({ text: this.sql, name: this.statement });
+    if (this.setsOutput) command(wire, outputSettingsSql(true));
+    if (!this.parsed) wire.parse({ text: this.text, name: this.statement });
     wire.bind({ statement: this.statement, values: this.values });
     wire.execute();
     wire.sync();
@@ -69,6 +83,7 @@ export class TextQuery implements Result {
 
   handleCommandComplete({ text }: { text: string }): void {
     this.completed++;
+    if (this.setsOutput && this.completed === (this.check ? 3 : 1)) this.rows.length = 0;
     this.tag = text;
     this.rowCount = Number(text.slice(text.lastIndexOf(' ') + 1)) || 0;
   }
@@ -78,7 +93,7 @@ export class TextQuery implements Result {
   }
 
   handleReadyForQuery(): void {
-    this.callback(null);
+    this.callback(null, this);
   }
 
   handleRowDescription(): void {}

@@ -25,6 +25,8 @@ export interface Sql {
   readonly readOnly: boolean;
   readonly model: string;
   readonly slots: readonly Slot[];
+  /** Its best plan can change with its values. */
+  readonly valueSensitive?: boolean;
 }
 
 export function bindParams({ slots }: Sql, texts: readonly Text[]): Text[] {

@@ -6,6 +6,7 @@ import type { Slot, Sql } from '../ast/parameters';
 export class SqlWriter {
   private readonly slots: Slot[] = [];
   private aliases = 0;
+  private searches = false;
 
   constructor(
     private readonly model: ModelInfo,
@@ -19,6 +20,11 @@ export class SqlWriter {
 
   alias(): string {
     return `t${this.aliases++}`;
+  }
+
+  /** Says that the statement looks for rows by more than a unique value, so that its values may decide its plan. */
+  markSearch(): void {
+    this.searches = true;
   }
 
   /** Lists, one per column, as a table `alias(c0, c1, …, n)`, where n counts from 1. */
@@ -35,7 +41,8 @@ export class SqlWriter {
   }
 
   finish(text: string, readOnly: boolean): Sql {
-    return { text, readOnly, model: this.model.name, slots: this.slots };
+    const { slots } = this;
+    return { text, readOnly, model: this.model.name, slots, valueSensitive: this.searches && slots.length > 0 };
   }
 }
 

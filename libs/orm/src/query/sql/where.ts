@@ -14,6 +14,7 @@ import { type Visibility, visibilityFor } from '../ast/visibility';
 import { comparisonSql } from './comparison';
 import { Source, type SqlWriter } from './from';
 import { activeRowFilters } from './row-filters';
+import { isUniqueLookup } from './unique-lookup';
 
 function conditionSql(source: Source, condition: Condition): string {
   const { writer } = source;
@@ -63,13 +64,18 @@ function conditionSql(source: Source, condition: Condition): string {
   }
 }
 
-/** A WHERE clause, or nothing: the given terms, the model's row filters, then the condition. */
+/**
+ * A WHERE clause, or nothing: the given terms, the model's row filters, then the condition. Unless it is a unique
+ * lookup, the whole statement, with its lists and limits, is planned anew for each call's values.
+ */
 export function whereSql(
   source: Source,
   condition: Condition,
   visibility: Visibility,
   terms: readonly string[] = [],
 ): string {
+  const filters = activeRowFilters(source, visibility).map((filter) => filter.condition);
+  if (terms.length > 0 || !isUniqueLookup(source.model, condition, filters)) source.writer.markSearch();
   const all = [...terms, ...rowFiltersSql(source, visibility)];
   if (condition !== EVERY_ROW) all.push(conditionSql(source, condition));
   return all.length === 0 ? '' : ` WHERE ${all.join(' AND ')}`;
