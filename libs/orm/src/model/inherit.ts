@@ -25,17 +25,26 @@ type Merge<P, Merged = unknown> = P extends [Class<infer First>, ...infer Rest]
   ? Merge<Rest, Add<Merged, First>>
   : Merged;
 
-/** A base class with the fields, methods and hooks of several parents. Where they clash, the first listed wins. */
-export function Inherit<P extends Class[]>(...parents: P): new () => Merge<P> {
-  return combine('Inherit', parents, []) as new () => Merge<P>;
+type Statics<P, Merged = unknown> = P extends [infer First, ...infer Rest]
+  ? Statics<Rest, Merged & Omit<First, keyof Merged | 'prototype'>>
+  : Merged;
+
+/** Only parents with statics make it an intersection, which not every class may extend. */
+type Base<Instance, P> = [keyof Statics<P>] extends [never] ? new () => Instance : (new () => Instance) & Statics<P>;
+
+/**
+ * A base class with the fields, methods, statics and hooks of several parents. Where they clash, the first listed wins.
+ */
+export function Inherit<P extends Class[]>(...parents: P): Base<Merge<P>, P> {
+  return combine('Inherit', parents, []) as Base<Merge<P>, P>;
 }
 
 /** A base class like `parent` without some of its fields: they leave the table, the instances and the DTOs. */
-export function ExcludeParentFields<T extends object, const K extends keyof T & string>(
-  parent: Class<T>,
+export function ExcludeParentFields<T extends object, const K extends keyof T & string, Parent = unknown>(
+  parent: Class<T> & Parent,
   fields: readonly K[],
-): new () => Omit<T, K> {
-  return combine('ExcludeParentFields', [parent], fields) as new () => Omit<T, K>;
+): Base<Omit<T, K>, [Parent]> {
+  return combine('ExcludeParentFields', [parent], fields) as Base<Omit<T, K>, [Parent]>;
 }
 
 function combine(helper: string, parents: readonly Class[], excluded: readonly string[]): Class {
@@ -61,7 +70,10 @@ function combine(helper: string, parents: readonly Class[], excluded: readonly s
   }
   Object.defineProperty(Combined, 'name', { value: `${helper}(${parents.map((parent) => parent.name).join(', ')})` });
   Object.assign(getDeclaration(Combined), { parents, excluded });
-  if (others.length > 0) copyMembers(Combined.prototype, parents);
+  if (others.length > 0) {
+    copyMembers(Combined.prototype, parents);
+    forwardStatics(Combined, main, parents);
+  }
   for (const name of excluded) {
     // An excluded getter is still on the parent's prototype.
     if (name in Combined.prototype) {
@@ -80,6 +92,32 @@ function copyMembers(prototype: object, parents: readonly Class[]): void {
       Object.defineProperty(prototype, name, Object.getOwnPropertyDescriptor(source, name)!);
     }
   }
+}
+
+/** As through a prototype chain: a parent's later change shows, and an assignment to a child stays with the child. */
+function forwardStatics(combined: Class, main: Class, parents: readonly Class[]): void {
+  const seen = new Set<PropertyKey>([...Reflect.ownKeys(combined), Symbol.hasInstance]);
+  for (const ancestor of parents.flatMap(getLineage)) {
+    for (const name of Reflect.ownKeys(ancestor)) {
+      if (seen.has(name) || isToolingStatic(name)) continue;
+      seen.add(name);
+      if (getLineage(main).includes(ancestor)) continue;
+      Object.defineProperty(combined, name, {
+        configurable: true,
+        get(this: Class): unknown {
+          return Reflect.get(ancestor, name, this);
+        },
+        set(this: Class, value: unknown) {
+          Reflect.set(ancestor, name, value, this);
+        },
+      });
+    }
+  }
+}
+
+/** What compilers and Nest's Swagger plugin put on a class describes that class alone. */
+function isToolingStatic(name: PropertyKey): boolean {
+  return ['_OPENAPI_METADATA_FACTORY', 'arguments', 'caller'].includes(name as string);
 }
 
 /** Makes `instanceof` true for a parent that is not in the prototype chain. */
