@@ -1,4 +1,4 @@
-import { Between, Column, ManyToMany, ManyToOne, Model, MoreThan, Or, Skip, ValidationError } from 'nestjs-heirloom';
+import { Between, Column, ManyToMany, ManyToOne, Model, MoreThan, Not, Or, Skip } from 'nestjs-heirloom';
 import type { Generated, Many, Orm, Ref } from 'nestjs-heirloom';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
@@ -58,9 +58,17 @@ describe('calls that differ little', () => {
     expect(await menus.count({ where: { pages: { link: { name: 'url' } } } })).toBe(1);
   });
 
-  it('do not drop a range for one skipped end', async () => {
-    await expect(loose(orm, Page).count({ where: { rank: Between<number | Skip>(Skip, 0) } })).rejects.toThrow(
-      ValidationError,
-    );
+  it('keep the other end of a range when one is skipped', async () => {
+    const pages = orm.repository(Page);
+    await pages.insert([101, 102, 103].map((rank) => ({ name: 'range', rank })));
+    const ranks = async (low: number | Skip, high: number | Skip) =>
+      pluck(await pages.find({ where: { name: 'range', rank: Between(low, high) }, order: { rank: 'asc' } }), 'rank');
+    expect(await ranks(Skip, 102)).toEqual([101, 102]);
+    expect(await ranks(102, Skip)).toEqual([102, 103]);
+    expect(await ranks(Skip, Skip)).toEqual([101, 102, 103]);
+    expect(await ranks(102, 102)).toEqual([102]);
+    expect(await pages.count({ where: { name: 'range', rank: Not(Between(Skip, 102)) } })).toBe(1);
+    await expect(pages.deleteMany({ rank: Between(Skip, Skip) })).rejects.toThrow(/all: true/);
+    await expect(loose(orm, Page).count({ where: { rank: Between(Skip, undefined) } })).rejects.toThrow(/undefined/);
   });
 });

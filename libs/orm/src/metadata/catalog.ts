@@ -8,8 +8,10 @@ import type { ValueType } from '../model/value-type';
 export interface Catalog {
   /** Concrete models, proxies and link models. A parent comes before its children. */
   readonly models: readonly ModelInfo[];
+  /** @internal Abstract classes inside a hierarchy that store nothing. No model has one as its parent or kind. */
+  readonly tableless: readonly ModelInfo[];
   readonly tables: readonly Table[];
-  /** Throws `ModelError` for a mixin, an abstract model or a class that was not scanned. */
+  /** Throws `ModelError` for a mixin, an abstract model outside a hierarchy, or a class that was not scanned. */
   model(type: Class): ModelInfo;
   find(type: Class): ModelInfo | undefined;
 }
@@ -103,6 +105,7 @@ export interface ModelInfo {
   readonly abstract: boolean;
   readonly inheritance?: 'single-table' | 'joined';
   readonly discriminator?: ColumnField;
+  /** Absent outside a hierarchy, and for a tableless class. */
   readonly discriminatorValue?: string;
   /** The `where` of a proxy and of the proxies above it. */
   readonly filters: readonly object[];

@@ -53,8 +53,18 @@ export function isModelClass(value: unknown): value is Class {
   return typeof value === 'function' && declarations.get(value)?.model !== undefined;
 }
 
+/** Whether the value is a model with a repository. An abstract one has it only in a hierarchy. */
 export function isConcreteModel(value: unknown): value is Class {
-  return isModelClass(value) && !getDeclaration(value).model?.abstract;
+  if (!isModelClass(value)) return false;
+  if (!getDeclaration(value).model?.abstract) return true;
+  const options = getLineage(value).map((one) => getDeclaration(one).model);
+  return options.some((one) => one?.inheritance) && !options.some((one) => one?.proxy);
+}
+
+/** Whether the class is an abstract one below the root of a hierarchy, whose subclasses each store its fields. */
+export function isTableless(type: Class): boolean {
+  const { abstract, inheritance } = getDeclaration(type).model ?? {};
+  return Boolean(abstract) && !inheritance && isConcreteModel(type);
 }
 
 export function getParents(target: Class): readonly Class[] {

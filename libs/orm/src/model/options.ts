@@ -133,7 +133,13 @@ export interface ManyToManyOptions extends ReverseSideOptions {
 
 /** A table constraint. Lists hold field names or column names; `where` and `check` are SQL. */
 export type Constraint =
-  | { unique: readonly string[]; where?: string; name?: string }
+  | {
+      unique: readonly string[];
+      where?: string;
+      name?: string;
+      /** Holds among soft-deleted rows too, so they keep their values taken. */
+      withDeleted?: boolean;
+    }
   | { index: readonly string[]; where?: string; name?: string; using?: string }
   | { check: string; name?: string };
 
@@ -151,7 +157,10 @@ export interface ModelOptions {
   table?: string;
   schema?: string;
   connection?: string;
-  /** A parent with no table: each concrete child gets all of its columns. */
+  /**
+   * No row has this very class. With `inheritance`, it is stored like any class of a hierarchy. Without, it has no
+   * table, and each concrete child gets all of its columns.
+   */
   abstract?: boolean;
   constraints?: readonly Constraint[];
   /** The order of reads that give none. */
@@ -160,7 +169,7 @@ export interface ModelOptions {
   softDelete?: string;
   /** The table's previous name, so that a migration renames it. */
   renamedFrom?: string;
-  /** Makes this the root of a hierarchy. */
+  /** Makes this the root of a hierarchy. An abstract class below the root repeats it to store its own fields. */
   inheritance?: 'single-table' | 'joined';
   /** On a root: the field that tells the classes apart, `type` by default. */
   discriminator?: string;

@@ -84,8 +84,9 @@ export const MoreThanOrEqual = <V>(value: V | Skip): Operator<{ value: V }> => n
 export const LessThan = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('LessThan', [value]);
 /** Less than or equal to the value. */
 export const LessThanOrEqual = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('LessThanOrEqual', [value]);
-/** From `low` to `high`, both included. */
-export const Between = <V>(low: V, high: V): Operator<{ value: V }> => new Operator('Between', [low, high]);
+/** From `low` to `high`, both included. `Skip` leaves that end open. */
+export const Between = <V>(low: V | Skip, high: V | Skip): Operator<{ value: V }> =>
+  new Operator('Between', [low, high]);
 /** SQL's LIKE: `%` and `_` are wildcards. */
 export const Like = (pattern: string | Skip): Operator<'text'> => new Operator('Like', [pattern]);
 /** SQL's ILIKE: `Like` that ignores case. */

@@ -14,7 +14,7 @@ const MODEL: (keyof ModelOptions)[] = [
   ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
   ...(['inheritance', 'discriminator', 'discriminatorValue', 'proxy', 'where'] as const),
 ];
-const CONSTRAINT = { unique: ['where'], index: ['where', 'using'], check: [] };
+const CONSTRAINT = { unique: ['where', 'withDeleted'], index: ['where', 'using'], check: [] };
 
 const suggest = (name: string, known: Iterable<string>, otherwise: string): string => {
   const nearest = nearestName(name, known);
@@ -49,12 +49,11 @@ function* modelProblems(options: ModelOptions): Generator<Problem, void, undefin
   if (options.inheritance !== undefined && !['single-table', 'joined'].includes(options.inheritance)) {
     yield [`has the unknown inheritance "${options.inheritance}"`, "use 'single-table' or 'joined'"];
   }
-  for (const option of ['inheritance', 'proxy', 'discriminatorValue'] as const) {
-    if (!options.abstract || !options[option]) continue;
-    yield [
-      `cannot have both abstract and ${option}`,
-      "remove the abstract option; TypeScript's abstract keyword may stay",
-    ];
+  if (options.abstract && options.proxy) {
+    yield ['cannot have both abstract and proxy', "remove the abstract option; TypeScript's abstract keyword may stay"];
+  }
+  if (options.abstract && options.discriminatorValue && !options.inheritance) {
+    yield ['cannot have both abstract and discriminatorValue', 'remove one of them, or give it the inheritance option'];
   }
 }
 
@@ -100,7 +99,11 @@ export function resolveSettings(scan: Scan, draft: Draft): void {
   if (!isPlainColumn(info.discriminator, ['string', 'text', 'enum']) || info.discriminator.hidden) {
     const fix = 'make it a visible string column, or name another with the discriminator option';
     scan.fault(type, info.discriminator, 'is the discriminator, but is no plain string', fix);
-  } else if (typeof info.discriminator.type.accept(info.discriminatorValue) !== 'string' && info.kinds.length === 1) {
+  } else if (
+    typeof info.discriminator.type.accept(info.discriminatorValue) !== 'string' &&
+    info.kinds.length === 1 &&
+    !info.abstract
+  ) {
     const problem = `does not accept the discriminator value "${info.discriminatorValue}"`;
     scan.fault(type, info.discriminator, problem, 'widen the column, or set discriminatorValue');
   }

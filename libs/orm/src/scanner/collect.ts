@@ -1,5 +1,5 @@
 // Finds every model: the listed ones, their parents, the targets of their relations, and link models.
-import { getDeclaration, getLineage, isConcreteModel, isModelClass } from '../model/declarations';
+import { getDeclaration, getLineage, isConcreteModel, isModelClass, isTableless } from '../model/declarations';
 import type { Class } from '../model/markers';
 import { type Draft, introduces, type Scan, selfAndAncestors } from './draft';
 import { getDraft } from './hierarchy';
@@ -14,7 +14,9 @@ export function collectModels(scan: Scan, listed: readonly unknown[]): void {
     scan.faults.push({ model: `models[${index}]`, problem: `is ${String(type)}, not a class`, fix });
     return false;
   });
-  for (const type of classes) if (isConcreteModel(type)) getDraft(scan, type);
+  // The order of drafts settles clashes of index names, so a class that stores nothing must not change it.
+  for (const type of classes) if (isConcreteModel(type) && !isTableless(type)) getDraft(scan, type);
+  for (const type of classes.filter(isTableless)) getDraft(scan, type);
 
   const templates = new Set<Class>();
   // The map grows while it is walked, which is how relations are followed.
@@ -38,16 +40,18 @@ export function collectModels(scan: Scan, listed: readonly unknown[]): void {
 
 function resolveTarget(scan: Scan, draft: Draft, member: Member): Draft | undefined {
   if (!('target' in member.declaration)) return undefined;
+  if (draft.tableless) return resolveTarget(scan, draft.parent!, member);
   const type = draft.info.class;
   const target = resolveThunk(scan, type, member, 'target', member.declaration.target);
   if (!target) return undefined;
   const { name } = target;
-  if (isConcreteModel(target)) return getDraft(scan, target);
+  if (isConcreteModel(target) && !isTableless(target)) return getDraft(scan, target);
   // A relation of an abstract parent to itself: each child's copy points to that child.
   const self = selfAndAncestors(draft).findLast((one) => one.info.lineage.includes(target));
   if (self) return self;
   // A link model may point to the abstract parent for whose children it is cloned.
   if (isTemplate(scan, type, target)) return undefined;
+  if (isTableless(target)) return getDraft(scan, target);
   const what = isModelClass(target) ? 'is abstract and has no table' : 'has no @Model';
   scan.fault(type, member, `points to ${name}, which ${what}`, 'point it to a concrete model');
   return undefined;

@@ -21,6 +21,13 @@ interface Origin {
   readonly declaredIn?: Class;
 }
 
+interface IndexSpec extends Pick<Index, 'unique' | 'where' | 'using'> {
+  readonly name?: string;
+  readonly withDeleted?: boolean;
+}
+
+const describeUnique = (names: readonly string[], withDeleted: boolean): string =>
+  `{ unique: [${names.map((name) => `'${name}'`).join(', ')}]${withDeleted ? ', withDeleted: true' : ''} }`;
 const shortHash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
 const joinNames = (columns: readonly TableColumn[]): string => columns.map((column) => column.name).join('_');
 const isPrefix = (columns: readonly TableColumn[], list: readonly TableColumn[]): boolean =>
@@ -28,7 +35,7 @@ const isPrefix = (columns: readonly TableColumn[], list: readonly TableColumn[])
 
 export function resolveConstraints(scan: Scan): void {
   const taken = new Set<string>();
-  const models = [...scan.drafts.values()].filter((draft) => !draft.info.proxy);
+  const models = [...scan.drafts.values()].filter((draft) => !draft.info.proxy && !draft.tableless);
   const builders = models.map((draft) => new Constraints(scan, draft, taken));
   for (const builder of builders) builder.addDeclared();
   // A foreign key needs to know the unique constraints of its target, and the indexes that already cover it.
@@ -55,15 +62,31 @@ class Constraints {
       if (field.kind === 'column') this.addEnumCheck(field);
       const unique = field.kind === 'column' ? field.options.unique : field.unique;
       const isKey = field.primaryKey && info.key.length === 1;
-      if (unique && !isKey) this.addIndex(field, field.columns, { unique: true });
+      if (unique && !isKey) this.addImpliedUnique(field, field.columns);
       else if (field.kind === 'column' && field.options.index) this.addIndex(field, field.columns, { unique: false });
     }
-    for (const declaredIn of ancestorsFirst(info.class)) {
-      if (parent?.info.lineage.includes(declaredIn)) continue;
-      for (const constraint of getDeclaration(declaredIn).model?.constraints ?? []) this.add(constraint, declaredIn);
-    }
+    for (const [constraint, declaredIn] of this.listDeclared()) this.add(constraint, declaredIn);
     const linked = info.stored.filter((field) => pair?.includes(field.name));
-    if (linked.some((field) => !field.primaryKey)) this.addIndex({}, flattenColumns(linked), { unique: true });
+    if (linked.some((field) => !field.primaryKey)) this.addImpliedUnique({}, flattenColumns(linked));
+  }
+
+  private listDeclared(): [Constraint, Class][] {
+    const { info, parent } = this.draft;
+    return ancestorsFirst(info.class)
+      .filter((type) => !parent?.info.lineage.includes(type))
+      .flatMap((type) =>
+        (getDeclaration(type).model?.constraints ?? []).map((one): [Constraint, Class] => [one, type]),
+      );
+  }
+
+  /** What `unique: true`, a one-to-one or a link asks for. A constraint among deleted rows too takes its place. */
+  private addImpliedUnique(origin: Origin, columns: readonly TableColumn[]): void {
+    const replaced = this.listDeclared().some(([constraint, declaredIn]) => {
+      if (!('unique' in constraint) || !constraint.withDeleted || constraint.where) return false;
+      const named = constraint.unique.flatMap((name) => this.columnsNamed(name, { declaredIn }));
+      return named.length === columns.length && isPrefix(columns, named);
+    });
+    if (!replaced) this.addIndex(origin, columns, { unique: true });
   }
 
   addForeignKeys(): void {
@@ -90,7 +113,11 @@ class Constraints {
         : flattenColumns(field.references);
     if (!isUnique(references)) {
       const problem = `references ${joinNames(references)}, which is not unique among all rows of ${target.name}'s table`;
-      this.fault(field, problem, 'point it to the key, or to a field with unique: true on a model without softDelete');
+      const { owner } = references[0].table;
+      const names = field.references.map(({ name }) => name);
+      const constraint = describeUnique(names, target.softDelete !== undefined);
+      const move = names.every((name) => owner.fields.has(name)) ? '' : `move the field to ${owner.name} and `;
+      this.fault(field, problem, `point it to the key, or ${move}give ${owner.name} the constraint ${constraint}`);
     }
     const { onDelete = 'no action', onUpdate = 'no action' } = options;
     const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
@@ -118,7 +145,8 @@ class Constraints {
     if (constraint.where) this.columnsIn(constraint.where, declaredIn);
     if (columns.some((found) => found.length === 0)) return;
     const using = unique ? undefined : constraint.using;
-    this.addIndex(origin, columns.flat(), { unique, where: constraint.where, using, name });
+    const withDeleted = unique && constraint.withDeleted;
+    this.addIndex(origin, columns.flat(), { unique, where: constraint.where, using, name, withDeleted });
   }
 
   private columnsNamed(name: string, origin: Origin): readonly TableColumn[] {
@@ -181,12 +209,15 @@ class Constraints {
   private addIndex(
     origin: Origin,
     given: readonly TableColumn[],
-    { unique, where, using, name }: Pick<Index, 'unique' | 'where' | 'using'> & { name?: string },
+    { unique, where, using, name, withDeleted }: IndexSpec,
   ): void {
-    const deletedAt = unique ? this.draft.info.softDelete?.column : undefined;
-    const place = this.locate(origin, deletedAt ? [...given, deletedAt] : given);
+    const deletedAt = unique && !withDeleted ? this.draft.info.softDelete?.column : undefined;
+    // A key is in every table, so its index can go where the time of deletion is.
+    const onKey = given.every((column) => flattenColumns(this.draft.info.key).includes(column));
+    const place = this.locate(origin, deletedAt && onKey ? [...given, deletedAt] : given);
     if (!place) return;
     const { table } = place;
+    if (deletedAt && deletedAt.table !== table) return this.refuseUniqueAmongLiveRows(origin, given);
     const columns = place.columns.slice(0, given.length);
     const terms = [unique && place.subclassFilter, deletedAt && `${deletedAt.sql} IS NULL`].filter(Boolean);
     const predicate = terms.length === 0 ? where : [...terms, ...(where ? [`(${where})`] : [])].join(' AND ');
@@ -207,6 +238,18 @@ class Constraints {
     table.indexes.push({ name, columns, unique, where: predicate, using, subclass });
   }
 
+  /** An index sees one table, and a joined subclass's does not say which rows are deleted. */
+  private refuseUniqueAmongLiveRows(origin: Origin, columns: readonly TableColumn[]): void {
+    const { name, root } = this.draft.info;
+    const names = columns.map((column) => column.name);
+    this.fault(
+      origin,
+      `${names.join(', ')} cannot be unique among live rows alone, because softDelete is in the table of ${root.name}`,
+      `have ${describeUnique(names, true)} in the constraints of ${name}, so that deleted rows keep their values ` +
+        `taken; or move the field to ${root.name}; or use inheritance: 'single-table'`,
+    );
+  }
+
   /** The table for a constraint on these columns, and the condition that keeps it to this model's rows there. */
   private locate(
     origin: Origin,
@@ -218,11 +261,9 @@ class Constraints {
     const [table = own] = tables as Set<TableDraft>;
     const { discriminator } = info;
     if (tables.size > 1 || (table !== own && table !== discriminator?.column.table)) {
-      const soft = given.includes(info.softDelete?.column as TableColumn)
-        ? ' (unique among live rows reads softDelete)'
-        : '';
-      const problem = `a constraint on ${given.map((column) => column.name).join(', ')} would span joined tables${soft}`;
-      this.fault(origin, problem, "keep its columns in one class, or use inheritance: 'single-table'");
+      const problem = `a constraint on ${given.map((column) => column.name).join(', ')} would span joined tables`;
+      const fix = tables.size > 1 ? 'keep its columns in one class' : `declare it on ${table.owner.name}`;
+      this.fault(origin, problem, `${fix}, or use inheritance: 'single-table'`);
       return undefined;
     }
     const columns = given.map((column) => table.primaryKey[key.indexOf(column)] ?? column);

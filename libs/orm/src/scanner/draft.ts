@@ -29,6 +29,8 @@ export interface Draft {
   readonly label: string;
   /** Whether its columns go into a table that also holds rows of other classes. */
   readonly sharesParentTable: boolean;
+  /** An abstract class below a root, whose subclasses store its fields. Its members are its parent's. */
+  readonly tableless: boolean;
   /** The target of each relation member. */
   readonly targets: Map<string, Draft>;
   /** The link model of each many-to-many member that this model introduces. */

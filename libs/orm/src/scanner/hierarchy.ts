@@ -1,10 +1,10 @@
 // Gives each concrete class its place: its concrete parent, and the table for its own columns.
 import type { ModelInfo } from '../metadata/catalog';
-import { getDeclaration, getLineage, isConcreteModel } from '../model/declarations';
+import { getDeclaration, getLineage, isConcreteModel, isTableless } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
 import { quoteQualified } from '../util/strings';
-import type { Draft, Scan, TableDraft } from './draft';
+import { type Draft, type Scan, selfAndAncestors, type TableDraft } from './draft';
 import { collectHooks, getInheritedOption, getMembers } from './members';
 
 export function getDraft(scan: Scan, type: Class): Draft {
@@ -12,9 +12,14 @@ export function getDraft(scan: Scan, type: Class): Draft {
   if (known) return known;
   const options = getDeclaration(type).model!;
   const parent = concreteParent(scan, type, options);
+  const tableless = parent !== undefined && isTableless(type);
+  const between = getLineage(type)
+    .slice(1)
+    .filter((one) => parent && isTableless(one))
+    .map((one) => getDraft(scan, one));
   const proxy = parent !== undefined && options.proxy === true;
   const inheritance = parent ? parent.info.inheritance : options.inheritance;
-  const sharesTable = parent !== undefined && (proxy || inheritance === 'single-table');
+  const sharesTable = parent !== undefined && (proxy || tableless || inheritance === 'single-table');
   const label = options.table ?? scan.naming.table(type.name);
 
   const info = { name: type.name, class: type } as Draft['info'];
@@ -32,7 +37,7 @@ export function getDraft(scan: Scan, type: Class): Draft {
     root: parent?.info.root ?? info,
     kinds: [info],
     proxy,
-    abstract: false,
+    abstract: Boolean(options.abstract),
     inheritance,
     discriminatorValue: proxy
       ? parent.info.discriminatorValue
@@ -46,19 +51,20 @@ export function getDraft(scan: Scan, type: Class): Draft {
   const draft: Draft = {
     info,
     options,
-    members: new Map(getMembers(type)),
+    members: new Map(getMembers(tableless ? parent.info.class : type)),
     parent,
     descendants: [],
     table,
     label,
     sharesParentTable: sharesTable,
+    tableless,
     targets: new Map(),
     links: new Map(),
   };
   scan.drafts.set(type, draft);
-  for (let ancestor = parent; ancestor; ancestor = ancestor.parent) {
+  for (const ancestor of [...between, ...(parent ? selfAndAncestors(parent) : [])]) {
     ancestor.descendants.push(draft);
-    if (!proxy) ancestor.info.kinds.push(info);
+    if (!proxy && !tableless) ancestor.info.kinds.push(info);
   }
   return draft;
 }
@@ -83,7 +89,9 @@ function newTable(owner: ModelInfo, name: string, options: ModelOptions, parent:
 /** After a fault here the class is scanned as a model of its own, so that its other faults are found too. */
 function concreteParent(scan: Scan, type: Class, options: ModelOptions): Draft | undefined {
   if (getDeclaration(type).cloned) return undefined;
-  const concrete = getLineage(type).slice(1).filter(isConcreteModel);
+  const concrete = getLineage(type)
+    .slice(1)
+    .filter((one) => isConcreteModel(one) && !isTableless(one));
   const nearest = concrete.filter((one) => !concrete.some((other) => other !== one && getLineage(other).includes(one)));
   const report = (problem: string, fix: string): undefined => void scan.fault(type, undefined, problem, fix);
   if (nearest.length === 0) {
@@ -93,7 +101,10 @@ function concreteParent(scan: Scan, type: Class, options: ModelOptions): Draft |
   const [parent] = parents;
   if (parents.length > 1) {
     const names = nearest.map((one) => one.name).join(' and ');
-    return report(`extends several concrete models, ${names}`, 'make all but one of them abstract');
+    const fix = parents.some(({ info }) => info.inheritance)
+      ? 'extend one of them, and move what it needs of the others to a mixin'
+      : 'make all but one of them abstract';
+    return report(`extends several concrete models, ${names}`, fix);
   }
   if (options.proxy) return parent;
   if (parent.info.proxy) {

@@ -1,5 +1,5 @@
 // The link model of a many-to-many relation: the user's, a clone of it, or one made here.
-import { getDeclaration, isConcreteModel } from '../model/declarations';
+import { getDeclaration, isConcreteModel, isTableless } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ManyToManyOptions, ModelOptions, ToOneOptions } from '../model/options';
 import { lowerFirst, shortenIdentifier, upperFirst } from '../util/strings';
@@ -19,7 +19,8 @@ export function makeLink(
   const type = owner.info.class;
   const through = options.through && resolveThunk(scan, type, member, 'through model', options.through);
   if (options.through && !through) return undefined;
-  const cloned = through !== undefined && (member.declaredIn !== type || !isConcreteModel(through));
+  const cloned =
+    through !== undefined && (member.declaredIn !== type || !isConcreteModel(through) || isTableless(through));
   const place = { schema: owner.info.schema, connection: owner.info.connection, renamedFrom: options.renamedFrom };
 
   let linkClass = through;

@@ -1,5 +1,6 @@
 // Many-to-many fields and the reverse sides of all relations.
 import type { Field, ManyToManyField, ToOneField } from '../metadata/catalog';
+import { isTableless } from '../model/declarations';
 import { type Draft, introduces, type Scan, selfAndAncestors } from './draft';
 import { buildFieldBase } from './fields';
 import type { Member } from './members';
@@ -14,7 +15,8 @@ export function resolveRelations(scan: Scan): void {
   for (const draft of drafts) {
     for (const member of draft.members.values()) {
       const forward = addDeclaredInverseSide(scan, draft, member);
-      if (forward?.target === draft.info) named.add(forward);
+      // The subclasses of a tableless class hold the reverse side that it declares.
+      if (forward && (forward.target === draft.info || isDeclaredByTarget(forward, member))) named.add(forward);
     }
     restoreOrder(draft);
   }
@@ -22,6 +24,10 @@ export function resolveRelations(scan: Scan): void {
   for (const draft of drafts) {
     for (const member of draft.members.values()) addInverseSide(scan, draft, member, named, origins);
   }
+}
+
+function isDeclaredByTarget({ target }: Forward, member: Member): boolean {
+  return isTableless(target.class) && target.lineage.includes(member.declaredIn);
 }
 
 function addManyToMany(draft: Draft, member: Member): void {
@@ -59,7 +65,8 @@ function addDeclaredInverseSide(scan: Scan, draft: Draft, member: Member): Forwa
   const { inverse } = member.declaration;
   const forward = source.info.fields.get(inverse);
   const isForward = forward?.kind === 'to-one' || forward?.kind === 'many-to-many';
-  if (isForward && selfAndAncestors(draft).some((one) => one.info === forward.target)) {
+  const above = isForward && scan.drafts.get(forward.target.class);
+  if (above && (above === draft || above.descendants.includes(draft))) {
     draft.info.fields.set(member.name, buildInverseSide(forward, buildFieldBase(draft, member)));
     return forward;
   }

@@ -10,6 +10,7 @@ import { FieldResolver } from './fields';
 import { checkHierarchy } from './hierarchy';
 import { type Naming, namingRules } from './naming';
 import { resolveRelations } from './relations';
+import { finishTableless } from './tableless';
 import { finishTables } from './tables';
 
 /** Options of `scanModels`. */
@@ -27,29 +28,34 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   const scan = new Scan(namingRules(options.naming), options.connection);
   collectModels(scan, models);
   const drafts = [...scan.drafts.values()];
-  const wellFormed = drafts.map((draft) => checkDeclarations(scan, draft)).every(Boolean);
-  for (const draft of drafts) checkHierarchy(scan, draft);
+  const placed = drafts.filter((draft) => !draft.tableless);
+  const wellFormed = placed.map((draft) => checkDeclarations(scan, draft)).every(Boolean);
+  for (const draft of placed) checkHierarchy(scan, draft);
   const fields = new FieldResolver(scan);
   for (const draft of drafts) fields.resolve(draft);
   for (const draft of drafts) resolveSettings(scan, draft);
   finishTables(scan);
   resolveRelations(scan);
   if (wellFormed) resolveConstraints(scan);
-  for (const draft of drafts) checkReferences(scan, draft);
+  for (const draft of placed) checkReferences(scan, draft);
   if (scan.faults.length > 0) throw new ModelDefinitionError(scan.faults);
+  for (const draft of drafts) if (draft.tableless) finishTableless(draft);
   return freezeCatalog(scan);
 }
 
 function freezeCatalog({ drafts, tables }: Scan): Catalog {
   const byClass = new Map<Class, ModelInfo>([...drafts].map(([type, draft]) => [type, draft.info]));
-  const models = [...byClass.values()];
+  const all = [...byClass.values()];
+  const tableless = all.filter((model) => drafts.get(model.class)!.tableless);
+  const models = all.filter((model) => !tableless.includes(model));
   const parts = [
-    ...models.flatMap((model) => [model, model.stored, model.key, model.kinds, ...model.fields.values()]),
+    ...all.flatMap((model) => [model, model.stored, model.key, model.kinds, ...model.fields.values()]),
     ...tables.flatMap((table) => [table, table.columns, table.indexes, table.checks, table.foreignKeys]),
   ];
-  for (const part of [models, tables, ...parts]) Object.freeze(part);
+  for (const part of [models, tableless, tables, ...parts]) Object.freeze(part);
   return Object.freeze({
     models,
+    tableless,
     tables,
     find: (type: Class) => byClass.get(type),
     model: (type: Class) => byClass.get(type) ?? throwNotAModel(type),

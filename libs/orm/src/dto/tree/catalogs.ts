@@ -10,7 +10,7 @@ let generation = 0;
 /** Class metadata is global to the process, so the catalog that was opened last describes a model. */
 export function recordCatalog(catalog: Catalog): void {
   if (catalog.models.every((model) => known.get(model.class) === model)) return;
-  for (const model of catalog.models) {
+  for (const model of [...catalog.models, ...catalog.tableless]) {
     known.set(model.class, model);
     for (const field of model.stored) {
       if (field.kind !== 'column' || !field.hidden) continue;
@@ -23,6 +23,11 @@ export function recordCatalog(catalog: Catalog): void {
 
 export function findModelInfo(model: Class): ModelInfo | undefined {
   return known.get(model);
+}
+
+/** The classes that a row of the model may be given. */
+export function listVariants(model: Class): ModelInfo[] {
+  return known.get(model)?.kinds.filter((kind) => !kind.abstract) ?? [];
 }
 
 /** Whether a field is hidden in the class or in any model that inherits from it. */

@@ -6,7 +6,7 @@ import type { ColumnOptions, ComputedOptions } from '../../model/options';
 import { getValueType, type ValueType } from '../../model/value-type';
 import { columnTraits, findDiscriminatorName, getKeyMembers, getMembers, type Member } from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
-import { findModelInfo, perCatalog } from './catalogs';
+import { findModelInfo, listVariants, perCatalog } from './catalogs';
 
 interface FieldBase {
   readonly model: Class;
@@ -71,7 +71,7 @@ export const getFields = perCatalog((model: Class): ReadonlyMap<string, ModelFie
   const info = findModelInfo(model);
   const discriminator = findDiscriminatorName(model);
   if (discriminator !== undefined) {
-    const values = info?.kinds.flatMap((subclass) => subclass.discriminatorValue ?? []) ?? [];
+    const values = listVariants(model).flatMap((subclass) => subclass.discriminatorValue ?? []);
     fields.set(discriminator, getDiscriminatorField(model, discriminator, values));
   }
   for (const field of info?.fields.values() ?? []) {

@@ -4,7 +4,7 @@ import { findDiscriminatorName } from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
 import { upperFirst } from '../../util/strings';
 import { getExposure } from '../decorators/transformer-storage';
-import { findModelInfo, perCatalog } from './catalogs';
+import { findModelInfo, listVariants, perCatalog } from './catalogs';
 import {
   findInverseName,
   findLinkRow,
@@ -78,7 +78,7 @@ export function listAncestry(node: DtoNode): DtoNode[] {
 
 function selectsSubclass(node: DtoNode, field: ModelField): boolean {
   if (!field.discriminates || node.kind === 'UpdateDto') return false;
-  return node.variantOf !== undefined || (findModelInfo(node.model)?.kinds.length ?? 0) > 1;
+  return node.variantOf !== undefined || listVariants(node.model).some((kind) => kind.class !== node.model);
 }
 
 /** Why a node cannot hold a field even if it is picked. */
@@ -226,7 +226,7 @@ export const findPolymorphism = perCatalog((node: DtoNode): Polymorphism | undef
     : getProperties(node).find(({ field }) => selectsSubclass(node, field));
   if (!discriminator) return undefined;
   const made = getOrInsert(variantCache, node, () => new Map<Class, DtoNode>());
-  const variants = findModelInfo(node.model)!.kinds.map(({ class: model, discriminatorValue }) => {
+  const variants = listVariants(node.model).map(({ class: model, discriminatorValue }) => {
     const variant = getOrInsert(made, model, () => ({
       ...node,
       model,

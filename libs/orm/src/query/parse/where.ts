@@ -1,12 +1,12 @@
 // The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
 import { LIMITS } from '../../limits';
 import type { Field, ManyToManyField, ModelInfo, RelationField } from '../../metadata/catalog';
-import { isConcreteModel } from '../../model/declarations';
+import { getDeclaration, isConcreteModel, isTableless } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import { isPlainObject } from '../../util/objects';
 import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, ofSubclass, oneOf } from '../ast/condition';
 import type { Params } from '../ast/parameters';
-import { Operator, Skip } from '../operators';
+import { LessThanOrEqual, MoreThanOrEqual, Operator, Skip } from '../operators';
 import { checkLength, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { parseComparison, throwUndefinedCondition } from './comparison';
 import { isKeyObject, parseKey } from './keys';
@@ -85,7 +85,12 @@ class WhereParser {
     if (!(given instanceof Operator)) return undefined;
     if (given.kind === 'And') return allOf(given.operands.map(parse));
     if (given.kind === 'Or') return this.either(given.operands, parse);
-    if (given.operands[0] === Skip && given.kind !== 'Between') return EVERY_ROW;
+    if (given.kind === 'Between') {
+      const [low, high] = given.operands;
+      if (low === Skip) return parse(LessThanOrEqual(high));
+      return high === Skip ? parse(MoreThanOrEqual(low)) : undefined;
+    }
+    if (given.operands[0] === Skip) return EVERY_ROW;
     return given.kind === 'Not' ? not(parse(given.operands[0])) : undefined;
   }
 
@@ -124,12 +129,25 @@ class WhereParser {
       const part = this.rows({ model: via.link, under: via }, given, depth);
       return part === EVERY_ROW ? part : { op: 'link', part, cacheKey: `(link){${part.cacheKey}}` };
     }
-    const field = model.fields.get(name) ?? throwUnknownField(model, name, 'where');
+    const field = model.fields.get(name);
+    if (!field) return this.storedBySubclasses(scope, name, given, depth);
     const bare = given !== Skip && given !== undefined && !(given instanceof Operator);
     if (scope.under && bare && field.kind === 'column' && field.hidden) {
       throwQueryError(model, name, 'is hidden, so a nested condition on it needs an operator: write Equal(value).');
     }
     return this.field(field, given, depth);
+  }
+
+  /** A field of a tableless class, of which each subclass has a copy. */
+  private storedBySubclasses(scope: WhereTarget, name: string, given: unknown, depth: number): Condition {
+    const { model } = scope;
+    const declared = isTableless(model.class) && model.lineage.some((one) => getDeclaration(one).fields.has(name));
+    const holders = declared ? model.kinds.filter((one) => one.fields.has(name)) : [];
+    if (holders.length === 0) throwUnknownField(model, name, 'where');
+    const topmost = holders.filter((one) => !holders.includes(one.parent!));
+    const parts = topmost.map((one) => this.named({ ...scope, model: one }, name, given, depth));
+    if (parts.every((part) => part === EVERY_ROW)) return EVERY_ROW;
+    return anyOf(parts.map((part, at) => ofSubclass(topmost[at], part)));
   }
 
   private field(field: Field, given: unknown, depth: number): Condition {
