@@ -5,10 +5,11 @@ import { sql, withDatabase } from './database.js';
 import { dtos } from './suites/dtos.js';
 import { endpoints } from './suites/endpoints.js';
 import { growth } from './suites/growth.js';
+import { plans } from './suites/plans.js';
 import { polymorphic } from './suites/polymorphic.js';
 import { queries } from './suites/queries.js';
 
-const SUITES: Record<string, () => Promise<void>> = { queries, dtos, endpoints, polymorphic, growth };
+const SUITES: Record<string, () => Promise<void>> = { queries, dtos, endpoints, polymorphic, growth, plans };
 
 const asked = process.argv.slice(2).filter((argument) => argument !== '--chart');
 const unknown = asked.find((name) => !Object.hasOwn(SUITES, name));

@@ -8,9 +8,7 @@ export interface Spread {
 export type Work = (iteration: number) => unknown;
 
 export const ROUNDS = Number(process.env.ROUNDS ?? 21);
-const WARM_UP_MS = 700;
-const LEAD_IN_MS = 40;
-const TURN_MS = 120;
+const PACE = { warmUpMs: 700, leadInMs: 40, turnMs: 120 };
 
 export function spreadOf(samples: readonly number[]): Spread {
   const sorted = samples.toSorted((left, right) => left - right);
@@ -36,16 +34,17 @@ function shuffled(names: readonly string[]): string[] {
 export async function race(
   works: Record<string, Work>,
   beforeTurn?: () => Promise<unknown>,
+  { warmUpMs, leadInMs, turnMs } = PACE,
 ): Promise<Record<string, number[]>> {
   const names = Object.keys(works);
   const times = Object.fromEntries(names.map((name) => [name, [] as number[]]));
-  for (const name of names) await timeOf(works[name], WARM_UP_MS);
+  for (const name of names) await timeOf(works[name], warmUpMs);
   for (let round = 0; round < ROUNDS; round++) {
     for (const name of shuffled(names)) {
       await beforeTurn?.();
       // The collection of another's garbage, and the cold caches that it leaves, fall into the lead-in.
-      await timeOf(works[name], LEAD_IN_MS);
-      times[name].push(await timeOf(works[name], TURN_MS));
+      await timeOf(works[name], leadInMs);
+      times[name].push(await timeOf(works[name], turnMs));
     }
   }
   return times;
