@@ -59,3 +59,17 @@ describe('the embedded database in a directory', { timeout: 180_000 }, () => {
     await expect(Orm.open({ url, models: [] })).rejects.toThrow(/cannot start: ENOTDIR/);
   });
 });
+
+test.each([
+  ['export DATABASE_URL=postgres://app:hunter2@127.0.0.1:1/app', true],
+  ['# DATABASE_URL=postgres://app:hunter2@127.0.0.1:1/app', false],
+])('falling back beside an unread .env with "%s" warns: %s', async (line, warns) => {
+  const cwd = temporaryDirectory();
+  writeFileSync(join(cwd, '.env'), `PORT=3000\n${line}\n`);
+  const app = startNode([join(__dirname, 'programs/embedded-writer.cjs'), 'row'], { cwd });
+  await app.printed(/using the embedded PostgreSQL/);
+  app.child.kill('SIGKILL');
+  await app.exited;
+  expect(/WARN.*\.env sets DATABASE_URL, but the app has not read/.test(app.output())).toBe(warns);
+  expect(app.output()).not.toContain('hunter2');
+});

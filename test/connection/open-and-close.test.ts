@@ -89,6 +89,21 @@ describe('a database that cannot be reached', () => {
   });
 });
 
+test('a server older than PostgreSQL 13 is refused at once', async () => {
+  const logs = captureLogs();
+  const { url } = await scratchDatabase();
+  // Makes the server give an older version.
+  await sqlAt(
+    url,
+    `CREATE FUNCTION public.current_setting(name text) RETURNS text LANGUAGE sql AS
+       $$ SELECT CASE name WHEN 'server_version_num' THEN '120022' ELSE pg_catalog.current_setting(name) END $$`,
+  );
+  const error = await failureOf(Orm.open({ url, models, connection: { options: '-c search_path=public,pg_catalog' } }));
+  expect(error).toBeInstanceOf(ConfigurationError);
+  expect(error.message).toMatch(/is PostgreSQL 12. nestjs-heirloom needs PostgreSQL 13 or later/);
+  expect(logs).toEqual([]);
+});
+
 describe('closing', () => {
   test('waits for a transaction and its afterCommit, can be repeated, and refuses later calls', async () => {
     const { url } = await scratchDatabase();

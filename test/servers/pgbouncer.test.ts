@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { Column, type Generated, Model } from 'nestjs-heirloom';
+import { Column, type Generated, Model, MoreThan } from 'nestjs-heirloom';
 import { beforeAll, expect, test } from 'vitest';
 import { afterFile } from '../support/cleanup';
 import { type Cluster, freePort, handOver, serverUser, stopProcess, whenReady } from '../support/cluster';
@@ -14,6 +14,7 @@ let url: string;
 beforeAll(async () => {
   cluster = await ownCluster();
   cluster.configure("timezone = 'Asia/Kathmandu'", "datestyle = 'SQL, DMY'");
+  cluster.configure('extra_float_digits = 0', "bytea_output = 'escape'");
   await cluster.start();
 
   const port = await freePort();
@@ -86,4 +87,30 @@ test("dates and instants do not depend on the server's zone and date style", asy
   expect(await sqlAt(cluster.url, "SELECT to_char(plain, 'HH24:MI') AS time FROM diary.entrys")).toEqual([
     { time: '23:30' },
   ]);
+});
+
+test('floats keep all their digits and bytes their values, whatever the server prints by default', async () => {
+  @Model()
+  class Sample {
+    @Column('integer', { primaryKey: true }) id!: Generated<number>;
+    @Column('float') level!: number;
+    @Column('binary') bytes!: Buffer;
+  }
+  const orm = await connect({ url, models: [Sample], synchronize: true });
+  const samples = orm.repository(Sample);
+  const rows = [0.1 + 0.2, 1 / 3, 2 / 3].map((level) => ({ level, bytes: Buffer.from([0, 92, 255]) }));
+  const order = { level: 'asc' } as const;
+  expect(await samples.insert(rows)).toMatchObject(rows);
+
+  const paged = [];
+  for (let cursor: string | undefined, pages = 0; pages < rows.length; pages++) {
+    const page = await samples.page({ order, take: 1, cursor });
+    paged.push(...page.items);
+    cursor = page.nextCursor ?? undefined;
+  }
+  const streamed = [];
+  for await (const sample of samples.stream({ order, batchSize: 2 })) streamed.push(sample);
+  const inTransaction = await orm.transaction(() => samples.find({ order }), { isolation: 'serializable' });
+  expect([paged, streamed, inTransaction]).toMatchObject([rows, rows, rows]);
+  expect(await samples.find({ where: { level: MoreThan(1) } })).toEqual([]);
 });

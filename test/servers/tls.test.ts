@@ -3,7 +3,7 @@ import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { ConnectionError, type Orm } from 'nestjs-heirloom';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { type Cluster, handOver } from '../support/cluster';
 import { failureOf } from '../support/waiting';
 import { Account, connect, openBank, ownCluster } from './bank';
@@ -58,4 +58,23 @@ test('a server that is not trusted is refused, and the error shows no key', asyn
   expect(error).toBeInstanceOf(ConnectionError);
   expect(error.message).toMatch(/self.signed certificate/);
   expect(inspect(error, { depth: 9 })).not.toContain('PRIVATE KEY');
+});
+
+test('sslmode=prefer encrypts where the server can, and verifies only against a given certificate', async () => {
+  const query = new URLSearchParams({ sslmode: 'prefer', sslcert: path('client.crt'), sslkey: path('client.key') });
+  expect(await encryptionOf(await connect({ url: `${cluster.url}?${query}` }))).toEqual(ENCRYPTED);
+  query.set('sslrootcert', path('client.crt'));
+  await expect(connect({ url: `${cluster.url}?${query}` })).rejects.toThrow(/self.signed certificate/);
+});
+
+test('a server without TLS is used under prefer and allow, and refused with the fix under require', async () => {
+  const { url } = await (await ownCluster()).start();
+  const plain = Array(3).fill({ ssl: false, client_dn: null });
+  for (const query of ['sslmode=prefer', 'sslmode=allow', 'uselibpqcompat=true&sslmode=prefer']) {
+    expect(await encryptionOf(await connect({ url: `${url}?${query}` }))).toEqual(plain);
+  }
+  await expect(connect({ url: `${url}?sslmode=require` })).rejects.toThrow(/set sslmode=disable or sslmode=prefer/);
+  vi.stubEnv('PGSSLMODE', 'prefer');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  expect(await encryptionOf(await connect({ url }))).toEqual(plain);
 });

@@ -33,9 +33,9 @@ export async function connectClient(settings: DriverOptions, withoutTls?: Driver
     await client.connect();
     return client;
   } catch (error) {
-    if (!withoutTls || describeCause(error) !== NO_TLS) throw error;
-    client.connection.stream.destroy();
-    return connectClient(withoutTls);
+    if (describeCause(error) !== NO_TLS) throw error;
+    if (withoutTls) return connectClient(withoutTls);
+    throw new Error(`${NO_TLS}. To do without, set sslmode=disable or sslmode=prefer`, { cause: error });
   }
 }
 

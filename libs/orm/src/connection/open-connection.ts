@@ -6,7 +6,8 @@ import { describeCause, getSqlState } from './driver-errors';
 import { Engine } from './embedded/engine';
 import { type ConnectionOptions, DEFAULT_CONNECTION, poolSettings, type RetryOptions } from './options';
 import { logger, QueryLog } from './query-log';
-import { primaryTarget, replicaTargets } from './target';
+import type { ServerOptions } from './server';
+import { primaryTarget, replicaTargets, type ServerTarget } from './target';
 
 // A server that is starting, stopping or full, or a pooler whose server is.
 const TRANSIENT_STATES = /^(57P0[123]|53300|08...)$/;
@@ -27,8 +28,13 @@ export async function openConnection(
 
   let database: Database;
   if (target.kind === 'server') {
-    const replicas = replicaTargets(options).map((replica) => ({ ...shared, ...replica }));
-    database = new Database(name, { ...shared, ...target }, replicas);
+    const configure = (server: ServerTarget): ServerOptions => ({
+      ...shared,
+      ...server,
+      limits: poolSettings(options.pool, server.pool),
+      prepare: prepare ?? server.prepare,
+    });
+    database = new Database(name, configure(target), replicaTargets(options).map(configure));
   } else {
     if (target.fallback) {
       logger.log(

@@ -114,11 +114,11 @@ export const TRANSACTION_RULES: Rules<TransactionOptions> = {
   retries: anInteger(0),
 };
 
-export function poolSettings(pool: PoolOptions = {}): Required<PoolOptions> {
+export function poolSettings(pool: PoolOptions = {}, fromUrl: PoolOptions = {}): Required<PoolOptions> {
   return {
     min: pool.min ?? 1,
-    max: pool.max ?? Math.max(10, pool.min ?? 0),
-    acquireTimeoutMillis: pool.acquireTimeoutMillis ?? 30_000,
+    max: pool.max ?? Math.max(fromUrl.max ?? 10, pool.min ?? 0),
+    acquireTimeoutMillis: pool.acquireTimeoutMillis ?? fromUrl.acquireTimeoutMillis ?? 30_000,
     idleTimeoutMillis: pool.idleTimeoutMillis ?? 30_000,
     closeTimeoutMillis: pool.closeTimeoutMillis ?? 30_000,
   };

@@ -1,12 +1,14 @@
 // Decides which database the options mean.
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Client } from 'pg';
 import { ConfigurationError } from '../errors';
 import { type ConnectionOptions, DEFAULT_CONNECTION, type DriverOptions } from './options';
+import { logger } from './query-log';
+import { readUrlParameters, type UrlSettings } from './url-parameters';
 
-export interface ServerTarget {
+export interface ServerTarget extends UrlSettings {
   readonly kind: 'server';
-  readonly settings: DriverOptions;
   /** Host, port and database, without credentials. */
   readonly address: string;
 }
@@ -47,7 +49,22 @@ export function primaryTarget(options: ConnectionOptions, embeddedFallback: bool
         `${production ? 'when NODE_ENV is production' : 'here'} unless the url asks for it, as "pglite:${FALLBACK_DIRECTORY}".`,
     );
   }
+  warnOfUnreadEnvFile();
   return embeddedTarget(FALLBACK_DIRECTORY, options, true);
+}
+
+/** The command line reads `.env` and the app does not, so the two would use different databases. */
+function warnOfUnreadEnvFile(): void {
+  const path = resolve('.env');
+  try {
+    if (!/^\s*(export\s+)?DATABASE_URL\s*[=:]/m.test(readFileSync(path, 'utf8'))) return;
+  } catch {
+    return;
+  }
+  logger.warn(
+    `${path} sets DATABASE_URL, but the app has not read that file, and so uses the embedded database. ` +
+      'Start it with --env-file=.env, or import ConfigModule.forRoot() of @nestjs/config.',
+  );
 }
 
 export function replicaTargets({ replicas = [], connection = {} }: ConnectionOptions): ServerTarget[] {
@@ -89,9 +106,12 @@ function serverTarget(settings: DriverOptions, source: string): ServerTarget {
       throw new ConfigurationError(`The TLS parameters in ${source} would replace connection.ssl. Keep one of them.`);
     }
   }
+  const asked = readUrlParameters(settings, source);
   try {
-    const { host, port, database } = new Client(settings);
-    return { kind: 'server', settings, address: `${host}:${port}/${database}` };
+    const { host, port, database } = new Client(asked.settings);
+    if (asked.ignored.length > 0)
+      logger.warn(`These parameters of ${source} have no effect: ${asked.ignored.join(', ')}.`);
+    return { kind: 'server', ...asked, address: `${host}:${port}/${database}` };
   } catch (error) {
     // The error of a malformed URL holds the URL.
     if (error instanceof URIError || (error as NodeJS.ErrnoException).code === 'ERR_INVALID_URL') throw malformed;
