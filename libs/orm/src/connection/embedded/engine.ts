@@ -1,15 +1,22 @@
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { ConfigurationError, ConnectionError, OrmError } from '../../errors';
 import { describeCause } from '../driver-errors';
 import type { DriverOptions } from '../options';
 import { Bridge } from './bridge';
 import { lockDirectory } from './lock';
+import { startWorker } from './worker';
 
 interface Pending {
   readonly resolve: (bytes: Uint8Array | undefined) => void;
   readonly reject: (error: Error) => void;
+}
+
+interface Store {
+  readonly data: string;
+  readonly unlock: () => void;
+  readonly markComplete: () => void;
 }
 
 /** PGlite in a worker thread, which pg reaches as if it were a server with one connection. */
@@ -30,7 +37,7 @@ export class Engine {
     directory: string | undefined,
     private readonly unlock?: () => void,
   ) {
-    this.worker = new Worker(join(__dirname, 'worker.cjs'), { workerData: { directory } });
+    this.worker = startWorker(directory);
     this.worker.on('message', ({ bytes, failure }: { bytes?: Uint8Array; failure?: string }) => {
       const next = this.pending.shift();
       if (failure === undefined) next?.resolve(bytes);
@@ -44,14 +51,16 @@ export class Engine {
   static async start(directory: string | undefined): Promise<Engine> {
     const address = `pglite:${directory ?? 'memory'}`;
     let engine: Engine | undefined;
+    let store: Store | undefined;
     try {
-      const store = directory === undefined ? undefined : await openStore(directory);
+      store = directory === undefined ? undefined : await openStore(directory);
       engine = new Engine(address, store?.data, store?.unlock);
       await engine.request('start');
       store?.markComplete();
       return engine;
     } catch (cause) {
-      await engine?.stop();
+      if (engine) await engine.stop();
+      else store?.unlock();
       if (cause instanceof OrmError) throw cause;
       if (describeCause(cause).startsWith("Cannot find module '@electric-sql/pglite'")) {
         throw new ConfigurationError(
@@ -83,7 +92,7 @@ export class Engine {
   }
 }
 
-async function openStore(directory: string): Promise<{ data: string; unlock: () => void; markComplete: () => void }> {
+async function openStore(directory: string): Promise<Store> {
   if (mkdirSync(directory, { recursive: true })) writeFileSync(join(directory, '.gitignore'), '*\n');
   const unlock = await lockDirectory(directory);
   const data = join(directory, 'pgdata');
