@@ -20,6 +20,7 @@ import { prepareSchema } from '../schema/prepare-schema';
 import { checkOptions } from '../util/option-rules';
 import { explainFailure } from './explain-failure';
 import { ORM_RULES, type OrmOptions } from './options';
+import { warnOfRenamedClasses } from './renamed-classes';
 
 /** One database and its models. */
 export class Orm {
@@ -40,6 +41,7 @@ export class Orm {
     const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
     const catalog = scanModels(models, { naming, connection: name });
     for (const model of catalog.models) prepareModel(model, encryptionKeys.length > 0);
+    warnOfRenamedClasses(catalog);
     registerCatalog(catalog);
     const connection = await openConnection(options, explainFailure(catalog));
     try {
