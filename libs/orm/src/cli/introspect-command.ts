@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { ConfigurationError } from '../errors';
+import { findImportSuffix } from '../schema/import-suffix';
 import { introspectDatabase } from '../schema/introspect/introspect';
 import { bulletList } from '../schema/migration-error';
-import { readText } from '../schema/read-text';
 import { type CliContext, withConnection } from './context';
 import { loadEnvFile } from './env-file';
 import { findConfig } from './project';
@@ -22,7 +22,7 @@ export async function introspect({ out, schema, force, config }: IntrospectFlags
   // A config that is not asked for may import the models that are about to be written.
   const usesConfig = config !== undefined || (!process.env.DATABASE_URL && findConfig() !== undefined);
   const options = usesConfig ? (await context.loadProject(config)).options : {};
-  const importSuffix = isEsmPackage(resolve(out)) ? '.js' : '';
+  const importSuffix = findImportSuffix(resolve(out));
   const { files, skipped } = await withConnection(options, (connection) =>
     introspectDatabase(connection, { schemas: schema, importSuffix }),
   );
@@ -38,11 +38,4 @@ export async function introspect({ out, schema, force, config }: IntrospectFlags
     print(`Wrote ${join(out, name)}`);
   }
   if (skipped.length > 0) print(`Skipped, and left alone by migrations:${bulletList(skipped)}`);
-}
-
-/** An ES module needs an extension in its imports, and Jest in a CommonJS project cannot resolve one. */
-function isEsmPackage(folder: string): boolean {
-  const path = join(folder, 'package.json');
-  if (existsSync(path)) return (JSON.parse(readText(path)) as { type?: string }).type === 'module';
-  return dirname(folder) !== folder && isEsmPackage(dirname(folder));
 }

@@ -1,11 +1,17 @@
 // The subcommands of `heirloom migrate`. Each returns its exit code.
-import { relative } from 'node:path';
-import { bulletList } from '../schema/migration-error';
-import { listMigrations } from '../schema/migrations/files';
+import { relative, resolve } from 'node:path';
+import { bulletList, MigrationError } from '../schema/migration-error';
+import {
+  listMigrationFiles,
+  listMigrationModules,
+  listMigrations,
+  type MigrationSource,
+} from '../schema/migrations/files';
 import { createMigration, findDrift, generateBaseline, generateMigration } from '../schema/migrations/generate';
+import { hasIndex, readIndex, writeIndex } from '../schema/migrations/index-file';
 import { Migrator } from '../schema/migrations/migrator';
 import { buildCatalog, type CliContext, withConnection } from './context';
-import type { Project } from './project';
+import { detectLanguage, findConfig, type Project } from './project';
 
 export interface GenerateFlags {
   readonly allowDestructive?: boolean;
@@ -14,20 +20,33 @@ export interface GenerateFlags {
 
 const shown = (path: string): string => relative(process.cwd(), path);
 
+/** Does not load the config, which may import the index that is missing or out of date. */
+export async function indexMigrations(folder: string, config: string | undefined, out: CliContext): Promise<void> {
+  const path = await writeIndex(resolve(folder), detectLanguage(config ?? findConfig() ?? 'ts'));
+  out.print(`Wrote ${shown(path)}. Give the option migrations the object that it exports.`);
+}
+
 export class MigrateCommands {
+  private readonly source: MigrationSource;
+
   constructor(
     private readonly project: Project,
     private readonly out: CliContext,
-  ) {}
+  ) {
+    const { migrations } = project.options;
+    this.source = typeof migrations === 'object' ? migrations : project.folder;
+  }
 
   async generate(name: string, { allowDestructive, baseline }: GenerateFlags): Promise<number> {
     const { project, out } = this;
     const catalog = buildCatalog(project);
+    await this.checkModules({ needsFiles: true });
     const written = await withConnection(project.options, (connection) =>
       baseline
         ? generateBaseline(catalog, connection, project, name)
         : generateMigration(catalog, connection, project, { name, allowDestructive }),
     );
+    await this.updateIndex();
     if (!written) {
       out.print('No changes: the database matches the models.');
       if (!(await listMigrations(project.folder))?.length) {
@@ -42,7 +61,10 @@ export class MigrateCommands {
   }
 
   async create(name: string): Promise<number> {
-    this.out.print(`Wrote ${shown(await createMigration(this.project, name))}.`);
+    await this.checkModules({ needsFiles: true });
+    const path = await createMigration(this.project, name);
+    await this.updateIndex();
+    this.out.print(`Wrote ${shown(path)}.`);
     return 0;
   }
 
@@ -74,8 +96,10 @@ export class MigrateCommands {
   async check(): Promise<number> {
     const { project, out } = this;
     const catalog = buildCatalog(project);
+    await this.checkModules();
+    await this.checkIndex();
     const { summaries, pending, leftAlone } = await withConnection(project.options, (connection) =>
-      findDrift(catalog, connection, project.folder),
+      findDrift(catalog, connection, project.folder, this.source),
     );
     if (leftAlone.length > 0) out.print(`No model describes these, so they are left alone:${bulletList(leftAlone)}`);
     if (pending.length > 0) out.print(`These migrations are pending:${bulletList(pending.map(({ name }) => name))}`);
@@ -85,8 +109,55 @@ export class MigrateCommands {
     return summaries.length === 0 ? 0 : 1;
   }
 
-  private withMigrator<T>(work: (migrator: Migrator) => Promise<T>): Promise<T> {
-    const { options, folder } = this.project;
-    return withConnection(options, (connection) => work(new Migrator(connection, folder, this.out.print)));
+  private async withMigrator<T>(work: (migrator: Migrator) => Promise<T>): Promise<T> {
+    await this.checkModules();
+    const { options } = this.project;
+    return withConnection(options, (connection) => work(new Migrator(connection, this.source, this.out.print)));
+  }
+
+  /** Compares imported migrations with their folder. A deployment may have no folder, and can still run them. */
+  private async checkModules({ needsFiles = false } = {}): Promise<void> {
+    if (typeof this.source === 'string') return;
+    const { folder } = this.project;
+    const imported = listMigrationModules(this.source).map(({ name }) => name);
+    const files = (await listMigrationFiles(folder))?.map(({ name }) => name) ?? [];
+    const advice = 'If the files are in another folder, name it in the option migrationsFolder.';
+    const skipped = files.filter((name) => !imported.includes(name));
+    if (skipped.length > 0) {
+      throw new MigrationError(
+        `The option migrations lacks these migrations of ${shown(folder)}, so the app would skip them:${bulletList(skipped)}\n` +
+          `Run \`heirloom migrate index ${shown(folder)}\`, and give the option the object that the index exports. ${advice}`,
+      );
+    }
+    const absent = imported.filter((name) => !files.includes(name));
+    if (absent.length === 0) return;
+    const message = `These imported migrations have no file in ${shown(folder)}:${bulletList(absent)}\n${advice}`;
+    if (needsFiles) throw new MigrationError(message);
+    this.out.printError(`Warning: ${message}`);
+  }
+
+  /** The app may import the index although the config names the folder. */
+  private async checkIndex(): Promise<void> {
+    const { folder } = this.project;
+    const listed = readIndex(folder);
+    if (!listed) return;
+    const files = (await listMigrationFiles(folder))!.map(({ name }) => name);
+    const differences = [
+      ...files.filter((name) => !listed.includes(name)).map((name) => `${name} is not in it`),
+      ...listed.filter((name) => !files.includes(name)).map((name) => `${name} has no file`),
+    ];
+    if (differences.length === 0) return;
+    throw new MigrationError(
+      `The index of ${shown(folder)} is out of date:${bulletList(differences)}\nRun \`heirloom migrate index ${shown(folder)}\`.`,
+    );
+  }
+
+  /** A folder gets an index only if the app imports its migrations. One that the user wrote is left alone. */
+  private async updateIndex(): Promise<void> {
+    const { folder, language } = this.project;
+    const imported = typeof this.source !== 'string';
+    if (readIndex(folder) || (imported && !hasIndex(folder))) await writeIndex(folder, language);
+    else if (imported)
+      this.out.printError(`Warning: the index of ${shown(folder)} is your own, so add new migrations to it.`);
   }
 }

@@ -6,7 +6,7 @@ import { formatError } from '../schema/migration-error';
 import { readText } from '../schema/read-text';
 import { buildCatalog, type CliContext } from './context';
 import { introspect, type IntrospectFlags } from './introspect-command';
-import { type GenerateFlags, MigrateCommands } from './migrate-commands';
+import { type GenerateFlags, indexMigrations, MigrateCommands } from './migrate-commands';
 
 const FAILURE = 1;
 const WRONG_USE = 2;
@@ -41,6 +41,10 @@ export async function heirloom(args: readonly string[], context: CliContext): Pr
     .command('create <name>')
     .description('write an empty migration, to be filled in by hand')
     .action((name: string) => migrating((commands) => commands.create(name)));
+  migrate
+    .command('index <folder>')
+    .description('write the index that exports the migrations of a folder, for a bundled app')
+    .action((folder: string) => indexMigrations(folder, globals().config, context));
   const plain = {
     run: 'apply the pending migrations',
     revert: 'undo the migration that was applied last',

@@ -6,6 +6,7 @@ import { ORM_RULES, type OrmOptions } from '../orm/options';
 import { loadModule } from '../schema/load-module';
 import { formatError } from '../schema/migration-error';
 import type { Destination } from '../schema/migrations/generate';
+import type { Language } from '../schema/migrations/render';
 import { DEFAULT_MIGRATIONS } from '../schema/prepare-schema';
 import { isRecord } from '../util/objects';
 import { checkOptions } from '../util/option-rules';
@@ -38,13 +39,31 @@ export async function loadProject(given: string | undefined): Promise<Project> {
     options = await Promise.resolve(loaded?.default ?? loaded);
   } catch (error) {
     const needsCompiler = /Definitely assigned|'declare' modifier|Decorating class property/.test(formatError(error));
-    const advice = needsCompiler ? '\nModels with decorators need the package typescript, in version 5.4 to 6.' : '';
+    const needsIndex = /Cannot find module '[^']*(\/\d[^'/]*|migrations(\/index[.\w]*)?)'/.test(formatError(error));
+    const advice = needsCompiler
+      ? '\nModels with decorators need the package typescript, in version 5.4 to 6.'
+      : needsIndex
+        ? '\nIf the index of the migrations is missing or out of date, run `heirloom migrate index FOLDER`.'
+        : '';
     throw new ConfigurationError(`Cannot load ${path}: ${formatError(error).trim()}${advice}`, { cause: error });
   }
   if (!isRecord(options) || !('models' in options)) {
     throw new ConfigurationError(`The default export of ${path} must be the options of forRoot, with models.`);
   }
   checkOptions(options, ORM_RULES, path);
-  const { migrations = DEFAULT_MIGRATIONS } = options as OrmOptions;
-  return { options, folder: resolve(dirname(path), migrations), language: path.endsWith('ts') ? 'ts' : 'mjs' };
+  return { options, folder: findMigrationsFolder(options, dirname(path)), language: detectLanguage(path) };
+}
+
+export const detectLanguage = (config: string): Language => (config.endsWith('ts') ? 'ts' : 'mjs');
+
+function findMigrationsFolder({ migrations, migrationsFolder }: OrmOptions, root: string): string {
+  if (typeof migrations === 'string' && migrationsFolder !== undefined) {
+    throw new ConfigurationError(
+      'migrations names a folder already. Remove migrationsFolder, which goes with an object.',
+    );
+  }
+  if (typeof migrations !== 'object') return resolve(root, migrations ?? migrationsFolder ?? DEFAULT_MIGRATIONS);
+  if (migrationsFolder !== undefined) return resolve(root, migrationsFolder);
+  const [inSource, beside] = [resolve(root, 'src', DEFAULT_MIGRATIONS), resolve(root, DEFAULT_MIGRATIONS)];
+  return [inSource, beside].find((folder) => existsSync(folder)) ?? (existsSync(dirname(inSource)) ? inSource : beside);
 }

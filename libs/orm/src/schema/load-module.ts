@@ -1,8 +1,12 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import type * as Jiti from 'jiti';
 import type TypeScript from 'typescript';
 import { readText } from './read-text';
+
+// Bundlers follow only a literal name. jiti is large, does not work in a bundle, and imported migrations do not need it.
+const importUnbundled = (name: string): Promise<unknown> => import(/* webpackIgnore: true */ name);
 
 /** Loads a user's file, in TypeScript or JavaScript, CommonJS or ESM. */
 export async function loadModule(path: string): Promise<unknown> {
@@ -16,7 +20,7 @@ export async function loadModule(path: string): Promise<unknown> {
       if (!(error instanceof SyntaxError) && !/^ERR_|^MODULE_NOT_FOUND$/.test(code)) throw error;
     }
   }
-  const { createJiti } = await import('jiti');
+  const { createJiti } = (await importUnbundled('jiti')) as typeof Jiti;
   const plain = createJiti(path, { fsCache: false });
   const transform = (options: Parameters<typeof plain.transform>[0]): { code: string } => {
     if (!options.ts || !options.filename) return { code: plain.transform(options) };

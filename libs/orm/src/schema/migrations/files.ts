@@ -2,19 +2,30 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Knex } from 'knex';
+import { ConfigurationError } from '../../errors';
 import { loadModule } from '../load-module';
 import { MigrationError, formatError } from '../migration-error';
 
 /** The `up` or `down` of a migration. `knex` is its transaction, unless it exports `config = { transaction: false }`. */
 export type MigrationFunction = (knex: Knex) => Promise<unknown>;
 
-export interface MigrationFile {
+/** A folder, or imported modules by name. */
+export type MigrationSource = string | Readonly<Record<string, object>>;
+
+export interface MigrationEntry {
   /** The file's name without its extension, so that a source and its build are one migration. */
   readonly name: string;
+  /** Absent for an imported module. */
+  readonly path?: string;
+  readonly load: () => unknown;
+}
+
+export interface MigrationFile extends MigrationEntry {
   readonly path: string;
 }
 
-export interface Migration extends MigrationFile {
+export interface Migration {
+  readonly name: string;
   readonly up: MigrationFunction;
   readonly down?: MigrationFunction;
   readonly transaction: boolean;
@@ -27,7 +38,27 @@ export const MIGRATION_FORMAT = 1;
 const FILE_NAME = /^(\d.*?)(?<!\.d|\.spec|\.test)\.[cm]?[jt]s$/;
 
 /** In order of name. Undefined when there is no such folder. */
-export async function listMigrations(folder: string): Promise<MigrationFile[] | undefined> {
+export async function listMigrations(source: MigrationSource): Promise<MigrationEntry[] | undefined> {
+  return typeof source === 'string' ? listMigrationFiles(source) : listMigrationModules(source);
+}
+
+export function listMigrationModules(modules: Exclude<MigrationSource, string>): MigrationEntry[] {
+  // Under another name than its file gives it, an applied migration would run again.
+  const wrong = Object.keys(modules).find((key) => !/^\d[^/]*$/.test(key) || FILE_NAME.test(key));
+  if (wrong !== undefined) {
+    throw new ConfigurationError(
+      `The option migrations has the key "${wrong}". Each key must be the name of a migration file without its folder ` +
+        "and extension, such as 20310301120000_start. The folder's index exports such an object as `migrations`.",
+    );
+  }
+  return sortByNumber(
+    Object.keys(modules)
+      .sort((left, right) => (`${left}.` < `${right}.` ? -1 : 1))
+      .map((key) => ({ name: key.normalize(), load: () => modules[key] })),
+  );
+}
+
+export async function listMigrationFiles(folder: string): Promise<MigrationFile[] | undefined> {
   let entries: string[];
   try {
     entries = await readdir(folder);
@@ -41,10 +72,12 @@ export async function listMigrations(folder: string): Promise<MigrationFile[] | 
     // Beside its build, the source is the newer one.
     if (name !== undefined && (!paths.has(name) || entry.endsWith('ts'))) paths.set(name, join(folder, entry));
   }
-  const number = (name: string): bigint => BigInt(/^\d+/.exec(name)![0]);
-  return [...paths]
-    .map(([name, path]) => ({ name, path }))
-    .sort((left, right) => Number(number(left.name) - number(right.name)));
+  return sortByNumber([...paths].map(([name, path]) => ({ name, path, load: () => loadModule(path) })));
+}
+
+function sortByNumber<T extends MigrationEntry>(entries: T[]): T[] {
+  const number = ({ name }: T): bigint => BigInt(/^\d+/.exec(name)![0]);
+  return entries.sort((left, right) => Number(number(left) - number(right)));
 }
 
 interface Exports {
@@ -54,22 +87,26 @@ interface Exports {
   readonly default?: Exports;
 }
 
-export async function loadMigration(file: MigrationFile): Promise<Migration> {
+export async function loadMigration({ name, path, load }: MigrationEntry): Promise<Migration> {
+  const label = path ?? name;
   let loaded: Exports;
   try {
-    loaded = (await loadModule(file.path)) as Exports;
+    loaded = Object(await load()) as Exports;
   } catch (error) {
-    throw new MigrationError(`Cannot load the migration ${file.path}: ${formatError(error)}`, { cause: error });
+    throw new MigrationError(`Cannot load the migration ${label}: ${formatError(error)}`, { cause: error });
   }
-  const { up, down, config } = loaded.up === undefined && loaded.default ? loaded.default : loaded;
+  // An imported CommonJS module is whole only in `default`: Node guesses the named exports, and may miss some.
+  const inDefault = loaded.up === undefined || loaded.up === loaded.default?.up;
+  const whole = inDefault && loaded.default ? loaded.default : loaded;
+  const { up, down = loaded.down, config = loaded.config } = whole;
   if (Number(config?.format ?? 1) > MIGRATION_FORMAT) {
-    throw new MigrationError(`The migration ${file.path} was written by a newer nestjs-heirloom. Upgrade to run it.`);
+    throw new MigrationError(`The migration ${label} was written by a newer nestjs-heirloom. Upgrade to run it.`);
   }
   if (typeof up !== 'function') {
-    throw new MigrationError(`The migration ${file.path} must export a function named up, which takes knex.`);
+    throw new MigrationError(`The migration ${label} must export a function named up, which takes knex.`);
   }
   return {
-    ...file,
+    name,
     up: up as MigrationFunction,
     down: typeof down === 'function' ? (down as MigrationFunction) : undefined,
     transaction: config?.transaction !== false,

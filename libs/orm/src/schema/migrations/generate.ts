@@ -7,7 +7,7 @@ import { type Difference, findDifference } from '../difference';
 import { bulletList, formatError, MigrationError } from '../migration-error';
 import { countRows, findObstacles, formatRowCount } from '../probes';
 import type { MigrationStep } from '../steps/step';
-import { listMigrations } from './files';
+import { listMigrations, type MigrationSource } from './files';
 import { type MigrationStatus, Migrator } from './migrator';
 import { type Language, renderMigration, renderSkipIfExists, renderSteps } from './render';
 import { parseMigrationNumber, Snapshot } from './snapshot';
@@ -29,8 +29,13 @@ export interface Drift extends Difference, MigrationStatus {
 }
 
 /** How the database differs from the models, as far as the folder's snapshot says that they own it. */
-export async function findDrift(catalog: Catalog, connection: Connection, folder: string): Promise<Drift> {
-  const status = await new Migrator(connection, folder, () => undefined).status();
+export async function findDrift(
+  catalog: Catalog,
+  connection: Connection,
+  folder: string,
+  source: MigrationSource = folder,
+): Promise<Drift> {
+  const status = await new Migrator(connection, source, () => undefined).status();
   const ownership = Snapshot.read(folder).ownershipAfter(status.applied.map(({ name }) => name));
   const difference = await findDifference(catalog, connection, { ownership });
   return { ...status, ...difference, summaries: listSummaries(difference.steps) };

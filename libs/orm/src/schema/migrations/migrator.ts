@@ -4,15 +4,26 @@ import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
 import { takeSchemaLock } from '../lock';
 import { MigrationError, formatError } from '../migration-error';
-import { listMigrations, loadMigration, type Migration, type MigrationFile, type MigrationFunction } from './files';
+import {
+  listMigrations,
+  loadMigration,
+  type Migration,
+  type MigrationEntry,
+  type MigrationFunction,
+  type MigrationSource,
+} from './files';
 import { type Applied, History } from './history';
 
 export interface MigrationStatus {
   readonly applied: readonly Applied[];
-  readonly pending: readonly MigrationFile[];
+  readonly pending: readonly MigrationEntry[];
   /** Applied, but not in the folder: normal while an older build runs beside a newer one. */
   readonly missing: readonly string[];
 }
+
+export const FOLDER_ADVICE =
+  'Check the option migrations. A bundled app has no such folder: run `heirloom migrate index FOLDER` on its source, ' +
+  'and give the option the object that the index exports.';
 
 // An app's time limits are not meant for migrations. The check makes the server notice a killed client in the middle
 // of a long statement, and not all servers have it.
@@ -21,20 +32,20 @@ const SETTINGS = `
   SET LOCAL idle_in_transaction_session_timeout = 0;
   DO $$ BEGIN SET LOCAL client_connection_check_interval = '1s'; EXCEPTION WHEN OTHERS THEN NULL; END $$`;
 
-/** Runs and reverts the migrations of one folder. Each has its own transaction, under the database's schema lock. */
+/** Runs and reverts the migrations of one source. Each has its own transaction, under the database's schema lock. */
 export class Migrator {
   private readonly history: History;
 
   constructor(
     private readonly connection: Connection,
-    private readonly folder: string,
+    private readonly source: MigrationSource,
     private readonly report: (line: string) => void,
   ) {
     this.history = new History(connection);
   }
 
   async status(): Promise<MigrationStatus> {
-    const files = (await listMigrations(this.folder)) ?? [];
+    const files = (await listMigrations(this.source)) ?? [];
     const applied = await this.history.read();
     const names = applied.map(({ name }) => name);
     return {
@@ -46,8 +57,8 @@ export class Migrator {
 
   /** Returns the names of the migrations that this call applied. */
   async run(): Promise<string[]> {
-    if (!(await listMigrations(this.folder))) {
-      throw new MigrationError(`The migrations folder ${this.folder} does not exist. Check the option migrations.`);
+    if (typeof this.source === 'string' && !(await listMigrations(this.source))) {
+      throw new MigrationError(`The migrations folder ${this.source} does not exist. ${FOLDER_ADVICE}`);
     }
     // All are loaded first, so that a broken file stops the run before it begins.
     const migrations: Migration[] = [];
@@ -70,8 +81,11 @@ export class Migrator {
   async revert(): Promise<string | undefined> {
     const name = (await this.history.read()).at(-1)?.name;
     if (name === undefined) return undefined;
-    const file = (await listMigrations(this.folder))?.find((one) => one.name === name);
-    if (!file) throw new MigrationError(`The last migration, ${name}, is not in ${this.folder}. Put its file back.`);
+    const file = (await listMigrations(this.source))?.find((one) => one.name === name);
+    if (!file) {
+      const place = typeof this.source === 'string' ? this.source : 'the option migrations';
+      throw new MigrationError(`The last migration, ${name}, is not in ${place}. Put its file back.`);
+    }
     const migration = await loadMigration(file);
     const { down } = migration;
     if (!down) throw new MigrationError(`The migration ${name} exports no down function, so it cannot be reverted.`);
