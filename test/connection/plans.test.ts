@@ -99,7 +99,6 @@ describe('the plan of a repeated call', () => {
     ['deleted rows', () => orm.repository(Member).find({ where: { email: 'a' }, withDeleted: true })],
     ['a limit', () => orders().find({ order: { total: 'asc' }, take: 1 })],
     ['a page', () => orders().page({ order: { total: 'asc' }, take: 1 })],
-    ['a to-many', () => orm.repository(Shop).get(1, { relations: { orders: true } })],
     ['related rows', () => orm.repository(Shop).count({ where: { id: 1, orders: Some({ total: 1 }) } })],
     ['an aggregate', () => orders().sum('total', { where: { desk: 1 } })],
     ['an update of many rows', () => orders().updateMany({ total: MoreThan(1000) }, { open: false })],
@@ -136,6 +135,19 @@ describe('the plan of a repeated call', () => {
   test('is never a generic one for a range inside a transaction', async () => {
     const call = () => orders().findOne({ where: { total: MoreThan(1) } });
     expect(await orm.transaction(() => mostRuns(call))).toBeLessThanOrEqual(5);
+  });
+
+  test('is kept for a to-many only while it looks up the owners in an index', async () => {
+    const load = () => orm.repository(Shop).get(2, { relations: { orders: true } });
+    await orm.sql`INSERT INTO shops SELECT generate_series(2, 2000)`;
+    await orm.sql`INSERT INTO orders (code, total, desk, open, shop_id)
+      SELECT 'bulk' || n, 0, 0, false, 1 + n % 2000 FROM generate_series(1, 6000) n`;
+    await orm.sql`CREATE INDEX ON orders (shop_id); ANALYZE`;
+    expect(await mostRuns(load)).toBeGreaterThanOrEqual(RUNS - 1);
+
+    await orm.sql`UPDATE orders SET shop_id = 1; ANALYZE`;
+    for (let run = 0; run < 100; run++) await load();
+    expect(await mostRuns(load)).toBeLessThanOrEqual(5);
   });
 
   test('long statements do not pile up on the server', async () => {

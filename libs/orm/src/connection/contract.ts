@@ -10,8 +10,10 @@ export interface Statement {
   readonly readOnly: boolean;
   /** The model's name, for errors, logs and query events. */
   readonly model?: string;
-  /** Its best plan can change with its values, so it must never get a generic plan. */
+  /** Its best plan can change with its values, so it is planned for each call's. */
   readonly valueSensitive?: boolean;
+  /** Its only value is a list of keys, all of whose rows it reads. It may keep a generic plan that looks them up. */
+  readonly byKeyList?: boolean;
   /** Its text will not come again, so it is not worth preparing. */
   readonly once?: boolean;
   /** Controls a transaction or a cursor, and is not counted as a query. */

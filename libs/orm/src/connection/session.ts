@@ -9,8 +9,9 @@ import {
   getSqlState,
   translateError,
 } from './driver-errors';
+import { hasIndexedGenericPlan } from './generic-plan';
 import type { QueryLog } from './query-log';
-import { MAX_PREPARED_LENGTH, StatementCache, widenedBy } from './statement-cache';
+import { MAX_PREPARED_LENGTH, type Prepared, StatementCache, widenedBy } from './statement-cache';
 import { CHECK_SAVEPOINT, TextQuery } from './text-query';
 
 export interface SessionContext {
@@ -35,6 +36,8 @@ const STALE = /^(0A000|26000|42...|22003|22P02)$/;
 const NO_VALUES: readonly null[] = [];
 /** PostgreSQL plans this many runs of a prepared statement for their values, before it may turn to a generic plan. */
 const CUSTOM_PLANS = 5;
+/** New statistics can change a generic plan, so it is looked at again after this many runs. */
+const RUNS_PER_REVIEW = 100;
 
 /** One connection to a server. Its holder runs one statement at a time. */
 export class Session {
@@ -94,6 +97,8 @@ export class Session {
     }
     this.activity++;
     if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values);
+    if (statement.byKeyList && query.statement && !this.inTransaction)
+      await this.reviewPlan(this.statements!.find(statement.text)!);
     return query;
   }
 
@@ -123,15 +128,16 @@ export class Session {
   }
 
   private plan(statement: Statement, values: readonly (string | null)[]): TextQuery {
-    const { text, valueSensitive } = statement;
+    const { text } = statement;
     const { statements, inTransaction } = this;
     const query = new TextQuery(text, values);
     if (this.mode.setsOutput && !statement.control) query.setsOutput = true;
     if (!statements || statement.once || text.length > MAX_PREPARED_LENGTH) return query;
+    const known = statements.find(text);
+    const valueSensitive = statement.valueSensitive && !known?.review.indexed;
     // A name would only save it the parsing, which in a transaction costs no more than the check.
     if (valueSensitive && (inTransaction || this.mode.pooled)) return query;
 
-    const known = statements.find(text);
     // Outside a transaction, a value that does not fit is recovered from.
     const widths = inTransaction ? widenedBy(values, known?.widths) : undefined;
     const reusable = known && !widths && !(valueSensitive && known.runs >= CUSTOM_PLANS);
@@ -147,6 +153,15 @@ export class Session {
       prepared.checkedIn = this.checkRound;
     }
     return query;
+  }
+
+  private async reviewPlan({ name, review }: Prepared): Promise<void> {
+    if (++review.runs % RUNS_PER_REVIEW !== CUSTOM_PLANS) return;
+    review.indexed = await hasIndexedGenericPlan(this.client, name).catch((error: unknown) => {
+      // The caller's rows have been read, so this is not its failure.
+      if (endsSession(error)) this.discard(error);
+      return false;
+    });
   }
 
   private send(query: TextQuery): Promise<void> {

@@ -9,6 +9,8 @@ export interface Prepared {
   readonly name: string;
   lastUse: number;
   runs: number;
+  /** What was last found out about its generic plan. It outlasts a new preparation. */
+  readonly review: { indexed: boolean; runs: number };
   /** For each parameter, the widest kind of value that it has taken in a transaction. */
   widths?: readonly number[];
   /** The session's round of checks in which it was last known to fit the schema. */
@@ -30,13 +32,14 @@ export class StatementCache {
 
   /** Replaces the statement with this text, if there is one. */
   add(text: string): Prepared {
+    const review = this.statements.get(text)?.review ?? { indexed: false, runs: 0 };
     this.drop(text);
     this.characters += text.length;
     while (this.statements.size >= MAX_STATEMENTS || this.characters > MAX_CHARACTERS) {
       const [oldest] = [...this.statements].reduce((a, b) => (a[1].lastUse < b[1].lastUse ? a : b));
       this.drop(oldest);
     }
-    const prepared = { name: `heirloom_${++this.clock}`, lastUse: this.clock, runs: 0, checkedIn: 0 };
+    const prepared = { name: `heirloom_${++this.clock}`, lastUse: this.clock, runs: 0, review, checkedIn: 0 };
     this.statements.set(text, prepared);
     return prepared;
   }

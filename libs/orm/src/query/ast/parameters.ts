@@ -27,6 +27,8 @@ export interface Sql {
   readonly slots: readonly Slot[];
   /** Its best plan can change with its values. */
   readonly valueSensitive?: boolean;
+  /** Its only value is a list of keys, all of whose rows it reads. */
+  readonly byKeyList?: boolean;
 }
 
 export function bindParams({ slots }: Sql, texts: readonly Text[]): Text[] {

@@ -99,8 +99,9 @@ function planList({ field, selection, window, owner }: PendingList, withDeleted:
   const match = owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots);
   const tail = `${whereSql(source, where, visibilityFor(withDeleted), [match])}${orderSql(sortColumns(source, order))}`;
   const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}${limitSql(writer, window!)}`;
+  const sql = writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true);
   return {
-    sql: writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true),
+    sql: { ...sql, byKeyList: byValue && sql.slots.length === 1 },
     layout,
     lists: select.lists.map((list) => planList(list, withDeleted)),
     field,
