@@ -5,18 +5,25 @@ import { type Catalog, type Field, isRelation, type ModelInfo, type RelationFiel
 import type { Class } from '../model/markers';
 import { getOrInsert } from '../util/memoize';
 import { isObject } from '../util/objects';
-import { getExposure } from './decorators/transformer-storage';
+import { checkDecoratorStorage } from './decorators/storage-check';
+import { checkOneCopy, getExposure } from './decorators/transformer-storage';
 import { listClassChain } from './decorators/validator-metadata';
 import { finishQuery, readQuery } from './query-string/query-dto';
 import type { PageQuery, SelectTree } from './requests';
+import { guardComputedFields } from './serialization/computed';
+import { installModelJson } from './serialization/model-json';
 import { requireView, type View, type ViewField } from './serialization/view';
 import { perCatalog, recordCatalog } from './tree/catalogs';
 import type { Plain } from './validation/property-rules';
 
-/** Tells DTOs about undeclared reverse sides, link fields and subclasses. */
+/** Tells DTOs about undeclared reverse sides, link fields and subclasses, and gives the models their JSON form. */
 export function registerCatalog(catalog: Catalog): void {
+  checkDecoratorStorage();
   recordCatalog(catalog);
   for (const model of catalog.models) {
+    checkOneCopy(model.lineage);
+    installModelJson(model.class);
+    guardComputedFields(model);
     for (const field of model.fields.values()) if (field.kind === 'column' && field.hidden) excludeFromPlain(field);
   }
 }
@@ -103,6 +110,6 @@ export function readPageQuery(query: unknown, model: ModelInfo): PageQuery {
     throw new QueryError(`${type.name} is a QueryDto of ${source.name}, not of ${model.name}.`, { model: model.name });
   }
   const parsed = readQuery(type as Class, query as Plain);
-  if (parsed.issues.length > 0) throw new ValidationError(parsed.issues, { model: model.name });
+  if (parsed.issues.length > 0) throw new ValidationError(parsed.issues, { model: model.name }, parsed.omitted);
   return parsed.query;
 }

@@ -15,13 +15,21 @@ function toJSON(this: object): object {
   );
 }
 
-/** The repository keeps hidden values non-enumerable; this also covers one that the program has just assigned. */
-export function omitHiddenFromJson(prototype: object): void {
-  if ('toJSON' in prototype) return;
-  Object.defineProperty(prototype, 'toJSON', { value: toJSON, writable: true, configurable: true });
+const generated = new WeakSet<object>();
+
+/** Gives a class the library's `toJSON`, unless it has or inherits one that a user wrote. */
+export function defineToJson(prototype: object, method: (this: never) => object): void {
+  if ('toJSON' in prototype && !isGeneratedToJson(prototype.toJSON)) return;
+  generated.add(method);
+  Object.defineProperty(prototype, 'toJSON', { value: method, writable: true, configurable: true });
 }
 
-/** Whether a `toJSON` method is this one, and not a user's. */
+/** Covers a hidden value until a connection opens and gives the model its full JSON form. */
+export function omitHiddenFromJson(prototype: object): void {
+  if (!('toJSON' in prototype)) defineToJson(prototype, toJSON);
+}
+
+/** Whether a `toJSON` method is the library's, and not a user's. */
 export function isGeneratedToJson(method: unknown): boolean {
-  return method === toJSON;
+  return generated.has(method as object);
 }

@@ -1,33 +1,76 @@
 // Reads what users wrote with class-transformer's decorators. It has no public way to do so.
+import { createRequire } from 'node:module';
 import {
   type ClassTransformOptions,
+  Exclude,
   type ExcludeMetadata,
+  Expose,
   type ExposeMetadata,
+  Transform,
   TransformationType,
   type TransformMetadata,
+  Type,
   type TypeMetadata,
 } from 'class-transformer';
-// @ts-expect-error -- the package has no types at this path, which @nestjs/mapped-types reads too
-import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
+import { ConfigurationError } from '../../errors';
 import type { Class } from '../../model/markers';
 import { getOrInsert } from '../../util/memoize';
+import { perCatalog } from '../tree/catalogs';
 
 type ByProperty<M> = Map<object, Map<string, M>>;
 
-interface Storage {
-  readonly _typeMetadatas: ByProperty<TypeMetadata>;
-  readonly _transformMetadatas: ByProperty<TransformMetadata[]>;
-  readonly _exposeMetadatas: ByProperty<ExposeMetadata>;
-  readonly _excludeMetadatas: ByProperty<ExcludeMetadata>;
+/**
+ * Finds the map that a decorator writes to, by watching it decorate a class. Importing the storage by its path would
+ * give the CommonJS build's, while a bundler gives the app the ES module build, which has a storage of its own.
+ */
+function findStorageMap<M>(decorate: PropertyDecorator): ByProperty<M> {
+  class Probe {}
+  const maps: ByProperty<M>[] = [];
+  const original = Object.getOwnPropertyDescriptor(Map.prototype, 'set')!;
+  function set(this: ByProperty<M>, key: unknown, value: unknown): unknown {
+    if (key === Probe) maps.push(this);
+    return Reflect.apply(original.value as () => unknown, this, [key, value]);
+  }
+  Reflect.defineProperty(Map.prototype, 'set', { ...original, value: set });
+  try {
+    decorate(Probe.prototype, 'probe');
+  } finally {
+    Reflect.defineProperty(Map.prototype, 'set', original);
+  }
+  // With no map, the check at start-up fails.
+  return maps[0] ?? new Map<object, Map<string, M>>();
 }
 
-const storage = defaultMetadataStorage as Storage;
-const ALL: ByProperty<unknown>[] = [
-  storage._typeMetadatas,
-  storage._transformMetadatas,
-  storage._exposeMetadatas,
-  storage._excludeMetadatas,
-];
+const storage = {
+  types: findStorageMap<TypeMetadata>(Type(() => Object)),
+  transforms: findStorageMap<TransformMetadata[]>(Transform(() => undefined)),
+  exposed: findStorageMap<ExposeMetadata>(Expose()),
+  excluded: findStorageMap<ExcludeMetadata>(Exclude()),
+};
+const ALL: ByProperty<unknown>[] = Object.values(storage);
+
+/** The maps of the other copies of class-transformer that Node has loaded, with their files. */
+const listOtherCopies = perCatalog((_: typeof storage) =>
+  Object.entries(createRequire(process.execPath).cache ?? {}).flatMap(([file, loaded]) => {
+    if (!/class-transformer[\\/]cjs[\\/]storage\.js$/.test(file)) return [];
+    const other = (loaded?.exports as { defaultMetadataStorage?: object } | undefined)?.defaultMetadataStorage;
+    const maps = Object.values(other ?? {}).filter((map): map is ByProperty<unknown> => map instanceof Map);
+    return maps.includes(storage.excluded) ? [] : [{ file, maps }];
+  }),
+);
+
+/** Throws if a class has decorators of a second copy, which the library would not see. */
+export function checkOneCopy(classes: readonly Class[]): void {
+  for (const { file, maps } of listOtherCopies(storage)) {
+    const type = classes.find((one) => maps.some((map) => map.get(one) instanceof Map));
+    if (!type) continue;
+    throw new ConfigurationError(
+      `${type.name} has decorators from a second copy of class-transformer (${file}), so they would be ignored and ` +
+        'excluded fields would be sent. Install one copy: see "npm ls class-transformer" and "npm dedupe".',
+      { model: type.name },
+    );
+  }
+}
 
 /** A property and the classes whose decorators apply to it, nearest first. */
 export interface Decorated {
@@ -56,8 +99,9 @@ export interface Exposure extends Record<Direction, boolean> {
 
 /** The property's name in JSON, and the directions in which `@Exclude` and the groups of `@Expose` let it pass. */
 export function getExposure(property: Decorated): Exposure {
-  const exclude = nearest(storage._excludeMetadatas, property);
-  const expose = nearest(storage._exposeMetadatas, property)?.options;
+  checkOneCopy(property.decoratedIn);
+  const exclude = nearest(storage.excluded, property);
+  const expose = nearest(storage.exposed, property)?.options;
   const open = !expose?.groups?.length;
   return {
     key: expose?.name ?? property.name,
@@ -67,13 +111,13 @@ export function getExposure(property: Decorated): Exposure {
 }
 
 export function findTypeMetadata(property: Decorated): TypeMetadata | undefined {
-  return nearest(storage._typeMetadatas, property);
+  return nearest(storage.types, property);
 }
 
 /** In the order in which they run. */
 export function listTransforms({ name, decoratedIn }: Decorated, direction: Direction): TransformMetadata[] {
   return decoratedIn
-    .flatMap((type) => storage._transformMetadatas.get(type)?.get(name) ?? [])
+    .flatMap((type) => storage.transforms.get(type)?.get(name) ?? [])
     .reverse()
     .filter(({ options }) => appliesTo(direction, options));
 }
@@ -105,26 +149,17 @@ function put<M>(map: ByProperty<M>, target: Class, name: string, metadata: M): v
 
 const NO_OPTIONS = Object.freeze({});
 
-/**
- * What `@Expose`, `@Type` and `@Transform` record, for a property that has none of them yet. The decorators take
- * several times as long, which shows at start-up.
- */
+/** Decorates a property that has no decorator of class-transformer yet. */
 export function addGenerated(
   target: Class,
-  { name: propertyName, key }: { name: string; key: string },
+  { name, key }: { name: string; key: string },
   typeFunction: TypeMetadata['typeFunction'],
   transformFn: TransformMetadata['transformFn'],
 ): void {
-  const options = NO_OPTIONS;
-  const metadata = { target, propertyName, typeFunction, reflectedType: undefined, transformFn, options };
-  put(
-    storage._exposeMetadatas,
-    target,
-    propertyName,
-    key === propertyName ? metadata : { ...metadata, options: { name: key } },
-  );
-  put(storage._typeMetadatas, target, propertyName, metadata);
-  put(storage._transformMetadatas, target, propertyName, [metadata]);
+  const prototype = target.prototype as object;
+  Expose(key === name ? NO_OPTIONS : { name: key })(prototype, name);
+  Type(typeFunction)(prototype, name);
+  Transform(transformFn, NO_OPTIONS)(prototype, name);
 }
 
 export function isGeneratedTransform({ options }: TransformMetadata): boolean {
@@ -140,6 +175,6 @@ export function copyTransforms(property: Decorated, target: Class): void {
   const { name, decoratedIn } = property;
   for (const map of ALL) {
     const found = decoratedIn.flatMap((type) => map.get(type)?.get(name) ?? []);
-    if (found.length > 0) put(map, target, name, map === storage._transformMetadatas ? found : found[0]);
+    if (found.length > 0) put(map, target, name, map === storage.transforms ? found : found[0]);
   }
 }

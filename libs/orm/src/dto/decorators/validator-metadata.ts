@@ -10,9 +10,9 @@ import { Invalid } from '../../model/value-type';
 import { getOwnValidators, getUserValidators, type ValidatorMetadata } from '../../scanner/decorated';
 import { getOrInsert } from '../../util/memoize';
 import { perCatalog } from '../tree/catalogs';
-import { isValue, type ModelField } from '../tree/model-fields';
+import { getFields, isValue, type ModelField } from '../tree/model-fields';
 import { type Property, takesKeys } from '../tree/node';
-import { findProblem, isAllowedAbsence } from '../validation/property-rules';
+import { findProblem, isAllowedAbsence, isThenable } from '../validation/property-rules';
 
 const storage = getMetadataStorage();
 
@@ -111,29 +111,74 @@ const modelRules = new Map<ModelField, ValidatorMetadata[]>();
 
 /**
  * The validators written on the model. They see only values of the field's type, and their `@IsOptional` and
- * `@ValidateIf` govern them alone: the column's own rule always holds.
+ * `@ValidateIf` govern them alone: the column's own rule always holds. One that reads a field which the request leaves
+ * open passes here, and the repository runs it on the whole row.
  */
 function getModelRules(field: ModelField): ValidatorMetadata[] {
   return getOrInsert(modelRules, field, () => {
     const rules = getUserValidators(field);
     if (rules.length === 0) return rules;
     const conditions = rules.filter((rule) => rule.type === ValidationTypes.CONDITIONAL_VALIDATION);
-    const applies = ({ object, value }: ValidationArguments): boolean =>
+    const applies = ({ object, value }: ValidationArguments, { validateIf }: ValidatorMetadata): boolean =>
       value !== undefined &&
       value !== null &&
       !(isValue(field) && field.type.parse(value) instanceof Invalid) &&
-      conditions.every((rule) => (rule.constraints[0] as (object: object, value: unknown) => boolean)(object, value));
+      conditions.every((rule) => (rule.constraints[0] as (object: object, value: unknown) => boolean)(object, value)) &&
+      validateIf?.(object, value) !== false;
     return rules.flatMap((rule) => {
       if (rule.type === ValidationTypes.NESTED_VALIDATION) return isValue(field) ? [rule] : [];
       const [constraint] = rule.constraintCls ? storage.getTargetValidatorConstraints(rule.constraintCls) : [];
       if (!constraint) return [];
       const constraintCls = defineConstraint(constraint.name, constraint.async, {
-        validate: (value, args) => !applies(args!) || constraint.instance.validate(value, args),
+        validate: (value, given) =>
+          runOrDefer(field.model, given!, (args) => !applies(args, rule) || constraint.instance.validate(value, args)),
         defaultMessage: (args) => constraint.instance.defaultMessage?.(args) ?? '',
       });
-      return [{ ...rule, constraintCls }];
+      return [{ ...rule, constraintCls, validateIf: undefined }];
     });
   });
+}
+
+/** The nullable fields that a class holds and that are null in the row if a request leaves them out. */
+const getNullWhenAbsent = perCatalog((type: Class): ReadonlySet<string> => {
+  // `PartialType` makes a DTO partial by adding a condition to each property.
+  const isMadeOptional = (name: string): boolean =>
+    getUserValidators({ name, decoratedIn: listClassChain(type) }).some(
+      (rule) => rule.type === ValidationTypes.CONDITIONAL_VALIDATION && rule.name !== GENERATED,
+    );
+  const properties = [...collectGeneratedProperties(type).values()].filter(({ node, field, inbound, name }) => {
+    const hasDefault = isValue(field) && (field.options.default ?? field.options.serverDefault) !== undefined;
+    return node.kind !== 'UpdateDto' && inbound && field.nullable && !hasDefault && !isMadeOptional(name);
+  });
+  return new Set(properties.map(({ name }) => name));
+});
+
+/** Runs a model's rule on a request, and passes if it read a member of the model that the request does not settle. */
+function runOrDefer(
+  model: Class,
+  args: ValidationArguments,
+  validate: (args: ValidationArguments) => boolean | Promise<boolean>,
+): boolean | Promise<boolean> {
+  let undecidable = false;
+  const object = new Proxy(args.object, {
+    get(target, name): unknown {
+      const value: unknown = Reflect.get(target, name);
+      if (value !== undefined || typeof name !== 'string') return value;
+      const isMember = getFields(model).has(name) || name in (model.prototype as object);
+      undecidable ||= isMember && name !== 'toJSON' && !getNullWhenAbsent(target.constructor as Class).has(name);
+      return value;
+    },
+  });
+  const excuse = (error: unknown): boolean => {
+    if (undecidable) return true;
+    throw error;
+  };
+  try {
+    const result = validate({ ...args, object });
+    return isThenable(result) ? result.then((valid) => valid || undecidable, excuse) : result || undecidable;
+  } catch (error) {
+    return excuse(error);
+  }
 }
 
 /** class-validator lets one rule in a subclass drop all inherited ones of its type. Here a rule only adds. */

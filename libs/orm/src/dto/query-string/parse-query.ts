@@ -18,6 +18,8 @@ export interface ParsedQuery {
   /** The value of each parameter, converted to its field's type. */
   readonly values: Plain;
   readonly issues: readonly ValidationIssue[];
+  /** How many more bad parameters there are than `issues` lists. */
+  readonly omitted: number;
 }
 
 interface Parameters {
@@ -85,17 +87,17 @@ function readCursor([cursor, ...more]: readonly unknown[]): unknown {
 }
 
 function readSort(definition: QueryDefinition, given: readonly unknown[]): PageQuery['sort'] | Invalid {
-  const { sorts } = getQueryParameters(definition);
-  const allowed = sorts.size > 0 ? `must list some of ${[...sorts.keys()].join(', ')}` : 'is not offered here';
+  const { sorts, sortKeys } = getQueryParameters(definition);
+  const allowed = sorts.size > 0 ? `must list some of ${sortKeys.join(', ')}` : 'is not offered here';
   if (given.some((item) => typeof item !== 'string')) return new Invalid(allowed);
-  const terms = new Map<string, PageQuery['sort'][number]>();
+  const terms = new Map<readonly string[], PageQuery['sort'][number]>();
   for (const term of given.join(',').split(',').filter(Boolean)) {
     // A plus sign arrives as a space.
     const name = term.replace(/^[-+ ]/, '');
     const path = sorts.get(name);
     if (!path) return new Invalid(allowed);
-    if (terms.has(name)) return new Invalid(`must not list ${name} twice`);
-    terms.set(name, { path, direction: term.startsWith('-') ? 'desc' : 'asc' });
+    if (terms.has(path)) return new Invalid(`must not list ${name} twice`);
+    terms.set(path, { path, direction: term.startsWith('-') ? 'desc' : 'asc' });
   }
   return [...terms.values()];
 }
@@ -104,28 +106,30 @@ function unknownParameter(definition: QueryDefinition, name: string): Invalid {
   const { filters } = getQueryParameters(definition);
   const field = name.split('[', 1)[0];
   const operators = [...filters.values()]
-    .filter(({ path }) => path.join('.') === field)
+    .filter(({ path, key }) => path.join('.') === field || key.split('[', 1)[0] === field)
     .map(({ operator }) => operator);
   if (operators.length > 0) return new Invalid(`is not a known filter; ${field} takes ${operators.join(', ')}`);
-  const nearest = nearestName(name, [...filters.keys(), ...RESERVED]);
+  const nearest = nearestName(name, [...[...filters.values()].map(({ key }) => key), ...RESERVED]);
   return new Invalid(`is not a known parameter${nearest === undefined ? '' : `; did you mean ${nearest}?`}`);
 }
 
 /** `skipped` names the properties that a subclass added. */
 export function parseQuery(definition: QueryDefinition, given: Plain, skipped: ReadonlySet<string>): ParsedQuery {
-  const { filters } = getQueryParameters(definition);
+  const { filters, names } = getQueryParameters(definition);
   const [parameters, listed] = [new Map<string, unknown[]>(), new Set<string>()];
   for (const [name, value] of Object.entries(given)) {
     const [stem] = name.split('[', 1);
     if (!skipped.has(stem) && !PROTOTYPE_KEYS.has(stem)) flatten(name, value, { values: parameters, listed });
-    if (Array.isArray(value) && value.length === 0 && filters.has(name)) parameters.set(name, []);
+    if (Array.isArray(value) && value.length === 0 && names.has(name)) parameters.set(name, []);
   }
   const values: Plain = { limit: Math.min(DEFAULT_LIMIT, definition.maxLimit) };
   const issues: ValidationIssue[] = [];
   const found: PageQuery['filters'][number][] = [];
+  const seen = new Set<string>();
+  let omitted = 0;
   let sort: PageQuery['sort'] = [];
 
-  const read = (name: string, items: unknown[]): unknown => {
+  const read = (name: string, items: unknown[], split: boolean): unknown => {
     if (name === 'limit') return readLimit(definition, items);
     if (name === 'cursor') return readCursor(items);
     if (name === 'sort') {
@@ -134,18 +138,19 @@ export function parseQuery(definition: QueryDefinition, given: Plain, skipped: R
     }
     const filter = filters.get(name);
     if (!filter) return unknownParameter(definition, name);
-    const value = readFilter(filter, items, !listed.has(name));
+    const value = readFilter(filter, items, split);
     found.push({ path: filter.path, operator: filter.operator, value });
     return value;
   };
   for (const [sent, items] of parameters) {
-    const bare = sent.endsWith('[eq]') && !filters.has(sent) && filters.has(sent.slice(0, -4));
-    const name = bare ? sent.slice(0, -4) : sent;
-    const value = bare && parameters.has(name) ? new Invalid('must be given once') : read(name, items);
+    const name = names.get(sent) ?? sent;
+    const value = seen.has(name) ? new Invalid('must be given once') : read(name, items, !listed.has(sent));
+    seen.add(name);
     const path = sent.slice(0, SHOWN_NAME);
     if (!(value instanceof Invalid)) values[name] = value;
     else if (issues.length < LIMITS.requestErrors) issues.push({ path, message: `${path} ${value.message}` });
+    else omitted++;
   }
   const query = { filters: found, sort, limit: values.limit as number, cursor: values.cursor as string | undefined };
-  return { query, values, issues };
+  return { query, values, issues, omitted };
 }

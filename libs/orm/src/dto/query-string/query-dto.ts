@@ -15,7 +15,7 @@ import { getFields, isValue } from '../tree/model-fields';
 import { DEFAULT_FIELDS, listPaths, parseFieldTree } from '../tree/selection';
 import type { DtoClass } from '../types';
 import type { RequestOptions } from '../validation/build';
-import { createError } from '../validation/check';
+import { createCutNotice, createError } from '../validation/check';
 import { isPlain, type Plain } from '../validation/property-rules';
 import { validateObject, type ValidationResult } from '../validation/validate';
 import { type ParsedQuery, parseQuery } from './parse-query';
@@ -57,6 +57,7 @@ export function QueryDto<T extends object, const F = never, const S = never>(
     type,
     definition,
     columns.flatMap((path) => buildFilters(model, path)),
+    sort.map((path) => path.join('.')),
   );
   return withStandardSchema(type, validateQuery) as never;
 }
@@ -73,7 +74,8 @@ export const finishQuery = perCatalog((type: Class): FinishedQuery | undefined =
   const base = decoratedIn.find((ancestor) => definitions.has(ancestor));
   if (!base) return undefined;
   const definition = definitions.get(base)!;
-  describeParameters(base, definition, getQueryParameters(definition).filters);
+  const { filters, sortKeys } = getQueryParameters(definition);
+  describeParameters(base, definition, filters, sortKeys);
   const generated = documentedNames(base);
   setDocumentedNames(type, [...new Set([...generated, ...documentedNames(type)])]);
   const rules = decoratedIn.flatMap(getOwnValidators).filter((rule) => !isParameterRule(rule));
@@ -93,9 +95,10 @@ export function validateQuery(
 ): ValidationResult | Promise<ValidationResult> {
   if (!isPlain(given))
     return { value: undefined, errors: [createError('query', { isObject: 'query must be an object' })] };
-  const { values, issues } = readQuery(type, given);
+  const { values, issues, omitted } = readQuery(type, given);
   const errors: ValidationError[] = issues.map(({ path, message }) => createError(path, { fitsParameter: message }));
-  const { added } = finishQuery(type)!;
+  if (omitted > 0) errors.push(createCutNotice());
+  const { added, definition } = finishQuery(type)!;
   const extended = listClassChain(type).some((ancestor) =>
     getOwnValidators(ancestor).some((rule) => !isParameterRule(rule)),
   );
@@ -105,6 +108,8 @@ export function validateQuery(
     value: result.value,
     errors: [...errors, ...result.errors],
   });
-  const result = validateObject(type, { ...values, ...own }, options);
+  const { filters } = getQueryParameters(definition);
+  const byKey = Object.entries(values).map(([name, value]) => [filters.get(name)?.key ?? name, value] as const);
+  const result = validateObject(type, { ...Object.fromEntries(byKey), ...own }, options);
   return result instanceof Promise ? result.then(merge) : merge(result);
 }

@@ -48,21 +48,21 @@ export function isParameterRule(rule: { constraintCls?: unknown }): boolean {
   return rule.constraintCls === FITS_PARAMETER;
 }
 
-function addParameter(type: Class, definition: QueryDefinition, name: string, schema: JsonSchema): void {
+function addParameter(type: Class, definition: QueryDefinition, name: string, key: string): void {
   addGeneratedRule(type, name, ValidationTypes.IS_DEFINED, definition, FITS_PARAMETER);
-  Expose()(type.prototype as object, name);
+  Expose(key === name ? {} : { name: key })(type.prototype as object, name);
   const read = ({ obj }: { obj: Plain }): unknown => {
-    const { values, issues } = parseQuery(definition, { [name]: obj[name] }, NONE);
+    const given = obj[key] ?? obj[name];
+    const { values, issues } = parseQuery(definition, { [name]: given }, NONE);
     // The extended parser puts several operators under one name, and `page()` takes them so too.
-    const converted = issues.length === 0 && Object.keys(values).every((key) => key === name || key === 'limit');
-    return converted ? values[name] : obj[name];
+    const converted = issues.length === 0 && Object.keys(values).every((one) => one === name || one === 'limit');
+    return converted ? values[name] : given;
   };
   Transform(read, { toClassOnly: true })(type.prototype as object, name);
-  documentProperty(type, name, { ...schema, required: false });
 }
 
-function filterSchema({ path, operator, type }: Filter): JsonSchema {
-  const description = `Rows whose ${path.join('.')} ${MEANINGS[operator]}`;
+function filterSchema({ key, operator, type }: Filter): JsonSchema {
+  const description = `Rows whose ${key.split('[', 1)[0]} ${MEANINGS[operator]}`;
   if (operator === 'isnull') return { type: 'boolean', description };
   // An operand may lie outside the limits of stored values.
   const { type: name = 'string', format, enum: values } = (type.item ?? type).schema;
@@ -72,8 +72,7 @@ function filterSchema({ path, operator, type }: Filter): JsonSchema {
   return { type: 'array', items: operand, maxItems: LIMITS.queryValues, description };
 }
 
-function pagingSchemas({ sort, maxLimit }: QueryDefinition): [string, JsonSchema][] {
-  const names = sort.map((path) => path.join('.'));
+function pagingSchemas({ maxLimit }: QueryDefinition, names: readonly string[]): [string, JsonSchema][] {
   const term = `-?(${names.map((name) => name.replace(/[.$]/g, '\\$&')).join('|')})`;
   const order = `Fields to order by, separated by commas; a leading "-" descends: ${names.join(', ')}`;
   const limit = { type: 'integer', minimum: 1, maximum: maxLimit, default: Math.min(DEFAULT_LIMIT, maxLimit) };
@@ -85,18 +84,21 @@ function pagingSchemas({ sort, maxLimit }: QueryDefinition): [string, JsonSchema
   return names.length > 0 ? schemas : schemas.slice(1);
 }
 
-/** Adds the parameters that the class does not have yet. */
+/** Adds the parameters that the class does not have yet, and documents all of them. */
 export function describeParameters(
   type: Class,
   definition: QueryDefinition,
   filters: Iterable<[string, Filter]>,
+  sortKeys: readonly string[],
 ): void {
   const schemas = [
-    ...[...filters].map(([name, filter]) => [name, filterSchema(filter)] as const),
-    ...pagingSchemas(definition),
+    ...[...filters].map(([name, filter]) => [name, filterSchema(filter), filter.key] as const),
+    ...pagingSchemas(definition, sortKeys).map(([name, schema]) => [name, schema, name] as const),
   ];
-  for (const [name, schema] of schemas)
-    if (!findDocumentation(type, name)) addParameter(type, definition, name, schema);
+  for (const [name, schema, key] of schemas) {
+    if (!findDocumentation(type, name)) addParameter(type, definition, name, key);
+    documentProperty(type, name, { ...schema, ...(key !== name && { name: key }), required: false });
+  }
   const names = new Set([
     ...RESERVED.filter((name) => findDocumentation(type, name)),
     ...schemas.map(([name]) => name),

@@ -3,6 +3,7 @@ import { ModelError } from '../../errors';
 import type { Class } from '../../model/markers';
 import type { ValueType } from '../../model/value-type';
 import { suggestName } from '../../util/strings';
+import { getExposure } from '../decorators/transformer-storage';
 import type { FilterOperator } from '../requests';
 import { perCatalog } from '../tree/catalogs';
 import {
@@ -22,6 +23,8 @@ export interface QueryDefinition {
 }
 
 export interface Filter {
+  /** The parameter's name, made of the fields' names in JSON. */
+  readonly key: string;
   readonly path: readonly string[];
   readonly operator: FilterOperator;
   readonly type: ValueType;
@@ -78,34 +81,59 @@ function resolvePath(
   return { fields, column };
 }
 
-/** The filters of one path, by the name of their parameter. */
+/** A path as a client knows it. A JSON name that is also another field's name would be ambiguous, and is not used. */
+function joinJsonNames(fields: readonly ModelField[]): string {
+  const names = fields.map((field) => {
+    const { key } = getExposure(field);
+    return getFields(field.model).has(key) ? field.name : key;
+  });
+  return names.join('.');
+}
+
+/** The filters of one path, by the property that holds each on a query. It is accepted as a parameter too. */
 export function buildFilters(model: Class, path: readonly string[]): [string, Filter][] {
   const { fields, column } = resolvePath(model, 'filter', path);
   const { type } = column;
   const compared = type.name === 'json' ? [] : isValue(fields.at(-1)!) ? OPERATORS[type.family] : EQUALITY;
   const operators: FilterOperator[] = fields.at(-1)!.nullable ? [...compared, 'isnull'] : [...compared];
-  const name = path.join('.');
   return operators.map((operator) => {
-    const bare = operator === 'eq' && !RESERVED.includes(name);
-    return [bare ? name : `${name}[${operator}]`, { path, operator, type }];
+    const spell = (name: string): string =>
+      operator === 'eq' && !RESERVED.includes(name) ? name : `${name}[${operator}]`;
+    return [spell(path.join('.')), { key: spell(joinJsonNames(fields)), path, operator, type }];
   });
 }
 
 export interface QueryParameters {
   readonly filters: ReadonlyMap<string, Filter>;
-  /** The path to order by, by its name in `sort`. */
+  /** The name in `filters`, by each spelling of a parameter. */
+  readonly names: ReadonlyMap<string, string>;
+  /** The path to order by, by each spelling of it in `sort`. */
   readonly sorts: ReadonlyMap<string, readonly string[]>;
+  /** The spellings that are documented. */
+  readonly sortKeys: readonly string[];
 }
 
 export const getQueryParameters = perCatalog(({ model, filter, sort }: QueryDefinition): QueryParameters => {
   const sorts = sort.map((path) => {
-    let last = resolvePath(model, 'sort', path).fields.at(-1)!;
+    const { fields } = resolvePath(model, 'sort', path);
+    let last = fields.at(-1)!;
     const full = [...path];
     while (!isValue(last)) {
       last = getFields(last.target()).get(getKeyNames(last.target())[0])!;
       full.push(last.name);
     }
-    return [path.join('.'), full] as const;
+    return { name: path.join('.'), key: joinJsonNames(fields), full };
   });
-  return { filters: new Map(filter.flatMap((path) => buildFilters(model, path))), sorts: new Map(sorts) };
+  const filters = new Map(filter.flatMap((path) => buildFilters(model, path)));
+  const names = [...filters].flatMap(([name, { key, operator }]) =>
+    [key, name]
+      .flatMap((one) => (operator === 'eq' && !one.endsWith('[eq]') ? [one, `${one}[eq]`] : one))
+      .map((spelling) => [spelling, name] as const),
+  );
+  return {
+    filters,
+    names: new Map(names),
+    sorts: new Map(sorts.flatMap(({ name, key, full }) => [key, name].map((spelling) => [spelling, full] as const))),
+    sortKeys: sorts.map(({ key }) => key),
+  };
 });

@@ -8,7 +8,8 @@ import { isHiddenInAnySubclass } from '../tree/catalogs';
 import { getKeyNames, isValue } from '../tree/model-fields';
 import { getChildNode, listAncestry } from '../tree/node';
 import type { Plain } from '../validation/property-rules';
-import { buildComputedGetter, buildJsonWriter, findModelClass, getOutputs, serializeModels } from './values';
+import { buildComputedGetter } from './computed';
+import { buildJsonWriter, findModelClass, getOutputs, serializeModels } from './values';
 import type { View, ViewField } from './view';
 
 /** Called for a field of a `ResponseDto` that a row does not have. */
@@ -28,7 +29,7 @@ interface Step {
 type Serializer = (row: Plain, missing: OnMissing, depth: number) => Plain;
 
 /** Takes a row or a list of rows. Anything that is not an object passes as it is. */
-export function serialize(view: View, value: unknown, missing: OnMissing): unknown {
+export function serializeView(view: View, value: unknown, missing: OnMissing): unknown {
   return serializeEach(getSerializer(view), value, missing, 0);
 }
 

@@ -1,18 +1,22 @@
 // The JSON form of field values, and of models that no DTO describes.
+import { EventEmitter } from 'node:events';
 import { LIMITS } from '../../limits';
-import { isModelClass } from '../../model/declarations';
+import { getLineage, isModelClass } from '../../model/declarations';
 import { isGeneratedToJson } from '../../model/hidden-json';
 import type { Class } from '../../model/markers';
-import { splitPath } from '../../util/field-path';
-import { isObject } from '../../util/objects';
-import { getExposure, listTransforms, runTransforms } from '../decorators/transformer-storage';
+import { memoize } from '../../util/memoize';
+import { isObject, isPlainObject } from '../../util/objects';
+import { getExposure, listTransforms, runTransforms, transformedNames } from '../decorators/transformer-storage';
 import { perCatalog } from '../tree/catalogs';
 import { getFields, getKeyNames, isHiddenColumn, isValue, type ValueField } from '../tree/model-fields';
-import { isPlain, type Plain } from '../validation/property-rules';
+import type { Plain } from '../validation/property-rules';
+import { buildComputedGetter } from './computed';
 
+/** Also finds a class that extends a model without being one. */
 export function findModelClass(value: object): Class | undefined {
   const type = (Object.getPrototypeOf(value) as object | null)?.constructor;
-  return isModelClass(type) ? type : undefined;
+  if (type === Object || typeof type !== 'function') return undefined;
+  return isModelClass(type) || isGeneratedToJson((value as Plain).toJSON) ? (type as Class) : undefined;
 }
 
 /** Undefined for a type that needs no conversion. A handler may also return a value that is already converted. */
@@ -23,28 +27,12 @@ export function buildJsonWriter({ type }: ValueField): ((value: unknown) => unkn
   return (value) => (isText(value) ? value : toJson(value));
 }
 
-function isLoaded(value: unknown, [name, ...rest]: readonly string[]): boolean {
-  if (Array.isArray(value) && name !== undefined) return value.every((item) => isLoaded(item, [name, ...rest]));
-  if (name === undefined || value === null) return value !== undefined;
-  return isPlain(value) && isLoaded(value[name], rest);
-}
-
-/** Reads a computed field, unless its getter would work on fields that were not loaded. */
-export function buildComputedGetter({ model, name, options }: ValueField): (row: Plain) => unknown {
-  const columns = [...getFields(model).values()].filter((field) => field.kind === 'column' && !isHiddenColumn(field));
-  const paths = (options.needs ?? columns.map((field) => field.name)).map((path) => splitPath(path));
-  const [direct, deep] = [
-    paths.flatMap((path) => (path.length === 1 ? path : [])),
-    paths.filter((path) => path.length > 1),
-  ];
-  return (row) => {
-    const ready = direct.every((need) => row[need] !== undefined) && deep.every((path) => isLoaded(row, path));
-    return ready || Object.hasOwn(row, name) ? row[name] : undefined;
-  };
-}
-
 interface Output {
   readonly key: string;
+  /** `JSON.stringify` writes its name and value as `write` would. */
+  readonly asIs: boolean;
+  /** A relation without a transform, whose rows have a `toJSON` of their own. */
+  readonly leadsOn?: boolean;
   readonly read?: (row: Plain) => unknown;
   readonly write: (value: unknown, row: Plain, above: object[]) => unknown;
 }
@@ -61,12 +49,20 @@ export const getOutputs = perCatalog((model: Class): ReadonlyMap<string, Output 
       if (transforms.length > 0) return serializeModels(runTransforms(transforms, 'outbound', value, row), above);
       return isValue(field) ? (toJson?.(value) ?? value) : serializeModels(value, above);
     };
-    return [name, { key, write, read: field.kind === 'computed' ? buildComputedGetter(field) : undefined }];
+    const leadsOn = transforms.length === 0 && !isValue(field);
+    const converts = transforms.length > 0 || (toJson && isValue(field) && field.type.family !== 'time');
+    const read = field.kind === 'computed' ? buildComputedGetter(field) : undefined;
+    return [name, { key, write, read, leadsOn, asIs: key === name && !converts }];
   });
-  return new Map(entries);
+  // A property that is no field may be excluded too.
+  const decoratedIn = getLineage(model);
+  const excluded = decoratedIn
+    .flatMap(transformedNames)
+    .filter((name) => !getFields(model).has(name) && !getExposure({ name, decoratedIn }).outbound);
+  return new Map([...entries, ...excluded.map((name) => [name, null] as const)]);
 });
 
-function serializeModel(model: Class, row: Plain, above: object[]): Plain {
+export function serializeModel(model: Class, row: Plain, above: object[]): Plain {
   const outputs = getOutputs(model);
   const isCircular = above.includes(row);
   const result: Plain = {};
@@ -88,23 +84,55 @@ function serializeModel(model: Class, row: Plain, above: object[]): Plain {
  * A value that holds no model is returned as it is.
  */
 export function serializeModels(value: unknown, above: object[] = []): unknown {
-  if (!isObject(value)) return value;
-  const model = findModelClass(value);
-  if (model) return hasOwnJsonForm(value) ? value : serializeModel(model, value as Plain, above);
-  const isContainer = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
-  if (!isContainer || above.length > LIMITS.jsonDepth || above.includes(value)) return value;
-  const container = value as Plain;
-  let copy: Plain | undefined;
-  above.push(value);
-  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
-    const item = serializeModels(container[key], above);
-    if (item !== container[key])
-      (copy ??= (Array.isArray(value) ? [...(value as unknown[])] : { ...value }) as Plain)[key] = item;
-  }
-  above.pop();
-  return copy ?? value;
+  return mapModels(value, serializeModel, above);
 }
 
-function hasOwnJsonForm(row: object): boolean {
-  return 'toJSON' in row && !isGeneratedToJson(row.toJSON);
+type ModelMapper = (model: Class, row: Plain, above: object[]) => unknown;
+
+/** Objects whose `toJSON` is running. One that calls `serialize(this)` gets the form that it would have without. */
+const converting = new Set<object>();
+/** For each walk, the class instances that hold no model. They may form a dense graph that is never sent. */
+const getSearched = memoize((_: object[]) => new Set<object>());
+
+/** Follows a value as `JSON.stringify` would, and copies only the objects in which a model was replaced. */
+export function mapModels(value: unknown, map: ModelMapper, above: object[]): unknown {
+  if (!isObject(value)) return value;
+  const model = findModelClass(value);
+  const { toJSON } = value as Plain;
+  const hasOwnForm = typeof toJSON === 'function' && !isGeneratedToJson(toJSON) && !converting.has(value);
+  if (model && !hasOwnForm) return map(model, value as Plain, above);
+  if (above.length > LIMITS.jsonDepth || above.includes(value)) return value;
+  const isLiteral = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype;
+  if (!isLiteral && (!isPlainObject(value) || value instanceof EventEmitter || getSearched(above).has(value)))
+    return value;
+  above.push(value);
+  const result = hasOwnForm
+    ? mapOwnForm(value, map, above, model !== undefined)
+    : mapEntries(value as Plain, map, above);
+  above.pop();
+  if (!isLiteral && result === value) getSearched(above).add(value);
+  return result;
+}
+
+function mapOwnForm(value: object, map: ModelMapper, above: object[], isModel: boolean): unknown {
+  let json: unknown;
+  converting.add(value);
+  try {
+    json = (value as { toJSON(key: string): unknown }).toJSON('');
+  } finally {
+    converting.delete(value);
+  }
+  const result = mapModels(json, map, above);
+  return result === json && !isModel ? value : result;
+}
+
+function mapEntries(container: Plain, map: ModelMapper, above: object[]): unknown {
+  let copy: Plain | undefined;
+  for (const key of Array.isArray(container) ? container.keys() : Object.keys(container)) {
+    const given = container[key];
+    const item = mapModels(given, map, above);
+    if (Object.is(item, given)) continue;
+    (copy ??= (Array.isArray(container) ? [...(container as unknown[])] : { ...container }) as Plain)[key] = item;
+  }
+  return copy ?? container;
 }

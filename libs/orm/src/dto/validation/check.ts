@@ -5,7 +5,7 @@ import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
 import { isHiddenColumn, isValue } from '../tree/model-fields';
 import type { InstanceBuilder } from './build';
-import type { Plain } from './property-rules';
+import { FURTHER_ERRORS, isThenable, type Plain } from './property-rules';
 import { type Check, getRulePlan, type PropertyRules } from './rule-plan';
 
 export function createError(property: string, constraints: Record<string, string> = {}): ValidationError {
@@ -16,13 +16,13 @@ export function createError(property: string, constraints: Record<string, string
   return error;
 }
 
+export function createCutNotice(): ValidationError {
+  return createError('...', { maxErrors: FURTHER_ERRORS });
+}
+
 /** A json value may have a `constructor` of its own. */
 function getConstructor(object: object): Class {
   return (Object.getPrototypeOf(object) as object).constructor as Class;
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }
 
 function toItems(value: unknown): unknown[] | undefined {
@@ -81,7 +81,7 @@ export class Checker {
   private property(object: object, rules: PropertyRules, errors: ValidationError[]): void {
     const value = (object as Plain)[rules.name];
     for (const applies of rules.conditions) if (!applies(object, value)) return;
-    const error = createError(rules.name);
+    const error = createError(rules.key);
     errors.push(error);
     const secret = isHiddenColumn(rules.property?.field);
     // An object may hold a hidden field.
@@ -114,8 +114,14 @@ export class Checker {
     const record = (valid: unknown): void => {
       if (valid) return;
       const name = constraint.name || rule.type;
-      const standard = this.options.dismissDefaultMessages ? undefined : instance.defaultMessage?.(args);
-      this.fail(error, name, formatMessage(rule.message || standard || '', secret ? { ...args, value: '***' } : args));
+      // The client knows the property by its name in JSON.
+      const named = { ...args, property: error.property };
+      const standard = this.options.dismissDefaultMessages ? undefined : instance.defaultMessage?.(named);
+      this.fail(
+        error,
+        name,
+        formatMessage(rule.message || standard || '', secret ? { ...named, value: '***' } : named),
+      );
       if (rule.context) (error.contexts ??= {})[name] = rule.context as unknown;
     };
     const results = rule.each ? toItems(value)?.map((item) => instance.validate(item, args)) : undefined;
@@ -139,7 +145,7 @@ export class Checker {
       this.object(value, error.children!);
     } else {
       const rule = rules.nested!;
-      const args = { targetName: 'Function', property: rules.name, object: {}, value, constraints: rule.constraints };
+      const args = { targetName: 'Function', property: rules.key, object: {}, value, constraints: rule.constraints };
       this.fail(error, rule.type, formatMessage(rule.message, args));
     }
   }

@@ -33,6 +33,13 @@ export function isPlain(value: unknown): value is Plain {
   return isRecord(value) && value !== NOT_AN_OBJECT;
 }
 
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+}
+
+/** Ends a list of errors that reached the limit. */
+export const FURTHER_ERRORS = `further errors are left out after the first ${LIMITS.requestErrors}`;
+
 /** A request's value for a name that every object inherits, such as `valueOf`, counts only if it was sent. */
 export function valueAt(object: Plain, key: string): unknown {
   const value = object[key];
@@ -50,7 +57,7 @@ export function isAllowedAbsence(property: Property, value: unknown, object: obj
 }
 
 /** Returns the error message for an invalid value. */
-export function findProblem(property: Property, value: unknown, path = property.name): string | undefined {
+export function findProblem(property: Property, value: unknown, path = property.key): string | undefined {
   const { field } = property;
   if (value === undefined) return `${path} is required`;
   if (value === null) return `${path} must not be null`;
@@ -62,9 +69,9 @@ export function findProblem(property: Property, value: unknown, path = property.
   if (value === TOO_LONG) return `${path} must be an array of at most ${LIMITS.listLength} items`;
   if (!Array.isArray(value)) return `${path} must be an array`;
   const problems: string[] = [];
-  for (let index = 0; index < value.length && problems.length < LIMITS.requestErrors; index++) {
+  for (let index = 0; index < value.length && problems.length <= LIMITS.requestErrors; index++) {
     const problem = findItemProblem(property, value[index], `${path}.${index}`);
-    if (problem) problems.push(problem);
+    if (problem) problems.push(problems.length < LIMITS.requestErrors ? problem : FURTHER_ERRORS);
   }
   return problems.length > 0 ? problems.join('; ') : undefined;
 }

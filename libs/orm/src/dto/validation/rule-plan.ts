@@ -4,7 +4,8 @@ import type { Class } from '../../model/markers';
 import type { ValidatorMetadata } from '../../scanner/decorated';
 import { getOrInsert } from '../../util/memoize';
 import { finishClass } from '../classes';
-import { findRuleProperty, GENERATED } from '../decorators/validator-metadata';
+import { getExposure } from '../decorators/transformer-storage';
+import { findRuleProperty, GENERATED, listClassChain } from '../decorators/validator-metadata';
 import { perCatalog } from '../tree/catalogs';
 import type { Property } from '../tree/node';
 
@@ -21,6 +22,8 @@ export interface Check {
 
 export interface PropertyRules {
   readonly name: string;
+  /** Its name in JSON. */
+  readonly key: string;
   readonly property?: Property;
   readonly conditions: readonly ((object: object, value: unknown) => boolean)[];
   /** Those that the options for skipping missing values do not skip. */
@@ -44,11 +47,11 @@ export function getRulePlan(type: Class, options: ValidatorOptions): RulePlan {
     const rules = getMetadataStorage().getTargetValidationMetadatas(type, '', always, strictGroups, groups);
     const byName = new Map<string, ValidatorMetadata[]>();
     for (const rule of rules) getOrInsert(byName, rule.propertyName, () => []).push(rule);
-    return new Map([...byName].map(([name, own]) => [name, sortRules(name, own)]));
+    return new Map([...byName].map(([name, own]) => [name, sortRules(type, name, own)]));
   });
 }
 
-function sortRules(name: string, rules: readonly ValidatorMetadata[]): PropertyRules {
+function sortRules(owner: Class, name: string, rules: readonly ValidatorMetadata[]): PropertyRules {
   const ofType = (type: string): ValidatorMetadata[] => rules.filter((rule) => rule.type === type);
   const listChecks = (type: string): Check[] =>
     ofType(type).flatMap((rule) =>
@@ -58,9 +61,11 @@ function sortRules(name: string, rules: readonly ValidatorMetadata[]): PropertyR
     );
   const runs = ({ name, type }: ValidatorMetadata): boolean =>
     name !== GENERATED && type !== ValidationTypes.CONDITIONAL_VALIDATION && type !== ValidationTypes.WHITELIST;
+  const property = rules.map(findRuleProperty).find(Boolean);
   return {
     name,
-    property: rules.map(findRuleProperty).find(Boolean),
+    key: property?.key ?? getExposure({ name, decoratedIn: listClassChain(owner) }).key,
+    property,
     conditions: ofType(ValidationTypes.CONDITIONAL_VALIDATION).map((rule) => rule.constraints[0] as () => boolean),
     definedChecks: listChecks(ValidationTypes.IS_DEFINED),
     checks: listChecks(ValidationTypes.CUSTOM_VALIDATION),

@@ -3,7 +3,7 @@ import type { ValidationError } from 'class-validator';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import { InstanceBuilder, type RequestOptions } from './build';
-import { Checker, createError, pruneEmpty } from './check';
+import { Checker, createCutNotice, createError, pruneEmpty } from './check';
 import { isPlain } from './property-rules';
 
 export type { RequestOptions };
@@ -28,10 +28,7 @@ function collectResult(
   const buildResult = (): ValidationResult => {
     if (checker.failures === 0) return { value, errors: [] };
     if (!checker.exhausted) return { value, errors: pruneEmpty(errors) };
-    const omitted = createError('...', {
-      maxErrors: `further errors are left out after the first ${LIMITS.requestErrors}`,
-    });
-    return { value, errors: [...pruneEmpty(errors), omitted] };
+    return { value, errors: [...pruneEmpty(errors), createCutNotice()] };
   };
   return checker.pending.length > 0 ? Promise.all(checker.pending).then(buildResult) : buildResult();
 }

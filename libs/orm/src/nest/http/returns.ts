@@ -10,7 +10,7 @@ import { map, type Observable } from 'rxjs';
 import { getSchemaName } from '../../dto/decorators/swagger-storage';
 import { buildNameSuffix, generateDto, type LooseOptions, parseChoice } from '../../dto/factories';
 import { findPagedItem, Paged } from '../../dto/paged';
-import { serialize } from '../../dto/serialization/serialize';
+import { serializeView } from '../../dto/serialization/serialize';
 import { narrowView, requireView, type View } from '../../dto/serialization/view';
 import { buildSchemaClass } from '../../dto/serialization/view-schema';
 import { perCatalog } from '../../dto/tree/catalogs';
@@ -50,7 +50,7 @@ export class ResponseSerializer implements NestInterceptor {
     if (value instanceof StreamableFile) return value;
     return isAsyncIterable(value)
       ? this.serializeStream(value)
-      : serialize(getResponsePlan(this).view, value, this.warn);
+      : serializeView(getResponsePlan(this).view, value, this.warn);
   };
 
   private async *serializeStream(rows: AsyncIterable<unknown>): AsyncGenerator<unknown> {

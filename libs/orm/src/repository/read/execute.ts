@@ -1,8 +1,11 @@
 // Runs a read's statements and builds its instances.
 import type { Row } from '../../connection/contract';
+import { markTrimmed, setStoredTest } from '../../model/row-state';
 import { arrayLiteral } from '../../model/value-type';
+import { EVERY_ROW } from '../../query/ast/condition';
 import type { Text } from '../../query/ast/parameters';
-import { readCacheKey, type ReadQuery } from '../../query/ast/selection';
+import { readCacheKey, type ReadQuery, type Selection } from '../../query/ast/selection';
+import type { Layout } from '../../query/sql/row-layout';
 import { type ListPlan, planRead, type ReadPlan, type RootPlan } from '../../query/sql/select';
 import { type Instance, Tracked } from '../core/change-tracking';
 import { getHydrator, type PendingOwners } from '../core/hydrator';
@@ -13,8 +16,30 @@ import type { Read } from './options';
 // generation, where they keep whole results alive: nested reads then take twice as long.
 const NO_MEMBERS: readonly Instance[] = [];
 
+setStoredTest((row) => Tracked.state(row) === 'stored');
+
+/** The statements that read only part of each owner's list. */
+const trimmingPlans = new WeakSet<ListPlan>();
+
 export function getReadPlan(runtime: Runtime, query: ReadQuery): RootPlan {
-  return runtime.plans.get(readCacheKey(query), () => planRead(query));
+  return runtime.plans.get(readCacheKey(query), () => {
+    const plan = planRead(query);
+    recordTrimmingPlans(plan, plan.layout, query.selection);
+    return plan;
+  });
+}
+
+function recordTrimmingPlans(plan: ReadPlan, layout: Layout, { relations, link }: Selection): void {
+  if (layout.link && link) recordTrimmingPlans(plan, layout.link.layout, link);
+  for (const { field, selection, window } of relations) {
+    const holder = layout.subclasses.find(({ model }) => field.model.kinds.includes(model));
+    const joined = holder?.joined.get(field.name);
+    if (joined) recordTrimmingPlans(plan, joined, selection);
+    const list = holder?.lists.map((index) => plan.lists[index]).find((one) => one.field === field);
+    if (!list || !window) continue;
+    if (window.where !== EVERY_ROW || window.take !== undefined || window.skip !== undefined) trimmingPlans.add(list);
+    recordTrimmingPlans(list, list.layout, selection);
+  }
 }
 
 export function routeRead<T>(runtime: Runtime, primary: boolean | undefined, work: () => Promise<T>): Promise<T> {
@@ -63,8 +88,10 @@ async function loadLists(
       }
     }
     const { name } = plan.field;
+    const trimmed = trimmingPlans.has(plan);
     owners.instances.forEach((owner, at) => {
-      owner[name] = groupOfOwner[at].slice();
+      const list = (owner[name] = groupOfOwner[at].slice());
+      if (trimmed) [list, groupOfOwner[at]].forEach(markTrimmed);
       Tracked.setLoadedList(owner, name, groupOfOwner[at]);
     });
   }
