@@ -164,3 +164,61 @@ describe('parsed JSON as options', () => {
     expect([answered > 50, Object.keys(Object.prototype)]).toEqual([true, []]);
   });
 });
+
+describe('pages ordered by very long values', async () => {
+  @Model()
+  class Essay {
+    @Column('integer', { primaryKey: true }) id!: Generated<number>;
+    @Column('text') title!: string;
+  }
+  const essays = (await openOrm([Essay])).repository(Essay);
+  const noise = createHash('shake256', { outputLength: 6500 }).update('title').digest('hex');
+  const fill = async (start: string) => {
+    await essays.deleteMany({}, { all: true });
+    await essays.insert([...'cabbbed'].map((end) => ({ title: start + end })));
+  };
+  const order = { title: 'asc' } as const;
+
+  describe.each([
+    ['that compress', 'x'.repeat(13_000)],
+    ['that do not compress', noise],
+  ])('%s', (_, start) => {
+    it.each([
+      ['asc', false],
+      ['desc', false],
+      ['asc', true],
+      ['desc', true],
+    ] as const)('give every row once, %s, deleting what was given: %s', async (title, deletes) => {
+      await fill(start);
+      const all = pluck(await essays.find({ order: { title } }), 'id');
+      const seen = [];
+      let cursor: string | null = null;
+      do {
+        const page: Page<Loaded<Essay>> = await essays.page({ order: { title }, take: 2, cursor });
+        seen.push(...pluck(page.items, 'id'));
+        if (deletes) await essays.delete(page.items.at(-1)!.id);
+        cursor = page.nextCursor;
+        expect(cursor ?? '').toMatch(/^[\w-]{0,4096}$/);
+      } while (cursor !== null);
+      expect(seen).toEqual(all);
+    });
+  });
+
+  it('continue when the last row has moved, and refuse the cursor when the next is gone too', async () => {
+    await fill(noise);
+    const all = await essays.find({ order });
+    const { nextCursor: cursor } = await essays.page({ order, take: 1 });
+    await essays.update(all[0].id, { title: 'z' });
+    expect((await essays.page({ order, take: 2, cursor })).items).toEqual(all.slice(1, 3));
+    await essays.delete(all[1].id);
+    await expect(essays.page({ order, cursor })).rejects.toThrow(/cursor is out of date/);
+  });
+
+  it('accept a long cursor of 0.1.0', async () => {
+    await fill(noise.slice(0, 9000));
+    const [first, ...rest] = await essays.find({ order });
+    const payload = Buffer.from(JSON.stringify([first.title, String(first.id)])).toString('base64url');
+    const cursor = createHash('sha256').update(`Essay;title,id,;${payload}`).digest('base64url').slice(0, 8) + payload;
+    expect((await essays.page({ order, cursor })).items).toEqual(rest);
+  });
+});

@@ -12,8 +12,14 @@ export const LIMITS = {
   listLength: 1_000_000,
   /** Rows in one `page()`. */
   pageSize: 10_000,
-  /** Characters in a cursor. */
+  /** Characters in a cursor that is accepted. */
   cursorLength: 16_384,
+  /** Characters in a cursor that holds its sort values. Proxies refuse a URL of twice as many. */
+  cursorValuesLength: 4_096,
+  /** Bytes that a compressed cursor unpacks to. */
+  cursorBytes: 1_048_576,
+  /** Numbers that a json column remembers having rounded. */
+  roundedJsonNumbers: 100_000,
   /** Objects in the tree of one DTO. */
   dtoNodes: 500,
   /** Bad values that one refusal of a request lists. */

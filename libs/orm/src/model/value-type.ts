@@ -1,5 +1,6 @@
 import { parse as parseArrayLiteral } from 'postgres-array';
 import { type ColumnType, Invalid, type JsonSchema } from './column-types/column-type';
+import { checkScale, parseDigits, scaleOf, withoutExponent } from './column-types/digits';
 import { type Increments, increments } from './column-types/increments';
 import { COLUMN_TYPES } from './column-types/table';
 import type { ColumnOptions, ColumnTypeName, Transformer } from './options';
@@ -28,6 +29,8 @@ export interface ValueType extends Increments {
   readonly toJson?: (value: unknown) => unknown;
   /** A checked value as PostgreSQL's text input. */
   readonly encode: (value: unknown) => string;
+  /** `encode` for a value as the column would hold it, which is what a key or a test for equality must look for. */
+  readonly encodeRounded: (value: unknown) => string;
   /** From PostgreSQL's text output. Absent where the text is the value. */
   readonly decode?: (text: string) => unknown;
   readonly schema: JsonSchema;
@@ -51,7 +54,9 @@ function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
   const single = singleType(name, options);
   const stored = options.array ? arrayOf(complete(single)) : single;
   const { transformer } = options;
-  return complete(transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored);
+  const type = transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored;
+  const scale = scaleOf(options.columnType ?? '');
+  return complete(scale === undefined ? type : withScale(type, scale));
 }
 
 const needsEscape = (text: string): boolean => text.includes('"') || text.includes('\\');
@@ -73,7 +78,7 @@ function toCastType(sql: string): string {
 
 function singleType(name: ColumnTypeName, options: ColumnOptions): Codec {
   const type = COLUMN_TYPES[name](options);
-  const { parse, limit, fromJson = parse, fromText } = type;
+  const { parse, limit, fromJson = parse, fromText, encode, decode, round, normalize } = type;
   const limited = (read: (value: unknown) => unknown): ((value: unknown) => unknown) => {
     if (!limit) return read;
     return (given) => {
@@ -90,10 +95,11 @@ function singleType(name: ColumnTypeName, options: ColumnOptions): Codec {
     parse,
     accept: limited(parse),
     fromJson: limited(fromJson),
-    fromText: (text) => fromJson(fromText ? fromText(text) : text),
+    fromText: fromText ? (text) => parse(fromText(text)) : fromJson,
     toJson: type.toJson,
-    encode: type.encode,
-    decode: type.decode,
+    encode,
+    encodeRounded: round ? (value) => encode(round(value)) : encode,
+    decode: options.encrypt && normalize ? (text) => normalize(decode ? decode(text) : text) : decode,
     schema: type.schema,
   };
 }
@@ -106,18 +112,24 @@ function arrayOf(item: ValueType): Codec {
     return index < 0 ? values : new Invalid(`at index ${index} ${(values[index] as Invalid).message}`);
   };
   const { toJson, decode = (text: string): unknown => text } = item;
+  // An item may be NULL, except in a request. In a json array, null is JSON's own.
+  const orNull = <R>(convert: (value: unknown) => R): ((value: unknown) => R | null) =>
+    item.family === 'json' ? convert : (value) => (value === null ? null : convert(value));
+  const literal = (encode: ValueType['encode']) => (values: unknown) =>
+    arrayLiteral((values as unknown[]).map(orNull(encode)));
   return {
     name: item.name,
     family: 'array',
     sql: `${item.sql}[]`,
     cast: `${item.cast}[]`,
     item,
-    parse: each(item.parse),
-    accept: each(item.accept),
+    parse: each(orNull(item.parse)),
+    accept: each(orNull(item.accept)),
     fromJson: each(item.fromJson),
     fromText: (text) => each((part) => item.fromText(part as string))(text === '' ? [] : text.split(',')),
     toJson: toJson && ((values) => (values as unknown[]).map((value) => (value === null ? null : toJson(value)))),
-    encode: (values) => arrayLiteral((values as unknown[]).map(item.encode)),
+    encode: literal(item.encode),
+    encodeRounded: literal(item.encodeRounded),
     decode: (text) => parseArrayLiteral(text, decode),
     schema: { type: 'array', items: item.schema },
   };
@@ -130,27 +142,75 @@ function transformed(type: Codec, transformer: Transformer, customSql: boolean):
     try {
       if (!(value instanceof Invalid) && customSql) return value;
       const stored = read(transformer.to(given));
+      // Arithmetic on a value of the wrong kind gives NaN.
+      if (value instanceof Invalid && type.family === 'number' && String(stored) === 'NaN') return value;
       return stored instanceof Invalid ? stored : given;
     } catch {
       return value instanceof Invalid ? value : new Invalid('cannot be converted for its column');
     }
   };
   const { decode, toJson } = type;
+  const toText = (encode: ValueType['encode']) => (value: unknown) => {
+    const stored = transformer.to(value);
+    if (customSql && typeof stored === 'string') return stored;
+    const parsed = type.parse(stored);
+    return parsed instanceof Invalid ? JSON.stringify(stored) : encode(parsed);
+  };
+  const [parse, accept, fromJson] = [type.parse, type.accept, type.fromJson].map(checked);
+  const encode = toText(type.encode);
+  const fromStored = (text: string): unknown => transformer.from(customSql || !decode ? text : decode(text));
+  /** Whether the program's side holds the Dates or Buffers that JSON spells as text. */
+  const isProgramSide = (value: unknown): boolean => {
+    try {
+      const back = fromStored(encode(value));
+      return !(type.parse(back) instanceof Invalid) && [back].flat().every((one) => typeof one === 'object');
+    } catch {
+      return false;
+    }
+  };
   return {
     ...type,
-    parse: checked(type.parse),
-    accept: checked(type.accept),
-    fromJson: checked(type.fromJson),
+    parse,
+    accept,
+    fromJson(json) {
+      if (type.name !== 'datetime' && type.name !== 'binary') return fromJson(json);
+      const value = type.fromJson(json);
+      return !(value instanceof Invalid) && isProgramSide(value) ? accept(value) : fromJson(json);
+    },
+    fromText(text) {
+      const value = type.fromText(text);
+      // The program's side may have a fraction where the stored one has none.
+      if (!(value instanceof Invalid && type.family === 'number' && parseDigits(text)?.fraction)) return value;
+      return [parse(Number(text)), parse(text)].find((one) => !(one instanceof Invalid)) ?? value;
+    },
     toJson(value) {
       if (typeof value === 'bigint') return value.toString();
       return toJson && !(type.parse(value) instanceof Invalid) ? toJson(type.parse(value)) : value;
     },
-    encode(value) {
-      const stored = transformer.to(value);
-      if (customSql && typeof stored === 'string') return stored;
-      const parsed = type.parse(stored);
-      return parsed instanceof Invalid ? JSON.stringify(stored) : type.encode(parsed);
-    },
-    decode: (text) => transformer.from(customSql || !decode ? text : decode(text)),
+    encode,
+    encodeRounded: toText(type.encodeRounded),
+    decode: fromStored,
   };
+}
+
+/** Refuses what a `columnType` such as `numeric(10,2)` would round. */
+function withScale(type: Codec, scale: number): Codec {
+  const checked = (read: (value: unknown) => unknown) => (given: unknown) => {
+    const value = read(given);
+    if (value instanceof Invalid) return value;
+    let text: string;
+    try {
+      text = type.encode(value);
+    } catch {
+      // JSON may spell the stored side of a transformer. The write checks the value again.
+      return value;
+    }
+    for (const one of type.item ? parseArrayLiteral(text) : [text]) {
+      const digits = parseDigits(withoutExponent(String(one)));
+      const invalid = digits && checkScale(digits, scale);
+      if (invalid) return invalid;
+    }
+    return value;
+  };
+  return { ...type, accept: checked(type.accept), fromJson: checked(type.fromJson) };
 }

@@ -23,6 +23,12 @@ export function utc(year: number, month: number, day: number): number {
   return (days + day - 1 - DAYS_BEFORE_EPOCH) * DAY;
 }
 
+/** `utc`, or undefined if there is no such day. */
+export function startOfDay(year: number, month: number, day: number): number | undefined {
+  const time = utc(year, month, day);
+  return month >= 1 && month <= 12 && day >= 1 && time < utc(year, month + 1, 1) ? time : undefined;
+}
+
 const digit = (value: number, weight: number): number => ZERO + (((value / weight) | 0) % 10);
 
 /** What `toISOString` gives. */

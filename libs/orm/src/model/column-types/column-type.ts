@@ -20,11 +20,15 @@ export interface ColumnType<V = unknown> {
   limit?(this: void, value: V): Invalid | undefined;
   /** `parse` for a value from a JSON body, where that differs. */
   fromJson?(this: void, json: unknown): V | Invalid;
-  /** The JSON value that text from a URL stands for, where that is not the text itself. */
+  /** What `parse` gets for text from a URL. Without it, the text is read as in a JSON body. */
   fromText?(this: void, text: string): unknown;
   toJson?(this: void, value: V): unknown;
   /** To PostgreSQL's text input. */
   encode(this: void, value: V): string;
+  /** The value as the column holds it, where the column rounds. */
+  round?(this: void, value: V): V;
+  /** What PostgreSQL would have made of a value. For encrypted ones, which it never sees. */
+  normalize?(this: void, value: V): V;
   /** From PostgreSQL's text output, where that is not the value itself. */
   decode?(this: void, text: string): V;
   /** The OpenAPI schema of the JSON form. */

@@ -49,12 +49,20 @@ export function compareDigits(left: Digits, right: Digits): number {
   return Number(scaled(left, scale) - scaled(right, scale));
 }
 
+function unscaled(value: bigint, scale: number): Digits {
+  const text = (value < 0n ? -value : value).toString().padStart(scale, '0');
+  const point = text.length - scale;
+  return { sign: value < 0n ? '-' : '', whole: text.slice(0, point).replace(/^0+/, ''), fraction: text.slice(point) };
+}
+
+export function multiplyDigits(left: Digits, right: Digits): Digits {
+  const [one, other] = [left.fraction.length, right.fraction.length];
+  return unscaled(scaled(left, one) * scaled(right, other), one + other);
+}
+
 export function addDigits(left: Digits, right: Digits): Digits {
   const scale = Math.max(left.fraction.length, right.fraction.length);
-  const sum = scaled(left, scale) + scaled(right, scale);
-  const text = (sum < 0n ? -sum : sum).toString().padStart(scale, '0');
-  const point = text.length - scale;
-  return { sign: sum < 0n ? '-' : '', whole: text.slice(0, point).replace(/^0+/, ''), fraction: text.slice(point) };
+  return unscaled(scaled(left, scale) + scaled(right, scale), scale);
 }
 
 /** How many digits after the point an SQL type keeps. Undefined where it does not round to a fixed number of them. */

@@ -75,7 +75,7 @@ export function increments(type: Codec, options: ColumnOptions): Increments {
       if (rounded) return options.transformer ? new Invalid(`${rounded.message}, as it is stored`) : rounded;
       text = formatDigits(toScale(digits, scale));
     }
-    if (!digits && !options.transformer) return new Invalid('must be raised by a finite number');
+    if (/^(NaN|-?Infinity)$/.test(text)) return new Invalid('must be raised by a finite number');
     return (digits && options.transformer && checkTransformer(amount, text)) ?? text;
   };
 

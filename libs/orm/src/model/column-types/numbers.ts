@@ -1,13 +1,16 @@
 import type { ColumnOptions } from '../options';
 import { type ColumnType, compact, Invalid } from './column-type';
-import { checkScale, compareDigits, formatDigits, parseDigits } from './digits';
+import { checkScale, compareDigits, formatDigits, parseDigits, toScale } from './digits';
 
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 // What PostgreSQL's numeric holds when no precision is given.
 const MAX_WHOLE_DIGITS = 131_072;
 const MAX_FRACTION_DIGITS = 16_383;
 
-const numberFromText = (text: string): unknown => (NUMBER.test(text) ? Number(text) : text);
+const numberFromText = (text: string): unknown => {
+  const value = NUMBER.test(text) ? Number(text) : NaN;
+  return Number.isFinite(value) ? value : text;
+};
 const optionalNumber = (bound: number | string | undefined): number | undefined =>
   bound === undefined ? undefined : Number(bound);
 
@@ -111,6 +114,11 @@ export function decimalType(options: ColumnOptions): ColumnType<string> {
         return new Invalid(`must have at most ${precision - scale} digits before the point`);
       }
       return checkScale(digits, scale) ?? inBounds(value);
+    },
+    normalize(value) {
+      const digits = parseDigits(value);
+      const isPadded = digits && precision !== undefined && !checkScale(digits, scale);
+      return isPadded ? formatDigits(toScale(digits, scale)) : value;
     },
     encode: (value) => value,
     schema: { type: 'string', format: 'decimal', pattern: '^-?\\d+(\\.\\d+)?$' },

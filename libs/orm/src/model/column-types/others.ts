@@ -43,12 +43,27 @@ function checkJson(value: unknown, depth: number): Invalid | undefined {
   return undefined;
 }
 
+/** Puts keys in jsonb's order, in place: shorter ones first, then by their bytes. */
+function sortKeys(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  Object.values(value).forEach(sortKeys);
+  if (Array.isArray(value)) return value;
+  const keys = Object.keys(value).map((key) => Buffer.from(key));
+  for (const key of keys.sort((one, other) => one.length - other.length || one.compare(other)).map(String)) {
+    const property = Object.getOwnPropertyDescriptor(value, key)!;
+    Reflect.deleteProperty(value, key);
+    Object.defineProperty(value, key, property);
+  }
+  return value;
+}
+
 export function jsonType(): ColumnType {
   return {
     takes: [],
     sql: 'jsonb',
     family: 'json',
     parse: (value) => checkJson(value, 0) ?? value,
+    normalize: sortKeys,
     encode: (value) => JSON.stringify(value),
     decode: (text) => JSON.parse(text) as unknown,
     schema: {},

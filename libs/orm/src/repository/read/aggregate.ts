@@ -1,4 +1,5 @@
 import type { Row } from '../../connection/contract';
+import { buildTotalReader } from '../../model/column-types/totals';
 import {
   AGGREGATE_FUNCTIONS,
   aggregateCacheKey,
@@ -69,8 +70,15 @@ export async function aggregateOne(
 function buildColumnReader(runtime: Runtime, { role, field }: AggregateColumn): (texts: Row) => unknown {
   if (!field) return ([text]) => Number(text);
   if (role === 'sum' || role === 'avg') {
-    const exact = ['bigint', 'decimal'].includes(field.columns[0].type.name);
-    return ([text]) => (text === null || exact ? text : Number(text));
+    const { type } = field.columns[0];
+    const read =
+      buildTotalReader(type, role, field.kind === 'column' && field.options.transformer !== undefined) ??
+      throwQueryError(
+        field.model,
+        field.name,
+        `has no ${role}, because its transformer does more than multiply. Read the values, or use SQL.`,
+      );
+    return ([text]) => (text === null ? null : read(text));
   }
   const read = getHydrator(runtime, flatLayout(field.model, [field]));
   return (texts) => read(texts)[field.name];

@@ -2,9 +2,21 @@ import { readPageQuery } from '../../dto/for-repository';
 import type { FilterOperator, PageQuery } from '../../dto/requests';
 import { ValidationError } from '../../errors';
 import { LIMITS } from '../../limits';
+import { allOf, equalTo } from '../../query/ast/condition';
+import { reverseOrder } from '../../query/ast/order';
+import type { Params, Slot, Text } from '../../query/ast/parameters';
+import type { ReadQuery } from '../../query/ast/selection';
 import { Operator, type OperatorKind } from '../../query/operators';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
-import { checkPageOrder, decodeCursor, encodeCursor, throwInvalidCursor } from '../../query/parse/cursor';
+import {
+  type Anchor,
+  checkPageOrder,
+  type Cursor,
+  decodeCursor,
+  digestOf,
+  encodeCursor,
+  throwInvalidCursor,
+} from '../../query/parse/cursor';
 import type { Instance } from '../core/change-tracking';
 import type { Context } from '../core/runtime';
 import { getReadPlan, hydrateRows, routeRead } from './execute';
@@ -54,21 +66,59 @@ export async function page(
   });
   const order = query.order!;
   checkPageOrder(order);
-  const after = isFirst
-    ? []
-    : decodeCursor(model, order, options.cursor).map((text) => (text === null ? null : params.add(text)));
-  const plan = getReadPlan(runtime, { ...query, after });
+  const cursor = isFirst ? [] : decodeCursor(model, order, options.cursor);
+  // Every other value was checked, so one that PostgreSQL cannot read came from the cursor.
+  const blameCursor = (error: unknown): never => {
+    throw error instanceof ValidationError && error.cause && !isFirst ? throwInvalidCursor(model) : error;
+  };
 
   return routeRead(runtime, primary, async () => {
-    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
-    const { rows } = await runtime.run(plan.sql, params.texts).catch((error: unknown) => {
-      // Every other value was checked, so one that PostgreSQL cannot read came from the cursor.
-      throw error instanceof ValidationError && !isFirst ? throwInvalidCursor(model) : error;
-    });
-    const last = rows.length > size ? plan.cursor.map((position) => rows[size - 1][position]) : undefined;
+    const after = Array.isArray(cursor) ? cursor : await findSortValues(context, options, cursor).catch(blameCursor);
+    const plan = getReadPlan(runtime, { ...query, after: toSlots(after, params) });
+    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts).catch(blameCursor);
+    const { rows } = await runtime.run(plan.sql, params.texts).catch(blameCursor);
+    const [last, next] = rows.slice(size - 1).map((row) => plan.cursor.map((position) => row[position]));
     const items = await hydrateRows(runtime, plan, rows.slice(0, size), params.texts);
-    return { items, nextCursor: last ? encodeCursor(model, order, last) : null };
+    return { items, nextCursor: next ? encodeCursor(model, order, last, next) : null };
   });
+}
+
+function toSlots(texts: readonly Text[], params: Params): Slot[] {
+  return texts.map((text) => (text === null ? null : params.add(text)));
+}
+
+/** The sort values to continue after, for a cursor that had no room for them. None, to start at the top. */
+async function findSortValues(
+  context: Context,
+  options: PageOptions,
+  { last, next }: Exclude<Cursor, Text[]>,
+): Promise<Text[]> {
+  const { model, runtime } = context;
+  const readFirst = async (
+    vary: (query: ReadQuery, params: Params) => Partial<ReadQuery>,
+  ): Promise<Text[] | undefined> => {
+    const { query, params } = parseRead(context, { ...options, take: 1, skip: undefined, lock: undefined });
+    const plan = getReadPlan(runtime, { ...query, after: [], ...vary(query, params) });
+    const [row] = (await runtime.run(plan.sql, params.texts)).rows;
+    return row && plan.cursor.map((position) => row[position]);
+  };
+  const readAnchor = async ({ key, digest }: Anchor): Promise<Text[] | undefined> => {
+    const texts = await readFirst(({ where }, params) => ({ where: allOf([where, equalTo(model.key, key, params)]) }));
+    return texts && digestOf(texts) === digest ? texts : undefined;
+  };
+
+  const ofLast = await readAnchor(last);
+  if (ofLast) return ofLast;
+  const ofNext =
+    (await readAnchor(next)) ??
+    throwValidationError(
+      model,
+      'cursor',
+      'is out of date: the rows on both sides of it have changed. Start at the first page',
+    );
+  return (
+    (await readFirst(({ order }, params) => ({ order: reverseOrder(order!), after: toSlots(ofNext, params) }))) ?? []
+  );
 }
 
 function withQuery(options: PageOptions, { filters, sort, limit, cursor }: PageQuery): PageOptions {
