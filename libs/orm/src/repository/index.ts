@@ -1,4 +1,4 @@
 export type { ModelEvent, ModelEventName } from './core/events';
-export type { RelatedRows } from './relations/related-rows';
+export type { LinkChanges, RelatedRows } from './relations/related-rows';
 export { Repository } from './repository';
 export type * from './types';

@@ -1,4 +1,5 @@
 import type { IsAny, LinksOf, ModelOf, NamesOf, RelationFields } from '../model/field-types';
+import type { Class } from '../model/markers';
 import type { Capture, Paths } from '../model/tree-types';
 import type { Key } from '../query/types/keys';
 import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
@@ -23,13 +24,14 @@ import type {
 } from './types/options';
 import type { Instance, Loaded, Page, Result, WithRelations } from './types/results';
 import { deleteMany, updateMany } from './write/bulk';
+import { convert } from './write/convert/convert';
 import { deleteOne, restore } from './write/delete';
-import { getOrCreate } from './write/get-or-create';
 import { create, insert } from './write/insert/insert';
 import { reencrypt } from './write/reencrypt';
 import { save } from './write/save';
 import { update } from './write/update/update';
-import { upsert } from './write/upsert';
+import { getOrCreate } from './write/upsert/get-or-create';
+import { upsert } from './write/upsert/upsert';
 
 type Find<T, Given> = Inferring<T, FindOptions<T>, Given>;
 type Returning<T, Given> = Inferring<T, ResultOptions<T>, Given>;
@@ -100,7 +102,7 @@ export class Repository<in out T = object> {
     return update(this.context, key, patch, options);
   }
 
-  /** Changes the matching rows without reading them, so no instance hook runs. Gives their number. */
+  /** Changes the matching rows. No instance hook runs. Gives their number. */
   updateMany(where: Where<T>, patch: Patch<T>, options?: UpdateManyOptions): Promise<number> {
     return updateMany(this.context, where, patch, options);
   }
@@ -119,6 +121,23 @@ export class Repository<in out T = object> {
   restore<const O = unknown>(key: Key<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
   restore(key: unknown, options?: object): Promise<unknown> {
     return restore(this.context, key, options);
+  }
+
+  /**
+   * Changes a row's class within its hierarchy, and keeps its key and links. It throws `ForeignKeyViolationError` while
+   * a foreign key needs the old class.
+   *
+   * @example
+   * const wire = await payments.convert(7, Wire, { iban: 'DE02 1203 0000 0000 2020 51' });
+   */
+  convert<S extends object, const O = unknown>(
+    key: Key<T>,
+    subclass: Class<S>,
+    fields?: Patch<S>,
+    options?: Returning<S, O>,
+  ): Promise<Result<S, O>>;
+  convert(key: unknown, subclass: unknown, fields?: unknown, options?: object): Promise<unknown> {
+    return convert(this.context, key, subclass, fields, options);
   }
 
   /** Encrypts every value that is under an older key again, under the first of `encryptionKeys`. Gives their number. */

@@ -17,7 +17,7 @@ export function windowCacheKey({ where, order, take, skip }: Window): string {
 }
 
 export interface RowLock {
-  readonly strength: 'update' | 'no key update' | 'share';
+  readonly strength: 'update' | 'no key update' | 'share' | 'key share';
   readonly ifLocked?: 'skip' | 'fail';
 }
 

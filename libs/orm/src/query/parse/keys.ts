@@ -1,5 +1,11 @@
 // A row's key, as given by the program, as one text per column.
-import type { ColumnField, ModelInfo, StoredField } from '../../metadata/catalog';
+import {
+  type ColumnField,
+  flattenColumns,
+  type ModelInfo,
+  type StoredField,
+  type TableColumn,
+} from '../../metadata/catalog';
 import { isConcreteModel } from '../../model/declarations';
 import { Invalid } from '../../model/value-type';
 import { isPlainObject } from '../../util/objects';
@@ -95,4 +101,25 @@ export function parseOwnKey(model: ModelInfo, given: unknown): string[] {
 /** One text that tells keys apart. No column holds a NUL. */
 export function keyIdentity(key: readonly Text[]): string {
   return key.length === 1 ? key[0]! : key.join('\0');
+}
+
+/** Like `keyIdentity`, but the same for values that PostgreSQL takes as equal, such as 1.5 and 1.50. */
+export function canonicalKey(columns: readonly TableColumn[], key: readonly Text[]): string {
+  return keyIdentity(key.map((text, at) => (text === null ? '\0' : canonicalText(columns[at].type.cast, text))));
+}
+
+function canonicalText(cast: string, text: string): string {
+  if (/^(numeric|decimal)$/i.test(cast)) return text.includes('.') ? text.replace(/\.?0*$/, '') : text;
+  if (/citext"?$/i.test(cast)) return text.toLowerCase();
+  return cast === 'bpchar' ? text.trimEnd() : text;
+}
+
+/** The canonical form of an instance's key. */
+export function rowIdentity(model: ModelInfo, instance: unknown): string {
+  return canonicalKey(flattenColumns(model.key), parseOwnKey(model, instance));
+}
+
+/** PostgreSQL's output as this library would send the same value. */
+export function respell({ type }: TableColumn, text: Text): Text {
+  return text !== null && type.decode ? type.encode(type.decode(text)) : text;
 }

@@ -14,6 +14,8 @@ export interface InsertQuery {
 }
 
 export interface Conflict {
+  /** Leaves the stored row alone, and returns nothing for it. Only then may `columns` be empty, for any conflict. */
+  readonly skip?: boolean;
   readonly columns: readonly TableColumn[];
   /** The predicate of a partial unique index. */
   readonly where?: string;
@@ -27,7 +29,7 @@ const columnList = (columns: readonly TableColumn[]): string => columns.map((col
 
 export function insertCacheKey({ model, table, given, many, conflict }: InsertQuery): string {
   const onConflict = conflict ? [conflict.columns, conflict.copied, conflict.assigned].map(columnList).join(';') : '';
-  return `insert ${model.id};${table.sql};${many};${columnList(given)};${onConflict}`;
+  return `insert ${model.id};${table.sql};${many};${columnList(given)};${onConflict};${conflict?.skip}`;
 }
 
 /** The model's columns in a table, which an insert returns in this order. */
@@ -81,6 +83,13 @@ export function planNextKeys(model: ModelInfo, column: TableColumn): Sql {
   return writer.finish(`SELECT nextval(${sequence}) FROM ${from} ORDER BY 1`, false);
 }
 
+/** Moves the sequence past the greatest of a list of keys. */
+export function planAdvanceSequence(model: ModelInfo, column: TableColumn): Sql {
+  const writer = new SqlWriter(model, false);
+  const greatest = `SELECT max(key) AS ${column.sql} FROM unnest(${writer.bind(0)}::bigint[]) key`;
+  return writer.finish(`SELECT ${advanceSequenceSql(column)} FROM (${greatest}) given`, false);
+}
+
 /** Moves an identity's sequence past a given value, and never back. */
 function advanceSequenceSql(column: TableColumn): string {
   const { sql } = column;
@@ -92,6 +101,8 @@ function advanceSequenceSql(column: TableColumn): string {
 
 function conflictSql(writer: SqlWriter, model: ModelInfo, conflict: Conflict, firstSlot: number): string {
   const { version, softDelete } = model;
+  const target = `(${columnList(conflict.columns)})${conflict.where ? ` WHERE ${conflict.where}\n` : ''}`;
+  if (conflict.skip) return `ON CONFLICT ${conflict.columns.length > 0 ? target : ''} DO NOTHING`;
   const sets = [
     ...conflict.copied.map(({ sql }) => `${sql} = EXCLUDED.${sql}`),
     ...conflict.assigned.map(({ sql }, index) => `${sql} = ${writer.bind(firstSlot + index)}`),
@@ -100,6 +111,5 @@ function conflictSql(writer: SqlWriter, model: ModelInfo, conflict: Conflict, fi
   // DO NOTHING would return no row, so with nothing to change a column is set to itself.
   const [idle] = [...conflict.columns, ...model.tables[0].columns].filter((one) => !one.identity && !one.generatedAs);
   if (sets.length === 0) sets.push(`${(idle ?? conflict.columns[0]).sql} = t0.${(idle ?? conflict.columns[0]).sql}`);
-  const target = `(${columnList(conflict.columns)})${conflict.where ? ` WHERE ${conflict.where}` : ''}`;
   return `ON CONFLICT ${target} DO UPDATE SET ${sets.join(', ')}${softDelete ? ` WHERE t0.${softDelete.column.sql} IS NULL` : ''}`;
 }

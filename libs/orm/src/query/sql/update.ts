@@ -2,7 +2,7 @@
 import { flattenColumns, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
 import type { Slot, Sql } from '../ast/parameters';
 import { type RowSet, rowSetCacheKey } from '../ast/row-set';
-import type { Source } from './from';
+import { Source, SqlWriter } from './from';
 import { openRowSet } from './select';
 import { matchSql, subclassSql, whereSql } from './where';
 
@@ -15,6 +15,8 @@ export interface Assignment {
   readonly unlessNull?: boolean;
   /** Leaves the rows of other classes alone. */
   readonly only?: ModelInfo;
+  /** SQL from the model that gives the value, in place of the slot. */
+  readonly expression?: string;
 }
 
 export interface UpdateQuery extends RowSet {
@@ -29,8 +31,8 @@ export interface UpdateQuery extends RowSet {
 
 export function updateCacheKey(query: UpdateQuery): string {
   let cacheKey = `update ${rowSetCacheKey(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
-  for (const { column, slot, add, unlessNull, only } of query.assignments)
-    cacheKey += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''} ${slot},`;
+  for (const { column, slot, add, unlessNull, only, expression } of query.assignments)
+    cacheKey += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''} ${expression ?? slot},`;
   for (const field of query.returning) cacheKey += `;${field.name}`;
   return cacheKey;
 }
@@ -48,7 +50,16 @@ export function planUpdate(query: UpdateQuery): Sql {
       [...each.slots, ...assignments.map((one) => one.slot)],
     );
   if (lists) terms.push(matchSql(source, picking, lists.values));
-  const values = lists?.values.slice(picking.length) ?? assignments.map(({ slot }) => writer.bind(slot));
+  const values =
+    lists?.values.slice(picking.length) ??
+    assignments.map(({ slot, expression }, at) => {
+      // Fields may share a column, and PostgreSQL refuses a parameter that the statement does not use.
+      const isReplaced = assignments.some(
+        (later, index) =>
+          index > at && later.column === assignments[at].column && !(later.add ?? later.only ?? later.unlessNull),
+      );
+      return isReplaced ? 'NULL' : expression ? `(${expression})` : writer.bind(slot);
+    });
   const where = whereSql(source, query.where, query.visibility, terms);
 
   const [root] = model.tables;
@@ -70,36 +81,49 @@ export function planUpdate(query: UpdateQuery): Sql {
   const updateSql = (table: Table): string =>
     `UPDATE ${table.sql} ${source.alias} SET ${[...sets.get(table)!].map(([column, value]) => `${column.sql} = ${value}`).join(', ')}`;
   const returned = flattenColumns(query.returning);
-  const place = lists ? ['v.n'] : [];
 
-  if (source.isOneTable && sets.size === 1 && sets.has(root)) {
-    const list = [...returned.map((column) => source.column(column)), ...place].join(', ');
-    return writer.finish(
-      `${updateSql(root)}${lists ? ` FROM ${lists.from}` : ''}${where}${list && ` RETURNING ${list}`}`,
-      false,
-    );
+  if (!lists && source.isOneTable && sets.size === 1 && sets.has(root)) {
+    const list = returned.map((column) => source.column(column)).join(', ');
+    return writer.finish(`${updateSql(root)}${where}${list && ` RETURNING ${list}`}`, false);
   }
 
-  // The rows are chosen and locked once, so that every table changes the same ones.
+  // The rows are chosen and locked once, so that every table changes the same ones, and in key order against deadlocks.
   const keys = root.primaryKey.map((_, index) => `k${index}`);
   const chosen = root.primaryKey.map((column, index) => `${source.column(column)} AS ${keys[index]}`);
   const from = `${source.from()}${lists ? `, ${lists.from}` : ''}`;
   const steps = [
-    `v AS (SELECT ${[...chosen, ...(lists ? ['v.*'] : [])].join(', ')} FROM ${from}${where} FOR NO KEY UPDATE OF ${source.lockable})`,
+    `v AS (SELECT ${[...chosen, ...(lists ? ['v.*'] : [])].join(', ')} FROM ${from}${where} ORDER BY ${keys.join(', ')} FOR NO KEY UPDATE OF ${source.lockable})`,
   ];
   const tables = [...sets.keys()];
-  let result = 'v';
+  const last = tables.findLast((table) => returned.some((column) => column.table === table)) ?? tables[0];
+  let result = `u${tables.indexOf(last)}`;
   tables.forEach((table, index) => {
     const own = returned.flatMap((column, at) =>
       column.table === table ? [`${source.alias}.${column.sql} AS r${at}`] : [],
     );
     const same = table.primaryKey.map((column, at) => `${source.alias}.${column.sql} = v.${keys[at]}`).join(' AND ');
-    const returning = own.length > 0 ? ` RETURNING ${[...keys.map((key) => `v.${key}`), ...own].join(', ')}` : '';
-    steps.push(`u${index} AS (${updateSql(table)} FROM v WHERE ${same}${returning})`);
-    if (returning) result += ` JOIN u${index} USING (${keys.join(', ')})`;
+    const returning = [...keys.map((key) => `v.${key}`), ...own, ...(lists && table === last ? ['v.n'] : [])];
+    steps.push(`u${index} AS (${updateSql(table)} FROM v WHERE ${same} RETURNING ${returning.join(', ')})`);
+    if (own.length > 0 && table !== last) result += ` JOIN u${index} USING (${keys.join(', ')})`;
   });
-  const list = [...returned.map((_, at) => `r${at}`), ...place].join(', ');
+  const list = [...returned.map((_, at) => `r${at}`), ...(lists ? ['n'] : [])].join(', ');
   return writer.finish(`WITH ${steps.join(', ')} SELECT ${list} FROM ${result}`, false);
+}
+
+/** Rewrites a row as it is, so that a transaction with an older snapshot fails to lock it. Its values are the fields'. */
+export function planTouch(model: ModelInfo, fields: readonly StoredField[]): Sql {
+  const source = new Source(new SqlWriter(model, false), model);
+  const [root] = model.tables;
+  const columns = flattenColumns(fields);
+  const match = matchSql(
+    source,
+    columns,
+    columns.map((_, at) => source.writer.bind(at)),
+  );
+  const key = (prefix: string): string => root.primaryKey.map((column) => prefix + column.sql).join(', ');
+  const { sql } = root.columns.find((column) => !column.identity && !column.generatedAs) ?? root.primaryKey[0];
+  const chosen = `SELECT ${key(`${source.alias}.`)} FROM ${source.from()} WHERE ${match}`;
+  return source.writer.finish(`UPDATE ${root.sql} SET ${sql} = ${sql} WHERE (${key('')}) IN (${chosen})`, false);
 }
 
 /** Deletes from the root's table. The rows in the tables of subclasses follow by their foreign keys. */

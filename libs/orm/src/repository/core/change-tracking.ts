@@ -124,9 +124,13 @@ export function setField(instance: Instance, field: Field, value: unknown): void
   else instance[field.name] = value;
 }
 
-/** Gives fields their earlier values, and removes those that had none. */
-export function restoreFields(instance: Instance, fields: readonly Field[], params: readonly unknown[]): void {
-  fields.forEach((field, at) =>
-    params[at] === undefined ? delete instance[field.name] : setField(instance, field, params[at]),
-  );
+export function dropHidden(model: ModelInfo, instance: Instance): void {
+  for (const field of model.stored) if (isHiddenColumn(field)) delete instance[field.name];
+}
+
+/** Whether its row was soft-deleted when it was read. */
+export function isSoftDeleted(instance: Instance): boolean {
+  const snapshot = Tracked.get(instance)!;
+  const { softDelete } = snapshot.layout.model;
+  return softDelete !== undefined && typeof storedTexts(snapshot, softDelete.name)?.[0] === 'string';
 }

@@ -28,6 +28,7 @@ interface LinkEvent<T> extends EventBase {
   readonly field: string;
   /** The instance that was given, or one that holds only the key. */
   readonly owner: T;
+  /** Before a change, the targets that were asked for. After it, only those whose link changed. */
   readonly targets: readonly object[];
 }
 

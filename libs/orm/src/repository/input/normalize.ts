@@ -1,4 +1,5 @@
 // From what the program passes to instances.
+import { LIMITS } from '../../limits';
 import {
   isHiddenColumn,
   isRelation,
@@ -11,7 +12,7 @@ import {
 import { Operator } from '../../query/operators';
 import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
 import { holdsFields, parseKeyPart, tryParseKey, wrongModelMessage } from '../../query/parse/keys';
-import { isPlainObject } from '../../util/objects';
+import { isObject, isPlainObject } from '../../util/objects';
 import { getBlankConstructor, type Instance, markNew, setField, Tracked } from '../core/change-tracking';
 import { findModel, type Runtime } from '../core/runtime';
 
@@ -36,12 +37,14 @@ export function resolveSubclass(runtime: Runtime, model: ModelInfo, input: Insta
   const value = model.discriminator && input[model.discriminator.name];
   const fallback = byClass ?? model;
   if (value === undefined || value === fallback.discriminatorValue) return fallback;
-  const params = fallback.kinds.map((subclass) => subclass.discriminatorValue);
+  const subclass = fallback.kinds.find((one) => one.discriminatorValue === value);
+  return subclass ?? throwInvalidDiscriminator(fallback, prefix);
+}
+
+export function throwInvalidDiscriminator(model: ModelInfo, prefix: string): never {
+  const values = model.kinds.filter((one) => !one.abstract).map((one) => one.discriminatorValue);
   const path = prefix + model.discriminator!.name;
-  return (
-    fallback.kinds[params.indexOf(value as string)] ??
-    throwValidationError(model, path, `must be one of the following values: ${params.join(', ')}`)
-  );
+  return throwValidationError(model, path, `must be one of the following values: ${values.join(', ')}`);
 }
 
 /** An unknown name is refused, since its value would be lost. An instance may carry properties of its own. */
@@ -71,6 +74,26 @@ export function copyInput(model: ModelInfo, input: Instance, inOrder: boolean): 
       setField(instance, field, value);
   }
   return instance;
+}
+
+/** Gives an instance its own json objects, arrays and dates, so that its hooks cannot edit those of the input. */
+export function detachValues(instance: Instance, fields: readonly StoredField[]): void {
+  for (const field of fields) {
+    const value = instance[field.name];
+    if (field.kind === 'column' && isObject(value))
+      setField(instance, field, cloneValue(value, LIMITS.jsonDepth, new Map()));
+  }
+}
+
+function cloneValue(value: unknown, depth: number, clones: Map<object, unknown>): unknown {
+  if (value instanceof Date) return new Date(value);
+  if (depth === 0 || !isObject(value)) return value;
+  if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value;
+  if (clones.has(value)) return clones.get(value);
+  const clone = (Array.isArray(value) ? value.slice() : { ...value }) as Instance;
+  clones.set(value, clone);
+  for (const key of Object.keys(clone)) clone[key] = cloneValue(clone[key], depth - 1, clones);
+  return clone;
 }
 
 export function fillDefaults(model: ModelInfo, instance: Instance): void {
@@ -118,4 +141,9 @@ export function belongsToTarget(runtime: Runtime, { target }: RelationField, val
 
 export function wrongTargetMessage({ target }: RelationField): string {
   return wrongModelMessage(target);
+}
+
+/** Whether it is an instance that a write turns into the stored row. Any other input is only read. */
+export function isUnstoredInstance(runtime: Runtime, input: Instance): boolean {
+  return findModel(runtime, input) !== undefined && Tracked.state(input) !== 'stored' && Object.isExtensible(input);
 }

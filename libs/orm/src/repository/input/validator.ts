@@ -1,16 +1,17 @@
 // Checks values on their way to the database, and reports all the bad ones at once.
 import { ForeignKeyViolationError, ValidationError, type ValidationIssue } from '../../errors';
 import { type ModelInfo, type StoredField, storedModel, type ToOneField } from '../../metadata/catalog';
-import { Invalid } from '../../model/value-type';
+import { Invalid } from '../../model/column-types/column-type';
 import { oneOf } from '../../query/ast/condition';
 import { Params, type Text } from '../../query/ast/parameters';
-import { rowSet, rowSetCacheKey } from '../../query/ast/row-set';
+import { rowSet } from '../../query/ast/row-set';
 import { Operator } from '../../query/operators';
-import { keyIdentity, tryParseKey } from '../../query/parse/keys';
-import { planCount } from '../../query/sql/select';
+import { canonicalKey, tryParseKey } from '../../query/parse/keys';
+import { getOrInsert } from '../../util/memoize';
 import type { Instance } from '../core/change-tracking';
 import type { Runtime } from '../core/runtime';
-import { validateWithDecorators } from './class-validator';
+import { countRows } from '../read/find';
+import { validateWithDecorators, type ValidationTarget } from './class-validator';
 
 // A bulk call with one fault in every row must not make a message of megabytes.
 const MAX_ISSUES = 100;
@@ -21,9 +22,17 @@ interface PendingRow {
   readonly instance: Instance;
 }
 
+/** Whether the target must be of a subclass that the foreign key cannot tell from its siblings. */
+export function needsSubclassCheck(field: StoredField): boolean {
+  if (field.kind !== 'to-one') return false;
+  const target = storedModel(field.target);
+  return target.tables.at(-1)!.owner !== target || (target.parent !== undefined && !field.references[0].primaryKey);
+}
+
 export class Validator {
-  private readonly list: ValidationIssue[] = [];
-  /** Keys whose row must be of the relation's subclass, which the foreign key cannot enforce. */
+  /** By message, since the rows of an `updateMany` all have the same faults. */
+  private issues?: Map<string, ValidationIssue>;
+  private badPaths?: Set<string>;
   private subclassChecks?: Map<ToOneField, Map<string, string[]>>;
 
   constructor(
@@ -31,8 +40,13 @@ export class Validator {
     private readonly model: ModelInfo,
   ) {}
 
+  /** Whether `finish` locks rows, and so belongs in the write's transaction. */
+  get locksRows(): boolean {
+    return this.subclassChecks !== undefined;
+  }
+
   add(path: string, message: string): undefined {
-    if (this.list.length < MAX_ISSUES) this.list.push({ path, message: `${path} ${message}` });
+    this.addIssue({ path, message: `${path} ${message}` });
     return undefined;
   }
 
@@ -41,43 +55,24 @@ export class Validator {
     if (value === null)
       return field.nullable ? field.columns.map(() => null) : this.add(prefix + field.name, 'must not be null');
     if (value instanceof Operator) return this.add(prefix + field.name, `must be a value, not ${value.kind}(…)`);
-    if (field.kind === 'to-one') return this.reference(field, value, prefix + field.name);
+    if (field.kind === 'to-one') return this.encodeTarget(field, value, prefix + field.name);
     const accepted = field.type.accept(value);
     return accepted instanceof Invalid
       ? this.add(prefix + field.name, accepted.message)
       : [this.runtime.encode(field, accepted)];
   }
 
-  private reference(field: ToOneField, value: unknown, path: string): Text[] | undefined {
-    const encode = tryParseKey(field.references, value);
-    if (!encode)
-      return this.add(path, `must hold the ${field.references.map((one) => one.name).join(' and ')} of a stored row`);
-    if (encode instanceof Invalid) return this.add(path, encode.message);
-    const target = storedModel(field.target);
-    if (target.tables.at(-1)!.owner !== target || (target.parent && !field.references[0].primaryKey)) {
-      const keys =
-        (this.subclassChecks ??= new Map<ToOneField, Map<string, string[]>>()).get(field) ??
-        new Map<string, string[]>();
-      this.subclassChecks.set(field, keys.set(keyIdentity(encode), encode));
-    }
-    return encode;
-  }
-
-  /** The user's own validators, on fields that have passed their column's rules. */
-  async runUserValidators(
-    model: ModelInfo,
-    instance: Instance,
-    prefix: string,
-    written?: readonly string[],
-  ): Promise<void> {
-    const isWritten = (name: string): boolean =>
-      (written?.includes(name) ?? true) && !this.list.some((issue) => issue.path === prefix + name);
-    if (this.list.length < MAX_ISSUES)
-      this.list.push(...(await validateWithDecorators(model, instance, prefix, isWritten)));
+  /** Runs them on the fields that have passed their column's rules. False, and no issue, if they need more of the row. */
+  async runUserValidators(target: ValidationTarget): Promise<boolean> {
+    const issues = await validateWithDecorators(target, (name) => this.badPaths?.has(target.prefix + name) === true);
+    for (const issue of issues ?? []) this.addIssue(issue);
+    return issues !== undefined;
   }
 
   throwIfAny(): void {
-    if (this.list.length > 0) throw new ValidationError(this.list, { model: this.model.name });
+    if (!this.issues) return;
+    const listed = [...this.issues.values()].slice(0, MAX_ISSUES);
+    throw new ValidationError(listed, { model: this.model.name }, this.issues.size - listed.length);
   }
 
   /** Throws the issues, and then asks the database what only it knows. A promise only when there is something to ask. */
@@ -86,22 +81,41 @@ export class Validator {
     return this.subclassChecks && this.checkSubclasses(this.subclassChecks, pending);
   }
 
-  /** A row never changes its class, so no lock is needed. */
+  private addIssue(issue: ValidationIssue): void {
+    (this.issues ??= new Map()).set(`${issue.path} ${issue.message}`, issue);
+    (this.badPaths ??= new Set()).add(issue.path);
+  }
+
+  private encodeTarget(field: ToOneField, value: unknown, path: string): Text[] | undefined {
+    const texts = tryParseKey(field.references, value);
+    if (!texts)
+      return this.add(path, `must hold the ${field.references.map((one) => one.name).join(' and ')} of a stored row`);
+    if (texts instanceof Invalid) return this.add(path, texts.message);
+    if (needsSubclassCheck(field)) {
+      const keys = getOrInsert(
+        (this.subclassChecks ??= new Map<ToOneField, Map<string, string[]>>()),
+        field,
+        () => new Map<string, string[]>(),
+      );
+      keys.set(canonicalKey(field.columns, texts), texts);
+    }
+    return texts;
+  }
+
+  /** Takes the lock that a foreign key takes, so that `convert` cannot change a target's class meanwhile. */
   private async checkSubclasses(
     checks: Map<ToOneField, Map<string, string[]>>,
     pending: readonly PendingRow[],
   ): Promise<void> {
-    const { runtime } = this;
-    for (const [{ model, name, target, references }, keys] of checks) {
+    for (const [{ model, name, target, references, columns }, keys] of checks) {
       for (const row of pending) {
         const key = storedModel(target).kinds.includes(storedModel(row.model)) && tryParseKey(references, row.instance);
-        if (Array.isArray(key)) keys.delete(keyIdentity(key));
+        if (Array.isArray(key)) keys.delete(canonicalKey(columns, key));
       }
       const params = new Params();
       const rows = rowSet(target, oneOf(references, [...keys.values()], params), 'unfiltered');
-      const sql = runtime.plans.get(`count false;${rowSetCacheKey(rows)}`, () => planCount(rows, false));
-      const found = await runtime.connection.onPrimary(() => runtime.run(sql, params.texts));
-      if (Number(found.rows[0][0]) === keys.size) continue;
+      const query = { ...rows, lock: { strength: 'key share' } } as const;
+      if ((await countRows(this.runtime, { query, params }, false)) === keys.size) continue;
       const message = `${model.name}: ${name} refers to a row that does not exist or is no ${target.name}.`;
       throw new ForeignKeyViolationError(message, { model: model.name, field: name });
     }

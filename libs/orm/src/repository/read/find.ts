@@ -1,7 +1,7 @@
 // The repository's plain reads.
 import { reverseOrder } from '../../query/ast/order';
 import { bindParams } from '../../query/ast/parameters';
-import { rowSetCacheKey } from '../../query/ast/row-set';
+import { type RowSet, rowSetCacheKey } from '../../query/ast/row-set';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
 import { parseOwnKey } from '../../query/parse/keys';
 import { planCount } from '../../query/sql/select';
@@ -67,7 +67,11 @@ export async function exists(context: Context, options: ReadOptions = {}): Promi
 }
 
 /** Counts all matching rows, so the options of a `find` give the total behind its `take` and `skip`. */
-async function countRows(runtime: Runtime, { query, params, primary }: Read, existence: boolean): Promise<number> {
+export async function countRows(
+  runtime: Runtime,
+  { query, params, primary }: Omit<Read, 'query'> & { query: RowSet },
+  existence: boolean,
+): Promise<number> {
   const sql = runtime.plans.get(`count ${existence};${rowSetCacheKey(query)}`, () => planCount(query, existence));
   const { rows } = await routeRead(runtime, primary, () => runtime.run(sql, params.texts));
   return Number(rows[0]?.[0] ?? 0);

@@ -1,11 +1,11 @@
 // Reads more of rows that the program already holds.
-import type { ModelInfo } from '../../metadata/catalog';
+import { flattenColumns, type ModelInfo } from '../../metadata/catalog';
 import { oneOf } from '../../query/ast/condition';
-import { Params } from '../../query/ast/parameters';
+import { Params, type Text } from '../../query/ast/parameters';
 import { rowSet } from '../../query/ast/row-set';
 import type { Selection } from '../../query/ast/selection';
 import { checkCallOptions, checkLength, describeValue, parseFlag, throwQueryError } from '../../query/parse/arguments';
-import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
+import { canonicalKey, parseOwnKey, rowIdentity } from '../../query/parse/keys';
 import { isPlainObject } from '../../util/objects';
 import { type Instance, mergeSnapshot, setField, Tracked } from '../core/change-tracking';
 import { notFoundError } from '../core/not-found';
@@ -25,13 +25,23 @@ export async function refetch(
   checkLength(model, model.key[0].name, keys);
   const query = { ...rowSet(model, oneOf(model.key, keys, params), 'unfiltered'), selection, withDeleted };
   const found = await fetchAll(runtime, { query, params, primary });
-  const byKey = new Map(found.map((instance) => [keyIdentity(parseOwnKey(model, instance)), instance]));
-  return keys.map((key) => {
-    // The database may match a key that is spelt otherwise, such as citext in another case.
-    const instance = keys.length === 1 ? found[0] : byKey.get(keyIdentity(key));
-    if (!instance) throw notFoundError(model, key);
+  return inKeyOrder(model, keys, found).map((instance, at) => {
+    if (!instance) throw notFoundError(model, keys[at]);
     return instance;
   });
+}
+
+/** The row for each key, or undefined where none was found. */
+export function inKeyOrder(
+  model: ModelInfo,
+  keys: readonly (readonly Text[])[],
+  found: readonly Instance[],
+): (Instance | undefined)[] {
+  // A collation may match spellings that only the database knows to be equal.
+  if (keys.length === 1) return [found[0]];
+  const columns = flattenColumns(model.key);
+  const byKey = new Map(found.map((instance) => [rowIdentity(model, instance), instance]));
+  return keys.map((key) => byKey.get(canonicalKey(columns, key)));
 }
 
 /** Loads relations into instances. With no relations it reads their own visible columns again. */

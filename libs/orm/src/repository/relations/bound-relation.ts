@@ -1,11 +1,18 @@
-import { type ManyToManyField, ownerFields, type ReverseField, targetKeyFields } from '../../metadata/catalog';
+import {
+  flattenColumns,
+  type ManyToManyField,
+  ownerFields,
+  type ReverseField,
+  targetKeyFields,
+} from '../../metadata/catalog';
 import { checkLength, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
-import { keyIdentity, parseKey } from '../../query/parse/keys';
+import { canonicalKey, parseKey } from '../../query/parse/keys';
 import { isPlainObject } from '../../util/objects';
 import { type Instance, Tracked } from '../core/change-tracking';
 import { type Context, findModel, type Runtime } from '../core/runtime';
 import { belongsToTarget, toReference, wrongTargetMessage } from '../input/normalize';
 import type { ReadContext } from '../read/options';
+import { emitLinkEvent } from '../write/link-events';
 
 /** One stored row's to-many relation or reverse side, with the checks of what is passed as its targets. */
 export class BoundRelation {
@@ -48,7 +55,7 @@ export class BoundRelation {
   }
 
   targetIdentity(target: unknown): string {
-    return keyIdentity(this.parseTargetKey(target));
+    return canonicalKey(flattenColumns(targetKeyFields(this.field)), this.parseTargetKey(target));
   }
 
   /** The stored instance that was given, or one that holds only its key. */
@@ -57,14 +64,16 @@ export class BoundRelation {
     return toReference(this.field.target, targetKeyFields(this.field), target, true) as Instance;
   }
 
-  /** Runs a change between its two events. */
-  async withEvents<T>(what: 'Link' | 'Unlink', targets: readonly Instance[], change: () => Promise<T>): Promise<T> {
+  /** Runs a change between its two events. It gives the targets whose link it changed, and this gives their number. */
+  async withEvents(
+    what: 'Link' | 'Unlink',
+    targets: readonly Instance[],
+    change: () => Promise<readonly Instance[]>,
+  ): Promise<number> {
     const { runtime, field, owner } = this;
-    const model = findModel(runtime, owner) ?? field.model;
-    const details = { field: field.name, owner, targets };
-    await runtime.events.emit(model, `before${what}`, details);
-    const result = await change();
-    await runtime.events.emit(model, `after${what}`, details);
-    return result;
+    await emitLinkEvent(runtime, `before${what}`, field, owner, targets);
+    const changed = await change();
+    await emitLinkEvent(runtime, `after${what}`, field, owner, changed);
+    return changed.length;
   }
 }

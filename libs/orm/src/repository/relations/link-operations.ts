@@ -4,10 +4,12 @@ import { equalTo, not, oneOf } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
 import { type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
 import { describeValue, throwQueryError, throwValidationError } from '../../query/parse/arguments';
-import { keyIdentity, parseOwnKey } from '../../query/parse/keys';
+import { rowIdentity } from '../../query/parse/keys';
+import { planTouch } from '../../query/sql/update';
 import { isPlainObject } from '../../util/objects';
 import { type Instance, loadedList, Tracked } from '../core/change-tracking';
 import { notFoundError } from '../core/not-found';
+import { type UndoLog, withUndoLog } from '../core/undo-log';
 import { isNewRow } from '../input/normalize';
 import { fetchAll } from '../read/execute';
 import { load } from '../read/load';
@@ -16,13 +18,13 @@ import { BoundRelation } from './bound-relation';
 import { link, unlink } from './execute';
 
 export class LinkOperations extends BoundRelation {
-  async add(given: unknown, linkFields?: unknown): Promise<void> {
+  async add(given: unknown, linkFields?: unknown): Promise<number> {
     const { field } = this;
     const targets = this.parseTargets(given);
     if (linkFields !== undefined && field.kind !== 'many-to-many') {
       throwQueryError(field.model, field.name, 'has no link rows, so add takes no link fields.');
     }
-    await this.change(() => link(this, targets, linkFields));
+    return this.change(() => link(this, targets, linkFields));
   }
 
   async remove(given: unknown): Promise<number> {
@@ -30,15 +32,14 @@ export class LinkOperations extends BoundRelation {
     return this.change(() => unlink(this, targets));
   }
 
-  async set(given: unknown): Promise<void> {
+  async set(given: unknown): Promise<{ added: number; removed: number }> {
     const { field } = this;
     if (!Array.isArray(given))
       throwValidationError(field.model, field.name, `must be set to a list, but got ${describeValue(given)}`);
     const targets = this.parseTargets(given);
     const keys = targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.parseTargetKey(target)]));
-    await this.change(async () => {
-      // Two callers at once would otherwise leave the union of their lists.
-      await this.requireOwner(WRITE_LOCK);
+    return this.change(async () => {
+      await this.lockOwner();
       const present = new Set((await this.members()).map((member) => this.targetIdentity(member)));
       const leaving = await this.members(keys);
       const hasLinkFields = (target: unknown): boolean =>
@@ -46,8 +47,8 @@ export class LinkOperations extends BoundRelation {
       const coming = targets.filter(
         (one) => isNewRow(field, one) || !present.has(this.targetIdentity(one)) || hasLinkFields(one),
       );
-      await unlink(this, leaving);
-      await link(this, coming);
+      const removed = await unlink(this, leaving);
+      return { added: await link(this, coming), removed };
     });
   }
 
@@ -63,6 +64,18 @@ export class LinkOperations extends BoundRelation {
     return fetchAll(this.runtime, { query: { ...query, where }, params });
   }
 
+  /** Two callers who set the list at once would otherwise leave the union of their lists. */
+  private async lockOwner(): Promise<void> {
+    const { runtime, field } = this;
+    await this.requireOwner(WRITE_LOCK);
+    // A lock alone leaves no trace, so the next caller would go on from its older snapshot.
+    if (!runtime.connection.usesSnapshot) return;
+    const sql = runtime.plans.get(`touch ${field.model.id}.${field.name}`, () =>
+      planTouch(field.model, ownerFields(field)),
+    );
+    await runtime.run(sql, this.targets.owner.texts);
+  }
+
   private async requireOwner(lock?: RowLock): Promise<void> {
     const { runtime, field } = this;
     const { texts } = this.targets.owner;
@@ -71,35 +84,34 @@ export class LinkOperations extends BoundRelation {
     const query = { ...rows, lock, selection: getSelection({ model: field.model }, { select: [] }, params) };
     if ((await fetchAll(runtime, { query, params })).length === 0) throw notFoundError(field.model, texts);
   }
+
   private change<T>(work: () => Promise<T>): Promise<T> {
     return this.runtime.connection.transaction(async () => {
       // No foreign key keeps a subclass or a proxy from the links of a row that it does not see.
       if (this.field.model.parent) await this.requireOwner();
       const result = await work();
-      await this.refreshList();
+      await withUndoLog(this.runtime, (undo) => this.refreshList(undo));
       return result;
     });
   }
 
   /** Keeps a list that the owner has loaded up to date. Members that stay keep what was loaded into them. */
-  private async refreshList(): Promise<void> {
+  private async refreshList(undo: UndoLog): Promise<void> {
     const { runtime, owner, field } = this;
     const snapshot = Tracked.get(owner);
     const earlier = loadedList(snapshot, field.name);
     if (!snapshot || !earlier) return;
-    const before = owner[field.name];
+    undo.record(owner);
     await load({ runtime, model: field.model }, owner, [field.name]);
-    runtime.connection.onRollback(() => Tracked.set(Object.assign(owner, { [field.name]: before }), snapshot));
 
-    const identity = (member: Instance): string => keyIdentity(parseOwnKey(field.target, member));
+    const identity = (member: Instance): string => rowIdentity(field.target, member);
     const held = new Map(earlier.filter((one) => Tracked.state(one) === 'stored').map((one) => [identity(one), one]));
     const link = field.kind === 'many-to-many' ? field.linkProperty : undefined;
     const members = loadedList(Tracked.get(owner), field.name)!.map((newer) => {
       const member = held.get(identity(newer)) ?? newer;
       if (link && link in member && member !== newer) {
-        const row = member[link];
+        undo.record(member);
         member[link] = newer[link];
-        runtime.connection.onRollback(() => (member[link] = row));
       }
       return member;
     });

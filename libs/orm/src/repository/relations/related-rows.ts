@@ -12,6 +12,12 @@ type Linkable<T, Link, Owner> = Key<T> | Member<T, Link, Owner>;
 type LinkFields<Link> = unknown extends Link ? object : LinkInput<NonNullable<Link[keyof Link]>>;
 type Query<Row, Given> = Inferring<Row, FindOptions<Row>, Given>;
 
+/** What `set` changed. */
+export interface LinkChanges {
+  added: number;
+  removed: number;
+}
+
 /** One owner's to-many relation, as `related()` gives it. `T` and `Link` are the arguments of its `Many`. */
 export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> {
   readonly #links: LinkOperations;
@@ -21,8 +27,19 @@ export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> 
     this.#links = links;
   }
 
-  /** Links one target or a list: keys, instances, or inputs to create. A link that exists takes the link fields. */
-  add(targets: OneOrList<Linkable<T, Link, Owner>>, linkFields?: LinkFields<Link>): Promise<void> {
+  /**
+   * Links one target or a list: keys, instances, or inputs to create. Gives how many links are new. A link that exists
+   * takes the link fields.
+   *
+   * @example
+   * const added = await books.related(1, 'tags').add([4, { name: 'new tag' }]);
+   */
+  // `R` lets a function that returns `Promise<void>` return this call.
+  add<R extends number | void = number>(
+    targets: OneOrList<Linkable<T, Link, Owner>>,
+    linkFields?: LinkFields<Link>,
+  ): Promise<R>;
+  add(targets: unknown, linkFields?: unknown): Promise<number> {
     return this.#links.add(targets, linkFields);
   }
 
@@ -31,8 +48,14 @@ export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> 
     return this.#links.remove(targets);
   }
 
-  /** Makes these the only targets. */
-  set(targets: readonly Linkable<T, Link, Owner>[]): Promise<void> {
+  /**
+   * Makes these the only targets, and gives how many links that added and removed.
+   *
+   * @example
+   * const { added, removed } = await books.related(1, 'tags').set([5, 6]);
+   */
+  set<R extends LinkChanges | void = LinkChanges>(targets: readonly Linkable<T, Link, Owner>[]): Promise<R>;
+  set(targets: unknown): Promise<LinkChanges> {
     return this.#links.set(targets);
   }
 

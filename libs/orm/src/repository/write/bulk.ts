@@ -1,16 +1,21 @@
-// `updateMany` and `deleteMany`, which write rows without reading them.
-import type { ModelInfo } from '../../metadata/catalog';
+// `updateMany` and `deleteMany`, which run no hooks of instances.
+import type { ModelInfo, StoredField } from '../../metadata/catalog';
 import { type Condition, EVERY_ROW } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
-import { rowSet } from '../../query/ast/row-set';
+import { rowSet, type RowSet } from '../../query/ast/row-set';
 import { visibilityFor } from '../../query/ast/visibility';
 import { checkCallOptions, parseFlag, throwQueryError } from '../../query/parse/arguments';
 import { parseWhere } from '../../query/parse/where';
-import type { Context } from '../core/runtime';
-import { requireRecord } from '../input/normalize';
+import type { Instance } from '../core/change-tracking';
+import type { Context, Runtime } from '../core/runtime';
+import { copyRecord, requireRecord } from '../input/normalize';
+import { Validator } from '../input/validator';
 import { removeRows } from './delete';
-import { bulkWrite } from './locking';
-import { patchedFields, patchRows } from './update/apply-patch';
+import { bulkWrite, lockRows } from './locking';
+import { applyPatch, patchedFields } from './update/apply-patch';
+import { flushUpdates } from './update/flush';
+import { tryPatchRows, withVersion } from './update/patch-rows';
+import { hasNestedTarget, insertNestedTargets, validateUpdate } from './update/validate';
 
 /** The condition of a bulk write, which must not be empty by accident. */
 export function bulkCondition(model: ModelInfo, call: string, where: unknown, all: unknown, params: Params): Condition {
@@ -41,11 +46,46 @@ export async function updateMany(
   const patch = requireRecord(model, given, 'the patch');
   const fields = patchedFields(runtime, model, patch);
   if (fields.length === 0) return 0;
-  return bulkWrite(runtime, rows, params, runtime.events.hasListeners(model, 'afterUpdateMany'), async () => {
-    const { rowCount: count } = await patchRows(runtime, rows, params, patch, fields);
-    await runtime.events.emit(model, 'afterUpdateMany', { where, patch, count });
-    return count;
-  });
+  const isNested = hasNestedTarget(fields, patch);
+  return bulkWrite(
+    runtime,
+    rows,
+    params,
+    isNested || runtime.events.hasListeners(model, 'afterUpdateMany'),
+    async () => {
+      const targets = isNested ? await insertNestedTargets(runtime, { model, values: patch, fields, prefix: '' }) : [];
+      const values = isNested ? { ...copyRecord(model, patch, 'the patch'), ...Object.fromEntries(targets) } : patch;
+      const count =
+        (await tryPatchRows(runtime, rows, params, values, fields))?.rowCount ??
+        (await runtime.connection.transaction(() => patchEachRow(runtime, rows, params, values, fields)));
+      await runtime.events.emit(model, 'afterUpdateMany', { where, patch, count });
+      return count;
+    },
+  );
+}
+
+/** The general path: reads the rows, so that each is checked by its own class and against its own values. */
+async function patchEachRow(
+  runtime: Runtime,
+  rows: RowSet,
+  params: Params,
+  patch: Instance,
+  fields: readonly StoredField[],
+): Promise<number> {
+  const { model } = rows;
+  const validator = new Validator(runtime, model);
+  const where = withVersion(rows, params, patch, validator);
+  validator.throwIfAny();
+  const instances = await lockRows(runtime, { ...rows, where }, params, []);
+  if (instances.length === 0) await validateUpdate(validator, { model, values: patch, fields, prefix: '' });
+  validator.throwIfAny();
+  const names = fields.map((field) => field.name);
+  await flushUpdates(
+    { runtime, model },
+    instances.map((instance) => applyPatch(runtime, instance, patch, '', names)),
+    false,
+  );
+  return instances.length;
 }
 
 export async function deleteMany(

@@ -11,16 +11,15 @@ import type { Context, Runtime } from '../core/runtime';
 import type { SelectionOptions } from '../read/options';
 import { lockByKey } from './locking';
 import { withReturning } from './returning';
-import { patchRows } from './update/apply-patch';
-import { changedFields } from './update/change-set';
+import { changedFields } from './update/dirty-check';
+import { flushUpdates } from './update/flush';
+import { setDeletedAt } from './update/patch-rows';
 import { updateByKey } from './update/update';
 
 /** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
 export async function removeRows(runtime: Runtime, rows: RowSet, params: Params, force: boolean): Promise<number> {
   const { softDelete } = rows.model;
-  if (softDelete && !force) {
-    return (await patchRows(runtime, rows, params, { [softDelete.name]: new Date() }, [softDelete])).rowCount;
-  }
+  if (softDelete && !force) return (await setDeletedAt(runtime, rows, params, new Date())).rowCount;
   const sql = runtime.plans.get(`delete ${rowSetCacheKey(rows)}`, () => planDelete(rows));
   return (await runtime.run(sql, params.texts)).rowCount;
 }
@@ -44,9 +43,8 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
     if (subclass.softDelete && !force) {
       // The row stays, so what the hooks have changed is written with the mark.
       setField(instance, subclass.softDelete, subclass.softDelete.type.accept(new Date()));
-      const fields = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
-      const patch = Object.fromEntries(fields.map(({ name }) => [name, instance[name]]));
-      await patchRows(runtime, { ...rows, model: subclass }, params, patch, fields);
+      const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
+      await flushUpdates(context, [{ model: subclass, instance, prefix: '', changed }], false);
     } else await removeRows(runtime, rows, params, force);
     await events.emit(subclass, 'afterDelete', { instance });
   });

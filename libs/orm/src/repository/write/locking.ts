@@ -1,33 +1,62 @@
 // Reads rows under a lock, before a write that depends on what they hold.
-import { type Condition, equalTo } from '../../query/ast/condition';
-import { Params } from '../../query/ast/parameters';
-import { rowSet, type RowSet, rowSetCacheKey, WRITE_LOCK } from '../../query/ast/row-set';
+import { createHash } from 'node:crypto';
+import { isHiddenColumn, type ModelInfo, type StoredField } from '../../metadata/catalog';
+import { equalTo, oneOf } from '../../query/ast/condition';
+import { buildOrder, type Order } from '../../query/ast/order';
+import { Params, type Text } from '../../query/ast/parameters';
+import { type RowSet, rowSet, rowSetCacheKey, WRITE_LOCK } from '../../query/ast/row-set';
 import type { Visibility } from '../../query/ast/visibility';
+import { planAdvisoryLock } from '../../query/sql/advisory-lock';
 import { planSubclassLock } from '../../query/sql/select';
+import { memoize } from '../../util/memoize';
 import type { Instance } from '../core/change-tracking';
 import { notFoundError } from '../core/not-found';
 import type { Context, Runtime } from '../core/runtime';
 import { fetchAll } from '../read/execute';
+import { inKeyOrder } from '../read/load';
 import { getSelection } from '../read/options';
 
-/** Reads and locks the row, if there is one, as its own class. */
-export async function lockRow(
-  { runtime, model }: Context,
-  where: Condition,
+/** What to read of the locked rows: every visible column, the hidden ones too, or the key and these fields. */
+export type LockedFields = 'visible' | 'all' | readonly StoredField[];
+
+const getKeyOrder = memoize((model: ModelInfo): Order =>
+  buildOrder(model.key.map((field) => ({ steps: [], field, descending: false, nullsFirst: false }))),
+);
+
+/** Reads each row as its own class. Locks are taken in key order, so that two callers cannot deadlock. */
+export function lockRows(
+  runtime: Runtime,
+  rows: RowSet,
   params: Params,
+  fields: LockedFields = 'visible',
+): Promise<Instance[]> {
+  const { model, lock = WRITE_LOCK } = rows;
+  const hidden = (): string[] =>
+    model.kinds.flatMap((one) => one.stored.filter(isHiddenColumn).map(({ name }) => name));
+  const select =
+    fields === 'visible'
+      ? undefined
+      : fields === 'all'
+        ? ['*', ...hidden()]
+        : Object.fromEntries(fields.map((field) => [field.name, field.kind === 'column' || {}]));
+  const selection = getSelection({ model }, { select }, params);
+  return fetchAll(runtime, { query: { ...rows, lock, order: getKeyOrder(model), selection }, params });
+}
+
+/** The row for each key, or undefined where there is none. */
+export async function lockByKeys(
+  { runtime, model }: Context,
+  keys: readonly (readonly Text[])[],
   visibility: Visibility,
-): Promise<Instance | undefined> {
-  const query = {
-    ...rowSet(model, where, visibility),
-    lock: WRITE_LOCK,
-    selection: getSelection({ model }, {}, params),
-  };
-  return (await fetchAll(runtime, { query, params }))[0];
+  fields?: LockedFields,
+): Promise<(Instance | undefined)[]> {
+  const params = new Params();
+  const where = keys.length === 1 ? equalTo(model.key, keys[0], params) : oneOf(model.key, keys, params);
+  return inKeyOrder(model, keys, await lockRows(runtime, rowSet(model, where, visibility), params, fields));
 }
 
 export async function lockByKey(context: Context, key: readonly string[], visibility: Visibility): Promise<Instance> {
-  const params = new Params();
-  const instance = await lockRow(context, equalTo(context.model.key, key, params), params, visibility);
+  const [instance] = await lockByKeys(context, [key], visibility);
   if (!instance) throw notFoundError(context.model, key);
   return instance;
 }
@@ -50,4 +79,10 @@ export function bulkWrite(
     if (lock) await runtime.run(lock, params.texts);
     return write();
   });
+}
+
+/** Waits until no other transaction holds the lock of this name, and holds it until this one ends. */
+export async function lockName(runtime: Runtime, model: ModelInfo, name: string): Promise<void> {
+  const id = createHash('sha256').update(name).digest().readBigInt64BE();
+  await runtime.run(planAdvisoryLock(model), [id.toString()]);
 }

@@ -1,62 +1,60 @@
+import { storedModel } from '../../metadata/catalog';
 import { throwQueryError } from '../../query/parse/arguments';
 import { type Instance, Tracked } from '../core/change-tracking';
-import { type Context, findModel, type Runtime } from '../core/runtime';
+import { type Context, findModel } from '../core/runtime';
 import { type InputList, toInputList } from '../input/input-list';
-import { isNewRow } from '../input/normalize';
 import type { SelectionOptions } from '../read/options';
-import { insertAll } from './insert/insert';
+import { lockByKeys } from './locking';
 import { withReturning } from './returning';
-import { changedFields, isIncrement } from './update/change-set';
-import { flushUpdates, type PendingUpdate } from './update/flush';
+import { changedFields } from './update/dirty-check';
+import { type PendingUpdate, storedKey } from './update/pending-update';
+import { needsTransaction } from './update/validate';
+import { needsLocksFirst, type PendingWrite, writeInOrder } from './write-in-order';
 
 export async function save(context: Context, given: unknown, options?: SelectionOptions): Promise<unknown> {
   const rows = await withReturning(context, 'save', options, () => saveAll(context, toInputList(context.model, given)));
   return Array.isArray(given) ? rows : rows[0];
 }
 
-async function saveAll(context: Context, { items: given, prefixAt }: InputList): Promise<Instance[]> {
+async function saveAll(context: Context, { items, prefixAt }: InputList): Promise<Instance[]> {
   const { runtime, model } = context;
-  const results = [...given] as Instance[];
-  const fresh: number[] = [];
-  const updates = new Map<Instance, PendingUpdate>();
-  for (const [index, instance] of results.entries()) {
-    if (Tracked.state(instance) !== 'stored') {
-      fresh.push(index);
-      continue;
-    }
-    const subclass = findModel(runtime, instance);
-    if (subclass?.root !== model.root || !subclass.lineage.includes(model.class)) {
-      throwQueryError(
-        model,
-        undefined,
-        `cannot save an instance of ${instance.constructor.name}. Use the repository of that class.`,
-      );
-    }
-    const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
-    if (changed.length > 0) updates.set(instance, { model: subclass, instance, prefix: prefixAt(index), changed });
+  const writes: PendingWrite[] = [];
+  const indexes: number[] = [];
+  const updates = new Map<unknown, PendingUpdate>();
+  for (const [index, item] of items.entries()) {
+    if (updates.has(item)) continue;
+    const prefix = prefixAt(index);
+    const write =
+      Tracked.state(item) === 'stored' ? toUpdate(context, item as Instance, prefix) : { input: item, prefix };
+    if (!write) continue;
+    if ('changed' in write) updates.set(item, write);
+    writes.push(write);
+    indexes.push(index);
   }
-  const list = [...updates.values()];
-  await runtime.atomically(
-    list.length + Math.min(fresh.length, 1) > 1 || list.some((update) => takesSeveralSteps(runtime, update)),
-    async () => {
-      if (fresh.length > 0) {
-        const inserted = await insertAll(context, {
-          items: fresh.map((index) => given[index]),
-          prefixAt: (at) => prefixAt(fresh[at]),
-        });
-        fresh.forEach((index, at) => (results[index] = inserted[at]));
-      }
-      await flushUpdates(context, list);
-    },
-  );
+  const [first] = updates.values();
+  const isAtomic =
+    !first ||
+    (writes.length === 1 &&
+      !runtime.events.hasListeners(first.model, 'beforeUpdate', 'afterUpdate') &&
+      !needsTransaction(first.changed, first.instance));
+  const written = await runtime.atomically(!isAtomic, async () => {
+    if (needsLocksFirst(runtime, writes)) {
+      await lockByKeys({ runtime, model: storedModel(model) }, [...updates.values()].map(storedKey), 'unfiltered', []);
+    }
+    return writeInOrder(context, writes);
+  });
+  const results = [...items] as Instance[];
+  indexes.forEach((index, at) => (results[index] = written[at]));
   return results;
 }
 
-function takesSeveralSteps({ events }: Runtime, { model, instance, changed }: PendingUpdate): boolean {
-  return (
-    events.hasListeners(model, 'beforeUpdate', 'afterUpdate') ||
-    changed.some((field) =>
-      field.kind === 'to-one' ? isNewRow(field, instance[field.name]) : isIncrement(instance[field.name]),
-    )
-  );
+/** Undefined if nothing has changed. */
+function toUpdate({ runtime, model }: Context, instance: Instance, prefix: string): PendingUpdate | undefined {
+  const subclass = findModel(runtime, instance);
+  if (subclass?.root !== model.root || !subclass.lineage.includes(model.class)) {
+    const problem = `cannot save an instance of ${instance.constructor.name}. Use the repository of that class.`;
+    throwQueryError(model, undefined, problem);
+  }
+  const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
+  return changed.length > 0 ? { model: subclass, instance, prefix, changed } : undefined;
 }

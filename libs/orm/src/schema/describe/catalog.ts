@@ -1,6 +1,5 @@
 import type { Connection } from '../../connection/contract';
 import { type Catalog, flattenColumns, type Table, type TableColumn } from '../../metadata/catalog';
-import { KEEP_PARENT_GUARD } from '../../metadata/parent-trigger';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
 import { parseTypeName } from '../sql-text';
 import { buildBackfillSql } from './backfills';
@@ -149,6 +148,6 @@ function parentTrigger(table: Table, parent: Table, locate: Locate): TriggerDesc
   );
   return {
     function: shortenIdentifier(`${table.name}_delete_parent`),
-    body: `BEGIN ${KEEP_PARENT_GUARD}DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
+    body: `BEGIN DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
   };
 }

@@ -1,75 +1,126 @@
 // In which statements, and in which order, new rows are written.
-import type { TableColumn } from '../../../metadata/catalog';
+import { flattenColumns, type StoredField, type ToOneField } from '../../../metadata/catalog';
 import { throwValidationError } from '../../../query/parse/arguments';
-import { planNextKeys } from '../../../query/sql/insert';
-import type { Runtime } from '../../core/runtime';
-import { insertLayout, splitIntoBatches } from './execute';
-import type { InsertNode } from './graph';
+import { canonicalKey } from '../../../query/parse/keys';
+import { getOrInsert } from '../../../util/memoize';
+import { splitIntoBatches } from './execute';
+import type { InsertNode } from './node';
 
-type Batch = readonly InsertNode[];
+export type Batch = readonly InsertNode[];
 
-/** Each row comes in a later batch than the rows that it points to. */
-export function orderBatches(rows: readonly InsertNode[]): Batch[] {
-  return topologicalLevels(rows).flatMap((level) => {
-    const models = new Set(level.map((row) => row.model));
-    return [...models].flatMap((model) =>
-      splitIntoBatches(model, models.size === 1 ? level : level.filter((row) => row.model === model)),
-    );
-  });
+/** That a row must not be written before another. */
+interface Edge {
+  readonly to: InsertNode;
+  /** PostgreSQL checks a foreign key when the statement ends, so some rows may share one with their target. */
+  readonly needsLaterStatement: boolean;
+  /** By a key that the input gives, as opposed to an object whose key is yet to be made. */
+  readonly byKey: boolean;
 }
 
-function topologicalLevels(rows: readonly InsertNode[]): Batch[] {
-  if (!rows.some((row) => row.dependencies)) return [rows];
+/** Each row comes after the rows that it points to. */
+export function orderBatches(rows: readonly InsertNode[]): Batch[] {
+  if (!rows.some((row) => row.dependencies)) {
+    const batches = splitLevel(rows);
+    if (rows.length === 1 || (batches.length === 1 && rows[0].model.tables.length === 1)) return batches;
+  }
+  return topologicalLevels(rows, findEdges(rows)).flatMap(splitLevel);
+}
+
+/** Two callers who write the same unique values in one order cannot deadlock. */
+export function sortByFields(rows: readonly InsertNode[], fields: readonly StoredField[]): InsertNode[] {
+  const columns = flattenColumns(fields);
+  const isGenerated = columns.some((column) => column.generatedAs !== undefined);
+  const sortKey = (row: InsertNode): string =>
+    isGenerated
+      ? row.texts.join()
+      : canonicalKey(
+          columns,
+          row
+            .textsFor(fields)
+            .slice(0, columns.length)
+            .map((text) => text ?? null),
+        );
+  return rows
+    .map((row) => ({ row, key: sortKey(row) }))
+    .sort(
+      (left, right) => left.key.length - right.key.length || (left.key < right.key ? -1 : Number(left.key > right.key)),
+    )
+    .map(({ row }) => row);
+}
+
+function splitLevel(rows: readonly InsertNode[]): Batch[] {
+  const models = new Set(rows.map((row) => row.model));
+  return [...models].flatMap((model) =>
+    splitIntoBatches(model, models.size === 1 ? rows : rows.filter((row) => row.model === model)),
+  );
+}
+
+function findEdges(rows: readonly InsertNode[]): Map<InsertNode, Edge[]> {
+  const roots = new Set(rows.map((row) => row.model.root));
+  const indexes = new Map<string, Map<string, InsertNode>>();
+  const identify = (row: InsertNode, fields: readonly StoredField[], { columns }: ToOneField): string | undefined => {
+    const texts = row.textsFor(fields);
+    return texts.every((text) => typeof text === 'string') ? canonicalKey(columns, texts) : undefined;
+  };
+  const findTarget = (field: ToOneField, key: string): InsertNode | undefined => {
+    const { target, references } = field;
+    const index = getOrInsert(indexes, `${target.root.id} ${references.map(({ name }) => name).join()}`, () => {
+      const members = rows.filter((row) => row.model.root === target.root);
+      return new Map(members.map((row) => [identify(row, references, field) ?? '\0', row]));
+    });
+    return index.get(key);
+  };
+  const findRowEdges = (row: InsertNode): Edge[] => {
+    const edges = [...(row.dependencies?.values() ?? [])].map((to) => ({
+      to,
+      needsLaterStatement: true,
+      byKey: false,
+    }));
+    for (const field of row.model.stored) {
+      if (field.kind !== 'to-one' || !roots.has(field.target.root)) continue;
+      const key = identify(row, [field], field);
+      const to = key === undefined ? undefined : findTarget(field, key);
+      if (to && to !== row) edges.push({ to, needsLaterStatement: !canShareStatement(row, field, to), byKey: true });
+    }
+    return edges;
+  };
+  return new Map(rows.map((row) => [row, findRowEdges(row)]));
+}
+
+function canShareStatement(row: InsertNode, field: ToOneField, target: InsertNode): boolean {
+  const { tables } = row.model;
+  return (
+    row.model === target.model &&
+    row.texts.every((text, at) => (text === undefined) === (target.texts[at] === undefined)) &&
+    tables.indexOf(field.columns[0].table) >= tables.indexOf(field.target.tables.at(-1)!)
+  );
+}
+
+function topologicalLevels(rows: readonly InsertNode[], edges: ReadonlyMap<InsertNode, readonly Edge[]>): Batch[] {
   const dependents = new Map(rows.map((row) => [row, [] as InsertNode[]]));
-  for (const row of rows) for (const other of row.dependencies?.values() ?? []) dependents.get(other)!.push(row);
-  const levels = new Map(rows.filter((row) => !row.dependencies).map((row) => [row, 0]));
-  const awaited = new Map<InsertNode, number>();
-  // The map grows while it is walked, a level at a time.
-  for (const [row, level] of levels) {
+  const awaited = new Map(rows.map((row) => [row, edges.get(row)!.length]));
+  for (const row of rows) for (const { to } of edges.get(row)!) dependents.get(to)!.push(row);
+  const levels = new Map(rows.filter((row) => awaited.get(row) === 0).map((row) => [row, 0]));
+  // The map grows while it is walked.
+  for (const row of levels.keys()) {
     for (const dependent of dependents.get(row)!) {
-      const left = (awaited.get(dependent) ?? dependent.dependencies!.size) - 1;
-      if (left === 0) levels.set(dependent, level + 1);
-      else awaited.set(dependent, left);
+      awaited.set(dependent, awaited.get(dependent)! - 1);
+      if (awaited.get(dependent)! > 0) continue;
+      const after = edges.get(dependent)!.map((edge) => levels.get(edge.to)! + Number(edge.needsLaterStatement));
+      levels.set(dependent, Math.max(...after));
     }
   }
   const result: InsertNode[][] = [];
-  for (const row of rows) {
-    const level = levels.get(row);
-    if (level === undefined) {
-      const [field] = [...row.dependencies!].find(([, other]) => !levels.has(other))!;
-      throwValidationError(
-        row.model,
-        row.prefix + field.name,
-        'leads to new rows that point to each other; insert one of them first',
-      );
-    }
-    (result[level] ??= []).push(row);
-  }
-  return result;
-}
+  for (const row of rows) if (levels.has(row)) (result[levels.get(row)!] ??= []).push(row);
+  const rest = rows.filter((row) => !levels.has(row));
+  if (rest.length === 0) return result;
 
-/** Preallocates sequence values where batches reorder the rows, so that ids follow the input order. */
-export async function preallocateKeys(
-  runtime: Runtime,
-  rows: readonly InsertNode[],
-  batches: readonly Batch[],
-): Promise<void> {
-  const batchIndexes = new Map(batches.flatMap((batch, index) => batch.map((row) => [row, index] as const)));
-  const positionIn = (row: InsertNode, column: TableColumn): number => insertLayout(row.model).columns.indexOf(column);
-  for (const root of new Set(batches.map(([row]) => row.model.root))) {
-    const column = root.tables[0].primaryKey.find((one) => one.identity);
-    const members = rows.filter((row) => row.model.root === root);
-    const isOutOfOrder = (row: InsertNode, at: number): boolean =>
-      at > 0 && row.depth === members[at - 1].depth && batchIndexes.get(row)! < batchIndexes.get(members[at - 1])!;
-    // A preallocated key could collide with a given one.
-    if (
-      !column ||
-      !members.some(isOutOfOrder) ||
-      members.some((row) => row.texts[positionIn(row, column)] !== undefined)
-    )
-      continue;
-    const sql = runtime.plans.get(`keys ${root.id}`, () => planNextKeys(root, column));
-    const keys = await runtime.run(sql, [String(members.length)]);
-    keys.rows.forEach(([key], at) => (members[at].texts[positionIn(members[at], column)] = key));
+  // Rows that point to each other by key can be stored if they share a statement, which is for PostgreSQL to judge.
+  const open = new Map(rest.map((row) => [row, edges.get(row)!.filter(({ to, byKey }) => !byKey && !levels.has(to))]));
+  if (rest.length < rows.length || rest.some((row) => edges.get(row)!.some((edge) => edge.byKey))) {
+    return [...result, ...topologicalLevels(rest, open)];
   }
+  const [field] = [...rest[0].dependencies!].find(([, target]) => open.has(target))!;
+  const problem = 'leads to new rows that point to each other; insert one of them first';
+  return throwValidationError(rest[0].model, rest[0].prefix + field.name, problem);
 }

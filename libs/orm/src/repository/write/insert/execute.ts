@@ -2,28 +2,15 @@
 import type { Row } from '../../../connection/contract';
 import { getSqlState } from '../../../connection/driver-errors';
 import { QueryError, UniqueViolationError } from '../../../errors';
-import {
-  flattenColumns,
-  isHiddenColumn,
-  type ModelInfo,
-  type StoredField,
-  type Table,
-  type TableColumn,
-} from '../../../metadata/catalog';
+import { isHiddenColumn, type ModelInfo, type Table, type TableColumn } from '../../../metadata/catalog';
 import { arrayLiteral } from '../../../model/value-type';
 import type { Text } from '../../../query/ast/parameters';
-import { type Conflict, insertCacheKey, planInsert, returnedColumns } from '../../../query/sql/insert';
-import { type ClassLayout, flatLayout } from '../../../query/sql/row-layout';
+import { type Conflict, insertCacheKey, planInsert } from '../../../query/sql/insert';
+import { defineHidden, Tracked } from '../../core/change-tracking';
+import { getHydrator } from '../../core/hydrator';
 import type { Runtime } from '../../core/runtime';
-import type { InsertNode } from './graph';
-
-/** Where a model's columns are in a new row's texts, and in the row that its insert returns. */
-export interface InsertLayout {
-  readonly columns: readonly TableColumn[];
-  readonly row: ClassLayout;
-  /** The fields that the database may fill, so that leaving them out differs from null. */
-  readonly filled: ReadonlySet<StoredField>;
-}
+import { insertLayout } from './layout';
+import type { InsertNode } from './node';
 
 /** What to do about a row that exists, and the values of `assigned`. */
 export interface OnConflict extends Conflict {
@@ -33,24 +20,6 @@ export interface OnConflict extends Conflict {
 // A parameter may hold 1 GB, and a string in Node half of that.
 const MAX_BATCH_CHARACTERS = 64 * 1024 * 1024;
 const NO_MATCHING_CONSTRAINT = '42P10';
-const layouts = new WeakMap<ModelInfo, InsertLayout>();
-
-export function insertLayout(model: ModelInfo): InsertLayout {
-  let layout = layouts.get(model);
-  if (!layout) {
-    const columns = model.tables.flatMap((table) => returnedColumns(model, table));
-    const row = flatLayout(
-      model,
-      model.stored,
-      flattenColumns(model.stored).map((column) => columns.indexOf(column)),
-    );
-    const shown = new Set(model.stored.filter((field) => !isHiddenColumn(field)).map((field) => field.name));
-    const isFilled = ({ options, columns: [column] }: StoredField): boolean =>
-      column.identity || (options.serverDefault ?? column.generatedAs) !== undefined;
-    layouts.set(model, (layout = { columns, row: { ...row, shown }, filled: new Set(model.stored.filter(isFilled)) }));
-  }
-  return layout;
-}
 
 /** Rows that can share a statement. Those that give an identity come first, so that generated ones do not meet them. */
 export function splitIntoBatches(model: ModelInfo, rows: readonly InsertNode[]): (readonly InsertNode[])[] {
@@ -78,7 +47,7 @@ export function splitIntoBatches(model: ModelInfo, rows: readonly InsertNode[]):
   return batches.sort((left, right) => Number(givesIdentity(right)) - Number(givesIdentity(left)));
 }
 
-/** Gives the stored rows, in order, each with the columns of all its tables. */
+/** Gives the stored rows, in order, each with the columns of all its tables. Rows that a conflict skips are left out. */
 export async function insertBatch(
   runtime: Runtime,
   model: ModelInfo,
@@ -108,7 +77,8 @@ export async function insertBatch(
     const { rows } = await (conflict
       ? runtime.run(sql, [...params, ...conflict.texts]).catch(explainConflict(model, conflict))
       : runtime.run(sql, params));
-    if (rows.length !== batch.length) throw missingRows(model, table, conflict);
+    if (rows.length !== batch.length && conflict?.skip && conflict.columns.length > 0) return rows;
+    if (rows.length !== batch.length) throw conflict ? softDeletedKeyError(model) : suppressedRowError(model, table);
     const start = layout.columns.filter(
       (column) => model.tables.indexOf(column.table) < model.tables.indexOf(table),
     ).length;
@@ -125,12 +95,30 @@ function explainConflict({ name }: ModelInfo, { columns }: OnConflict): (cause: 
   };
 }
 
-function missingRows({ name }: ModelInfo, table: Table, conflict: OnConflict | undefined): Error {
-  const context = { model: name };
-  return conflict
-    ? new UniqueViolationError(
-        `${name}: a soft-deleted row has this key. Restore it, or delete it with force.`,
-        context,
-      )
-    : new QueryError(`${name}: a trigger or rule on "${table.name}" kept a row from being inserted.`, context);
+export function softDeletedKeyError({ name }: ModelInfo): UniqueViolationError {
+  const message = `${name}: a soft-deleted row has this key. Restore it, or delete it with force.`;
+  return new UniqueViolationError(message, { model: name });
+}
+
+function suppressedRowError({ name }: ModelInfo, table: Table): QueryError {
+  return new QueryError(`${name}: a trigger or rule on "${table.name}" kept a row from being inserted.`, {
+    model: name,
+  });
+}
+
+/** Gives each instance its stored values. */
+export function applyInserted(runtime: Runtime, batch: readonly InsertNode[], stored: readonly Row[]): void {
+  const { model } = batch[0];
+  const layout = insertLayout(model).row;
+  const hydrate = getHydrator(runtime, layout);
+  batch.forEach(({ instance, isCopy }, index) => {
+    const written = hydrate(stored[index]);
+    for (const field of model.stored) {
+      const { name } = field;
+      if (field.kind === 'to-one' && Tracked.state(instance[name]) === 'stored') continue;
+      if (!isHiddenColumn(field)) instance[name] = written[name];
+      else if (!isCopy && instance[name] !== undefined) defineHidden(instance, name, instance[name]);
+    }
+    Tracked.set(instance, { row: stored[index], layout });
+  });
 }

@@ -1,6 +1,7 @@
 // The rows that one insert makes: its inputs, the objects nested in them, and the link rows between them.
 import { LIMITS } from '../../../limits';
 import {
+  flattenColumns,
   isRelation,
   type ManyToManyField,
   type ModelInfo,
@@ -11,55 +12,37 @@ import {
   type ToOneField,
 } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/value-type';
-import type { Text } from '../../../query/ast/parameters';
 import { checkLength } from '../../../query/parse/arguments';
-import { keyIdentity, tryParseKey } from '../../../query/parse/keys';
-import { memoize } from '../../../util/memoize';
+import { canonicalKey, tryParseKey } from '../../../query/parse/keys';
+import { getOrInsert, memoize } from '../../../util/memoize';
 import { isPlainObject } from '../../../util/objects';
 import { type Instance, Tracked } from '../../core/change-tracking';
 import { findModel, type Runtime } from '../../core/runtime';
+import type { UndoLog } from '../../core/undo-log';
 import {
   belongsToTarget,
   checkNames,
   copyInput,
-  copyRecord,
+  detachValues,
   fillDefaults,
   isNewRow,
   requireRecord,
   resolveSubclass,
+  throwInvalidDiscriminator,
   toReference,
   wrongTargetMessage,
 } from '../../input/normalize';
 import { Validator } from '../../input/validator';
-import { insertLayout } from './execute';
-
-// A class, because V8 moves a literal's allocation to its old generation once a bulk insert has outlived a collection.
-export class InsertNode {
-  /** Foreign keys to other new rows, known once those are stored. */
-  dependencies: Map<ToOneField, InsertNode> | undefined = undefined;
-  /** The checked values, in the order of the model's columns. */
-  readonly texts: (Text | undefined)[];
-
-  constructor(
-    readonly model: ModelInfo,
-    readonly instance: Instance,
-    /** Whether the instance was made here, and so is nobody else's. */
-    readonly own: boolean,
-    /** What comes before a field's name in a message. */
-    readonly prefix: string,
-    readonly depth: number,
-  ) {
-    this.texts = insertLayout(model).columns.map(() => undefined);
-  }
-}
+import { linkFields } from './link-fields';
+import { InsertNode } from './node';
 
 /** A to-many, or a reverse to-one, of a new row. */
 export interface NewList {
   readonly owner: InsertNode;
   readonly field: ReverseField | ManyToManyField;
-  readonly members: readonly Instance[];
-  /** The keys of the stored rows whose foreign key is to point here. */
-  readonly adopted: readonly string[][];
+  members: readonly Instance[];
+  /** The members that are stored already, and whose foreign key is to point here. */
+  readonly adopted: readonly Instance[];
 }
 
 const getRelations = memoize((model: ModelInfo): RelationField[] => [...model.fields.values()].filter(isRelation));
@@ -68,13 +51,18 @@ export class InsertGraph {
   readonly rows: InsertNode[] = [];
   readonly lists: NewList[] = [];
   readonly validator: Validator;
-  /** An object that stands in several places is one row. */
+  /** An object that stands in several places is one row, where one row can be in all of them. */
   private readonly seen = new Map<object, InsertNode>();
+  /** The further rows of an object that cannot, by the input that they stand under. */
+  private repeats?: Map<object, Map<InsertNode, InsertNode>>;
+  /** For each relation that gives a row one owner at most, the rows that have theirs. */
+  private owners?: Map<object, Map<InsertNode, InsertNode>>;
 
+  /** Without an undo log, the rows are only built and will not be stored. */
   constructor(
     readonly runtime: Runtime,
     private readonly model: ModelInfo,
-    private readonly willBeStored = true,
+    readonly undo?: UndoLog,
   ) {
     this.validator = new Validator(runtime, model);
   }
@@ -82,7 +70,7 @@ export class InsertGraph {
   addRoot(given: unknown, prefix: string, linkProperty?: string): InsertNode {
     const input = requireRecord(this.model, given, prefix.slice(0, -1) || 'the input');
     const known = Tracked.state(input) === 'new' ? this.seen.get(input) : undefined;
-    return known ?? this.add(this.model, input, prefix, 0, linkProperty);
+    return known ?? this.add(this.model, input, prefix, undefined, linkProperty);
   }
 
   /** Turns the values of a row's relations into instances, and adds the new ones to `rows`. */
@@ -99,38 +87,80 @@ export class InsertGraph {
     }
   }
 
-  private add(base: ModelInfo, input: Instance, prefix: string, depth: number, linkProperty?: string): InsertNode {
-    const model = resolveSubclass(this.runtime, base, input, prefix);
-    const own =
-      findModel(this.runtime, input) !== model ||
+  private add(
+    base: ModelInfo,
+    input: Instance,
+    prefix: string,
+    parent?: InsertNode,
+    linkProperty?: string,
+  ): InsertNode {
+    const { runtime, undo } = this;
+    const model = resolveSubclass(runtime, base, input, prefix);
+    if (storedModel(model).abstract) throwInvalidDiscriminator(storedModel(model), prefix);
+    const isCopy =
+      findModel(runtime, input) !== model ||
       Tracked.state(input) === 'stored' ||
       !Object.isExtensible(input) ||
-      (depth === 0 && !this.willBeStored);
-    checkNames(this.runtime, model, input, 'the input', linkProperty);
-    const instance = own ? copyInput(model, input, this.willBeStored) : input;
+      (!parent && !undo);
+    checkNames(runtime, model, input, 'the input', linkProperty);
+    const hasHooks = runtime.events.hasListeners(model, 'beforeInsert', 'afterInsert');
+    const instance = isCopy ? copyInput(model, input, undo !== undefined) : input;
+    if (!isCopy) undo?.record(instance, hasHooks ? model.fields.values() : undefined);
+    else if (hasHooks) detachValues(instance, model.stored);
     if (linkProperty && input[linkProperty] !== undefined) instance[linkProperty] = input[linkProperty];
     fillDefaults(model, instance);
-    const row = new InsertNode(model, instance, own, prefix, own ? depth : 0);
+    if (isCopy && undo?.outlivesCall) undo.record(instance, hasHooks ? model.stored : undefined);
+    const row = new InsertNode(model, instance, input, prefix, parent);
     this.rows.push(row);
-    this.seen.set(input, row);
+    if (parent && this.seen.has(input)) {
+      getOrInsert(
+        (this.repeats ??= new Map<object, Map<InsertNode, InsertNode>>()),
+        input,
+        () => new Map<InsertNode, InsertNode>(),
+      ).set(row.root, row);
+    } else this.seen.set(input, row);
     return row;
   }
 
   private related(owner: InsertNode, field: RelationField, value: unknown, path: string): [unknown, InsertNode?] {
     if (!belongsToTarget(this.runtime, field, value))
       return [this.validator.add(path, wrongTargetMessage(field)) ?? value];
-    const known = isPlainObject(value) ? this.seen.get(value) : undefined;
+    const known = isPlainObject(value)
+      ? (this.repeats?.get(value)?.get(owner.root) ?? this.seen.get(value))
+      : undefined;
     if (known && !known.model.lineage.includes(storedModel(field.target).class))
       this.validator.add(path, wrongTargetMessage(field));
-    if (known) return [known.instance, known];
-    if (!isNewRow(field, value)) return [toReference(field.target, targetKeyFields(field), value)];
+    const owners = this.ownersThrough(field);
+    const taken = known && owners?.get(known);
+    // A plain object describes a row, so each place gets its own. An instance is one row.
+    if (known && !(taken && known.isCopy)) {
+      if (taken && taken !== owner && field.kind === 'reverse') {
+        this.validator.add(path, `is an instance that another ${owner.model.name} has too; give each its own`);
+      }
+      owners?.set(known, owner);
+      return [known.instance, known];
+    }
+    if (!known && !isNewRow(field, value)) return [toReference(field.target, targetKeyFields(field), value)];
     if (owner.depth >= LIMITS.inputDepth) {
       this.validator.add(path, `must not be nested more than ${LIMITS.inputDepth} levels deep`);
       this.validator.throwIfAny();
     }
     const linkProperty = field.kind === 'many-to-many' ? field.linkProperty : undefined;
-    const row = this.add(field.target, value, `${path}.`, owner.depth + 1, linkProperty);
+    const row = this.add(field.target, value as Instance, `${path}.`, owner, linkProperty);
+    owners?.set(row, owner);
     return [row.instance, row];
+  }
+
+  private ownersThrough(field: RelationField): Map<InsertNode, InsertNode> | undefined {
+    // The classes of a hierarchy have their own field objects, but share these.
+    const relation =
+      field.kind === 'reverse' ? field.inverse : field.kind === 'to-one' && field.unique && field.columns;
+    if (!relation) return undefined;
+    return getOrInsert(
+      (this.owners ??= new Map<object, Map<InsertNode, InsertNode>>()),
+      relation,
+      () => new Map<InsertNode, InsertNode>(),
+    );
   }
 
   private expandList(owner: InsertNode, field: ReverseField | ManyToManyField, value: unknown): void {
@@ -139,7 +169,7 @@ export class InsertGraph {
     const items = field.many ? (value as unknown[]) : [value];
     checkLength(owner.model, path, items);
     const members: Instance[] = [];
-    const adopted: string[][] = [];
+    const adopted: Instance[] = [];
     const listed = new Set<unknown>();
     for (const [index, item] of items.entries()) {
       const itemPath = field.many ? `${path}.${index}` : path;
@@ -148,11 +178,13 @@ export class InsertGraph {
         ? []
         : (tryParseKey(targetKeyFields(field), member) ?? new Invalid('must be a key or an object'));
       if (key instanceof Invalid) this.validator.add(itemPath, key.message);
-      if (key instanceof Invalid || listed.has(created ?? keyIdentity(key))) continue;
-      listed.add(created ?? keyIdentity(key));
+      if (key instanceof Invalid) continue;
+      const identity = created ?? canonicalKey(flattenColumns(targetKeyFields(field)), key);
+      if (listed.has(identity)) continue;
+      listed.add(identity);
       members.push(member);
       if (field.kind === 'many-to-many') this.addLink(owner, field, item, member, created, itemPath);
-      else if (!created) adopted.push(key);
+      else if (!created) adopted.push(member);
       else
         (created.dependencies ??= new Map<ToOneField, InsertNode>()).set(
           sameField(created.model, field.inverse),
@@ -174,31 +206,22 @@ export class InsertGraph {
     const { link, linkProperty, near, far } = field;
     const given = linkProperty && isPlainObject(item) ? item[linkProperty] : undefined;
     const isTheirs = Tracked.state(member) === 'stored';
-    if (!this.willBeStored) return void (given !== undefined && !isTheirs && (member[linkProperty!] = given));
+    if (!this.undo) return void (given !== undefined && !isTheirs && (member[linkProperty!] = given));
     const linkPath = linkProperty ? `${path}.${linkProperty}` : path;
     const input = {
       ...linkFields(field, given, linkPath),
       [near.name]: undefined,
       [far.name]: created ? undefined : member,
     };
-    const row = this.add(link, input, `${linkPath}.`, owner.depth);
+    const row = this.add(link, input, `${linkPath}.`, owner);
     row.dependencies = new Map([[near, owner], ...(created ? [[far, created] as const] : [])]);
-    if (linkProperty && !isTheirs) member[linkProperty] = row.instance;
+    if (!linkProperty || isTheirs) return;
+    if (!created) this.undo.record(member);
+    member[linkProperty] = row.instance;
   }
 }
 
 /** A subclass has its own object for a field that it shares with its parent. */
 function sameField(model: ModelInfo, field: ToOneField): ToOneField {
   return model.fields.get(field.name) as ToOneField;
-}
-
-/** The values of a link row's own fields. One that was loaded does not pass on what is made for each row. */
-export function linkFields({ link }: ManyToManyField, given: unknown, path: string): Instance {
-  if (given === undefined) return {};
-  const fields = copyRecord(link, given, path);
-  for (const field of Tracked.state(given) === 'stored' ? link.stored : []) {
-    const isMade = field === link.version || field === link.softDelete || field.columns[0].generatedAs !== undefined;
-    if (isMade || (field.primaryKey && field.optional)) delete fields[field.name];
-  }
-  return fields;
 }

@@ -1,18 +1,21 @@
-import { isHiddenColumn, storedModel } from '../../../metadata/catalog';
+import { isHiddenColumn, type ModelInfo, storedModel } from '../../../metadata/catalog';
 import { equalTo } from '../../../query/ast/condition';
 import { Params } from '../../../query/ast/parameters';
 import { rowSet } from '../../../query/ast/row-set';
 import type { Visibility } from '../../../query/ast/visibility';
 import { parseOwnKey } from '../../../query/parse/keys';
-import { type Instance, Tracked } from '../../core/change-tracking';
+import { memoize } from '../../../util/memoize';
+import { dropHidden, type Instance, Tracked } from '../../core/change-tracking';
 import { getHydrator } from '../../core/hydrator';
-import type { Context } from '../../core/runtime';
+import type { Context, Runtime } from '../../core/runtime';
 import { checkNames, requireRecord } from '../../input/normalize';
 import type { SelectionOptions } from '../../read/options';
 import { lockByKey } from '../locking';
 import { withReturning } from '../returning';
-import { patchedFields, patchInstance, patchRows } from './apply-patch';
-import { explainMissedRow } from './flush';
+import { applyPatch, patchedFields } from './apply-patch';
+import { flushUpdates } from './flush';
+import { explainMissedRow } from './missed-row';
+import { tryPatchRows } from './patch-rows';
 
 export async function update(
   context: Context,
@@ -32,42 +35,34 @@ export async function updateByKey(
   const { runtime, model } = context;
   const key = parseOwnKey(model, givenKey);
   const patch = requireRecord(model, given, 'the patch');
-  const inOneStatement =
+  const isPlain =
     storedModel(model).kinds.length === 1 &&
     model.tables.length === 1 &&
     !runtime.events.hasListeners(model, 'beforeUpdate', 'afterUpdate');
-  const fields = inOneStatement ? patchedFields(runtime, model, patch, key) : [];
-  if (fields.length === 0) {
-    // A name that no subclass has is refused before any SQL.
-    const names = Object.keys(patch).filter((name) => !model.kinds.some((subclass) => subclass.fields.has(name)));
-    checkNames(
-      runtime,
-      model,
-      Tracked.state(patch) ? {} : Object.fromEntries(names.map((name) => [name, patch[name]])),
-      'the patch',
-    );
-    return runtime.connection.transaction(async () =>
-      patchInstance(runtime, await lockByKey(context, key, visibility), patch, ''),
-    );
+  const fields = isPlain ? patchedFields(runtime, model, patch, key) : [];
+  if (fields.length > 0) {
+    const params = new Params();
+    const rows = rowSet(model, equalTo(model.key, key, params), visibility);
+    const updated = await tryPatchRows(runtime, rows, params, patch, fields, getVisibleFields(model));
+    if (updated?.rowCount) return getHydrator(runtime, updated.layout)(updated.rows[0]);
+    const isVersioned = model.version !== undefined && patch[model.version.name] !== undefined;
+    if (updated) throw await explainMissedRow(context, key, visibility, isVersioned);
   }
-  const params = new Params();
-  const visible = model.stored.filter((field) => !isHiddenColumn(field));
-  const { rows, layout } = await patchRows(
-    runtime,
-    rowSet(model, equalTo(model.key, key, params), visibility),
-    params,
-    patch,
-    fields,
-    {
-      returning: visible,
-      ifNone: () =>
-        explainMissedRow(
-          context,
-          key,
-          visibility,
-          model.version !== undefined && patch[model.version.name] !== undefined,
-        ),
-    },
+  // A name that no subclass has is refused before any SQL.
+  const unknown = Object.keys(patch).filter((name) => !model.kinds.some((subclass) => subclass.fields.has(name)));
+  if (!Tracked.state(patch))
+    checkNames(runtime, model, Object.fromEntries(unknown.map((name) => [name, patch[name]])), 'the patch');
+  return runtime.connection.transaction(async () =>
+    updateLocked(runtime, await lockByKey(context, key, visibility), patch),
   );
-  return getHydrator(runtime, layout)(rows[0]);
 }
+
+/** The general path: applies the patch to the locked row's instance, and writes that through its hooks. */
+export async function updateLocked(runtime: Runtime, instance: Instance, patch: Instance): Promise<Instance> {
+  const update = applyPatch(runtime, instance, patch, '');
+  if (update.changed.length > 0) await flushUpdates({ runtime, model: update.model }, [{ ...update, refresh: 'all' }]);
+  dropHidden(update.model, instance);
+  return instance;
+}
+
+const getVisibleFields = memoize((model: ModelInfo) => model.stored.filter((field) => !isHiddenColumn(field)));

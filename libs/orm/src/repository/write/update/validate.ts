@@ -1,13 +1,15 @@
 // The checks that every update passes, whether it comes from a patch or from a changed instance.
 import { type ModelInfo, type StoredField, storedModel } from '../../../metadata/catalog';
-import { type Instance, Tracked } from '../../core/change-tracking';
+import { getUserValidators } from '../../../scanner/decorated';
+import { type Instance, setField, Tracked } from '../../core/change-tracking';
 import type { Runtime } from '../../core/runtime';
-import { hasUserValidators } from '../../input/class-validator';
+import { hasUserValidators, type ValidationTarget } from '../../input/class-validator';
 import { oneInput } from '../../input/input-list';
 import { copyInput, isNewRow } from '../../input/normalize';
-import type { Validator } from '../../input/validator';
+import { needsSubclassCheck, type Validator } from '../../input/validator';
 import { insertAll } from '../insert/insert';
-import { type Change, checkChange, checkSharedColumns, onUpdateChanges } from './change-set';
+import { type Change, checkChange, isIncrement, needsResultCheck, onUpdateChanges } from './change-set';
+import { checkProtectedFields, checkSharedColumns, protectedFields } from './shared-columns';
 
 export interface UpdateInput {
   readonly model: ModelInfo;
@@ -23,8 +25,8 @@ export interface UpdateInput {
 }
 
 /** Inserts the new rows that to-ones are set to. Returns them by field name. */
-export async function insertNestedTargets(runtime: Runtime, input: UpdateInput): Promise<Map<string, unknown>> {
-  const inserted = new Map<string, unknown>();
+export async function insertNestedTargets(runtime: Runtime, input: UpdateInput): Promise<Map<string, Instance>> {
+  const inserted = new Map<string, Instance>();
   for (const field of input.fields) {
     const value = input.values[field.name];
     if (field.kind !== 'to-one' || !isNewRow(field, value)) continue;
@@ -34,19 +36,63 @@ export async function insertNestedTargets(runtime: Runtime, input: UpdateInput):
   return inserted;
 }
 
-/** Returns the column changes, and adds what is wrong with them to the validator. */
-export async function validateUpdate(validator: Validator, input: UpdateInput): Promise<Change[]> {
+export function hasNestedTarget(fields: readonly StoredField[], values: Instance): boolean {
+  return fields.some((field) => field.kind === 'to-one' && isNewRow(field, values[field.name]));
+}
+
+/** Whether writing these values takes more than one statement, hooks aside. */
+export function needsTransaction(fields: readonly StoredField[], values: Instance): boolean {
+  return (
+    fields.some((field) => needsResultCheck(field, values[field.name]) || needsSubclassCheck(field)) ||
+    hasNestedTarget(fields, values) ||
+    protectedFields(fields).length > 0
+  );
+}
+
+/** Whether a subclass checks a field otherwise than the class above it. */
+export function hasOwnRules(field: StoredField, inherited: StoredField): boolean {
+  return field.options !== inherited.options || getUserValidators(field).length !== getUserValidators(inherited).length;
+}
+
+/**
+ * Returns the column changes, and adds what is wrong with them to the validator. Some checks need the stored row, which
+ * `readStored` gives whole. Without it, the result is then undefined.
+ */
+export async function validateUpdate(
+  validator: Validator,
+  input: UpdateInput,
+  readStored?: () => Promise<Instance>,
+): Promise<Change[] | undefined> {
   const { model, values, fields, prefix, overrides, subclasses } = input;
   const changes = fields.flatMap((field) =>
     checkChange(field, overrides?.get(field.name) ?? values[field.name], prefix, validator),
   );
   checkSharedColumns(changes, prefix, validator);
-  const assigned = changes.filter((change) => !change.add).map((change) => change.field.name);
-  const names = fields.map((field) => field.name);
-  changes.push(...onUpdateChanges(storedModel(model), names, validator, subclasses));
-  if (hasUserValidators(model)) {
-    const instance = Tracked.state(values) === 'stored' ? values : copyInput(model, values, false);
-    await validator.runUserValidators(model, instance, prefix, assigned);
+  if (protectedFields(fields).length > 0) {
+    if (!readStored) return undefined;
+    checkProtectedFields(changes, await readStored(), prefix, validator);
   }
-  return changes;
+  if (hasUserValidators(model)) {
+    const written = changes.filter((change) => !change.add).map((change) => change.field.name);
+    const instance = Tracked.state(values) === 'stored' && readStored ? values : copyInput(model, values, false);
+    if (!(await validateRow(validator, { model, instance, prefix, written }, readStored))) return undefined;
+  }
+  const names = fields.map((field) => field.name);
+  return [...changes, ...onUpdateChanges(storedModel(model), names, validator, subclasses)];
+}
+
+/** Runs the user's validators. One that reads a field which the instance lacks gets the stored value. */
+export async function validateRow(
+  validator: Validator,
+  target: ValidationTarget,
+  readStored?: () => Promise<Instance>,
+): Promise<boolean> {
+  const { model, instance } = target;
+  const lacks = (name: string): boolean => instance[name] === undefined || isIncrement(instance[name]);
+  if (await validator.runUserValidators({ ...target, lacks })) return true;
+  if (!readStored) return false;
+  const stored = await readStored();
+  const whole = Object.create(instance) as Instance;
+  for (const field of model.stored) if (lacks(field.name)) setField(whole, field, stored[field.name]);
+  return validator.runUserValidators({ ...target, instance: whole });
 }

@@ -1,0 +1,52 @@
+import type { StoredField } from '../../../metadata/catalog';
+import type { Text } from '../../../query/ast/parameters';
+import { throwValidationError } from '../../../query/parse/arguments';
+import { hasUserValidators } from '../../input/class-validator';
+import type { InsertGraph } from './graph';
+import { insertLayout } from './layout';
+import type { InsertNode } from './node';
+
+/**
+ * Checks every row and fills its `texts`. With `mayUpdate`, a stored row may supply what the input leaves out; it then
+ * gives false if a validator has read such a field.
+ */
+export async function validateGraph({ rows, validator }: InsertGraph, mayUpdate = false): Promise<boolean> {
+  for (const row of rows) {
+    const { model, instance, prefix } = row;
+    const { filled } = insertLayout(model);
+    for (const field of model.stored) {
+      const value = instance[field.name];
+      if (field.columns[0].generatedAs !== undefined) continue;
+      if (field.kind === 'to-one' && row.dependencies?.has(field))
+        setTexts(
+          row,
+          field,
+          field.columns.map(() => null),
+        );
+      else if (value === undefined && !field.optional) validator.add(prefix + field.name, 'is required');
+      else if (value !== undefined || !filled.has(field))
+        setTexts(row, field, validator.encode(field, value ?? null, prefix));
+    }
+    if (!hasUserValidators(model)) continue;
+    const lacks = mayUpdate ? (name: string) => row.input[name] === undefined : undefined;
+    if (!(await validator.runUserValidators({ model, instance, prefix, lacks }))) return false;
+  }
+  validator.throwIfAny();
+  return true;
+}
+
+export function setTexts(row: InsertNode, field: StoredField, texts: readonly Text[] | undefined): void {
+  const positions = insertLayout(row.model).row.at.get(field.name)!;
+  for (let index = 0; texts && index < positions.length; index++) {
+    // Fields may share a column, and one that is null leaves it to the other.
+    const known = row.texts[positions[index]];
+    if (typeof known === 'string' && texts[index] !== null && known !== texts[index]) {
+      throwValidationError(
+        row.model,
+        row.prefix + field.name,
+        `must agree with the other field of its column ${field.columns[index].name}`,
+      );
+    }
+    row.texts[positions[index]] = known ?? texts[index];
+  }
+}

@@ -1,0 +1,117 @@
+// Which stored row each input of an upsert stands for.
+import type { Row } from '../../../connection/contract';
+import { flattenColumns, type ModelInfo, type StoredField, type TableColumn } from '../../../metadata/catalog';
+import { Invalid } from '../../../model/column-types/column-type';
+import type { Text } from '../../../query/ast/parameters';
+import { keyIdentity, respell, tryParseKey } from '../../../query/parse/keys';
+import { decidingColumns, matchCacheKey, PARTIAL, planMatch } from '../../../query/sql/match';
+import { memoize } from '../../../util/memoize';
+import { type Instance, isSoftDeleted, Tracked } from '../../core/change-tracking';
+import type { Context } from '../../core/runtime';
+import { isNewRow } from '../../input/normalize';
+import { Validator } from '../../input/validator';
+import { softDeletedKeyError } from '../insert/execute';
+import { lockByKeys } from '../locking';
+import { isIncrement } from '../update/change-set';
+import type { ConflictTarget } from './conflict-target';
+import { LookAgain } from './races';
+
+export interface Candidate {
+  /** The class that the input asks for. */
+  readonly model: ModelInfo;
+  readonly input: Instance;
+  readonly prefix: string;
+  /** What an insert would store in the columns that decide a conflict, by column name. */
+  texts: Record<string, Text>;
+}
+
+/** A value that does not fit is left out: it meets no row, and a hook may yet mend it. */
+export function decidingTexts(model: ModelInfo, values: Instance, target: ConflictTarget): Record<string, Text> {
+  const deciding = getDecidingColumns(target);
+  const texts = Object.create(null) as Record<string, Text>;
+  for (const field of model.stored) {
+    // A joined subclass's table has its own columns for the key.
+    const decides = (column: TableColumn): boolean =>
+      deciding.some((one) => one === column || (field.primaryKey && one.name === column.name));
+    if (!field.columns.some(decides) || field.columns[0].generatedAs !== undefined) continue;
+    const value = valueToInsert(field, values[field.name]);
+    if (value === undefined && !field.optional) texts[PARTIAL] = '';
+    const encoded = value === undefined ? undefined : encodeLoosely(field, value);
+    field.columns.forEach((column, at) => {
+      if (encoded && decides(column)) texts[column.name] ??= encoded[at];
+    });
+  }
+  return texts;
+}
+
+const getDecidingColumns = memoize((target: ConflictTarget) =>
+  decidingColumns({ ...target, model: target.fields[0].model }),
+);
+
+function valueToInsert(field: StoredField, given: unknown): unknown {
+  if (field.kind !== 'column') return given;
+  if (field === field.model.discriminator) return field.model.discriminatorValue;
+  if (isIncrement(given)) return undefined;
+  return given !== undefined || field.generatedKey ? given : field.makeDefault?.();
+}
+
+function encodeLoosely(field: StoredField, value: unknown): Text[] | undefined {
+  if (value === null) return field.columns.map(() => null);
+  if (field.kind === 'to-one') {
+    const key = isNewRow(field, value) ? undefined : tryParseKey(field.references, value);
+    return Array.isArray(key) ? key : undefined;
+  }
+  // The predicate of an index can only ask whether there is a cipher text.
+  if (field.options.encrypt) return [''];
+  const accepted = field.type.accept(value);
+  const parsed = accepted instanceof Invalid ? field.type.parse(value) : accepted;
+  return parsed instanceof Invalid ? undefined : [field.type.encode(parsed)];
+}
+
+/** The key of the stored row, visible or not, that each candidate conflicts with. Refuses candidates that repeat. */
+export async function findMatches(
+  { runtime, model }: Context,
+  candidates: readonly Candidate[],
+  target: ConflictTarget,
+): Promise<(Row | undefined)[]> {
+  const query = { model, columns: target.columns, where: target.where };
+  const sql = runtime.plans.get(matchCacheKey(query), () => planMatch(query));
+  const { rows } = await runtime.run(sql, [JSON.stringify(candidates.map((candidate) => candidate.texts))]);
+  const keys: (Row | undefined)[] = candidates.map(() => undefined);
+  const validator = new Validator(runtime, model);
+  for (const [place, first, ...key] of rows.sort((left, right) => Number(left[0]) - Number(right[0]))) {
+    const at = Number(place) - 1;
+    if (place !== first)
+      validator.add(candidates[at].prefix + target.fields[0].name, 'must not repeat an earlier row of the list');
+    if (key[0] !== null) keys[at] = key;
+  }
+  validator.throwIfAny();
+  return keys;
+}
+
+/**
+ * Locks the matched rows, and gives those that their candidate may update. The others are of another class or outside
+ * a proxy's filter, so that the insert will fail.
+ */
+export async function lockMatches(
+  context: Context,
+  candidates: readonly Candidate[],
+  keys: readonly (Row | undefined)[],
+  target: ConflictTarget,
+): Promise<(Instance | undefined)[]> {
+  const { model } = context;
+  const columns = flattenColumns(model.key);
+  const found = keys.filter((key) => key !== undefined).map((key) => key.map((text, at) => respell(columns[at], text)));
+  const rows = found.length > 0 ? await lockByKeys(context, found, 'with deleted') : [];
+  // A row may have been changed while its lock was awaited.
+  if (found.length > 0 && target.fields !== model.key) {
+    const now = await findMatches(context, candidates, target);
+    if (keys.some((key, at) => key && keyIdentity(key) !== keyIdentity(now[at] ?? []))) throw new LookAgain();
+  }
+  let next = 0;
+  return candidates.map((candidate, at) => {
+    const row = keys[at] && rows[next++];
+    if (row && isSoftDeleted(row)) throw softDeletedKeyError(model);
+    return row && candidate.model.kinds.includes(Tracked.get(row)!.layout.model) ? row : undefined;
+  });
+}

@@ -1,0 +1,169 @@
+// The fast path of an upsert: INSERT … ON CONFLICT, for the inputs to which it gives the general path's result.
+import { getSqlState } from '../../../connection/driver-errors';
+import { CheckViolationError, ForeignKeyViolationError, UniqueViolationError } from '../../../errors';
+import { type Field, flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
+import type { Text } from '../../../query/ast/parameters';
+import { canonicalKey, respell } from '../../../query/parse/keys';
+import { getOrInsert } from '../../../util/memoize';
+import { dropHidden, type Instance } from '../../core/change-tracking';
+import type { Context, Runtime } from '../../core/runtime';
+import { withUndoLog } from '../../core/undo-log';
+import type { InputList } from '../../input/input-list';
+import { isNewRow, isUnstoredInstance } from '../../input/normalize';
+import { type Batch, sortByFields } from '../insert/commit-order';
+import { applyInserted, insertBatch, type OnConflict, splitIntoBatches } from '../insert/execute';
+import { InsertGraph } from '../insert/graph';
+import { allocateKeys } from '../insert/key-allocation';
+import { insertLayout } from '../insert/layout';
+import type { InsertNode } from '../insert/node';
+import { validateGraph } from '../insert/validate';
+import { isIncrement, onUpdateChanges } from '../update/change-set';
+import { isKeptWhenCleared, protectedFields } from '../update/shared-columns';
+import type { ConflictTarget } from './conflict-target';
+import { isDeadlock } from './races';
+
+const ROW_AFFECTED_TWICE = '21000';
+
+/** ON CONFLICT sees one table and one class, needs a whole row, and cannot tell a hook which way it will go. */
+export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Instance[]): boolean {
+  const { events } = runtime;
+  if (model.parent || model.inheritance) return false;
+  if (
+    events.hasListeners(model, 'beforeInsert', 'afterInsert') ||
+    events.hasListeners(model, 'beforeUpdate', 'afterUpdate')
+  )
+    return false;
+  const fits = (field: Field, value: unknown): boolean => {
+    if (!isStored(field)) return value === undefined;
+    if (value === undefined) return field.optional;
+    if (value === null) return !field.columns.some((column) => isKeptWhenCleared(field, column));
+    return field !== model.version && !isIncrement(value) && !(field.kind === 'to-one' && isNewRow(field, value));
+  };
+  const fields = [...model.fields.values()].filter((field) => field.kind !== 'computed');
+  const isComposite = model.stored.some((field) => field.columns.length > 1);
+  return inputs.every(
+    (input) =>
+      !isUnstoredInstance(runtime, input) &&
+      fields.every((field) => fits(field, input[field.name])) &&
+      !(isComposite && protectedFields(givenFields(model, input)).length > 0),
+  );
+}
+
+function givenFields(model: ModelInfo, input: Instance): StoredField[] {
+  return model.stored.filter((field) => input[field.name] !== undefined && field.columns[0].generatedAs === undefined);
+}
+
+/**
+ * Gives undefined, and has written nothing, where only the general path can tell the outcome. With `created`, it adds
+ * the indexes of the inserted inputs to that set, and the instances that it gives are of no use.
+ */
+export function tryOnConflict(
+  { runtime, model }: Context,
+  { items, prefixAt }: InputList,
+  target: ConflictTarget,
+  created?: Set<number>,
+): Promise<Instance[] | undefined> {
+  return withUndoLog(runtime, async (undo) => {
+    const graph = new InsertGraph(runtime, model, undo);
+    const rows = items.map((input, index) => graph.addRoot(input, prefixAt(index)));
+    for (const row of rows) graph.expand(row);
+    // An input that another one points to is to be inserted before it.
+    if (rows.some((row) => row.dependencies) || !(await validateGraph(graph, true))) return undefined;
+    const statements = planStatements(graph, model, target);
+    const { validator } = graph;
+    validator.throwIfAny();
+
+    // A check constraint judges the row that was to be inserted, and a list is not written in its own order.
+    const mayFailAlone = rows.length > 1 || model.tables[0].checks.some((check) => check.columns.length === 0);
+    const isOneStatement =
+      statements.length === 1 &&
+      !validator.locksRows &&
+      !(rows.length > 1 && model.softDelete) &&
+      !(created && statements[0].conflict.copied.length > 0);
+    const inserted = new Set<InsertNode>();
+    try {
+      await runtime.atomically(!isOneStatement || (mayFailAlone && runtime.connection.inTransaction), async () => {
+        if (validator.locksRows) await validator.finish(rows);
+        if (rows.length > 1)
+          await allocateKeys(
+            runtime,
+            rows,
+            statements.map(({ batch }) => batch),
+          );
+        for (const { batch, conflict } of statements) {
+          const rest = created ? await insertMissing(runtime, batch, conflict, target, inserted) : batch;
+          if (rest.length > 0) applyInserted(runtime, rest, await insertBatch(runtime, model, rest, conflict));
+        }
+      });
+    } catch (error) {
+      if (mayFailAlone && dependsOnPath(error, rows.length > 1)) return undefined;
+      throw error;
+    }
+    return rows.map((row, index) => {
+      if (inserted.has(row)) created!.add(index);
+      dropHidden(model, row.instance);
+      return row.instance;
+    });
+  });
+}
+
+function planStatements(
+  { rows, validator }: InsertGraph,
+  model: ModelInfo,
+  target: ConflictTarget,
+): { batch: Batch; conflict: OnConflict }[] {
+  const groups = new Map<string, { given: StoredField[]; members: InsertNode[] }>();
+  for (const row of rows.length > 1 ? sortByFields(rows, target.fields) : rows) {
+    const given = givenFields(model, row.input);
+    getOrInsert(groups, given.map((field) => field.name).join(), () => ({ given, members: [] })).members.push(row);
+  }
+  return [...groups.values()].flatMap(({ given, members }) => {
+    const copied = given.filter((field) => !field.primaryKey && !target.fields.includes(field));
+    const touched =
+      copied.length > 0
+        ? onUpdateChanges(
+            model,
+            given.map((field) => field.name),
+            validator,
+          )
+        : [];
+    const conflict = {
+      columns: target.columns,
+      where: target.where,
+      copied: [...new Set(flattenColumns(copied))],
+      assigned: flattenColumns(touched.map((change) => change.field)),
+      texts: touched.flatMap((change) => change.texts),
+    };
+    return splitIntoBatches(model, members).map((batch) => ({ batch, conflict }));
+  });
+}
+
+/** Adds the rows that it inserts to `inserted`. Gives the others, if there is anything to write to them. */
+async function insertMissing(
+  runtime: Runtime,
+  batch: Batch,
+  conflict: OnConflict,
+  { fields }: ConflictTarget,
+  inserted: Set<InsertNode>,
+): Promise<Batch> {
+  const { model } = batch[0];
+  const stored = await insertBatch(runtime, model, batch, { ...conflict, skip: true, assigned: [], texts: [] });
+  const columns = flattenColumns(fields);
+  const positions = fields.flatMap((field) => insertLayout(model).row.at.get(field.name)!);
+  const keys = new Set(
+    stored.map((row) =>
+      canonicalKey(
+        columns,
+        positions.map((position, at) => respell(columns[at], row[position])),
+      ),
+    ),
+  );
+  for (const row of batch) if (keys.has(canonicalKey(columns, row.textsFor(fields) as Text[]))) inserted.add(row);
+  return conflict.copied.length > 0 ? batch.filter((row) => !inserted.has(row)) : [];
+}
+
+function dependsOnPath(error: unknown, isList: boolean): boolean {
+  if (error instanceof CheckViolationError) return true;
+  const isClash = error instanceof UniqueViolationError || error instanceof ForeignKeyViolationError;
+  return isList && (isClash || isDeadlock(error) || getSqlState(error) === ROW_AFFECTED_TWICE);
+}
