@@ -14,6 +14,7 @@ import { guardComputedFields } from './serialization/computed';
 import { installModelJson } from './serialization/model-json';
 import { requireView, type View, type ViewField } from './serialization/view';
 import { perCatalog, recordCatalog } from './tree/catalogs';
+import { recordModelName } from './validation/issue-messages';
 import type { Plain } from './validation/property-rules';
 
 /** Tells DTOs about undeclared reverse sides, link fields and subclasses, and gives the models their JSON form. */
@@ -22,6 +23,7 @@ export function registerCatalog(catalog: Catalog): void {
   recordCatalog(catalog);
   for (const model of catalog.models) {
     checkOneCopy(model.lineage);
+    recordModelName(model.name, model.class);
     installModelJson(model.class);
     guardComputedFields(model);
     for (const field of model.fields.values()) if (field.kind === 'column' && field.hidden) excludeFromPlain(field);

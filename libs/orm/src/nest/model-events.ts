@@ -28,7 +28,8 @@ export function OnModelEvent(model: Class, event: ModelEventName): MethodDecorat
 }
 
 export function subscribeListeners(instance: object, singleton: boolean, orms: readonly Orm[]): void {
-  for (const { model, event, method } of getSubscriptions(instance)) {
+  // All are checked first, so that a lazy load which fails twice subscribes nothing twice.
+  const checked = getSubscriptions(instance).map(({ model, event, method }) => {
     const listener = `${instance.constructor.name}.${String(method)}`;
     if (!singleton) {
       throw new ConfigurationError(
@@ -41,7 +42,10 @@ export function subscribeListeners(instance: object, singleton: boolean, orms: r
         model: model.name,
       });
     }
-    const methods = instance as Record<string | symbol, (event: unknown) => unknown>;
+    return { model, event, method, sources };
+  });
+  const methods = instance as Record<string | symbol, (event: unknown) => unknown>;
+  for (const { model, event, method, sources } of checked) {
     for (const orm of sources) orm.on(model, event, (details) => methods[method](details));
   }
 }

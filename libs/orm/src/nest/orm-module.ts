@@ -1,4 +1,11 @@
-import { type DynamicModule, type FactoryProvider, Module, type ModuleMetadata, type Provider } from '@nestjs/common';
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Module,
+  type ModuleMetadata,
+  type Provider,
+  type Type,
+} from '@nestjs/common';
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError, ModelDefinitionError } from '../errors';
 import { isConcreteModel } from '../model/declarations';
@@ -14,10 +21,33 @@ import { type ModelList, resolveConnection, unknownConnection } from './model-li
 import { findRepositoryModel } from './repository-of';
 import { getOrmToken, getRepositoryToken, throwNoRepository } from './tokens';
 
+/**
+ * A provider that makes a connection's options, for `useClass` and `useExisting`.
+ *
+ * @example
+ * ```ts
+ * class DatabaseConfig implements OrmOptionsFactory {
+ *   createOrmOptions() {
+ *     return { url: process.env.DATABASE_URL };
+ *   }
+ * }
+ * OrmModule.forRootAsync({ models, useClass: DatabaseConfig });
+ * ```
+ */
+export interface OrmOptionsFactory {
+  /** `name` is the connection's, so one class can serve several. */
+  createOrmOptions(name: string): Omit<OrmOptions, 'name' | 'models'> | Promise<Omit<OrmOptions, 'name' | 'models'>>;
+}
+
 /** Options of `OrmModule.forRootAsync`. Nest needs `name` and `models` before any factory runs. */
 export interface OrmAsyncOptions extends Pick<OrmOptions, 'name' | 'models'>, Pick<ModuleMetadata, 'imports'> {
   inject?: FactoryProvider['inject'];
-  useFactory: FactoryProvider<Omit<OrmOptions, 'name' | 'models'>>['useFactory'];
+  /** Give exactly one of `useFactory`, `useClass` and `useExisting`. */
+  useFactory?: FactoryProvider<Omit<OrmOptions, 'name' | 'models'>>['useFactory'];
+  /** A class for Nest to instantiate. */
+  useClass?: Type<OrmOptionsFactory>;
+  /** A provider that one of `imports`, or a global module, exports. */
+  useExisting?: Class<OrmOptionsFactory> | string | symbol;
 }
 
 const ASYNC_RULES: Rules<OrmAsyncOptions> = {
@@ -26,9 +56,15 @@ const ASYNC_RULES: Rules<OrmAsyncOptions> = {
   imports: aList,
   inject: aList,
   useFactory: aFunction,
+  useClass: aFunction,
+  useExisting: {
+    expected: 'a class or another injection token',
+    accepts: (value) => ['function', 'string', 'symbol'].includes(typeof value),
+  },
 };
 
 const OPTIONS = Symbol('options');
+const OPTIONS_FACTORY = Symbol('options factory');
 const REGISTRATION = Symbol('registration');
 
 /** Opens connections and makes their repositories injectable. */
@@ -40,10 +76,20 @@ export class OrmModule {
     return rootModule({ name: options.name, models: options.models, useFactory: () => options });
   }
 
-  /** The same, with options from a factory that can inject providers such as `ConfigService`. */
+  /** The same, with options from a function or a class that can inject providers such as `ConfigService`. */
   static forRootAsync(options: OrmAsyncOptions): DynamicModule {
     checkOptions(options, ASYNC_RULES, 'OrmModule.forRootAsync');
-    if (!options.useFactory) throw new ConfigurationError('OrmModule.forRootAsync needs useFactory.');
+    const { useFactory, useClass, useExisting, inject } = options;
+    if ([useFactory, useClass, useExisting].filter(Boolean).length !== 1) {
+      throw new ConfigurationError(
+        'OrmModule.forRootAsync needs useFactory, useClass or useExisting, and only one of them.',
+      );
+    }
+    if (inject && !useFactory) {
+      throw new ConfigurationError(
+        'OrmModule.forRootAsync: inject belongs to useFactory. A class injects through its constructor.',
+      );
+    }
     return rootModule(options);
   }
 
@@ -70,7 +116,7 @@ function rootModule({
   name = DEFAULT_CONNECTION,
   models = [],
   imports = [],
-  ...factory
+  ...source
 }: OrmAsyncOptions): DynamicModule {
   const list: ModelList = { root: name, models };
   for (const model of models) if (typeof model !== 'function') throwNoRepository(model);
@@ -88,7 +134,7 @@ function rootModule({
     imports: [OrmCoreModule, ...imports],
     providers: [
       { provide: MODEL_LIST, useValue: list },
-      { provide: OPTIONS, ...factory },
+      ...optionsProviders(name, source),
       {
         provide: REGISTRATION,
         inject: [Connections, getOrmToken(name)],
@@ -100,9 +146,26 @@ function rootModule({
   };
 }
 
+function optionsProviders(name: string, { useFactory, inject, useClass, useExisting }: OrmAsyncOptions): Provider[] {
+  if (useFactory) return [{ provide: OPTIONS, useFactory, inject }];
+  const createOptions = (factory: OrmOptionsFactory): unknown => {
+    if (typeof factory?.createOrmOptions === 'function') return factory.createOrmOptions(name);
+    throw new ConfigurationError(
+      `OrmModule.forRootAsync: the provider of ${useClass ? 'useClass' : 'useExisting'} needs a method createOrmOptions().`,
+    );
+  };
+  return [
+    ...(useClass ? [{ provide: OPTIONS_FACTORY, useClass }] : []),
+    { provide: OPTIONS, inject: [useExisting ?? OPTIONS_FACTORY], useFactory: createOptions },
+  ];
+}
+
 /** A factory may return the whole of a shared config, as long as that agrees with the static options. */
 function fromFactory(options: unknown, list: ModelList): OrmOptions {
-  if (!isRecord(options)) throw new ConfigurationError('OrmModule.forRootAsync: useFactory must return the options.');
+  if (!isRecord(options))
+    throw new ConfigurationError(
+      'OrmModule.forRootAsync: useFactory must return the options, and so must createOrmOptions().',
+    );
   checkOptions(options, ORM_RULES, 'OrmModule.forRootAsync');
   const { name = list.root, models = [] } = options as OrmOptions;
   if (name !== list.root || !models.every((model) => list.models.includes(model))) {

@@ -82,5 +82,5 @@ export function serialize(value: unknown, ...given: [dto?: Class | readonly [Cla
   const shaped =
     given.length > 0 ? serializeView(requireView(dto, 'serialize()'), value, () => undefined) : serializeModels(value);
   const text = JSON.stringify(shaped) as string | undefined;
-  return text === undefined ? undefined : JSON.parse(text);
+  return text === undefined ? undefined : (JSON.parse(text) as unknown);
 }

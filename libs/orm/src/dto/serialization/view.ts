@@ -90,6 +90,26 @@ function findDeclaredNesting(type: Class, name: string): ViewField['nested'] {
   return nested && (() => getView(nested));
 }
 
+const TYPE_HINTS = ['enum', 'format', 'example', 'default', 'items', 'oneOf', 'anyOf', 'allOf', 'properties'];
+
+/** The hand-written properties, as `Class.name`, that may hold objects of a class which no decorator names. */
+export function listUntypedProperties(view: View, seen = new Set<View>()): string[] {
+  if (seen.has(view)) return [];
+  seen.add(view);
+  const isVague = (type: unknown): boolean => type === Array || type === Object;
+  return view.fields.flatMap(({ name, property, nested, transforms }) => {
+    if (property) return [];
+    if (nested) return listUntypedProperties(nested(), seen);
+    const emitted: unknown = Reflect.getMetadata('design:type', view.type.prototype as object, name);
+    const schema = findDocumentation(view.type, name) ?? {};
+    const isTyped =
+      !isVague(schema.type ?? emitted) ||
+      TYPE_HINTS.some((keyword) => schema[keyword] !== undefined) ||
+      findTypeMetadata({ name, decoratedIn: listClassChain(view.type) });
+    return isTyped || transforms.length > 0 ? [] : [`${view.type.name}.${name}`];
+  });
+}
+
 /** The view of a class given to `@Returns` or `as`. Throws if it has no fields. */
 export function requireView(type: Class, where: string): View {
   if (typeof type !== 'function') {

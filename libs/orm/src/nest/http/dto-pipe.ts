@@ -1,11 +1,13 @@
 import { type ArgumentMetadata, BadRequestException, type PipeTransform, ValidationPipe } from '@nestjs/common';
 import type { ClassTransformOptions } from 'class-transformer';
 import type { ValidationError, ValidatorOptions } from 'class-validator';
+import { checkDependency } from '../../dto/dependency-check';
 import type { HttpOptions } from '../../dto/http-options';
 import type { RequestOptions } from '../../dto/validation/build';
 import { flattenErrors, type ValidationResult } from '../../dto/validation/validate';
 import { isModelClass } from '../../model/declarations';
 import { memoize } from '../../util/memoize';
+import { isObject } from '../../util/objects';
 import { findValidator, type Validate } from './request-types';
 
 /** The protected members of `ValidationPipe`. */
@@ -22,8 +24,18 @@ interface Policy extends RequestOptions {
 const badRequest = (errors: ValidationError[]): unknown =>
   new BadRequestException(flattenErrors(errors).map((issue) => issue.message));
 
+function readStockPipe(pipe: ValidationPipe): StockPipe {
+  const stock = pipe as unknown as StockPipe;
+  checkDependency(
+    '@nestjs/common',
+    'the options of a ValidationPipe would be ignored',
+    () => isObject(stock.validatorOptions) && typeof stock.exceptionFactory === 'function',
+  );
+  return stock;
+}
+
 function buildPolicy({ unknown }: HttpOptions, pipe?: ValidationPipe): Policy {
-  const stock = pipe as StockPipe | undefined;
+  const stock = pipe && readStockPipe(pipe);
   const forbidNonWhitelisted = unknown === 'reject' || stock?.validatorOptions.forbidNonWhitelisted;
   return {
     validator: { ...stock?.validatorOptions, forbidNonWhitelisted },
@@ -32,10 +44,25 @@ function buildPolicy({ unknown }: HttpOptions, pipe?: ValidationPipe): Policy {
   };
 }
 
+const refusals = new WeakSet<object>();
+const payloads = new WeakSet<object>();
+
+/** Whether the library threw this exception for an invalid request. */
+export function isRefusal(exception: object): boolean {
+  return refusals.has(exception);
+}
+
+/** Keeps the payload of a message from a stock pipe that has `validateCustomDecorators`. */
+export function markAsPayload<T>(value: T): T {
+  if (isObject(value)) payloads.add(value);
+  return value;
+}
+
 function unwrapResult(outcome: ValidationResult | Promise<ValidationResult>, policy: Policy): unknown {
   if (outcome instanceof Promise) return outcome.then((resolved) => unwrapResult(resolved, policy));
   if (outcome.errors.length === 0) return outcome.value;
   return Promise.resolve(policy.createException([...outcome.errors])).then((exception) => {
+    if (isObject(exception)) refusals.add(exception);
     throw exception;
   });
 }
@@ -60,6 +87,9 @@ export class DtoPipe implements PipeTransform {
   private replaced = false;
   private followed = false;
   private readonly routePolicy = memoize((pipe: ValidationPipe) => buildPolicy(this.options, pipe));
+  private readonly payloadPolicy = memoize((pipe: ValidationPipe) =>
+    buildPolicy({ unknown: this.policy.validator.forbidNonWhitelisted ? 'reject' : 'drop' }, pipe),
+  );
 
   constructor(private readonly options: HttpOptions = {}) {
     this.policy = buildPolicy(options);
@@ -77,6 +107,12 @@ export class DtoPipe implements PipeTransform {
     if (!this.followed) return result;
     const again = (pipe: ValidationPipe): unknown => this.run(validate, given, { type }, this.routePolicy(pipe));
     return Promise.resolve(result).then((value) => (validated.set(value as object, again), value));
+  }
+
+  /** For a message. A stock pipe on its handler gives the options, and cannot loosen those of the app. */
+  async runPayload(validate: Validate, given: unknown, pipe?: ValidationPipe): Promise<unknown> {
+    const policy = pipe ? this.payloadPolicy(pipe) : this.policy;
+    return markAsPayload(await unwrapResult(validate(given, policy, false), policy));
   }
 
   /** The first global stock pipe validates in this pipe's place, so pipes before it still see the raw request. */
@@ -104,12 +140,13 @@ function findParameterValidator({ metatype, type }: ArgumentMetadata): Validate 
   return type !== 'body' && isModelClass(metatype) ? undefined : findValidator(metatype);
 }
 
-function stockTransform(pipe: ValidationPipe, value: unknown, metadata: ArgumentMetadata): Promise<unknown> {
+export function stockTransform(pipe: ValidationPipe, value: unknown, metadata: ArgumentMetadata): Promise<unknown> {
+  if (metadata.type === 'custom' && payloads.has(value as object)) return Promise.resolve(value);
   return ValidationPipe.prototype.transform.call(pipe, value, metadata);
 }
 
 function passValidated(pipe: ValidationPipe): void {
-  const { forbidNonWhitelisted, groups } = (pipe as unknown as StockPipe).validatorOptions;
+  const { forbidNonWhitelisted, groups } = readStockPipe(pipe).validatorOptions;
   pipe.transform = async (value: unknown, metadata) => {
     const again = validated.get(value as object);
     if (!again) return stockTransform(pipe, value, metadata);

@@ -1,34 +1,55 @@
+// The library's errors as the exceptions of each Nest context.
 import { STATUS_CODES } from 'node:http';
-import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Logger } from '@nestjs/common';
-import { BaseExceptionFilter, type HttpAdapterHost } from '@nestjs/core';
-import { throwError } from 'rxjs';
-import { OrmError, ValidationError } from '../../errors';
+import {
+  BadRequestException,
+  ConflictException,
+  ForbiddenException,
+  HttpException,
+  InternalServerErrorException,
+  Logger,
+  NotFoundException,
+  PreconditionFailedException,
+  ServiceUnavailableException,
+} from '@nestjs/common';
+import { listIssueMessages } from '../../dto/validation/issue-messages';
+import { type OrmError, ValidationError } from '../../errors';
+import { isObject } from '../../util/objects';
+import { loadMicroservices, loadWebsockets } from './optional-packages';
 
 const logger = new Logger('Heirloom');
 
-/** Nest's usual answer for an error. What the server got wrong is logged, and the client learns only the status. */
-export function toHttpException(error: OrmError): HttpException {
+const BY_STATUS: Readonly<Record<number, typeof BadRequestException | undefined>> = {
+  400: BadRequestException,
+  403: ForbiddenException,
+  404: NotFoundException,
+  409: ConflictException,
+  412: PreconditionFailedException,
+  500: InternalServerErrorException,
+  503: ServiceUnavailableException,
+};
+
+function buildResponse(error: OrmError): object {
   const { status } = error;
   const reason = STATUS_CODES[status];
-  if (status >= 500) {
-    // The stack leaves out the driver's error, which can hold the values of a row.
-    logger.error(error.message, error.stack);
-    const message = status === 500 ? 'Internal server error' : reason;
-    return new HttpException({ statusCode: status, message }, status, { cause: error });
-  }
-  const message = error instanceof ValidationError ? error.issues.map((issue) => issue.message) : error.message;
-  return new HttpException({ message, error: reason, statusCode: status }, status, { cause: error });
+  if (status >= 500) return { statusCode: status, message: status === 500 ? 'Internal server error' : reason };
+  const message = error instanceof ValidationError ? listIssueMessages(error) : error.message;
+  return { message, error: reason, statusCode: status };
 }
 
-@Catch(OrmError)
-export class OrmErrorFilter implements ExceptionFilter {
-  constructor(private readonly adapterHost: HttpAdapterHost) {}
+/** Nest's usual answer for an error. What the server got wrong is logged, and the client learns only the status. */
+export function toHttpException(error: OrmError): HttpException {
+  // The stack leaves out the driver's error, which can hold the values of a row.
+  if (error.status >= 500) logger.error(error.message, error.stack);
+  const [Exception, response, options] = [BY_STATUS[error.status], buildResponse(error), { cause: error }];
+  return Exception ? new Exception(response, options) : new HttpException(response, error.status, options);
+}
 
-  catch(error: OrmError, host: ArgumentsHost): unknown {
-    if (host.getType() === 'rpc') {
-      return throwError(() => ({ status: 'error', message: toHttpException(error).message }));
-    }
-    if (host.getType() !== 'http') throw toHttpException(error);
-    return new BaseExceptionFilter(this.adapterHost.httpAdapter).catch(toHttpException(error), host);
-  }
+/** An `RpcException` or `WsException` with the same answer. Other contexts use the `HttpException` itself. */
+export function toContextException(exception: HttpException, context: string): Error {
+  if (context !== 'rpc' && context !== 'ws') return exception;
+  const Exception = context === 'rpc' ? loadMicroservices().RpcException : loadWebsockets().WsException;
+  const response = exception.getResponse();
+  const answer = isObject(response) ? response : { message: response };
+  const converted = new Exception({ status: 'error', statusCode: exception.getStatus(), ...answer });
+  return Object.defineProperty(converted, 'cause', { value: exception.cause ?? exception, configurable: true });
 }

@@ -1,40 +1,32 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import type { ApplicationConfig } from '@nestjs/core';
-import { catchError, map, type Observable } from 'rxjs';
+import { map, type Observable } from 'rxjs';
+import { markAsResponse } from '../../dto/serialization/model-json';
 import { serializeModels } from '../../dto/serialization/values';
-import { OrmError } from '../../errors';
-import type { Class } from '../../model/markers';
-import { toHttpException } from './exceptions';
 import { findResponseSerializer } from './returns';
-import { getMetadataList } from './routes';
 
-/** Serializes the models that a route without `@Returns` sends, and keeps the HTTP status of the library's errors. */
+/** A template gets the instances themselves, and `@Returns` does its own work. */
+export function sendsModelsAsJson(handler: object): boolean {
+  return !findResponseSerializer(handler) && !Reflect.hasMetadata('__renderTemplate__', handler);
+}
+
+async function* serializeEach(rows: AsyncIterable<unknown>): AsyncGenerator<unknown> {
+  for await (const row of rows) yield serializeModels(row);
+}
+
+function serializeResult(value: unknown): unknown {
+  const isGenerator = Object.prototype.toString.call(value) === '[object AsyncGenerator]';
+  return isGenerator ? serializeEach(value as AsyncIterable<unknown>) : serializeModels(value);
+}
+
+/** The outermost interceptor: serializes the models that a route without `@Returns` sends. */
 export class ModelInterceptor implements NestInterceptor {
-  constructor(private readonly config: ApplicationConfig) {}
-
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    if (context.getType() !== 'http') return next.handle();
-    const handler = context.getHandler();
-    // A template gets the instances themselves.
-    const serializes = !findResponseSerializer(handler) && !Reflect.hasMetadata('__renderTemplate__', handler);
-    const result = serializes ? next.handle().pipe(map((value) => serializeModels(value))) : next.handle();
-    return result.pipe(
-      catchError((error: unknown) => {
-        throw error instanceof OrmError && this.goesToCatchAll(error, context) ? toHttpException(error) : error;
-      }),
-    );
-  }
-
-  /** A user's `@Catch()` filter precedes the library's, and would answer a missing row with 500. */
-  private goesToCatchAll(error: OrmError, context: ExecutionContext): boolean {
-    const own = [context.getClass(), context.getHandler()].flatMap((target) =>
-      getMetadataList<object>('__exceptionFilters__', target),
-    );
-    const caught = [...this.config.getGlobalFilters(), ...own]
-      .map((filter) =>
-        getMetadataList<Class>('__filterCatchExceptions__', typeof filter === 'function' ? filter : filter.constructor),
-      )
-      .findLast((types) => types.length === 0 || types.some((type) => error instanceof type));
-    return caught?.length === 0;
+    const serializes = context.getType() === 'http' && sendsModelsAsJson(context.getHandler());
+    return serializes ? next.handle().pipe(map(serializeResult)) : next.handle();
   }
 }
+
+/** The innermost one, for an interceptor that stores the result, and for transports that have no outermost one. */
+export const responseMarker: NestInterceptor = {
+  intercept: (_, next) => next.handle().pipe(map(markAsResponse)),
+};

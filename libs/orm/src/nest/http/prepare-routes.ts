@@ -5,14 +5,15 @@ import { ensureDocumented } from '../../dto/classes';
 import { EXTRA_MODELS, resolveTypeOption } from '../../dto/decorators/swagger-storage';
 import { finishQuery } from '../../dto/query-string/query-dto';
 import { finishSchemas } from '../../dto/schema-names';
+import { listUntypedProperties } from '../../dto/serialization/view';
 import { isModelClass } from '../../model/declarations';
 import type { Class } from '../../model/markers';
 import { isDtoBodyPipe } from './dto-body';
+import { responseMarker, sendsModelsAsJson } from './model-interceptor';
 import { resolveRequestClass } from './request-types';
 import { findResponseSerializer } from './returns';
-import { getMetadataList, type Parameter, type Route } from './routes';
+import { addInnermostInterceptor, getMetadataList, type Parameter, type Route } from './routes';
 
-const INTERCEPTORS = '__interceptors__';
 const RESPONSES = 'swagger/apiResponse';
 const PARAMETERS = 'swagger/apiParameters';
 const logger = new Logger('Heirloom');
@@ -23,11 +24,26 @@ type Documentation = Record<string, unknown>;
 
 /** Throws for a DTO that cannot work. */
 export function prepareRoutes(routes: readonly Route[], validating: boolean): void {
+  const untyped = new Set<string>();
   for (const route of routes) {
-    documentResponse(route);
+    const { handler, transport, isHttp } = route;
+    const serializer = findResponseSerializer(handler);
+    if (serializer) {
+      addInnermostInterceptor(handler, serializer);
+      for (const property of listUntypedProperties(serializer.plan().view)) untyped.add(property);
+    } else if (validating && transport !== 'graphql' && sendsModelsAsJson(handler)) {
+      addInnermostInterceptor(handler, responseMarker);
+    }
+    if (isHttp) documentResponse(route);
     for (const parameter of route.parameters) prepareParameter(route, parameter, validating);
   }
-  finishSchemas(routes.flatMap(collectSchemaClasses));
+  for (const property of untyped) {
+    logger.warn(
+      `${property} has no type that @Returns can see, so objects in it are sent with all their fields. ` +
+        'Name one, as in @ApiProperty({ type: [YourDto] }) or @ApiProperty({ type: String }).',
+    );
+  }
+  finishSchemas(routes.filter(({ isHttp }) => isHttp).flatMap(collectSchemaClasses));
 }
 
 function getSuccessStatus(handler: object): number {
@@ -45,9 +61,6 @@ function getResponses(target: object): Record<string, Documentation | undefined>
 function documentResponse({ handler }: Route): void {
   const serializer = findResponseSerializer(handler);
   if (!serializer) return;
-  // The last interceptor sees the handler's value first, before another wraps or converts it.
-  const others = getMetadataList(INTERCEPTORS, handler).filter((interceptor) => interceptor !== serializer);
-  Reflect.defineMetadata(INTERCEPTORS, [...others, serializer], handler);
   const [status, responses] = [getSuccessStatus(handler), getResponses(handler)];
   const written = responses[status];
   const { schema } = serializer.plan();
@@ -61,9 +74,10 @@ function documentResponse({ handler }: Route): void {
   Reflect.defineMetadata(RESPONSES, { ...responses, [status]: response }, handler);
 }
 
-function prepareParameter({ controller, method, handler }: Route, parameter: Parameter, validating: boolean): void {
+function prepareParameter(route: Route, parameter: Parameter, validating: boolean): void {
+  const { controller, method, handler, isHttp } = route;
   const { source, type, property, pipes, schema } = parameter;
-  if (source !== 'body' || property !== undefined || pipes.some(isDtoBodyPipe)) return;
+  if (!isHttp || source !== 'body' || property !== undefined || pipes.some(isDtoBodyPipe)) return;
   if (isModelClass(type) && !getMetadataList<Documentation>(PARAMETERS, handler).some((one) => one.in === 'body')) {
     ApiBody({ type: () => ensureDocumented(resolveRequestClass(type)) })(controller.prototype as object, method, {
       value: handler,

@@ -4,10 +4,12 @@ import { registerCatalog } from '../../dto/for-repository';
 import type { HttpOptions } from '../../dto/http-options';
 import type { Catalog } from '../../metadata/catalog';
 import { DtoPipe, isStockPipe } from './dto-pipe';
-import { OrmErrorFilter } from './exceptions';
+import { installErrorDispatch, OrmErrorFilter } from './error-filter';
+import { prepareMessageHandler } from './messages';
+import { checkRouteMetadata } from './metadata-check';
 import { ModelInterceptor } from './model-interceptor';
 import { prepareRoutes } from './prepare-routes';
-import { collectRoutes, getMetadataList, type Route } from './routes';
+import { collectRoutes, getMetadataList, PIPES, type Route } from './routes';
 
 interface HttpSource {
   readonly catalog: Catalog;
@@ -24,6 +26,7 @@ class HttpLayer implements OnModuleInit {
     private readonly modules: ModulesContainer,
     adapterHost: HttpAdapterHost,
   ) {
+    checkRouteMetadata();
     for (const { catalog } of sources) registerCatalog(catalog);
     const enabled = sources.every(({ http }) => http !== false);
     this.routes = collectRoutes(modules);
@@ -32,17 +35,21 @@ class HttpLayer implements OnModuleInit {
     // Whether to install them is known only now, which is too late for APP_PIPE and its like.
     this.pipe = new DtoPipe(Object.assign({}, ...sources.map(({ http }) => http)) as HttpOptions);
     config.addGlobalPipe(this.pipe);
-    config.addGlobalInterceptor(new ModelInterceptor(config));
+    config.addGlobalInterceptor(new ModelInterceptor());
     config.addGlobalFilter(new OrmErrorFilter(adapterHost));
+    installErrorDispatch();
+    for (const route of this.routes) if (route.transport) prepareMessageHandler(route, this.pipe);
   }
 
   /** By now `useGlobalPipes` has been called. */
   onModuleInit(): void {
-    const declared = this.routes.flatMap(({ controller, handler, parameters }) => [
-      ...getMetadataList('__pipes__', controller),
-      ...getMetadataList('__pipes__', handler),
-      ...parameters.flatMap(({ pipes }) => pipes),
-    ]);
+    const declared = this.routes
+      .filter(({ isHttp }) => isHttp)
+      .flatMap(({ controller, handler, parameters }) => [
+        ...getMetadataList(PIPES, controller),
+        ...getMetadataList(PIPES, handler),
+        ...parameters.flatMap(({ pipes }) => pipes),
+      ]);
     const injected = [...this.modules.values()].flatMap(({ injectables }) =>
       [...injectables.values()].map((wrapper) => wrapper.instance),
     );

@@ -11,6 +11,7 @@ import { getSchemaName } from '../../dto/decorators/swagger-storage';
 import { buildNameSuffix, generateDto, type LooseOptions, parseChoice } from '../../dto/factories';
 import { findPagedItem, Paged } from '../../dto/paged';
 import { serializeView } from '../../dto/serialization/serialize';
+import { findModelClass } from '../../dto/serialization/values';
 import { narrowView, requireView, type View } from '../../dto/serialization/view';
 import { buildSchemaClass } from '../../dto/serialization/view-schema';
 import { perCatalog } from '../../dto/tree/catalogs';
@@ -28,6 +29,11 @@ function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return isObject(value) && Symbol.asyncIterator in value;
 }
 
+function isEvent(value: unknown, isSse: boolean): value is { data?: unknown } {
+  if (!isObject(value) || findModelClass(value)) return false;
+  return isSse ? 'data' in value || 'comment' in value : 'data' in value && 'event' in value;
+}
+
 /** Serializes the responses of one route. */
 export class ResponseSerializer implements NestInterceptor {
   private warned = false;
@@ -42,8 +48,13 @@ export class ResponseSerializer implements NestInterceptor {
   /** The view of what the handler returns, and the class that documents it. */
   readonly plan = (): { view: View; schema: Class } => getResponsePlan(this);
 
-  intercept(_: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return next.handle().pipe(map(this.serializeValue));
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const isSse = Reflect.hasMetadata('__sse__', context.getHandler());
+    if (!isSse && context.getType() !== 'ws') return next.handle().pipe(map(this.serializeValue));
+    // A server-sent event, and a gateway's `{ event, data }`, carry the response as their data.
+    const serializeEvent = (value: unknown): unknown =>
+      isEvent(value, isSse) ? { ...value, data: this.serializeValue(value.data) } : this.serializeValue(value);
+    return next.handle().pipe(map(serializeEvent));
   }
 
   private readonly serializeValue = (value: unknown): unknown => {
