@@ -6,7 +6,7 @@ import type { Consumer } from './consumer';
 
 export const SLOW = 600_000;
 
-const post = (url: string, body: object) =>
+export const post = (url: string, body: object) =>
   fetch(url, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) });
 
 async function useReadmeExample(address: string): Promise<void> {

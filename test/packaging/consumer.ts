@@ -4,7 +4,7 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writ
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { freePort, stopProcess } from '../support/cluster';
-import { startNode, temporaryDirectory } from '../support/processes';
+import { type Program, startNode, temporaryDirectory } from '../support/processes';
 import { eventually } from '../support/waiting';
 
 export const ROOT = join(__dirname, '../..');
@@ -42,9 +42,9 @@ export async function pack(repository: string): Promise<string> {
   );
 }
 
-/** The README's `ts` blocks that start with a file name. */
-export function readmeExample(): Map<string, string> {
-  const blocks = readFileSync(join(ROOT, 'README.md'), 'utf8').matchAll(/```ts\n\/\/ (src\/\S+\.ts)\n(.*?)```/gs);
+/** A page's blocks of code that start with a file name. */
+export function documentedFiles(page: string): Map<string, string> {
+  const blocks = readFileSync(join(ROOT, page), 'utf8').matchAll(/```[jt]s\n\/\/ (\S+\.m?[jt]s)\n(.*?)```/gs);
   return new Map([...blocks].map(([, path, code]) => [path, code]));
 }
 
@@ -61,13 +61,13 @@ void bootstrap();
 export class Consumer {
   readonly directory = temporaryDirectory();
 
-  constructor(private readonly template: 'nest11' | 'nest12') {}
+  constructor(readonly template: 'nest11' | 'nest12') {}
 
   /** Writes the app and installs the library from a tarball or a git URL. */
   async create(source: string): Promise<void> {
     cpSync(join(__dirname, 'apps', this.template), this.directory, { recursive: true });
     this.write('src/main.ts', MAIN);
-    for (const [path, code] of readmeExample()) this.write(path, code);
+    for (const [path, code] of documentedFiles('README.md')) this.write(path, code);
     for (const name of readdirSync(join(__dirname, 'circular'))) {
       this.write(`src/circular/${name}`, readFileSync(join(__dirname, 'circular', name), 'utf8'));
     }
@@ -99,14 +99,23 @@ export class Consumer {
     return run(this.directory, join(this.directory, 'node_modules/.bin', command), args, env);
   }
 
+  node(...args: string[]): Promise<string> {
+    return run(this.directory, process.execPath, args);
+  }
+
   /** Runs a built entry file, and the work against its address. */
-  async serve(entry: string, env: object, work: (address: string) => Promise<void>): Promise<string> {
+  serve(entry: string, env: object, work: (address: string) => Promise<void>): Promise<string> {
+    return this.serveFile(`dist/${entry}.js`, env, work);
+  }
+
+  /** Gives all that the app printed. */
+  async serveFile(file: string, env: object, work: (address: string, app: Program) => Promise<void>): Promise<string> {
     const port = await freePort();
-    const app = startNode([`dist/${entry}.js`], { cwd: this.directory, env: { ...env, PORT: String(port) } });
+    const app = startNode([file], { cwd: this.directory, env: { ...env, PORT: String(port) } });
     try {
       await app.printed(/successfully started/);
       await eventually(() => fetch(`http://127.0.0.1:${port}`));
-      await work(`http://127.0.0.1:${port}`);
+      await work(`http://127.0.0.1:${port}`, app);
       return app.output();
     } finally {
       await stopProcess(app.child, 'SIGKILL');

@@ -4,6 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { temporaryDirectory } from '../support/processes';
 import { describeApp, SLOW } from './app-suite';
 import { Consumer, pack, ROOT, run, snapshot } from './consumer';
+import { buildAccounts, esbuild, expectRenameWarning, expectWorkingApp, expectWorkingBundle } from './stack-suite';
 
 function filesIn(directory: string): Record<string, string> {
   const entries = readdirSync(directory, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
@@ -52,4 +53,26 @@ describe('an ESM Nest 12 app, from a git URL', () => {
   });
 
   describeApp(app);
+
+  describe('set up as the docs say', { timeout: SLOW }, () => {
+    beforeAll(() => buildAccounts(app), SLOW);
+
+    test('applies the migrations of its folder', () => expectWorkingApp(app, 'dist/from-folder.js'));
+
+    test('runs as a minified esbuild bundle', async () => {
+      await esbuild(app);
+      await expectWorkingBundle(app, 'bundle', 'main.mjs');
+    });
+
+    test.each(['minify: false', "minify: false, packages: 'external'"])(
+      'warns of the classes that esbuild renames with %s',
+      (settings) => expectRenameWarning(app, settings),
+    );
+
+    // Last, because it replaces dist.
+    test('runs as a full rspack bundle', async () => {
+      await app.exec('nest', ['build', '--builder', 'rspack', '--bundle-dependencies']);
+      await expectWorkingBundle(app, 'dist', 'main.js');
+    });
+  });
 });
