@@ -33,7 +33,8 @@ function constantDefault(type: ValueType, options: ColumnOptions): string | unde
   if (value instanceof Invalid) return undefined;
   const text = type.encode(value);
   if (options.columnType === undefined && type.family === 'boolean') return String(text === 't');
-  return options.columnType === undefined && type.family === 'number' ? text : quoteLiteral(text);
+  const isNumeral = type.family === 'number' && /\d$/.test(text);
+  return options.columnType === undefined && isNumeral ? text : quoteLiteral(text);
 }
 
 /** Adds a column to the model's table. Siblings in a single table share one of the same name and type. */

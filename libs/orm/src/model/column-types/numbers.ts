@@ -3,6 +3,7 @@ import { type ColumnType, compact, Invalid } from './column-type';
 import { checkScale, compareDigits, formatDigits, parseDigits, toScale } from './digits';
 
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const NOT_FINITE: readonly unknown[] = ['NaN', 'Infinity', '-Infinity'];
 // What PostgreSQL's numeric holds when no precision is given.
 const MAX_WHOLE_DIGITS = 131_072;
 const MAX_FRACTION_DIGITS = 16_383;
@@ -19,13 +20,15 @@ function between<V>(
   compare: (value: V, bound: number | string) => number,
 ): (value: V) => Invalid | undefined {
   return (value) => {
-    if (min !== undefined && compare(value, min) < 0) return new Invalid(`must not be less than ${min}`);
-    if (max !== undefined && compare(value, max) > 0) return new Invalid(`must not be greater than ${max}`);
+    // Negated, so that NaN is outside every bound.
+    if (min !== undefined && !(compare(value, min) >= 0)) return new Invalid(`must not be less than ${min}`);
+    if (max !== undefined && !(compare(value, max) <= 0)) return new Invalid(`must not be greater than ${max}`);
     return undefined;
   };
 }
 
-const compareNumbers = (value: number, bound: number | string): number => value - Number(bound);
+const compareNumbers = (value: number, bound: number | string): number =>
+  value === Number(bound) ? 0 : value - Number(bound);
 
 export function integerType(options: ColumnOptions, sql: string, bits: number): ColumnType<number> {
   const [min, max] = [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1];
@@ -52,14 +55,18 @@ export function integerType(options: ColumnOptions, sql: string, bits: number): 
 }
 
 export function floatType(options: ColumnOptions): ColumnType<number> {
+  const invalid = new Invalid('must be a finite number');
   return {
     takes: ['min', 'max'],
     sql: 'double precision',
     family: 'number',
-    parse: (value) => (Number.isFinite(value) ? (value as number) : new Invalid('must be a finite number')),
+    parse: (value) => (typeof value === 'number' ? value : invalid),
     limit: between(options, compareNumbers),
-    fromText: numberFromText,
-    encode: String,
+    fromJson: (json) => (Number.isFinite(json) ? (json as number) : invalid),
+    fromText: (text) => (NOT_FINITE.includes(text) ? Number(text) : numberFromText(text)),
+    // JSON.stringify would make null of these.
+    toJson: (value) => (typeof value === 'number' && !Number.isFinite(value) ? String(value) : value),
+    encode: (value) => (Object.is(value, -0) ? '-0' : String(value)),
     decode: Number,
     schema: compact({
       type: 'number',
@@ -97,20 +104,23 @@ export function bigintType(options: ColumnOptions): ColumnType<string> {
 export function decimalType(options: ColumnOptions): ColumnType<string> {
   const { precision, scale = 0 } = options;
   const inBounds = between(options, compareExactly);
+  const parseFinite = (value: unknown): string | Invalid => {
+    const digits = parseDigits(value);
+    if (!digits) return new Invalid('must be a decimal number, as a string such as "12.50" or a safe number');
+    const fits = digits.whole.length <= MAX_WHOLE_DIGITS && digits.fraction.length <= MAX_FRACTION_DIGITS;
+    return fits ? formatDigits(digits) : new Invalid('has more digits than a decimal can hold');
+  };
   return {
     takes: ['min', 'max', 'precision', 'scale'],
     sql: precision === undefined ? 'numeric' : `numeric(${precision},${scale})`,
     family: 'number',
-    parse(value) {
-      const digits = parseDigits(value);
-      if (!digits) return new Invalid('must be a decimal number, as a string such as "12.50" or a safe number');
-      const fits = digits.whole.length <= MAX_WHOLE_DIGITS && digits.fraction.length <= MAX_FRACTION_DIGITS;
-      return fits ? formatDigits(digits) : new Invalid('has more digits than a decimal can hold');
-    },
+    parse: (value) => (NOT_FINITE.includes(value) ? (value as string) : parseFinite(value)),
+    fromJson: parseFinite,
+    fromText: (text) => text,
     limit(value) {
-      if (precision === undefined) return inBounds(value);
-      const digits = parseDigits(value)!;
-      if (digits.whole.length > precision - scale) {
+      if (precision === undefined || value === 'NaN') return inBounds(value);
+      const digits = parseDigits(value);
+      if (!digits || digits.whole.length > precision - scale) {
         return new Invalid(`must have at most ${precision - scale} digits before the point`);
       }
       return checkScale(digits, scale) ?? inBounds(value);

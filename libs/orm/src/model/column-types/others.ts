@@ -1,6 +1,7 @@
 import { LIMITS } from '../../limits';
 import type { ColumnOptions } from '../options';
 import { type ColumnType, Invalid } from './column-type';
+import { RoundedNumbers, stringifyJson } from './json-numbers';
 import { checkStorable } from './texts';
 
 const BOOLEAN_TEXT = new Map([
@@ -58,14 +59,16 @@ function sortKeys(value: unknown): unknown {
 }
 
 export function jsonType(): ColumnType {
+  const rounded = new RoundedNumbers();
   return {
     takes: [],
     sql: 'jsonb',
     family: 'json',
     parse: (value) => checkJson(value, 0) ?? value,
+    limit: rounded.check,
     normalize: sortKeys,
-    encode: (value) => JSON.stringify(value),
-    decode: (text) => JSON.parse(text) as unknown,
+    encode: stringifyJson,
+    decode: rounded.parse,
     schema: {},
   };
 }

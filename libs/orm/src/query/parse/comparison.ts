@@ -50,7 +50,7 @@ export function parseComparison(field: StoredField, given: unknown, params: Para
     compare(
       field,
       by,
-      values.flatMap((value) => encodeOperand(field, value)),
+      values.flatMap((value) => encodeOperand(field, value, by === 'ArrayContains' ? 'encodeRounded' : 'encode')),
       params,
     );
   const withText = (by: Comparator, toText: () => string): Condition => {
@@ -108,7 +108,12 @@ function parseList(field: StoredField, list: unknown, params: Params): Condition
   return rows.length === list.length ? listed : anyOf([listed, isNull(field)]);
 }
 
-function encodeOperand(field: StoredField, value: unknown): string[] {
+/** A value that is looked for is rounded as the column would store it. A bound is not. */
+function encodeOperand(
+  field: StoredField,
+  value: unknown,
+  encode: 'encode' | 'encodeRounded' = 'encodeRounded',
+): string[] {
   if (value === undefined) throwUndefinedCondition(field);
   if (value === null) throwValidationError(field.model, field.name, 'cannot be compared with null');
   if (value instanceof Operator)
@@ -117,7 +122,7 @@ function encodeOperand(field: StoredField, value: unknown): string[] {
   const parsed = field.type.parse(value);
   return parsed instanceof Invalid
     ? throwValidationError(field.model, field.name, parsed.message)
-    : [field.type.encode(parsed)];
+    : [field.type[encode](parsed)];
 }
 
 function plainText(field: StoredField, value: unknown): string {

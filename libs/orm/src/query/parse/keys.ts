@@ -42,7 +42,7 @@ export function tryParseKey(
     }
     const parsed = parseKeyPart(field, value, fromUrl);
     if (parsed instanceof Invalid) return parsed;
-    texts.push(field.type.encode(parsed));
+    texts.push(field.type.encodeRounded(parsed));
   }
   return texts;
 }

@@ -141,8 +141,9 @@ function parseDefault(sql: string | undefined, name: ColumnTypeName, options: Co
   const text = match[1]?.replaceAll("''", "'") ?? (name === 'boolean' ? match[2][0] : match[2]);
   const type = getValueType(name, options);
   try {
-    const value = type.decode ? type.decode(text) : text;
-    if (value === null || type.accept(value) instanceof Invalid) return undefined;
+    // Only what JSON can spell goes into the source: no NaN, no NULL in an array, no digits beyond a double's.
+    const value: unknown = JSON.parse(JSON.stringify(type.decode ? type.decode(text) : text));
+    if (value === null || type.fromJson(value) instanceof Invalid) return undefined;
     // Spaces and quotes aside, it must be the same text: a JavaScript number may have lost digits.
     const bare = (spelling: string): string =>
       options.array || name === 'json' ? spelling.replace(/[" ]/g, '') : spelling;
