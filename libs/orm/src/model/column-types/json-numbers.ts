@@ -58,6 +58,12 @@ function findSource(holder: object, key: string, value: number): string | undefi
     : text;
 }
 
+/** Lets a copy of an object or array keep the digits of the numbers in it. */
+export function shareDigits(original: object, copy: object): void {
+  const source = sources?.get(original);
+  if (source) sources!.set(copy, source);
+}
+
 export function stringifyJson(value: unknown): string {
   if (!sources) return JSON.stringify(value);
   return JSON.stringify(value, function (this: object, key, item: unknown) {

@@ -72,7 +72,11 @@ export function planUpdate(query: UpdateQuery): Sql {
     // A subclass's table holds other classes only when it is also the table with the discriminator.
     const shared = only && column.table === root;
     const value = (stored: string): string =>
-      add ? `${stored} + ${values[index]}` : unlessNull ? `coalesce(${values[index]}, ${stored})` : values[index];
+      add
+        ? `${stored} + ${values[index]}`
+        : unlessNull
+          ? `coalesce(${values[index]}::${column.type.cast}, ${stored})`
+          : values[index];
     assign(column, (stored) =>
       shared ? `CASE WHEN ${subclassSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
     );

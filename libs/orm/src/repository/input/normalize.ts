@@ -9,6 +9,7 @@ import {
   storedModel,
   targetKeyFields,
 } from '../../metadata/catalog';
+import { shareDigits } from '../../model/column-types/json-numbers';
 import { Operator } from '../../query/operators';
 import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
 import { holdsFields, parseKeyPart, tryParseKey, wrongModelMessage } from '../../query/parse/keys';
@@ -92,6 +93,7 @@ function cloneValue(value: unknown, depth: number, clones: Map<object, unknown>)
   if (clones.has(value)) return clones.get(value);
   const clone = (Array.isArray(value) ? value.slice() : { ...value }) as Instance;
   clones.set(value, clone);
+  shareDigits(value, clone);
   for (const key of Object.keys(clone)) clone[key] = cloneValue(clone[key], depth - 1, clones);
   return clone;
 }

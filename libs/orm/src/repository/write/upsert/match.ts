@@ -65,7 +65,7 @@ function encodeLoosely(field: StoredField, value: unknown): Text[] | undefined {
   if (field.options.encrypt) return [''];
   const accepted = field.type.accept(value);
   const parsed = accepted instanceof Invalid ? field.type.parse(value) : accepted;
-  return parsed instanceof Invalid ? undefined : [field.type.encode(parsed)];
+  return parsed instanceof Invalid ? undefined : [field.type.encodeRounded(parsed)];
 }
 
 /** The key of the stored row, visible or not, that each candidate conflicts with. Refuses candidates that repeat. */
