@@ -2,6 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { inspect } from 'node:util';
 import * as heirloom from 'nestjs-heirloom';
 import { Increment, Orm, QUERY_CHANNEL, type QueryEvent, Raw } from 'nestjs-heirloom';
+import { types } from 'pg';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { openOrm, scratchDatabase, sqlAt } from '../support/database';
 import { captureLogs } from '../support/logs';
@@ -115,6 +116,28 @@ describe('values', () => {
       await orm.sql`SELECT '2031-03-01'::date AS day, '{2031-03-01,NULL}'::date[] AS days, ${at}::timestamp AS at,
         ${at}::timestamp::text AS text, ${[at]}::timestamp[] AS list`,
     ).toEqual([{ day: '2031-03-01', days: ['2031-03-01', null], at, text: '2031-03-01 00:30:00', list: [at] }]);
+  });
+
+  test("an app's global parsers apply to its own SQL, and not to the library's", async () => {
+    @heirloom.Model({ constraints: [{ check: 'stock between 0 and 9' }] })
+    class Shelf {
+      @heirloom.Column('integer', { primaryKey: true }) id!: heirloom.Generated<number>;
+      @heirloom.Column('integer') stock!: number;
+    }
+    for (const oid of [types.builtins.JSON, types.builtins.BOOL, types.builtins.INT4]) {
+      const parser = types.getTypeParser(oid);
+      onTestFinished(() => types.setTypeParser(oid, parser));
+      types.setTypeParser(oid, (text) => `<${text}>`);
+    }
+    const { url } = await scratchDatabase();
+    const checks = () =>
+      sqlAt(url, "SELECT oid::text FROM pg_constraint WHERE conrelid = 'shelfs'::regclass ORDER BY 1");
+    await openOrm([Shelf], { url });
+    const before = await checks();
+    const logs = captureLogs();
+    const orm = await openOrm([Shelf], { url });
+    expect([await checks(), logs]).toEqual([before, []]);
+    expect(await orm.sql`SELECT '1'::json AS one`).toEqual([{ one: '<1>' }]);
   });
 
   test('unusual output settings of the database are overridden', async () => {

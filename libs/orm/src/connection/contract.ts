@@ -59,8 +59,10 @@ export interface Connection {
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
   /** Runs on a new connection to the primary, outside the ambient transaction and the pool, which may be exhausted. */
   runApart(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
-  /** Unprepared SQL with `$1` placeholders on the primary. Rows are objects of parsed values. */
+  /** Unprepared SQL with `$1` placeholders on the primary. Booleans, small numbers, json and lists of text are parsed. */
   query<R = Record<string, unknown>>(text: string, values?: readonly unknown[]): Promise<R[]>;
+  /** The same for SQL that the app wrote, whose rows go through pg's parsers and the app's. */
+  queryForApp<R>(text: string, values: readonly unknown[]): Promise<R[]>;
   /** Reads in batches from a server-side cursor. Statements inside `each` need no second connection. */
   cursor<T>(
     statement: Statement,

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
-import type { QueryResult } from 'pg';
+import type { CustomTypesConfig, QueryResult } from 'pg';
 import { QueryError } from '../errors';
 import { checkOptions } from '../util/option-rules';
 import type { Connection, QueryEvent, Result, Row, Statement, TransactionOptions } from './contract';
@@ -12,7 +12,7 @@ import { Replicas } from './replicas';
 import { Server, type ServerOptions } from './server';
 import type { Session } from './session';
 import { TransactionManager } from './transaction-manager';
-import { inUtc } from './value-types';
+import { FIXED_TYPES, inUtc } from './value-types';
 
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */
 const CLOSE_GRACE_MILLIS = 1000;
@@ -70,9 +70,17 @@ export class Database implements Connection {
     return this.primary.use(task);
   }
 
-  async query<R = Record<string, unknown>>(text: string, values: readonly unknown[] = []): Promise<R[]> {
+  query<R = Record<string, unknown>>(text: string, values: readonly unknown[] = []): Promise<R[]> {
+    return this.queryRows(text, values, FIXED_TYPES);
+  }
+
+  queryForApp<R>(text: string, values: readonly unknown[]): Promise<R[]> {
+    return this.queryRows(text, values);
+  }
+
+  private async queryRows<R>(text: string, values: readonly unknown[], types?: CustomTypesConfig): Promise<R[]> {
     const task = (session: Session): Promise<QueryResult | QueryResult[]> =>
-      session.query({ text, values: values.map(inUtc) }, 'typed');
+      session.query({ text, values: values.map(inUtc), types }, 'typed');
     const result = await (this.transactions.current?.use(task) ?? this.primary.useForRawSql(task));
     return (Array.isArray(result) ? result[result.length - 1] : result).rows as R[];
   }

@@ -103,7 +103,7 @@ export class Orm {
     if (!Array.isArray(parts)) throw new QueryError('orm.sql is a tag. Write orm.sql`…${value}`, with no parentheses.');
     if (values.includes(undefined))
       throw new QueryError(`Value ${values.indexOf(undefined) + 1} of orm.sql is undefined. Write null.`);
-    return this.connection.query<Row>(
+    return this.connection.queryForApp<Row>(
       parts.map((part, index) => (index === 0 ? '' : `$${index}`) + String(part)).join(''),
       values,
     );
