@@ -8,7 +8,7 @@ import { startApp, type TestApp } from './app';
 
 @Model()
 class Town {
-  @Column('integer', { primaryKey: true }) id!: Generated<number>;
+  @Column('integer', { primaryKey: true }) @Expose({ name: 'town_id' }) id!: Generated<number>;
   @Column('string') @Expose({ name: 'post_code' }) postCode!: string;
 }
 
@@ -83,6 +83,13 @@ it("filters and sort take the JSON name and the field's name", async () => {
     'fullName must be given once',
     'sort must list some of full_name, home_town.post_code',
   ]);
+});
+
+it('a link takes a renamed key as responses send it, and under its own name', async () => {
+  const link = (home_town: object) => CreateDto(Resident)['~standard'].validate({ full_name: 'Cy', home_town });
+  for (const key of [{ town_id: 1 }, { id: 1 }])
+    expect(await link(key)).toMatchObject({ value: { homeTown: { id: 1 } } });
+  expect((await link({})).issues).toMatchObject([{ message: 'home_town.town_id is required' }]);
 });
 
 it('OpenAPI lists only the JSON names', () => {

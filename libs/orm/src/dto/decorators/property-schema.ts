@@ -109,8 +109,8 @@ export function buildLinkSchema(property: Property): JsonSchema {
   });
   const object = {
     type: 'object',
-    properties: Object.fromEntries(key.map(({ name }, index) => [name, parts[index]])),
-    required: key.map(({ name }) => name),
+    properties: Object.fromEntries(key.map((part, index) => [part.key, parts[index]])),
+    required: key.map((part) => part.key),
   };
   const bare = key.length === 1 && isValue(key[0].field);
   const schema = bare ? { oneOf: [parts[0], object] } : object;

@@ -129,8 +129,9 @@ export class InstanceBuilder implements ReadContext {
     return this.fill(plan, given);
   }
 
-  onReducedToKey(given: Plain, kept: Plain): void {
-    if (this.request.validator.forbidNonWhitelisted) this.rejectUnknown(kept, given, new Set(Object.keys(kept)));
+  onReducedToKey(given: Plain, kept: Plain, key: readonly Property[]): void {
+    if (!this.request.validator.forbidNonWhitelisted) return;
+    this.rejectUnknown(kept, given, new Set(key.flatMap((part) => [part.key, part.name])));
   }
 
   object(type: Class, given: Plain): object {

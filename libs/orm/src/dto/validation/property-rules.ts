@@ -19,7 +19,7 @@ export interface ReadContext {
   /** Reports a value that may be invalid, so that the validation rules must run. */
   markInvalid(): void;
   /** Called when an object is reduced to its key. */
-  onReducedToKey?(given: Plain, kept: Plain): void;
+  onReducedToKey?(given: Plain, kept: Plain, key: readonly Property[]): void;
 }
 
 /** Stands where an object was expected, so that class-validator's nested validation adds no message of its own. */
@@ -76,15 +76,21 @@ export function findProblem(property: Property, value: unknown, path = property.
   return problems.length > 0 ? problems.join('; ') : undefined;
 }
 
+/** A part of a key is taken under its name in JSON, as responses send it, or under the field's. */
+function readKeyPart(object: Plain, { key, name }: Property): unknown {
+  const value = valueAt(object, key);
+  return value === undefined ? valueAt(object, name) : value;
+}
+
 function findItemProblem(property: Property, item: unknown, path: string): string | undefined {
   if (!takesKeys(property)) return isPlain(item) ? undefined : `${path} must be an object`;
   const key = getKeyProperties(getChildNode(property));
   if (isPlain(item)) {
-    const problems = key.flatMap((part) => findProblem(part, valueAt(item, part.name), `${path}.${part.name}`) ?? []);
+    const problems = key.flatMap((part) => findProblem(part, readKeyPart(item, part), `${path}.${part.key}`) ?? []);
     return problems.length > 0 ? problems.join('; ') : undefined;
   }
   if (key.length === 1 && !Array.isArray(item)) return findProblem(key[0], item, path);
-  return `${path} must be ${key.length === 1 ? 'a key or ' : ''}an object with ${key.map(({ name }) => name).join(' and ')}`;
+  return `${path} must be ${key.length === 1 ? 'a key or ' : ''}an object with ${key.map((part) => part.key).join(' and ')}`;
 }
 
 /** Converts a JSON value to the field's type. An invalid one is returned as it is, for `findProblem` to describe. */
@@ -138,9 +144,9 @@ function buildRelationReader(property: Property, field: LinkedField): Reader {
     if (readBare && typeof given !== 'object') return readBare(given, parent, context);
     if (!isPlain(given) || findItemProblem(property, given, '')) return reject(given, context);
     const kept = Object.fromEntries(
-      key.map((part) => [part.name, getPropertyReader(part)(given[part.name], given, context)]),
+      key.map((part) => [part.name, getPropertyReader(part)(readKeyPart(given, part), given, context)]),
     );
-    context.onReducedToKey?.(given, kept);
+    context.onReducedToKey?.(given, kept, key);
     return kept;
   };
   const readObject = (given: unknown, _: Plain, context: ReadContext): unknown => {
