@@ -22,7 +22,9 @@ export async function buildAccounts(app: Consumer): Promise<void> {
   const setUp = documentedFiles('docs/migrations.md');
   if (app.template === 'nest11') {
     setUp.set('src/orm.options.ts', setUp.get('src/orm.options.ts')!.replace('import.meta.dirname', '__dirname'));
-    app.write('tsconfig.build.json', '{ "extends": "./tsconfig.json", "exclude": ["dist", "heirloom.config.ts"] }');
+    // Other tests leave migrations beside src, which would move the build to dist/src as the config would.
+    const exclude = ['node_modules', 'dist', 'heirloom.config.ts', '*-migrations'];
+    app.write('tsconfig.build.json', JSON.stringify({ extends: './tsconfig.json', exclude }));
   }
   for (const [path, code] of setUp) app.write(path, code);
   await app.exec('heirloom', ['migrate', 'generate', 'start'], { DATABASE_URL: (await scratchDatabase()).url });
