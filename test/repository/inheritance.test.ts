@@ -216,7 +216,6 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
 
   describe('writes', () => {
     it("inserts any kind through the parent's repository, in order", async () => {
-      // @ts-expect-error An input that names a subclass in `type` cannot have that subclass's fields.
       const inserted: Loaded<Asset>[] = await assets.insert([
         { type: 'Desk', label: 'a', size: 'narrow' },
         gaming.create({ label: 'b', ram: 1, gpu: 'x', id: 40 }),
@@ -397,7 +396,6 @@ describe.each(STRATEGIES)('a %s hierarchy', async (strategy) => {
       const stops = (['afterInsert', 'afterUpdate', 'afterDelete'] as const).map((event) =>
         orm.on(m.Powered, event, ({ instance }) => void heard.push(`${event} ${(instance as Laptop).summary}`)),
       );
-      // @ts-expect-error An input that names a subclass in `type` cannot have that subclass's fields.
       const [, { id }]: Loaded<Asset>[] = await assets.insert([
         { label: 'plain' },
         { type: 'Laptop', label: 'a', ram: 1 },

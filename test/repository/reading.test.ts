@@ -100,7 +100,6 @@ describe('relations', () => {
   it.each([[{ books: { tags: true } }], [['books.tags']], [['books__tags']], [{ books: ['tags'] }]] as const)(
     'loads %j',
     async (relations) => {
-      // @ts-expect-error A union of trees and dotted paths is refused, although each compiles alone.
       const author = await authors.get(1, { relations });
       expect(author.books.map((book) => pluck(book.tags))).toEqual([['short'], ['epic'], ['epic', 'short']]);
       expect(author.books[0].tags[0]).toBeInstanceOf(Tag);

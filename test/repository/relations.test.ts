@@ -276,7 +276,6 @@ describe('composite and natural keys', () => {
       [['other'], 0],
     ]);
     expect(plain(found[0].lines[1].claims)).toEqual([{ id: 1, line: { invoice: a, position: 2 }, rate: null }]);
-    // @ts-expect-error A composite key takes text from a URL, but a composite key inside it does not.
     expect((await lines.get({ invoice: { year: '2025', code: 'A' }, position: '1' })).text).toBe('other');
     expect(await lines.count({ where: { invoice: In([a, { year: 1, code: 'A' }]) } })).toBe(2);
     expect((await claims.get(1, { relations: ['line.invoice'] })).line!.text).toBe('two');

@@ -90,7 +90,6 @@ describe.each(STRATEGIES)('%s', (inheritance) => {
     const conflict = ['code'] as const;
     for (const amount of [1, 2, 3]) await cards.upsert(cards.create({ code: 'a', amount }), { conflict });
     expect(await payments.find()).toMatchObject([{ amount: 3, version: 3 }]);
-    // @ts-expect-error An input that names a subclass in `type` cannot have that subclass's fields.
     await expect(payments.upsert({ id: 1, type: 'Wire', code: 'a' })).rejects.toThrow(UniqueViolationError);
   });
 
@@ -101,7 +100,6 @@ describe.each(STRATEGIES)('%s', (inheritance) => {
   });
 
   it('links by key to a row of a subclass that comes earlier in the same list', async () => {
-    // @ts-expect-error An input that names a subclass in `type` cannot have that subclass's fields.
     await orm.repository(Payment).insert([
       { type: 'Card', id: 5, code: 'a' },
       { type: 'Cash', id: 6, code: 'b', drawnFrom: 5 },

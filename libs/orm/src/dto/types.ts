@@ -1,6 +1,15 @@
 // The instance types of generated DTOs. They follow the rules of tree/node.ts.
 import type { Getters, KindOf, ModelOf, NamesOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
 import type { KeyOf } from '../model/markers';
+import type {
+  Discriminated,
+  Discriminator,
+  Flattened,
+  IsUnion,
+  Listed,
+  OpenDiscriminator,
+  Variants,
+} from '../model/subclass-types';
 import type { Capture, Dotted, Paths, Select } from '../model/tree-types';
 import type { StandardSchema } from './standard-schema';
 
@@ -25,7 +34,10 @@ export interface DtoOptions<T, Pick = never, Omit = never, Depth = number> {
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
 export interface DtoClass<Instance> {
-  new (): Instance;
+  new (): Flattened<Instance>;
+  /** `InstanceType` reads this signature, and `extends` passes over it. So only the former gives a union. */
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- see above
+  new <_>(): Instance;
   readonly '~standard': StandardSchema<Instance>;
 }
 
@@ -91,7 +103,9 @@ type GeneratedKeys<T> = KeyOf<T> & NamesOf<T, 'generated'>;
 /** The compiler cannot tell a version from another managed number. */
 type Versions<T, K = NamesOf<T, 'managed'>> = K extends keyof T ? (Plain<T[K]> extends number ? K : never) : never;
 
-type Writable<T> = T extends unknown ? Exclude<Properties<T>, NamesOf<T, 'managed'> | Getters<T>> : never;
+type Writable<T> = T extends unknown
+  ? Exclude<Properties<T>, NamesOf<T, 'managed'> | Getters<T> | Discriminator<T>>
+  : never;
 
 type Allowed<T, At extends Place> = At['kind'] extends 'dto'
   ? Properties<T>
@@ -99,7 +113,8 @@ type Allowed<T, At extends Place> = At['kind'] extends 'dto'
     ? NamesOf<T, 'visible'>
     : At['kind'] extends 'update'
       ? Exclude<Writable<T>, KeyOf<T>> | Versions<T>
-      : Exclude<Writable<T>, At['via'] extends 'root' ? GeneratedKeys<T> : BackReferences<T, At>>;
+      : | Exclude<Writable<T>, At['via'] extends 'root' ? GeneratedKeys<T> : BackReferences<T, At>>
+        | OpenDiscriminator<T>;
 
 type IsOwned<T, At extends Place> = At['via'] extends 'link'
   ? true
@@ -149,7 +164,7 @@ type Needed<T, At extends Place, Names> = At['kind'] extends 'response' | 'resul
   ? Names
   : At['kind'] extends 'update'
     ? never
-    : Without<Names & NamesOf<T, 'required'>, Getters<T>>;
+    : Without<Names & NamesOf<T, 'required'>, Getters<T> | Discriminator<T>>;
 
 type KeyObject<T> = { [K in KeyOf<T>]: KindOf<T[K]> extends 'column' ? Plain<T[K]> : KeyObject<ModelOf<T[K]>> };
 type BareKey<T, K = KeyOf<T>> = K extends keyof T
@@ -171,12 +186,43 @@ interface Descend<T, V, K, At extends Place> {
   via: KindOf<V> & Place['via'];
 }
 
-type Nested<T, At extends Place, Names = Held<T, At>> = At['kind'] extends 'response' | 'result'
+/** Whether the object is one of several classes, and holds the discriminator that says which. */
+type IsPolymorphic<T, At extends Place> = [Listed<T>] extends [never]
+  ? false
+  : At['kind'] extends 'update'
+    ? false
+    : [T, Variants<T>] extends [Variants<T>, T]
+      ? true extends IsUnion<Variants<T>>
+        ? HoldsDiscriminator<T, At>
+        : false
+      : HoldsDiscriminator<T, At>;
+
+type HoldsDiscriminator<T, At extends Place> = [Discriminator<T> & At['omit']] extends [never]
+  ? [At['pick'] & ('*' | Discriminator<T>)] extends [never]
+    ? false
+    : true
+  : false;
+
+type EachVariant<V, At extends Place> = V extends unknown
+  ? Fields<V, At, Exclude<Held<V, At>, Discriminator<V>>, Needed<V, At, Held<V, At>>> & Discriminated<V>
+  : never;
+
+type Nested<T, At extends Place> =
+  IsPolymorphic<T, At> extends true
+    ? EachVariant<Variants<T>, At> | (At['kind'] extends 'response' | 'result' ? never : ByKey<T, At, Held<T, At>>)
+    : OneClass<T, At>;
+
+type ByKey<T, At extends Place, Names> = [KeyOf<T>] extends [Names]
+  ? [KeyOf<T>] extends [never]
+    ? never
+    : Fields<T, At, Names, KeyOf<T>>
+  : never;
+
+type OneClass<T, At extends Place, Names = Held<T, At>> = At['kind'] extends 'response' | 'result'
   ? Fields<T, At, Names, Names>
   : [At['kind'], At['pick'], KeyOf<T>] extends ['create', KeyOf<T>, At['pick']]
     ? Link<T>
-    : | Fields<T, At, Names, Needed<T, At, Names>>
-      | ([KeyOf<T>] extends [Names] ? ([KeyOf<T>] extends [never] ? never : Fields<T, At, Names, KeyOf<T>>) : never);
+    : Fields<T, At, Names, Needed<T, At, Names>> | ByKey<T, At, Names>;
 
 type Related<T, V, K, At extends Place> =
   IsExpanded<V, K, At> extends true
@@ -212,7 +258,8 @@ interface Root<K extends Kind, Pick, Omit, Depth> {
   via: 'root';
 }
 
-type Whole<T, At extends Place, Names = Held<T, At>> = Fields<T, At, Names, Needed<T, At, Names>>;
+type Whole<T, At extends Place, Names = Held<T, At>> =
+  IsPolymorphic<T, At> extends true ? EachVariant<Variants<T>, At> : Fields<T, At, Names, Needed<T, At, Names>>;
 
 /**
  * The instance type of a generated DTO.

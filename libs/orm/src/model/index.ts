@@ -15,7 +15,7 @@ export {
 } from './decorators';
 export type { ColumnDecorator, RelationDecorator } from './decorator-types';
 export { ExcludeParentFields, Inherit } from './inherit';
-export { PrimaryKey } from './markers';
+export { PrimaryKey, Subclasses } from './markers';
 export type {
   Class,
   Generated,
@@ -41,4 +41,5 @@ export type {
   ToOneOptions,
   Transformer,
 } from './options';
+export type { VariantOf } from './subclass-types';
 export type { Select, SelectTree } from './tree-types';

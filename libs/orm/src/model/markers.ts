@@ -43,6 +43,21 @@ export declare class RefMark<T> {
 /** Names a key that is not `id`, for the compiler: `declare [PrimaryKey]?: 'code'`. A composite key is a union. */
 export const PrimaryKey: unique symbol = Symbol('PrimaryKey');
 
+/**
+ * Lists the subclasses of a root, for the compiler. Its inputs, results and DTOs are then unions of them.
+ *
+ * @example
+ * ```ts
+ * class Payment {
+ *   declare [Subclasses]?: Card | Wire;
+ * }
+ * class Card extends Payment {
+ *   declare type: 'Card';
+ * }
+ * ```
+ */
+export const Subclasses: unique symbol = Symbol('Subclasses');
+
 /** Any class, abstract ones included. */
 export type Class<T = object> = abstract new (...args: never[]) => T;
 

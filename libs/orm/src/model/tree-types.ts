@@ -1,34 +1,38 @@
 // Trees and paths of field names, as queries and DTOs take them.
 import type { KindOf, NamesOf, Properties, RelationFields, SingleFields, Target, ToOneFields } from './field-types';
+import type { WithSubclasses } from './subclass-types';
 
 /** An `any` field may be a relation. */
 type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : Select<Target<V>>;
 
-type Choices<T, Names extends keyof T> = { -readonly [K in Names]?: boolean | Nested<T[K]> } & { '*'?: true };
+type Choices<T, Names extends keyof T> = { -readonly [K in Names]?: boolean | Nested<T[K]> } & {
+  '*'?: true;
+  '~subclass'?: unknown;
+};
 
 /**
  * A `Select` that is a tree.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type SelectTree<T> = Choices<T, Properties<T>>;
+export type SelectTree<T> = Choices<WithSubclasses<T>, Properties<WithSubclasses<T>>>;
 
 /** The fields to read, as a tree or a list of names. `'*'` is every visible column. Naming a relation loads it. */
 // The condition keeps the compiler from opening the tree for each literal while it is still inferring `T`.
-export type Select<T> = T extends unknown ? SelectTree<T> | readonly (Properties<T> | '*')[] : never;
+export type Select<T> = T extends unknown ? SelectTree<T> | readonly (Properties<WithSubclasses<T>> | '*')[] : never;
 
 type Leaves<T, L> = L extends 'relation'
-  ? RelationFields<T>
+  ? RelationFields<WithSubclasses<T>>
   : L extends 'property'
-    ? Properties<T> | '*'
+    ? Properties<WithSubclasses<T>> | '*'
     : L extends 'column'
       ? SingleFields<T> & NamesOf<T, 'column'>
       : SingleFields<T>;
 
-type Steps<T, L> = L extends 'value' | 'column' ? ToOneFields<T> : RelationFields<T>;
+type Steps<T, L> = L extends 'value' | 'column' ? ToOneFields<T> : RelationFields<WithSubclasses<T>>;
 
 type Descend<T, P, L, Mark extends string> = P extends `${infer Head}${Mark}${infer Rest}`
-  ? Head extends Steps<T, L> & keyof T
-    ? `${Head}${Mark}${Path<Target<T[Head]>, Rest, L>}`
+  ? Head extends Steps<T, L> & keyof WithSubclasses<T>
+    ? `${Head}${Mark}${Path<Target<WithSubclasses<T>[Head]>, Rest, L>}`
     : never
   : never;
 

@@ -1,7 +1,8 @@
 // Operators are instances of a class, so parsed JSON can never be one.
 import type { Class } from '../model/markers';
-import type { SelectTree } from '../model/tree-types';
+import type { Capture, SelectTree } from '../model/tree-types';
 import type { Inferring, Scope } from './types/options';
+import type { RelationTree } from './types/trees';
 import type { Where } from './types/where';
 
 declare const use: unique symbol;
@@ -131,6 +132,10 @@ export const Scoped = <T = Unchecked, const Given = unknown>(
   scope: Inferring<NoInfer<T>, Scope<NoInfer<T>>, Given>,
 ): Operator<{ target: (row: T) => void; scope: Given }> => new Operator('Scoped', [scope]);
 /** Spread into a parent's `relations` or `select`, it names fields that only a subclass has. */
-export const ForSubclass = <S>(_subclass: Class<S>, tree: NoInfer<SelectTree<S>>): Record<never, never> => tree;
+export const ForSubclass = <S, const Tree = unknown>(
+  _subclass: Class<S>,
+  tree: NoInfer<SelectTree<S> | RelationTree<S>> | Capture<Tree>,
+  // The property exists only for the compiler. As it is optional, several spreads add up.
+): { '~subclass'?: [subclass: S, tree: Tree] } => tree as object;
 /** In a patch: adds to the stored number, in the database. */
 export const Increment = (by: number | string = 1): Operator<'increment'> => new Operator('Increment', [by]);

@@ -1,5 +1,6 @@
 import type { IsAny, LinksOf, ModelOf, NamesOf, RelationFields } from '../model/field-types';
 import type { Class } from '../model/markers';
+import type { WithSubclasses } from '../model/subclass-types';
 import type { Capture, Paths } from '../model/tree-types';
 import type { Key } from '../query/types/keys';
 import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
@@ -13,7 +14,7 @@ import { page } from './read/page';
 import { LinkOperations } from './relations/link-operations';
 import { RelatedRows } from './relations/related-rows';
 import type { AggregateOptions, ColumnPath, ExtremeOf, FilterOptions, Group, SumOf } from './types/aggregates';
-import type { Defaults, Input, Lookup, Patch } from './types/inputs';
+import type { Accepting, Conversion, Defaults, Input, Lookup, Patch, UpsertInput } from './types/inputs';
 import type {
   DeleteManyOptions,
   DeleteOptions,
@@ -49,14 +50,21 @@ export class Repository<in out T = object> {
   context!: Context;
 
   /** Builds an instance with its defaults, for `save` or `insert` to store. It does no I/O. */
-  create(input: Input<T>): T {
+  create<I = unknown>(input: Accepting<T, Input<T>, I>): T;
+  create(input: unknown): T {
     return create(this.context, input) as T;
   }
 
   /** Validates and writes a new row with the rows that are nested in it, and gives it with its generated values. */
-  insert<const O = unknown>(input: Input<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  insert<const O = unknown, I = unknown>(
+    input: Accepting<T, Input<T>, I>,
+    options?: Returning<T, O>,
+  ): Promise<Result<T, O>>;
   /** Writes all of the rows or none, and gives them in the same order. */
-  insert<const O = unknown>(inputs: readonly Input<T>[], options?: Returning<T, O>): Promise<Result<T, O>[]>;
+  insert<const O = unknown, I = unknown>(
+    inputs: readonly Accepting<T, Input<T>, I>[],
+    options?: Returning<T, O>,
+  ): Promise<Result<T, O>[]>;
   insert(input: unknown, options?: object): Promise<unknown> {
     return insert(this.context, input, options);
   }
@@ -65,9 +73,12 @@ export class Repository<in out T = object> {
   save<I extends Instance<T>>(instance: I): Promise<I>;
   /** Saves all of the instances or none. */
   save<I extends Instance<T>>(instances: readonly I[]): Promise<I[]>;
-  save<const O = unknown>(instance: Input<T> | Instance<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
-  save<const O = unknown>(
-    instances: readonly (Input<T> | Instance<T>)[],
+  save<const O = unknown, I = unknown>(
+    instance: Accepting<T, Input<T>, I> | Instance<T>,
+    options?: Returning<T, O>,
+  ): Promise<Result<T, O>>;
+  save<const O = unknown, I = unknown>(
+    instances: readonly (Accepting<T, Input<T>, I> | Instance<T>)[],
     options?: Returning<T, O>,
   ): Promise<Result<T, O>[]>;
   save(instance: unknown, options?: object): Promise<unknown> {
@@ -75,8 +86,14 @@ export class Repository<in out T = object> {
   }
 
   /** Inserts the row, or writes the given fields and the `onUpdate` ones to the row that it conflicts with. */
-  upsert<const O = unknown>(input: Input<T>, options?: Upsert<T, O>): Promise<Result<T, O>>;
-  upsert<const O = unknown>(inputs: readonly Input<T>[], options?: Upsert<T, O>): Promise<Result<T, O>[]>;
+  upsert<const O = unknown, I = unknown>(
+    input: Accepting<T, UpsertInput<T>, I>,
+    options?: Upsert<T, O>,
+  ): Promise<Result<T, O>>;
+  upsert<const O = unknown, I = unknown>(
+    inputs: readonly Accepting<T, UpsertInput<T>, I>[],
+    options?: Upsert<T, O>,
+  ): Promise<Result<T, O>[]>;
   upsert(input: unknown, options?: object): Promise<unknown> {
     return upsert(this.context, input, options);
   }
@@ -133,9 +150,14 @@ export class Repository<in out T = object> {
   convert<S extends object, const O = unknown>(
     key: Key<T>,
     subclass: Class<S>,
-    fields?: Patch<S>,
-    options?: Returning<S, O>,
+    fields: NoInfer<Conversion<T, S>>,
+    options?: Returning<NoInfer<S>, O>,
   ): Promise<Result<S, O>>;
+  /** For a class that adds no required field. */
+  convert<S extends object>(
+    key: Key<T>,
+    subclass: Class<S> & NoInfer<Record<never, never> extends Conversion<T, S> ? unknown : never>,
+  ): Promise<Loaded<S>>;
   convert(key: unknown, subclass: unknown, fields?: unknown, options?: object): Promise<unknown> {
     return convert(this.context, key, subclass, fields, options);
   }
@@ -265,7 +287,10 @@ export class Repository<in out T = object> {
   }
 
   /** Reads and changes one owner's to-many relation. */
-  related<K extends Lists<T>>(owner: Key<T>, field: K): RelatedRows<ModelOf<T[K]>, LinksOf<T[K]>, T>;
+  related<K extends Lists<WithSubclasses<T>>>(
+    owner: Key<T>,
+    field: K,
+  ): RelatedRows<ModelOf<WithSubclasses<T>[K]>, LinksOf<WithSubclasses<T>[K]>, T>;
   related(owner: unknown, field: string): unknown {
     return new RelatedRows(new LinkOperations(this.context, owner, field));
   }

@@ -1,7 +1,6 @@
 import type { KindOf, ModelOf, Plain } from '../../model/field-types';
 import type { KeyOf, PrimaryKey } from '../../model/markers';
-
-type IsUnion<K, All = K> = K extends unknown ? ([All] extends [K] ? false : true) : never;
+import type { IsUnion } from '../../model/subclass-types';
 
 type KeyPart<V> = KindOf<V> extends 'to-one' ? RowKey<ModelOf<V>> : NonNullable<Plain<V>>;
 
@@ -17,8 +16,13 @@ export type RowKey<T> = [KeyOf<T>] extends [never]
 type LooseKey<T> = [KeyOf<T>] extends [never]
   ? object
   : IsUnion<KeyOf<T>> extends true
-    ? { [K in KeyOf<T>]: KeyPart<T[K]> | string }
-    : string;
+    ? { [K in KeyOf<T>]: LoosePart<T[K]> }
+    : | string
+      | (KindOf<T[KeyOf<T>]> extends 'to-one'
+          ? LooseKey<ModelOf<T[KeyOf<T>]>> | { [K in KeyOf<T>]: LoosePart<T[K]> }
+          : never);
+
+type LoosePart<V> = KeyPart<V> | string | (KindOf<V> extends 'to-one' ? LooseKey<ModelOf<V>> : never);
 
 /** Spelt so that the compiler resolves it in generic code, where `T extends { id: number }` is all that it knows. */
 type Id<T> = T['id' & keyof T & (typeof PrimaryKey extends keyof T ? never : 'id')];

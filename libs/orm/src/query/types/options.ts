@@ -51,11 +51,15 @@ export interface FindOptions<T> extends RowOptions<T>, GetOptions<T> {
   where?: Where<T>;
 }
 
-type WithPaths<T, Options, Given> = Given extends { relations: readonly string[] } | { select: readonly string[] }
-  ? Omit<Options, keyof LoadOptions<T>> & {
-      relations?: Relations<T> | Paths<T, Given['relations' & keyof Given], 'relation'>;
-      select?: Select<T> | Paths<T, Given['select' & keyof Given], 'property'>;
-    }
+type Lists<Given> = Extract<Given[('relations' | 'select') & keyof Given], readonly string[]>;
+
+type WithPaths<T, Options, Given> = Given extends { relations: unknown } | { select: unknown }
+  ? [Lists<Given>] extends [never]
+    ? never
+    : Omit<Options, keyof LoadOptions<T>> & {
+        relations?: Relations<T> | Paths<T, Given['relations' & keyof Given], 'relation'>;
+        select?: Select<T> | Paths<T, Given['select' & keyof Given], 'property'>;
+      }
   : never;
 
 /** The parameter type for `Options` of the model `T` that also infers the argument, as `Given`. */

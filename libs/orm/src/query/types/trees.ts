@@ -1,6 +1,7 @@
 // The types of `order` and `relations`.
 import type { IsAny, KindOf, RelationFields, SingleFields, Target } from '../../model/field-types';
 import type { Direction } from '../../model/options';
+import type { WithSubclasses } from '../../model/subclass-types';
 import type { Operator } from '../operators';
 
 /** An `any` field may be a relation. */
@@ -20,6 +21,9 @@ export type Order<T> = (T extends unknown ? [OrderTree<T> | readonly OrderTree<T
 
 type ScopeFor<V> = KindOf<V> extends 'to-many' ? Operator<{ target: (row: Target<V>) => void }> : never;
 
+/** Where `ForSubclass` tells the compiler what it was given. */
+type FromSubclass = { '~subclass'?: unknown };
+
 type Branches<T, Names extends keyof T> = {
   -readonly [K in Names]?: boolean | Relations<Target<T[K]>> | ScopeFor<T[K]>;
 };
@@ -28,12 +32,12 @@ type Branches<T, Names extends keyof T> = {
  * `Relations` as a tree.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type RelationTree<T> = Branches<T, RelationFields<T>>;
+export type RelationTree<T> = Branches<WithSubclasses<T>, RelationFields<WithSubclasses<T>>> & FromSubclass;
 
 /** The relations to load, as a tree or a list of names. A call's own options may also list paths: `'items.tags'`. */
 export type Relations<T> =
   IsAny<T> extends true
     ? object
-    : [RelationFields<T>] extends [never]
-      ? Record<string, never> | readonly never[]
-      : RelationTree<T> | readonly RelationFields<T>[];
+    : [RelationFields<WithSubclasses<T>>] extends [never]
+      ? Record<string, never> | FromSubclass | readonly never[]
+      : RelationTree<T> | readonly RelationFields<WithSubclasses<T>>[];

@@ -9,6 +9,16 @@ import type {
   SingleFields,
   ToOneFields,
 } from '../../model/field-types';
+import type { KeyOf } from '../../model/markers';
+import type {
+  Discriminated,
+  Discriminator,
+  Listed,
+  OpenDiscriminator,
+  VariantOf,
+  Variants,
+} from '../../model/subclass-types';
+import type { Capture } from '../../model/tree-types';
 import type { Operator } from '../../query/operators';
 import type { RowKey } from '../../query/types/keys';
 
@@ -23,14 +33,17 @@ type BackReferences<T, Parent, K = ToOneFields<T>> = K extends keyof T
     : never
   : never;
 
-type RequiredNames<T, Parent> = Exclude<NamesOf<T, 'required'>, Getters<T> | BackReferences<T, Parent>>;
+type RequiredNames<T, Parent> = Exclude<
+  NamesOf<T, 'required'>,
+  Getters<T> | BackReferences<T, Parent> | Discriminator<T>
+>;
 
 /** The fields of a link row. Its two foreign keys are filled for it, and the compiler cannot tell them from others. */
 export type LinkInput<Link> = NewRow<Link, unknown, Exclude<RequiredNames<Link, never>, ToOneFields<Link>>>;
 
 type LinkRows<Links> = unknown extends Links ? unknown : { [K in keyof Links]?: LinkInput<NonNullable<Links[K]>> };
 
-type Linked<T, Parent> = RowKey<T> | NewRow<T, T, RequiredNames<T, Parent>>;
+type Linked<T, Parent> = RowKey<T> | (NewRow<T, T, RequiredNames<T, Parent>> & OfVariant<T, Parent>);
 
 /** One target of a to-many: a row to link to or to create, and with it the fields of its link row. */
 export type Member<T, Links, Owner> = RowKey<T> | (Linked<T, Owner> & LinkRows<Links>);
@@ -51,22 +64,72 @@ type NewRow<T, Owner, Needed extends keyof T> = ([Needed] extends [never]
   : AllOf<T, Owner, Needed>) &
   AnyOf<T, Owner, Exclude<Fields<T>, Needed>>;
 
+/** A row of another class than the repository's names that class. */
+type EachVariant<V, T, Parent, Given> = V extends unknown
+  ? NewRow<V, V, Exclude<RequiredNames<V, Parent>, Given>> &
+      ([T] extends [V]
+        ? Partial<Discriminated<V>>
+        : Discriminator<V> extends Given
+          ? Partial<Discriminated<V>>
+          : Discriminated<V>)
+  : never;
+
+type OfVariant<T, Parent, Given = never> = [Listed<T>] extends [never]
+  ? unknown
+  : EachVariant<Variants<T>, T, Parent, Given>;
+
 /**
  * A new row. Nullable, `Generated`, `Managed` and to-many fields may be left out. A relation takes the key of a row to
  * link to, or the input of a row to create.
  */
-export type Input<T> = NewRow<T, T, RequiredNames<T, never>>;
+export type Input<T> = NewRow<T, T, RequiredNames<T, never>> & OfVariant<T, never>;
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- only `any` lets a class instance pass for a record
+type MoreFields = Record<string, any>;
+
+/**
+ * What else a root takes, once the argument is known: its DTO, which is no union for the compiler, or, where it lists
+ * no subclasses, any further fields beside a discriminator.
+ */
+type OfSubclass<T, Row, Given> = [Discriminator<T>] extends [never]
+  ? never
+  : Given extends Record<Discriminator<T>, string>
+    ? [OpenDiscriminator<T>] extends [never]
+      ? '~variants' extends keyof Given
+        ? [VariantOf<Given>] extends [Row]
+          ? Given & Partial<Pick<Row, keyof Row>>
+          : never
+        : never
+      : Row & MoreFields
+    : never;
+
+/** The parameter type for a `Row` of the model `T` that also infers the argument, as `Given`. */
+export type Accepting<T, Row, Given> = Row | NoInfer<OfSubclass<T, Row, Given>> | Capture<Given>;
 
 /** The values that `getOrCreate` looks a row up by. */
 export type Lookup<T> = AnyOf<T, T, SingleFields<T>>;
 
 /** The rest of a new row, once `Given` has supplied some of it. */
-export type Defaults<T, Given> = NewRow<T, T, Exclude<RequiredNames<T, never>, keyof Given>>;
+export type Defaults<T, Given> = NewRow<T, T, Exclude<RequiredNames<T, never>, keyof Given>> &
+  OfVariant<T, never, keyof Given>;
 
-type Change<V> =
-  KindOf<V> extends 'column'
-    ? ColumnInput<V> | (V extends number | string | bigint ? Operator<'increment'> : never)
-    : Linked<ModelOf<V>, never> | NullOf<V>;
+type IncrementOf<V> = V extends number | string | bigint ? Operator<'increment'> : never;
+
+type UpsertValues<T, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], T> | IncrementOf<T[K]> };
+type EachUpsert<V> = V extends unknown ? UpsertValues<V, Fields<V>> & { [Symbol.iterator]?: never } : never;
+
+/** A row for `upsert`. Where a stored row is found, some of its fields will do, and they may be increments. */
+export type UpsertInput<T> = Input<T> | EachUpsert<Variants<T>>;
+
+/** The fields for `convert`: those that the class `To` adds to `From`, and changes to the others. */
+export type Conversion<From, To, Needed extends keyof To = Exclude<RequiredNames<To, never>, keyof From>> = AllOf<
+  To,
+  To,
+  Needed
+> &
+  ChangesOf<To, Exclude<SingleFields<To>, Needed | KeyOf<To> | Discriminator<To>>>;
+
+type Change<V> = KindOf<V> extends 'column' ? ColumnInput<V> | IncrementOf<V> : Linked<ModelOf<V>, never> | NullOf<V>;
 
 type ChangesOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | undefined };
 
@@ -76,6 +139,8 @@ type ChangesOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K
  */
 export type Changes<T> = ChangesOf<T, SingleFields<T>>;
 
+type EachChanges<V> = V extends unknown ? Changes<V> : never;
+
 /** Changes to a row. `undefined` leaves a field alone. To-many relations change through `related()`. */
 // As for `Where`, the detour serves generic code.
-export type Patch<T> = (T extends unknown ? [Changes<T>] : never)[0];
+export type Patch<T> = (T extends unknown ? [EachChanges<Variants<T>>] : never)[0];
