@@ -84,10 +84,14 @@ async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch:
       (instance[field.name] !== undefined && isChanged(runtime, field, instance[field.name], Tracked.get(instance)!)),
   );
   await runBeforeUpdate(runtime, update);
-  const changes = await validateConverted(runtime, update, old, common);
+  const validator = new Validator(runtime, to);
+  const changes = await validateConverted(runtime, validator, update, old, common);
+  validator.throwIfAny();
 
   const key = parseOwnKey(from, old);
   await moveRow(runtime, { from, common, to }, key, changes);
+  // The row may point to itself, so the classes of its targets are checked once it has its new one.
+  await validator.finish();
   const [row] = await lockByKeys({ runtime, model: to }, [key], 'unfiltered');
   await runAfterUpdate(runtime, { ...update, instance: row! });
   return row!;
@@ -134,13 +138,13 @@ function buildConverted(old: Instance, from: ModelInfo, common: ModelInfo, to: M
 
 async function validateConverted(
   runtime: Runtime,
+  validator: Validator,
   update: PendingUpdate,
   old: Instance,
   common: ModelInfo,
 ): Promise<Change[]> {
   const { model, instance, changed, forced } = update;
   const from = Tracked.get(old)!.layout.model;
-  const validator = new Validator(runtime, model);
   const needsCheck = (field: StoredField): boolean =>
     common.fields.has(field.name) &&
     !field.primaryKey &&
@@ -163,6 +167,5 @@ async function validateConverted(
   };
   for (const [name, row] of await insertNestedTargets(runtime, input)) instance[name] = row;
   const changes = (await validateUpdate(validator, input, () => Promise.resolve(old)))!;
-  await validator.finish();
   return [...changes, { field: model.discriminator!, texts: [model.discriminatorValue!] }];
 }

@@ -1,9 +1,8 @@
 // An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
-import type { Row } from '../../../connection/contract';
 import type { ReverseField, StoredField, ToOneField } from '../../../metadata/catalog';
 import { rowIdentity } from '../../../query/parse/keys';
 import { getOrInsert } from '../../../util/memoize';
-import { dropHidden, type Instance, storedTexts, Tracked } from '../../core/change-tracking';
+import { dropHidden, type Instance, Tracked } from '../../core/change-tracking';
 import type { Context } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
 import { type InputList, toInputList } from '../../input/input-list';
@@ -98,14 +97,9 @@ function store(graph: InsertGraph, { sortBy, probe }: InsertOptions, inTransacti
   });
 }
 
-function storedKeyTexts({ instance }: InsertNode, fields: readonly StoredField[]): Row {
-  const snapshot = Tracked.get(instance)!;
-  return fields.flatMap((field) => storedTexts(snapshot, field.name)!);
-}
-
 function copyForeignKeys(row: InsertNode): void {
   for (const [field, target] of row.dependencies ?? []) {
-    setTexts(row, field, storedKeyTexts(target, field.references));
+    setTexts(row, field, target.storedTextsFor(field.references));
     // A member of a list belongs to the list's owner, whatever it pointed to before.
     if (row.instance[field.name] !== target.instance) row.instance[field.name] = undefined;
   }
@@ -120,7 +114,7 @@ async function finishLists({ runtime, lists }: InsertGraph): Promise<void> {
   }
   for (const [inverse, group] of adopting) {
     const moves = group.flatMap(({ owner, adopted }) => {
-      const to = storedKeyTexts(owner, inverse.references);
+      const to = owner.storedTextsFor(inverse.references);
       return adopted.map((target) => ({ target, to, owner, identity: rowIdentity(inverse.model, target) }));
     });
     await setForeignKeys(runtime, group[0].field as ReverseField, moves);

@@ -1,6 +1,6 @@
 import type { ModelInfo, StoredField, ToOneField } from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
-import type { Instance } from '../../core/change-tracking';
+import { type Instance, storedTexts, Tracked } from '../../core/change-tracking';
 import { insertLayout } from './layout';
 
 /** One row to insert. */
@@ -37,5 +37,11 @@ export class InsertNode {
   textsFor(fields: readonly StoredField[]): (Text | undefined)[] {
     const { at } = insertLayout(this.model).row;
     return fields.flatMap((field) => at.get(field.name)?.map((position) => this.texts[position]) ?? [undefined]);
+  }
+
+  /** What the database has returned for these fields' columns. */
+  storedTextsFor(fields: readonly StoredField[]): Text[] {
+    const snapshot = Tracked.get(this.instance)!;
+    return fields.flatMap((field) => storedTexts(snapshot, field.name)!);
   }
 }

@@ -3,7 +3,7 @@ import { getSqlState } from '../../../connection/driver-errors';
 import { CheckViolationError, ForeignKeyViolationError, UniqueViolationError } from '../../../errors';
 import { type Field, flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
-import { canonicalKey, respell } from '../../../query/parse/keys';
+import { canonicalKey, keyIdentity, respell } from '../../../query/parse/keys';
 import { getOrInsert } from '../../../util/memoize';
 import { dropHidden, type Instance } from '../../core/change-tracking';
 import type { Context, Runtime } from '../../core/runtime';
@@ -20,7 +20,7 @@ import { validateGraph } from '../insert/validate';
 import { isIncrement, onUpdateChanges } from '../update/change-set';
 import { isKeptWhenCleared, protectedFields } from '../update/shared-columns';
 import type { ConflictTarget } from './conflict-target';
-import { isDeadlock } from './races';
+import { isDeadlock, LookAgain } from './races';
 
 const ROW_AFFECTED_TWICE = '21000';
 
@@ -94,6 +94,7 @@ export function tryOnConflict(
           const rest = created ? await insertMissing(runtime, batch, conflict, target, inserted) : batch;
           if (rest.length > 0) applyInserted(runtime, rest, await insertBatch(runtime, model, rest, conflict));
         }
+        if (statements.length > 1 && !created && hasRepeats(model, rows)) throw new LookAgain();
       });
     } catch (error) {
       if (mayFailAlone && dependsOnPath(error, rows.length > 1)) return undefined;
@@ -162,8 +163,14 @@ async function insertMissing(
   return conflict.copied.length > 0 ? batch.filter((row) => !inserted.has(row)) : [];
 }
 
+/** PostgreSQL refuses two inputs for one row only within a statement. */
+function hasRepeats(model: ModelInfo, rows: readonly InsertNode[]): boolean {
+  const keys = rows.map((row) => keyIdentity(row.storedTextsFor(model.key)));
+  return new Set(keys).size < keys.length;
+}
+
 function dependsOnPath(error: unknown, isList: boolean): boolean {
-  if (error instanceof CheckViolationError) return true;
+  if (error instanceof CheckViolationError || error instanceof LookAgain) return true;
   const isClash = error instanceof UniqueViolationError || error instanceof ForeignKeyViolationError;
   return isList && (isClash || isDeadlock(error) || getSqlState(error) === ROW_AFFECTED_TWICE);
 }
