@@ -1,6 +1,6 @@
 // The changes that `related()` offers, each in a transaction.
-import { ownerFields, targetKeyFields } from '../../metadata/catalog';
-import { equalTo, not, oneOf } from '../../query/ast/condition';
+import { ownerFields, type ReverseField, targetKeyFields } from '../../metadata/catalog';
+import { anyOf, equalTo, not, oneOf } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
 import { type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
 import { describeValue, throwQueryError, throwValidationError } from '../../query/parse/arguments';
@@ -14,8 +14,14 @@ import { isNewRow } from '../input/normalize';
 import { fetchAll } from '../read/execute';
 import { load } from '../read/load';
 import { getSelection, parseRead } from '../read/options';
+import { hasLinkListeners } from '../write/link-events';
+import { lockRows } from '../write/locking';
+import { LookAgain, retryLostRaces } from '../write/upsert/races';
 import { BoundRelation } from './bound-relation';
 import { link, unlink } from './execute';
+
+// A steady stream of new links must not keep `set` from finishing.
+const MAX_RESTARTS = 3;
 
 export class LinkOperations extends BoundRelation {
   async add(given: unknown, linkFields?: unknown): Promise<number> {
@@ -38,15 +44,22 @@ export class LinkOperations extends BoundRelation {
       throwValidationError(field.model, field.name, `must be set to a list, but got ${describeValue(given)}`);
     const targets = this.parseTargets(given);
     const keys = targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.parseTargetKey(target)]));
+    let restarts = MAX_RESTARTS;
     return this.change(async () => {
       await this.lockOwner();
+      const locked = field.kind === 'reverse' && (await this.lockTargets(field, keys));
       const present = new Set((await this.members()).map((member) => this.targetIdentity(member)));
       const leaving = await this.members(keys);
+      // A row that was added while the locks were awaited would be locked out of order.
+      if (locked && leaving.some((one) => !locked.has(this.targetIdentity(one))) && restarts-- > 0)
+        throw new LookAgain();
       const hasLinkFields = (target: unknown): boolean =>
         field.kind === 'many-to-many' && !!field.linkProperty && isPlainObject(target) && field.linkProperty in target;
       const coming = targets.filter(
         (one) => isNewRow(field, one) || !present.has(this.targetIdentity(one)) || hasLinkFields(one),
       );
+      // An `add` waits for a deleted link while it holds the ones that it has inserted, so deleting last cannot deadlock.
+      if (this.isOrderFree()) return { added: await link(this, coming), removed: await unlink(this, leaving) };
       const removed = await unlink(this, leaving);
       return { added: await link(this, coming), removed };
     });
@@ -76,6 +89,25 @@ export class LinkOperations extends BoundRelation {
     await runtime.run(sql, this.targets.owner.texts);
   }
 
+  /** Those that leave and those that come, in one order, since another owner may want them the other way round. */
+  private async lockTargets({ target, inverse }: ReverseField, keys: readonly string[][]): Promise<Set<string>> {
+    const params = new Params();
+    const where = anyOf([equalTo([inverse], this.targets.owner.texts, params), oneOf(target.key, keys, params)]);
+    const rows = await lockRows(this.runtime, rowSet(target, where), params, []);
+    return new Set(rows.map((row) => this.targetIdentity(row)));
+  }
+
+  /** Whether no listener or constraint can tell if links are removed before others are added. */
+  private isOrderFree(): boolean {
+    const { runtime, field } = this;
+    return (
+      field.kind === 'many-to-many' &&
+      !field.linkProperty &&
+      !field.link.tables[0].indexes.some((index) => index.unique) &&
+      !hasLinkListeners(runtime, field, 'beforeLink', 'afterLink', 'beforeUnlink', 'afterUnlink')
+    );
+  }
+
   private async requireOwner(lock?: RowLock): Promise<void> {
     const { runtime, field } = this;
     const { texts } = this.targets.owner;
@@ -85,14 +117,16 @@ export class LinkOperations extends BoundRelation {
     if ((await fetchAll(runtime, { query, params })).length === 0) throw notFoundError(field.model, texts);
   }
 
+  /** A change may take its locks in several statements, so it runs again if it has lost a deadlock. */
   private change<T>(work: () => Promise<T>): Promise<T> {
-    return this.runtime.connection.transaction(async () => {
+    const attempt = async (): Promise<T> => {
       // No foreign key keeps a subclass or a proxy from the links of a row that it does not see.
       if (this.field.model.parent) await this.requireOwner();
       const result = await work();
       await withUndoLog(this.runtime, (undo) => this.refreshList(undo));
       return result;
-    });
+    };
+    return retryLostRaces({ runtime: this.runtime, model: this.field.model }, { attempt, isList: true });
   }
 
   /** Keeps a list that the owner has loaded up to date. Members that stay keep what was loaded into them. */

@@ -11,7 +11,7 @@ export interface RacingWrite<T> {
   /** Looks for the rows and writes. With `probe`, it passes that option to its inserts. */
   attempt(probe: boolean): Promise<T>;
   /** After a unique violation: whether a row has appeared that the attempt did not find. */
-  findsMore(): Promise<boolean>;
+  findsMore?(): Promise<boolean>;
   /** Whether it writes several rows, and so may deadlock with another list all by itself. */
   readonly isList?: boolean;
 }
@@ -31,7 +31,7 @@ export async function retryLostRaces<T>({ runtime, model }: Context, write: Raci
       return await connection.transaction(() => write.attempt(false));
     } catch (error) {
       if (error instanceof LookAgain || (isDeadlock(error) && deadlocksLeft-- > 0)) continue;
-      if (!(error instanceof UniqueViolationError)) throw error;
+      if (!(error instanceof UniqueViolationError) || !write.findsMore) throw error;
       if (await write.findsMore()) continue;
       if (connection.usesSnapshot) await throwIfRivalIsUnseen(runtime, write, error);
       throw error;
