@@ -2,7 +2,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import fc from 'fast-check';
 import { Column, Increment, ManyToMany, ManyToOne, Model, type Orm } from 'nestjs-heirloom';
-import type { Generated, Managed, Many, Ref } from 'nestjs-heirloom';
+import type { Generated, LinkChanges, Managed, Many, Ref } from 'nestjs-heirloom';
 import { afterEach, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { openOrm, scratchDatabase, sqlAt } from '../support/database';
 
@@ -198,7 +198,7 @@ describe.each(LEVELS)('in %s', (isolation) => {
 
     it('are each added by one caller', async () => {
       const lists = WRITERS.map(() => shuffled(IDS, 16));
-      const added = await race((writer) => related().add(lists[writer - 1]));
+      const added = await race<number>((writer) => related().add(lists[writer - 1]));
       const all = IDS.filter((id) => lists.flat().includes(id));
       expect(sorted(await related().find())).toEqual(all);
       expect(sum(added)).toBe(all.length);
@@ -207,7 +207,7 @@ describe.each(LEVELS)('in %s', (isolation) => {
     it('are set to the list of one caller', async () => {
       await related().add(shuffled(IDS, 8));
       const lists = WRITERS.map(() => shuffled(IDS, 12));
-      const changes = await race((writer) => related().set(lists[writer - 1]));
+      const changes = await race<LinkChanges>((writer) => related().set(lists[writer - 1]));
       const expected = lists.map((list) => IDS.filter((id) => list.includes(id)));
       expect(expected).toContainEqual(sorted(await related().find()));
       expect(sum(changes.map(({ added, removed }) => added - removed))).toBe(12 - 8);
