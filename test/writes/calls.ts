@@ -20,6 +20,8 @@ export interface Call {
   predict(memory: Memory, actual: any, held: Map<Values, Held>): unknown;
 }
 
+const OPTIONS_POSITION: Values = { insert: 1, save: 1, upsert: 1, restore: 1, getOrCreate: 2, update: 2, convert: 3 };
+
 const pick = <T>(list: readonly T[], at: number): T => list[at % list.length];
 const defined = (values: Values = {}): Values =>
   Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
@@ -29,6 +31,8 @@ type Item = NewRow & { readonly given: Values };
 
 /** Chooses among the rows and instances that there are, and makes the program's edits. It writes nothing. */
 export class CallBuilder {
+  private previous?: NewRow;
+
   constructor(
     private readonly world: World,
     private readonly memory: Memory,
@@ -37,7 +41,10 @@ export class CallBuilder {
 
   /** Undefined where the shape lacks the feature. */
   build(command: Command): Call | undefined {
-    return this[command.name](command as never);
+    const call = this[command.name](command as never);
+    const at = OPTIONS_POSITION[command.name];
+    if (!call || !command.rereads || at === undefined || call.instances?.length) return call;
+    return { ...call, args: [...call.args.slice(0, at), { ...(call.args[at] as object), relations: ['owner'] }] };
   }
 
   insert({ via: choice, inputs, single }: Named<'insert'>): Call {
@@ -183,6 +190,10 @@ export class CallBuilder {
       key: shape.key !== 'identity' || input.givesKey ? this.key(input.key) : undefined,
       tags: takes.tags ? input.tags : undefined,
     });
+    const { previous } = this;
+    if (input.follows && previous?.values.key)
+      values[type === 'Book' && isA(previous.type, 'Tool') ? 'tool' : 'parent'] = previous.values.key;
+    this.previous = { type, values };
     const given = { ...world.toInput(values), ...(type !== via && { type }) };
     return { type, values, given: asInstance ? world.repository(via).create(given) : given };
   }

@@ -51,6 +51,8 @@ const input = (percentComplete: number, percentStored: number) =>
     givesKey: chance(50),
     kind: maybe(70, fc.nat(11)),
     tags: maybe(20, tags),
+    /** Points to the item before it in the list, where that one has a key. */
+    follows: chance(25),
     /** Passes it through `create` first. */
     asInstance: chance(25),
   });
@@ -97,9 +99,12 @@ const COMMANDS = {
   changeItems: [2, command('changeItems', { owner, change: linkChange, rows: fc.array(row, { maxLength: 3 }) })],
 } as const;
 
-export type Command = Of<(typeof COMMANDS)[keyof typeof COMMANDS][1]>;
+export type Command = Of<(typeof COMMANDS)[keyof typeof COMMANDS][1]> & { rereads?: boolean };
 export const COMMAND_NAMES = Object.keys(COMMANDS);
-const anyCommand = weighted<Command>(...(Object.values(COMMANDS) as any));
+/** With `rereads`, a call that gives rows asks for a relation, and so has to read them again. */
+const anyCommand = fc
+  .tuple(weighted<Command>(...(Object.values(COMMANDS) as any)), chance(15))
+  .map(([one, rereads]): Command => ({ ...one, rereads }));
 
 const transaction = command('transaction', {
   commands: fc.array(anyCommand, { minLength: 1, maxLength: 3 }),
