@@ -1,4 +1,5 @@
 // Random commands, as plain data. They fit every shape: calls.ts turns them into what the models and rows allow.
+import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 
 type Of<A> = A extends fc.Arbitrary<infer T> ? T : never;
@@ -9,7 +10,7 @@ const weighted = <T>(...choices: [number, fc.Arbitrary<T>][]) =>
 /** Present in `percent` of the cases. */
 const maybe = <T>(percent: number, value: fc.Arbitrary<T>) =>
   weighted<T | undefined>([100 - percent, fc.constant(undefined)], [percent, value]);
-const rarelyBad = <T>(good: T[], bad: T) => weighted([24, fc.constantFrom(...good)], [1, fc.constant(bad)]);
+const rarelyBad = <T>(good: T[], bad: T) => weighted([39, fc.constantFrom(...good)], [1, fc.constant(bad)]);
 const chance = (percent: number) => maybe<boolean>(percent, fc.constant(true));
 const list = <T>(item: fc.Arbitrary<T>) => fc.array(item, { minLength: 1, maxLength: 4 });
 
@@ -19,14 +20,14 @@ const anyKey = record({ key: fc.constantFrom(100, 200, 300, 400, 500, 600, 700, 
 export type RowChoice = Of<typeof storedRow> | Of<typeof anyKey>;
 const row = weighted<RowChoice>([7, storedRow], [1, anyKey]);
 
-const code = rarelyBad(['a', 'b', 'c', 'd', 'e', 'f', 'A', 'B'], 'too long');
+const code = rarelyBad(['a', 'b', 'c', 'd', 'e', 'f', 'g', 'h', 'A', 'B'], 'too long');
 const owner = rarelyBad([1, 2, 3], 9);
 const tags = fc.array(rarelyBad([1, 2, 3, 4], 9), { maxLength: 3 });
 
 const fields = {
   code: maybe(35, code),
   active: maybe(35, fc.boolean()),
-  score: maybe(30, rarelyBad([0, 5, 15, 18, 30], -1)),
+  score: maybe(30, rarelyBad([0, 5, 8, 12, 15, 18, 30], -1)),
   /** Takes the place of `score`, in the calls that accept an `Increment`. */
   increment: maybe(20, fc.constantFrom(1, 2, 7, -6)),
   note: maybe(30, rarelyBad(['x', 'y', null], 'refuse')),
@@ -46,7 +47,7 @@ export type Draft = Of<typeof patch>;
 const input = (percentComplete: number, percentStored: number) =>
   record({
     values: record({ ...fields, code: maybe(percentComplete, code), weight: maybe(percentComplete, fc.nat(2)) }),
-    key: weighted<RowChoice>([100 - percentStored, anyKey], [percentStored, storedRow]),
+    key: weighted<RowChoice>([100 - percentStored, anyKey], [percentStored, record({ row: fc.nat(2) })]),
     /** Gives the key although the database could make one. */
     givesKey: chance(50),
     kind: maybe(70, fc.nat(11)),
@@ -57,6 +58,13 @@ const input = (percentComplete: number, percentStored: number) =>
     asInstance: chance(25),
   });
 export type Input = Of<ReturnType<typeof input>>;
+
+const clash = (left: Input, right: Input): boolean =>
+  left.values.code?.toLowerCase() === right.values.code?.toLowerCase() || isDeepStrictEqual(left.key, right.key);
+const distinct = (item: fc.Arbitrary<Input>, minLength: number) =>
+  fc.uniqueArray(item, { minLength, maxLength: 4, comparator: clash });
+/** With so few values, most lists would otherwise fail on a repeat. */
+const inputs = (item: fc.Arbitrary<Input>) => weighted([3, distinct(item, 1)], [1, list(item)]);
 
 /** Which repository gets the call. Undefined is the root's. */
 const via = maybe(40, fc.nat(11));
@@ -71,7 +79,7 @@ const edit = record({ held: fc.nat(5), values: patch });
 const newInput = input(98, 3);
 
 const COMMANDS = {
-  insert: [4, command('insert', { via, inputs: list(newInput), single: chance(40) })],
+  insert: [4, command('insert', { via, inputs: inputs(newInput), single: chance(40) })],
   save: [
     5,
     command('save', {
@@ -83,7 +91,7 @@ const COMMANDS = {
     7,
     command('upsert', {
       via,
-      inputs: list(input(88, 50)),
+      inputs: inputs(input(92, 40)),
       single: chance(50),
       conflict: fc.constantFrom('key', 'code', 'code', 'serial'),
     }),
@@ -122,7 +130,7 @@ export const sequences = fc.noBias(
     /** The events that get a listener which changes nothing. */
     listeners: fc.oneof(fc.constant([]), fc.subarray(ALL_EVENTS), fc.constant(ALL_EVENTS)),
     /** Inserted one by one, so that the steps have rows to meet. */
-    rows: fc.array(newInput, { maxLength: 4 }),
+    rows: weighted([1, fc.constant([])], [9, distinct(input(100, 0), 3)]),
     steps: fc.array(weighted<Command | Transaction>([6, anyCommand], [1, transaction]), {
       minLength: 1,
       maxLength: 10,
