@@ -140,6 +140,20 @@ describe.each(LEVELS)('in %s', (isolation) => {
       expect(new Set(found.map((row) => row.writer)).size).toBe(1);
     });
 
+    it.each([0, 12, 24])('are upserted where they only overlap, over %i stored rows', async (stored) => {
+      await rows().insert(shuffled(CODES, stored).map((code) => ({ code })));
+      const lists = WRITERS.map(() => shuffled(CODES, 12));
+      await race((writer) =>
+        rows().upsert(
+          lists[writer - 1].map((code, at) => ({ code, writer, ...(at % 2 === 0 && { note: 'n' }) })),
+          { conflict: ['code'] },
+        ),
+      );
+      const written = (await rows().find()).filter((row) => row.writer !== null);
+      expect(written).toHaveLength(new Set(lists.flat()).size);
+      for (const { code, writer } of written) expect(lists[writer! - 1]).toContain(code);
+    });
+
     it('lose no increment in upserts that overlap', async () => {
       await rows().insert(shuffled(CODES, 6).map((code) => ({ code })));
       const lists = WRITERS.map(() => shuffled(CODES, 16));

@@ -4,7 +4,6 @@ import { CheckViolationError, ForeignKeyViolationError, UniqueViolationError } f
 import { type Field, flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
 import { canonicalKey, keyIdentity, respell } from '../../../query/parse/keys';
-import { getOrInsert } from '../../../util/memoize';
 import { dropHidden, type Instance } from '../../core/change-tracking';
 import type { Context, Runtime } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
@@ -35,6 +34,8 @@ export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Ins
     return false;
   const fits = (field: Field, value: unknown): boolean => {
     if (!isStored(field)) return value === undefined;
+    // Inputs with other fields would need a statement of their own, and so lock their rows out of order.
+    if ((value === undefined) !== (inputs[0][field.name] === undefined)) return false;
     if (value === undefined) return field.optional;
     if (value === null) return !field.columns.some((column) => isKeptWhenCleared(field, column));
     return field !== model.version && !isIncrement(value) && !(field.kind === 'to-one' && isNewRow(field, value));
@@ -69,32 +70,28 @@ export function tryOnConflict(
     for (const row of rows) graph.expand(row);
     // An input that another one points to is to be inserted before it.
     if (rows.some((row) => row.dependencies) || !(await validateGraph(graph, true))) return undefined;
-    const statements = planStatements(graph, model, target);
+    const conflict = planConflict(graph, model, target);
+    const batches = splitIntoBatches(model, rows.length > 1 ? sortByFields(rows, target.fields) : rows);
     const { validator } = graph;
     validator.throwIfAny();
 
     // A check constraint judges the row that was to be inserted, and a list is not written in its own order.
     const mayFailAlone = rows.length > 1 || model.tables[0].checks.some((check) => check.columns.length === 0);
     const isOneStatement =
-      statements.length === 1 &&
+      batches.length === 1 &&
       !validator.locksRows &&
       !(rows.length > 1 && model.softDelete) &&
-      !(created && statements[0].conflict.copied.length > 0);
+      !(created && conflict.copied.length > 0);
     const inserted = new Set<InsertNode>();
     try {
       await runtime.atomically(!isOneStatement || (mayFailAlone && runtime.connection.inTransaction), async () => {
         if (validator.locksRows) await validator.finish(rows);
-        if (rows.length > 1)
-          await allocateKeys(
-            runtime,
-            rows,
-            statements.map(({ batch }) => batch),
-          );
-        for (const { batch, conflict } of statements) {
+        if (rows.length > 1) await allocateKeys(runtime, rows, batches);
+        for (const batch of batches) {
           const rest = created ? await insertMissing(runtime, batch, conflict, target, inserted) : batch;
           if (rest.length > 0) applyInserted(runtime, rest, await insertBatch(runtime, model, rest, conflict));
         }
-        if (statements.length > 1 && !created && hasRepeats(model, rows)) throw new LookAgain();
+        if (batches.length > 1 && !created && hasRepeats(model, rows)) throw new LookAgain();
       });
     } catch (error) {
       if (mayFailAlone && dependsOnPath(error, rows.length > 1)) return undefined;
@@ -108,35 +105,18 @@ export function tryOnConflict(
   });
 }
 
-function planStatements(
-  { rows, validator }: InsertGraph,
-  model: ModelInfo,
-  target: ConflictTarget,
-): { batch: Batch; conflict: OnConflict }[] {
-  const groups = new Map<string, { given: StoredField[]; members: InsertNode[] }>();
-  for (const row of rows.length > 1 ? sortByFields(rows, target.fields) : rows) {
-    const given = givenFields(model, row.input);
-    getOrInsert(groups, given.map((field) => field.name).join(), () => ({ given, members: [] })).members.push(row);
-  }
-  return [...groups.values()].flatMap(({ given, members }) => {
-    const copied = given.filter((field) => !field.primaryKey && !target.fields.includes(field));
-    const touched =
-      copied.length > 0
-        ? onUpdateChanges(
-            model,
-            given.map((field) => field.name),
-            validator,
-          )
-        : [];
-    const conflict = {
-      columns: target.columns,
-      where: target.where,
-      copied: [...new Set(flattenColumns(copied))],
-      assigned: flattenColumns(touched.map((change) => change.field)),
-      texts: touched.flatMap((change) => change.texts),
-    };
-    return splitIntoBatches(model, members).map((batch) => ({ batch, conflict }));
-  });
+function planConflict({ rows, validator }: InsertGraph, model: ModelInfo, target: ConflictTarget): OnConflict {
+  const given = givenFields(model, rows[0].input);
+  const names = given.map((field) => field.name);
+  const copied = given.filter((field) => !field.primaryKey && !target.fields.includes(field));
+  const touched = copied.length > 0 ? onUpdateChanges(model, names, validator) : [];
+  return {
+    columns: target.columns,
+    where: target.where,
+    copied: [...new Set(flattenColumns(copied))],
+    assigned: flattenColumns(touched.map((change) => change.field)),
+    texts: touched.flatMap((change) => change.texts),
+  };
 }
 
 /** Adds the rows that it inserts to `inserted`. Gives the others, if there is anything to write to them. */
