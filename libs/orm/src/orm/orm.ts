@@ -40,7 +40,7 @@ export class Orm {
     checkOptions(options, ORM_RULES, 'Orm.open');
     const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
     const catalog = scanModels(models, { naming, connection: name });
-    for (const model of catalog.models) prepareModel(model, encryptionKeys.length > 0);
+    for (const model of [...catalog.models, ...catalog.tableless]) prepareModel(model, encryptionKeys.length > 0);
     warnOfRenamedClasses(catalog);
     registerCatalog(catalog);
     const connection = await openConnection(options, explainFailure(catalog));

@@ -86,8 +86,11 @@ function rowFiltersSql(source: Source, visibility: Visibility): string[] {
 }
 
 export function subclassSql(source: Source, model: ModelInfo): string {
-  const values = model.kinds.map((subclass) => quoteLiteral(subclass.discriminatorValue!)).sort();
-  return `${source.column(model.discriminator!.column)} IN (${values.join(', ')})`;
+  const values = model.kinds
+    .flatMap((subclass) => subclass.discriminatorValue ?? [])
+    .map(quoteLiteral)
+    .sort();
+  return `${source.column(model.discriminator!.column)} IN (${values.join(', ') || 'NULL'})`;
 }
 
 export function matchSql(source: Source, columns: readonly TableColumn[], values: readonly string[]): string {
