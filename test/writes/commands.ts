@@ -130,7 +130,7 @@ export const sequences = fc.noBias(
     /** The events that get a listener which changes nothing. */
     listeners: fc.oneof(fc.constant([]), fc.subarray(ALL_EVENTS), fc.constant(ALL_EVENTS)),
     /** Inserted one by one, so that the steps have rows to meet. */
-    rows: weighted([1, fc.constant([])], [9, distinct(input(100, 0), 3)]),
+    rows: weighted<Input[]>([1, fc.constant([])], [9, distinct(input(100, 0), 3)]),
     steps: fc.array(weighted<Command | Transaction>([6, anyCommand], [1, transaction]), {
       minLength: 1,
       maxLength: 10,

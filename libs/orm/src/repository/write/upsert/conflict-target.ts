@@ -24,6 +24,13 @@ export function uniqueIndexes(model: ModelInfo): Omit<ConflictTarget, 'fields'>[
   return [{ columns: flattenColumns(model.key) }, ...model.tables.flatMap((table) => table.indexes.filter(holds))];
 }
 
+/** Whether no unique index but this one, and the key, holds for the model's rows. */
+export function isOnlyUniqueIndex(model: ModelInfo, target: ConflictTarget): boolean {
+  const isTarget = ({ columns, where }: Omit<ConflictTarget, 'fields'>): boolean =>
+    where === target.where && target.columns.every((column) => columns.includes(column));
+  return storedModel(model).kinds.every((subclass) => uniqueIndexes(subclass).slice(1).every(isTarget));
+}
+
 export function resolveConflictTarget(model: ModelInfo, conflict: unknown): ConflictTarget {
   if (conflict === undefined) return { fields: model.key, columns: [...new Set(flattenColumns(model.key))] };
   const fields = [conflict].flat().map((name) => {

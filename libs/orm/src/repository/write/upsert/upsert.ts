@@ -15,7 +15,7 @@ import { withReturning } from '../returning';
 import { applyPatch } from '../update/apply-patch';
 import { isIncrement } from '../update/change-set';
 import { type PendingWrite, writeInOrder } from '../write-in-order';
-import { type ConflictTarget, resolveConflictTarget } from './conflict-target';
+import { type ConflictTarget, isOnlyUniqueIndex, resolveConflictTarget } from './conflict-target';
 import { type Candidate, decidingTexts, findMatches, lockMatches } from './match';
 import { fitsOnConflict, tryOnConflict } from './on-conflict';
 import { LookAgain, type RacingWrite, retryLostRaces } from './races';
@@ -88,6 +88,9 @@ class GeneralUpsert implements RacingWrite<Instance[]> {
       return write;
     });
     const pending = writes.filter((write) => !('changed' in write) || write.changed.length > 0);
+    // Rows that no other index relates work in any order. New ones then go together, and so are sorted as a whole.
+    if (isOnlyUniqueIndex(context.model, target))
+      pending.sort((left, right) => Number(inserts.has(right)) - Number(inserts.has(left)));
     const written = await writeInOrder(context, pending, (run) => ({
       probe,
       sortBy: target.fields,
