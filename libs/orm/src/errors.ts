@@ -76,6 +76,9 @@ export class ValidationError extends OrmError {
 /** The program asked for something that makes no sense, such as an unknown field or an `undefined` condition. */
 export class QueryError extends OrmError {}
 
+/** A statement needs a value of the request context that is missing or does not fit. */
+export class ContextError extends OrmError {}
+
 /** No row has that key, or matches that condition. */
 export class NotFoundError extends OrmError {
   override readonly status: number = 404;

@@ -1,5 +1,6 @@
 // The scanner's result: all that later stages know about the models.
 import type { HookEvent } from '../model/declarations';
+import type { DerivedFunction, DerivedOptions } from '../model/derived';
 import type { Class } from '../model/markers';
 import type { ColumnOptions, ComputedOptions, OrderTree, ReferentialAction, ToOneOptions } from '../model/options';
 import type { ValueType } from '../model/value-type';
@@ -120,7 +121,7 @@ export interface ModelInfo {
   readonly linkOf?: ManyToManyField;
 }
 
-export type Field = ColumnField | ComputedField | RelationField;
+export type Field = ColumnField | ComputedField | DerivedField | SearchField | RelationField;
 export type StoredField = ColumnField | ToOneField;
 export type RelationField = ToOneField | ReverseField | ManyToManyField;
 
@@ -142,6 +143,8 @@ interface StoredBase extends FieldBase {
   readonly optional: boolean;
   /** Never taken from a request: `readonly`, generated, version, soft-delete or discriminator. */
   readonly managed: boolean;
+  /** The name of the context value that a new row gets if it has none. */
+  readonly defaultFrom?: string;
 }
 
 export interface ColumnField extends StoredBase {
@@ -160,6 +163,32 @@ export interface ComputedField extends FieldBase {
   readonly kind: 'computed';
   readonly type: ValueType;
   readonly options: ComputedOptions;
+}
+
+/** A value that PostgreSQL computes when it is asked for. */
+export interface DerivedField extends FieldBase {
+  readonly kind: 'derived';
+  readonly type: ValueType;
+  readonly nullable: boolean;
+  readonly options: DerivedOptions;
+  /** Absent where `sql` gives the value. */
+  readonly path?: DerivedPath;
+}
+
+export interface DerivedPath {
+  readonly function: DerivedFunction;
+  readonly relations: readonly RelationField[];
+  /** The field at the end, which `count` and `exists` lack. */
+  readonly value?: ColumnField | DerivedField;
+  /** Whether `value` belongs to the link row of the last relation. */
+  readonly onLink: boolean;
+}
+
+/** A generated tsvector column, which the application neither reads nor writes. */
+export interface SearchField extends FieldBase {
+  readonly kind: 'search';
+  readonly column: TableColumn;
+  readonly language: string;
 }
 
 interface RelationBase extends FieldBase {
@@ -198,7 +227,12 @@ export interface ManyToManyField extends RelationBase {
 }
 
 export function isRelation(field: Field): field is RelationField {
-  return field.kind !== 'column' && field.kind !== 'computed';
+  return 'target' in field;
+}
+
+/** Whether a write may give it a value. */
+export function isWritable(field: Field): field is ColumnField | RelationField {
+  return field.kind === 'column' || isRelation(field);
 }
 
 export function isStored(field: Field): field is StoredField {

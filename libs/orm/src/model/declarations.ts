@@ -1,5 +1,6 @@
 // What the decorators record. The scanner interprets it.
 import { memoize } from '../util/memoize';
+import type { DerivedOptions, SearchOptions } from './derived';
 import type { Class } from './markers';
 import type {
   ColumnOptions,
@@ -13,6 +14,8 @@ import type {
 export type FieldDeclaration =
   | { readonly kind: 'column'; readonly type: ColumnTypeName; readonly options: ColumnOptions }
   | { readonly kind: 'computed'; readonly type: ColumnTypeName; readonly options: ComputedOptions }
+  | { readonly kind: 'derived'; readonly options: DerivedOptions }
+  | { readonly kind: 'search'; readonly options: SearchOptions }
   | { readonly kind: 'to-one'; readonly target: () => Class; readonly unique: boolean; readonly options: ToOneOptions }
   | { readonly kind: 'many-to-many'; readonly target: () => Class; readonly options: ManyToManyOptions }
   | { readonly kind: 'reverse'; readonly target: () => Class; readonly inverse: string };

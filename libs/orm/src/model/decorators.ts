@@ -9,6 +9,7 @@ import type {
   TypedToOneOptions,
   ValueOf,
 } from './decorator-types';
+import type { DerivedOptions, SearchOptions } from './derived';
 import { omitHiddenFromJson } from './hidden-json';
 import type { Class } from './markers';
 import type { ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
@@ -39,7 +40,18 @@ export function Column<
   type: C,
   options: TypedColumnOptions<C, Nullable, IsArray, Mode, E, X> = {},
 ): ColumnDecorator<ValueOf<C, IsArray, Mode, E, X>, Nullable, [X] extends [never] ? C : 'transformed'> {
+  if ((type as string) === 'search') return field({ kind: 'search', options: options as object as SearchOptions });
   return field({ kind: 'column', type, options });
+}
+
+/**
+ * A field that PostgreSQL computes in the statement that reads its row, when `select` or a DTO asks for it.
+ *
+ * @example
+ * @Derived({ count: 'tracks' }) trackCount!: Derived<number>;
+ */
+export function Derived(options: DerivedOptions): (prototype: object, name: PropertyKey) => void {
+  return field({ kind: 'derived', options });
 }
 
 /** Adds a getter's value to responses. */

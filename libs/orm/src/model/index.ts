@@ -7,6 +7,7 @@ export {
   BeforeUpdate,
   Column,
   Computed,
+  Derived,
   ManyToMany,
   ManyToOne,
   Model,
@@ -14,6 +15,7 @@ export {
   OneToOne,
 } from './decorators';
 export type { ColumnDecorator, RelationDecorator } from './decorator-types';
+export type { DerivedOptions, SearchOptions } from './derived';
 export { ExcludeParentFields, Inherit } from './inherit';
 export { PrimaryKey, Subclasses } from './markers';
 export type {

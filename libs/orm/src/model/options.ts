@@ -117,6 +117,8 @@ export interface ToOneOptions extends ReverseSideOptions {
   onUpdate?: ReferentialAction;
   /** The SQL type of the column, or of each column, where an existing table has another than the target's key. */
   columnType?: string | readonly string[];
+  /** `Current(…)`: a new row that names no target gets the one whose key is in the context. */
+  default?: unknown;
   /** An SQL expression that the database uses when no target is given. Only for a foreign key of one column. */
   serverDefault?: string;
   /** The previous name of the column, or of each column. */

@@ -49,6 +49,12 @@ export function getValueType(name: ColumnTypeName, options: ColumnOptions): Valu
   return type;
 }
 
+/** The type of a list of such values. */
+export function getListType(item: ValueType): ValueType {
+  const type = arrayOf(item);
+  return { ...type, ...increments(type, {}) };
+}
+
 function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
   const complete = (type: Codec): ValueType => ({ ...type, ...increments(type, options) });
   const single = singleType(name, options);

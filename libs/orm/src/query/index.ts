@@ -1,6 +1,8 @@
 export {
   And,
+  ArrayContainedBy,
   ArrayContains,
+  ArrayOverlap,
   Between,
   Contains,
   EndsWith,
@@ -13,21 +15,27 @@ export {
   InstanceOf,
   IsNull,
   JsonContains,
+  JsonPath,
   LessThan,
   LessThanOrEqual,
   Like,
+  Matches,
   MoreThan,
   MoreThanOrEqual,
   None,
   Not,
   Or,
   Raw,
+  Relevance,
   Scoped,
   Skip,
   Some,
   StartsWith,
 } from './operators';
-export type { Operator, TextOptions } from './operators';
+export type { Operator } from '../model/operator';
+export { Current, type OrmContext } from './current';
+export { Expr, sql, type SqlFragment } from './fragments';
+export type { TextOptions } from './operators';
 export type { Key } from './types/keys';
 export type {
   FindOptions,

@@ -1,56 +1,14 @@
-// Operators are instances of a class, so parsed JSON can never be one.
 import type { Class } from '../model/markers';
+import { Operator } from '../model/operator';
 import type { Capture, SelectTree } from '../model/tree-types';
 import type { Inferring, Scope } from './types/options';
 import type { RelationTree } from './types/trees';
 import type { Where } from './types/where';
 
-declare const use: unique symbol;
 declare const skip: unique symbol;
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- outside a typed call there is no model to check against
 type Unchecked = any;
-
-export type OperatorKind =
-  | 'Equal'
-  | 'Not'
-  | 'And'
-  | 'Or'
-  | 'In'
-  | 'MoreThan'
-  | 'MoreThanOrEqual'
-  | 'LessThan'
-  | 'LessThanOrEqual'
-  | 'Between'
-  | 'Like'
-  | 'ILike'
-  | 'Contains'
-  | 'StartsWith'
-  | 'EndsWith'
-  | 'ArrayContains'
-  | 'JsonContains'
-  | 'Raw'
-  | 'Some'
-  | 'Every'
-  | 'None'
-  | 'InstanceOf'
-  | 'Scoped'
-  | 'Increment';
-
-/** What the operator functions return. `Use` tells the compiler where it may stand. */
-export class Operator<Use = unknown> {
-  declare readonly [use]: Use;
-  /** @internal */
-  readonly kind: OperatorKind;
-  /** @internal */
-  readonly operands: readonly unknown[];
-
-  /** @internal */
-  constructor(kind: OperatorKind, operands: readonly unknown[]) {
-    this.kind = kind;
-    this.operands = operands;
-  }
-}
 
 /** Options of `Equal`, `Contains`, `StartsWith` and `EndsWith`. */
 export interface TextOptions {
@@ -104,6 +62,45 @@ export const EndsWith = (text: string | Skip, options?: TextOptions): Operator<'
 /** An array column that holds all of the items. */
 export const ArrayContains = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
   new Operator('ArrayContains', [items]);
+/**
+ * An array column that holds at least one of the items.
+ *
+ * @example
+ * await books.find({ where: { formats: ArrayOverlap(['audio', 'e-book']) } });
+ */
+export const ArrayOverlap = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
+  new Operator('ArrayOverlap', [items]);
+/**
+ * An array column all of whose items are among these. An empty one is.
+ *
+ * @example
+ * await books.find({ where: { formats: ArrayContainedBy(['paper', 'audio']) } });
+ */
+export const ArrayContainedBy = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
+  new Operator('ArrayContainedBy', [items]);
+/**
+ * A condition on one value inside a json column. A comparison matches only values of its operand's type. Give the keys
+ * as a list if one holds a dot.
+ *
+ * @example
+ * await users.find({ where: { settings: JsonPath('theme.size', MoreThan(12)) } });
+ */
+export const JsonPath = (path: string | readonly (string | number)[], condition: unknown): Operator<'json'> =>
+  new Operator('JsonPath', [path, condition]);
+/**
+ * A search column that matches what a person has typed: words, "a phrase", or, and -word.
+ *
+ * @example
+ * await posts.find({ where: { document: Matches('green tea -bag') } });
+ */
+export const Matches = (text: string | Skip): Operator<'search'> => new Operator('Matches', [text]);
+/**
+ * In an `order`, on a search column: the best matches first.
+ *
+ * @example
+ * await posts.find({ where: { document: Matches(text) }, order: { document: Relevance(text) } });
+ */
+export const Relevance = (text: string | Skip): Operator<'relevance'> => new Operator('Relevance', [text]);
 /** A json column that contains the value, as jsonb's `@>` has it. */
 export const JsonContains = (value: unknown): Operator<'json'> => new Operator('JsonContains', [value]);
 /**

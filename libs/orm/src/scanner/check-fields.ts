@@ -1,13 +1,14 @@
 // Refuses field options that could not do their job.
 import { COLUMN_TYPES } from '../model/column-types/table';
 import { enumValues } from '../model/column-types/texts';
+import type { FieldDeclaration } from '../model/declarations';
+import { isOperator } from '../model/operator';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ManyToManyOptions, ToOneOptions } from '../model/options';
 import { getValueType, Invalid } from '../model/value-type';
-import { nearestName } from '../util/strings';
-import { type Draft, introduces, type Scan } from './draft';
+import { derivedProblems } from './derived';
+import { type Draft, introduces, type Problem, type Scan, unknownOptions } from './draft';
 import type { Member } from './members';
-
-export type Problem = readonly [problem: string, fix: string];
+import { searchProblems } from './search';
 
 const ANY_COLUMN: (keyof ColumnOptions)[] = [
   ...(['name', 'primaryKey', 'autoincrement', 'nullable', 'default', 'serverDefault', 'generatedAs'] as const),
@@ -24,7 +25,7 @@ const MANY_TO_MANY: (keyof ManyToManyOptions)[] = [
 ];
 const TO_ONE: (keyof ToOneOptions)[] = [
   ...(['relatedName', 'skipReverse', 'description', 'name', 'references', 'nullable', 'primaryKey'] as const),
-  ...(['index', 'readonly', 'onDelete', 'onUpdate', 'renamedFrom', 'columnType', 'serverDefault'] as const),
+  ...(['index', 'readonly', 'onDelete', 'onUpdate', 'renamedFrom', 'columnType', 'default', 'serverDefault'] as const),
 ];
 const ACTIONS = ['no action', 'restrict', 'cascade', 'set null', 'set default'];
 const EXCLUSIVE: [keyof ColumnOptions, (keyof ColumnOptions)[]][] = [
@@ -41,26 +42,23 @@ export function checkField(scan: Scan, draft: Draft, member: Member): boolean {
   return problems.length === 0;
 }
 
-export function* unknownOptions(
-  options: object,
-  known: readonly string[],
-  what: string,
-): Generator<Problem, void, undefined> {
-  for (const [option, value] of Object.entries(options)) {
-    if (value === undefined || known.includes(option)) continue;
-    const nearest = nearestName(option, known);
-    yield [`${what} has no option "${option}"`, nearest ? `write "${nearest}", or remove it` : 'remove it'];
-  }
-}
-
 function* inheritanceProblems(draft: Draft, { name, declaration }: Member): Generator<Problem, void, undefined> {
   const { info, parent } = draft;
   if (name in Object.prototype) yield ['has the name of a property that every object has', 'rename the field'];
-  if (!parent || declaration.kind === 'computed' || declaration.kind === 'reverse') return;
+  const before = parent?.members.get(name)?.declaration;
+  const isFixed = (one?: FieldDeclaration): boolean =>
+    one?.kind === 'search' || (one?.kind === 'derived' && !info.proxy);
+  if (before && before !== declaration && (isFixed(before) || isFixed(declaration))) {
+    return void (yield [
+      `is declared again, but a query on ${parent!.info.name} would not use that`,
+      'give it another name',
+    ]);
+  }
+  if (!parent || declaration.kind === 'computed' || declaration.kind === 'derived' || declaration.kind === 'reverse')
+    return;
   const options = declaration.options as ColumnOptions;
   if (!introduces(draft, name)) {
-    const before = parent.members.get(name)!.declaration;
-    const inherited = ('options' in before ? before.options : {}) as ColumnOptions;
+    const inherited = (before && 'options' in before ? before.options : {}) as ColumnOptions;
     for (const option of ['primaryKey', 'version', 'encrypt', 'hidden', 'generatedAs', 'unique', 'index'] as const) {
       const mayDrop = option === 'unique' || option === 'index';
       if ((options[option] || false) === (inherited[option] || false) || (mayDrop && !options[option])) continue;
@@ -82,6 +80,8 @@ function* optionProblems({ declaration }: Member): Generator<Problem, void, unde
   if (declaration.kind === 'reverse') return;
   if (declaration.kind === 'many-to-many')
     return yield* unknownOptions(declaration.options, MANY_TO_MANY, '@ManyToMany');
+  if (declaration.kind === 'derived') return yield* derivedProblems(declaration.options);
+  if (declaration.kind === 'search') return yield* searchProblems(declaration.options);
   if (declaration.kind === 'to-one') return yield* toOneProblems(declaration.options);
   const { type, options } = declaration;
   if (!Object.hasOwn(COLUMN_TYPES, type)) {
@@ -100,6 +100,9 @@ function* optionProblems({ declaration }: Member): Generator<Problem, void, unde
 function* toOneProblems(options: ToOneOptions): Generator<Problem, void, undefined> {
   yield* unknownOptions(options, TO_ONE, 'a to-one relation');
   if (options.primaryKey && options.nullable) yield ['cannot have both primaryKey and nullable', 'remove one of them'];
+  if (options.default !== undefined && !isOperator(options.default, 'Current')) {
+    yield ['takes only Current(…) as its default', 'use serverDefault for a fixed target'];
+  }
   for (const action of [options.onDelete, options.onUpdate]) {
     if (action === undefined) continue;
     if (!ACTIONS.includes(action)) yield [`has the unknown action "${action}"`, `use one of: ${ACTIONS.join(', ')}`];
@@ -136,7 +139,7 @@ function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generato
   }
   const given = options.default;
   if (given === null && !options.nullable) yield ['is NOT NULL, but its default is null', 'add nullable: true'];
-  if (given === undefined || given === null || typeof given === 'function') return;
+  if (given === undefined || given === null || typeof given === 'function' || isOperator(given, 'Current')) return;
   const value = getValueType(type, options).accept(given);
   if (value instanceof Invalid) yield [`its default ${value.message}`, 'give a default that the column accepts'];
 }

@@ -5,8 +5,7 @@ import type { Class } from '../model/markers';
 import type { Constraint, ModelOptions } from '../model/options';
 import { splitPath } from '../util/field-path';
 import { nearestName } from '../util/strings';
-import { type Problem, unknownOptions } from './check-fields';
-import type { Draft, Scan } from './draft';
+import { type Draft, type Problem, type Scan, unknownOptions } from './draft';
 import { keyNames } from './fields';
 import { findDiscriminatorName, getInheritedOption, getMembers } from './members';
 
@@ -121,7 +120,8 @@ export function checkReferences(scan: Scan, { info, options, members }: Draft): 
     scan.fault(info.class, at, `its ${role} names "${name}", which ${model.name} does not have`, fix);
   };
   const checkOrder = (model: ModelInfo, tree: object): void => {
-    for (const [name, below] of Object.entries(tree)) {
+    // A list of orders, which may hold expressions, is checked when the connection opens.
+    for (const [name, below] of Array.isArray(tree) ? [] : Object.entries(tree)) {
       const field = model.fields.get(name);
       if (!field) unknown(model, name, 'order');
       else if (isRelation(field) && typeof below === 'object') checkOrder(field.target, Object(below) as object);

@@ -3,6 +3,7 @@ import type { DefinitionFault } from '../errors';
 import type { Check, Field, ForeignKey, Index, ModelInfo, Table, TableColumn } from '../metadata/catalog';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
+import { nearestName } from '../util/strings';
 import type { Member } from './members';
 import type { Naming } from './naming';
 
@@ -77,4 +78,20 @@ export function introduces(draft: Draft, name: string): boolean {
 /** The model itself, then its concrete ancestors. */
 export function selfAndAncestors(draft: Draft): Draft[] {
   return draft.parent ? [draft, ...selfAndAncestors(draft.parent)] : [draft];
+}
+
+export type Problem = readonly [problem: string, fix: string];
+
+export type FieldOrigin = Pick<Field, 'name' | 'model' | 'declaredIn' | 'decoratedIn'>;
+
+export function* unknownOptions(
+  options: object,
+  known: readonly string[],
+  what: string,
+): Generator<Problem, void, undefined> {
+  for (const [option, value] of Object.entries(options)) {
+    if (value === undefined || known.includes(option)) continue;
+    const nearest = nearestName(option, known);
+    yield [`${what} has no option "${option}"`, nearest ? `write "${nearest}", or remove it` : 'remove it'];
+  }
 }

@@ -9,11 +9,14 @@ import {
   type ToOneField,
 } from '../metadata/catalog';
 import type { FieldDeclaration } from '../model/declarations';
+import { findContextName, isOperator } from '../model/operator';
 import type { ColumnOptions } from '../model/options';
 import { getValueType, Invalid, type ValueType } from '../model/value-type';
 import { checkField } from './check-fields';
-import { type Draft, introduces, type Scan } from './draft';
+import { buildDerived } from './derived';
+import { type Draft, type FieldOrigin, introduces, type Scan } from './draft';
 import { columnTraits, findDiscriminatorName, type Member } from './members';
+import { buildSearch } from './search';
 import { type ColumnSpec, describeColumn, placeColumn } from './tables';
 
 type Declared<Kind> = Extract<FieldDeclaration, { kind: Kind }>;
@@ -63,6 +66,10 @@ export class FieldResolver {
     const { declaration } = member;
     if (declaration.kind === 'column') return this.column(draft, member, declaration);
     if (declaration.kind === 'to-one') return this.toOne(draft, member, declaration);
+    if (declaration.kind === 'derived') return buildDerived(buildFieldBase(draft, member), declaration.options);
+    if (declaration.kind === 'search') {
+      return buildSearch(this.scan, draft, member, buildFieldBase(draft, member), (of, name) => this.field(of, name));
+    }
     if (declaration.kind !== 'computed') return undefined;
     const { type, options } = declaration;
     return { ...buildFieldBase(draft, member), kind: 'computed', type: getValueType(type, options), options };
@@ -97,6 +104,7 @@ export class FieldResolver {
         nullable: options.nullable === true,
         hidden: options.hidden === true,
         makeDefault: buildDefaultFactory(type, options, generatedKey),
+        defaultFrom: findContextName(options.default),
       }
     );
   }
@@ -140,7 +148,8 @@ export class FieldResolver {
         columns,
         primaryKey: options.primaryKey === true,
         nullable,
-        optional: nullable || options.serverDefault !== undefined,
+        optional: nullable || (options.default ?? options.serverDefault) !== undefined,
+        defaultFrom: findContextName(options.default),
         managed: options.readonly === true,
       }
     );
@@ -202,10 +211,7 @@ export function keyNames(draft: Draft): string[] {
 }
 
 /** Stored fields spell these out instead: a literal with a spread is slow to build, and they are many. */
-export function buildFieldBase(
-  draft: Draft,
-  member: Member,
-): Pick<Field, 'name' | 'model' | 'declaredIn' | 'decoratedIn'> {
+export function buildFieldBase(draft: Draft, member: Member): FieldOrigin {
   return {
     name: member.name,
     model: draft.info,
@@ -236,6 +242,7 @@ function buildDefaultFactory(
   generatedKey: boolean,
 ): (() => unknown) | undefined {
   const given = options.default === undefined && options.version ? 1 : options.default;
+  if (isOperator(given, 'Current')) return undefined;
   if (typeof given === 'function') return given as () => unknown;
   if (given === undefined)
     return generatedKey && type.name === 'uuid' && !options.serverDefault ? () => randomUUID() : undefined;

@@ -5,11 +5,13 @@ import type { Class } from '../model/markers';
 import { checkDeclarations, checkReferences, resolveSettings } from './check-models';
 import { collectModels } from './collect';
 import { resolveConstraints } from './constraints';
+import { resolveDerived } from './derived';
 import { Scan } from './draft';
 import { FieldResolver } from './fields';
 import { checkHierarchy } from './hierarchy';
 import { type Naming, namingRules } from './naming';
 import { resolveRelations } from './relations';
+import { addSearchIndexes } from './search';
 import { finishTableless } from './tableless';
 import { finishTables } from './tables';
 
@@ -36,7 +38,9 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   for (const draft of drafts) resolveSettings(scan, draft);
   finishTables(scan);
   resolveRelations(scan);
+  resolveDerived(scan);
   if (wellFormed) resolveConstraints(scan);
+  addSearchIndexes(scan);
   for (const draft of placed) checkReferences(scan, draft);
   if (scan.faults.length > 0) throw new ModelDefinitionError(scan.faults);
   for (const draft of drafts) if (draft.tableless) finishTableless(draft);

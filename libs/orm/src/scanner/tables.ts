@@ -1,6 +1,7 @@
 // Columns and keys of tables.
 import { flattenColumns, type StoredField, type TableColumn } from '../metadata/catalog';
 import { enumValues } from '../model/column-types/texts';
+import { isOperator } from '../model/operator';
 import type { ColumnOptions } from '../model/options';
 import { getValueType, Invalid, type ValueType } from '../model/value-type';
 import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
@@ -28,7 +29,8 @@ export function describeColumn(name: string, type: ValueType, options: ColumnOpt
 
 function constantDefault(type: ValueType, options: ColumnOptions): string | undefined {
   const given = options.default ?? (options.version ? 1 : undefined);
-  if (given === undefined || typeof given === 'function' || options.encrypt) return undefined;
+  if (given === undefined || typeof given === 'function' || isOperator(given, 'Current') || options.encrypt)
+    return undefined;
   const value = type.accept(given);
   if (value instanceof Invalid) return undefined;
   const text = type.encode(value);
@@ -86,7 +88,12 @@ export function finishTables(scan: Scan): void {
       : key;
     const own = drafts.flatMap((draft) => draft.info.stored.filter((field) => introduces(draft, field.name)));
     const leading = table.parent || drafts[0].pair ? table.primaryKey : [];
-    table.columns = [...new Set([...leading, ...flattenColumns(own)])];
+    const searches = drafts.flatMap((draft) =>
+      [...draft.info.fields.values()].flatMap((field) =>
+        field.kind === 'search' && field.column.table === table ? [field.column] : [],
+      ),
+    );
+    table.columns = [...new Set([...leading, ...flattenColumns(own), ...searches])];
     checkSharedColumns(scan, table.parent ? [...owner.key, ...own] : own);
 
     const place = JSON.stringify([table.schema ?? 'public', table.name]);

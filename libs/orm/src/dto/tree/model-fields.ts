@@ -103,6 +103,7 @@ function buildDeclaredField(model: Class, { name, decoratedIn, declaration }: Me
     const nullable = options.nullable === true;
     return { model, name, decoratedIn, kind, type: getValueType(type, options), options, nullable, optional, managed };
   }
+  if (!('target' in declaration)) throw new ModelError(`${model.name}.${name} cannot be part of a DTO.`);
   const target = buildTargetThunk(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
     const { nullable = false, readonly: managed = false, description, serverDefault } = declaration.options;

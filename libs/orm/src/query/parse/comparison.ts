@@ -1,6 +1,7 @@
 // A condition on one stored field: a value, or an operator that compares.
 import type { StoredField } from '../../metadata/catalog';
 import { checkStorable } from '../../model/column-types/texts';
+import { Operator, type OperatorKind } from '../../model/operator';
 import { Invalid, type ValueType } from '../../model/value-type';
 import {
   anyOf,
@@ -13,7 +14,6 @@ import {
   sqlCondition,
 } from '../ast/condition';
 import type { Params } from '../ast/parameters';
-import { Operator, type OperatorKind } from '../operators';
 import { checkLength, throwQueryError, throwValidationError } from './arguments';
 import { parseKey } from './keys';
 import { rawParts } from './raw';

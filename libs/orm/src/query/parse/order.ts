@@ -1,4 +1,5 @@
 import { LIMITS } from '../../limits';
+import { isWritable } from '../../metadata/catalog';
 import { isPlainObject } from '../../util/objects';
 import { buildOrder, type JoinStep, type Order, type OrderTerm, pathName, type Sorting } from '../ast/order';
 import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
@@ -55,7 +56,7 @@ function collect(rows: ParseTarget, given: unknown, steps: readonly JoinStep[], 
         continue;
       }
       const field = model.fields.get(name) ?? throwUnknownField(model, name, 'order');
-      if (field.kind === 'computed') throwQueryError(model, name, 'is computed, so it has no column to order by.');
+      if (!isWritable(field)) throwQueryError(model, name, 'is computed, so it has no column to order by.');
       if (field.kind === 'column' && field.options.encrypt)
         throwQueryError(model, name, 'is encrypted, so it cannot be ordered by.');
       if (field.kind !== 'column' && field.many) {

@@ -1,12 +1,12 @@
 // `select`, `relations` and a DTO's tree, in all their spellings, merged into one checked tree.
 import { LIMITS } from '../../limits';
 import { type Field, isRelation, type ModelInfo, type RelationField } from '../../metadata/catalog';
+import { Operator } from '../../model/operator';
 import { splitFirstName } from '../../util/field-path';
 import { isPlainObject } from '../../util/objects';
 import type { Params } from '../ast/parameters';
 import { windowCacheKey } from '../ast/row-set';
 import type { SelectedRelation, Selection } from '../ast/selection';
-import { Operator } from '../operators';
 import { checkCallOptions, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { parseWindow, type WindowOptions } from './limits';
 import { type ParseTarget, relationTarget } from './where';

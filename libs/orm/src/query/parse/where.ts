@@ -1,12 +1,19 @@
 // The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
 import { LIMITS } from '../../limits';
-import type { Field, ManyToManyField, ModelInfo, RelationField } from '../../metadata/catalog';
+import {
+  type Field,
+  isRelation,
+  type ManyToManyField,
+  type ModelInfo,
+  type RelationField,
+} from '../../metadata/catalog';
 import { getDeclaration, isConcreteModel, isTableless } from '../../model/declarations';
 import type { Class } from '../../model/markers';
+import { Operator } from '../../model/operator';
 import { isPlainObject } from '../../util/objects';
 import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, ofSubclass, oneOf } from '../ast/condition';
 import type { Params } from '../ast/parameters';
-import { LessThanOrEqual, MoreThanOrEqual, Operator, Skip } from '../operators';
+import { LessThanOrEqual, MoreThanOrEqual, Skip } from '../operators';
 import { checkLength, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { parseComparison, throwUndefinedCondition } from './comparison';
 import { isKeyObject, parseKey } from './keys';
@@ -154,7 +161,7 @@ class WhereParser {
     const logic = this.logic(given, depth, (part) => this.field(field, part, depth + 1));
     if (logic) return logic;
     if (field.kind === 'column') return parseComparison(field, given, this.params);
-    if (field.kind !== 'computed') return this.relation(field, given, depth);
+    if (isRelation(field)) return this.relation(field, given, depth);
     return throwQueryError(
       field.model,
       field.name,

@@ -1,8 +1,8 @@
 // The types of `order` and `relations`.
 import type { IsAny, KindOf, RelationFields, SingleFields, Target } from '../../model/field-types';
+import type { Operator } from '../../model/operator';
 import type { Direction } from '../../model/options';
 import type { WithSubclasses } from '../../model/subclass-types';
-import type { Operator } from '../operators';
 
 /** An `any` field may be a relation. */
 type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : OrderTree<Target<V>>;

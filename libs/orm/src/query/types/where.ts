@@ -1,5 +1,6 @@
 import type { Fields, KindOf, Plain, Target } from '../../model/field-types';
-import type { Operator, Skip } from '../operators';
+import type { Operator } from '../../model/operator';
+import type { Skip } from '../operators';
 import type { RowKey } from './keys';
 
 type OperatorsFor<V> = V extends string

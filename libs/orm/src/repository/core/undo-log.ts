@@ -1,6 +1,6 @@
 // Takes back what a write did to the program's objects, if it fails or its transaction is rolled back.
 import { LIMITS } from '../../limits';
-import { type Field, isRelation } from '../../metadata/catalog';
+import { type Field, isRelation, isWritable } from '../../metadata/catalog';
 import { isObject } from '../../util/objects';
 import { type Instance, markNew, type Snapshot, Tracked } from './change-tracking';
 import type { Runtime } from './runtime';
@@ -30,7 +30,7 @@ export class UndoLog {
   record(instance: Instance, deep?: Iterable<Field>): void {
     this.recordObject(instance);
     for (const field of deep ?? []) {
-      if (field.kind !== 'computed') this.recordValue(instance[field.name], isRelation(field) ? 1 : LIMITS.jsonDepth);
+      if (isWritable(field)) this.recordValue(instance[field.name], isRelation(field) ? 1 : LIMITS.jsonDepth);
     }
   }
 

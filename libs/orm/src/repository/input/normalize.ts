@@ -3,6 +3,7 @@ import { LIMITS } from '../../limits';
 import {
   isHiddenColumn,
   isRelation,
+  isWritable,
   type ModelInfo,
   type RelationField,
   type StoredField,
@@ -10,7 +11,7 @@ import {
   targetKeyFields,
 } from '../../metadata/catalog';
 import { shareDigits } from '../../model/column-types/json-numbers';
-import { Operator } from '../../query/operators';
+import { Operator } from '../../model/operator';
 import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
 import { holdsFields, parseKeyPart, tryParseKey, wrongModelMessage } from '../../query/parse/keys';
 import { isObject, isPlainObject } from '../../util/objects';
@@ -70,7 +71,7 @@ export function checkNames(
 export function copyInput(model: ModelInfo, input: Instance, inOrder: boolean): Instance {
   const instance = new (getBlankConstructor(model))();
   for (const field of model.fields.values()) {
-    const value = field.kind === 'computed' ? undefined : input[field.name];
+    const value = !isWritable(field) ? undefined : input[field.name];
     if (value !== undefined || (inOrder && 'columns' in field && !isHiddenColumn(field)))
       setField(instance, field, value);
   }

@@ -2,10 +2,10 @@
 import { ForeignKeyViolationError, ValidationError, type ValidationIssue } from '../../errors';
 import { type ModelInfo, type StoredField, storedModel, type ToOneField } from '../../metadata/catalog';
 import { Invalid } from '../../model/column-types/column-type';
+import { Operator } from '../../model/operator';
 import { oneOf } from '../../query/ast/condition';
 import { Params, type Text } from '../../query/ast/parameters';
 import { rowSet } from '../../query/ast/row-set';
-import { Operator } from '../../query/operators';
 import { canonicalKey, tryParseKey } from '../../query/parse/keys';
 import { getOrInsert } from '../../util/memoize';
 import type { Instance } from '../core/change-tracking';

@@ -2,11 +2,11 @@ import { readPageQuery } from '../../dto/for-repository';
 import type { FilterOperator, PageQuery } from '../../dto/requests';
 import { ValidationError } from '../../errors';
 import { LIMITS } from '../../limits';
+import { Operator, type OperatorKind } from '../../model/operator';
 import { allOf, equalTo } from '../../query/ast/condition';
 import { reverseOrder } from '../../query/ast/order';
 import type { Params, Slot, Text } from '../../query/ast/parameters';
 import type { ReadQuery } from '../../query/ast/selection';
-import { Operator, type OperatorKind } from '../../query/operators';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
 import {
   type Anchor,

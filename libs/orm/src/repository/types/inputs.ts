@@ -10,6 +10,7 @@ import type {
   ToOneFields,
 } from '../../model/field-types';
 import type { KeyOf } from '../../model/markers';
+import type { Operator } from '../../model/operator';
 import type {
   Discriminated,
   Discriminator,
@@ -19,7 +20,6 @@ import type {
   Variants,
 } from '../../model/subclass-types';
 import type { Capture } from '../../model/tree-types';
-import type { Operator } from '../../query/operators';
 import type { RowKey } from '../../query/types/keys';
 
 type Frozen<V> = V extends (infer Item)[] ? readonly Item[] : V;

@@ -2,6 +2,7 @@
 // mapped type serves all spellings. A path that ends in `?` may or may not have been asked for; alone, it names nothing.
 import type { KindOf, NamesOf, Plain, Target } from '../../model/field-types';
 import type { Class, KeyOf } from '../../model/markers';
+import type { Operator } from '../../model/operator';
 import type {
   Discriminated,
   Discriminator,
@@ -12,7 +13,6 @@ import type {
   Variants,
 } from '../../model/subclass-types';
 import type { Dotted } from '../../model/tree-types';
-import type { Operator } from '../../query/operators';
 import type { KeyObject } from '../../query/types/keys';
 
 type Prefixes<P> = P extends `${infer Head}.${infer Rest}` ? Head | `${Head}.${Prefixes<Rest>}` : P & string;

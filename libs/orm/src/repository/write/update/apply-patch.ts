@@ -1,5 +1,5 @@
 // Applies a patch to a locked instance.
-import { isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
+import { isStored, isWritable, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import { keyIdentity, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, setField, storedTexts, Tracked } from '../../core/change-tracking';
 import { findModel, type Runtime } from '../../core/runtime';
@@ -20,7 +20,7 @@ export function patchedFields(
   checkNames(runtime, model, patch, 'the patch');
   const fields: StoredField[] = [];
   for (const field of model.fields.values()) {
-    const value = field.kind === 'computed' || field === model.version ? undefined : patch[field.name];
+    const value = !isWritable(field) || field === model.version ? undefined : patch[field.name];
     if (value === undefined) continue;
     if (!isStored(field)) throwListNotWritable(field);
     // Only an instance gets past `checkNames` with one, and there it is what was read.

@@ -1,8 +1,8 @@
 // What an update is to write: checked values, and those of `onUpdate`.
 import type { Field, ModelInfo, StoredField } from '../../../metadata/catalog';
+import { Operator } from '../../../model/operator';
 import { Invalid } from '../../../model/value-type';
 import type { Text } from '../../../query/ast/parameters';
-import { Operator } from '../../../query/operators';
 import { throwQueryError } from '../../../query/parse/arguments';
 import { mayRead } from '../../../query/sql/may-read';
 import { memoize } from '../../../util/memoize';

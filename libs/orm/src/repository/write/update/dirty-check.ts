@@ -5,6 +5,7 @@ import {
   type ColumnField,
   type Field,
   isStored,
+  isWritable,
   type ModelInfo,
   type StoredField,
   type ToOneField,
@@ -25,7 +26,7 @@ export function changedFields(
 ): StoredField[] {
   const changed: StoredField[] = [];
   for (const field of model.fields.values()) {
-    const value = field.kind === 'computed' || field === model.version ? undefined : instance[field.name];
+    const value = !isWritable(field) || field === model.version ? undefined : instance[field.name];
     if (value === undefined) continue;
     if (isStored(field)) {
       if (isChanged(runtime, field, value, snapshot)) changed.push(field);

@@ -1,6 +1,6 @@
 import { flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
+import { Operator } from '../../../model/operator';
 import { bindParams } from '../../../query/ast/parameters';
-import { Operator } from '../../../query/operators';
 import { throwQueryError, throwUnknownField } from '../../../query/parse/arguments';
 import { canonicalKey, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, isSoftDeleted } from '../../core/change-tracking';

@@ -1,7 +1,14 @@
 // The fast path of an upsert: INSERT … ON CONFLICT, for the inputs to which it gives the general path's result.
 import { getSqlState } from '../../../connection/driver-errors';
 import { CheckViolationError, ForeignKeyViolationError, UniqueViolationError } from '../../../errors';
-import { type Field, flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
+import {
+  type Field,
+  flattenColumns,
+  isStored,
+  isWritable,
+  type ModelInfo,
+  type StoredField,
+} from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
 import { canonicalKey, keyIdentity, respell } from '../../../query/parse/keys';
 import { dropHidden, type Instance } from '../../core/change-tracking';
@@ -40,7 +47,7 @@ export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Ins
     if (value === null) return !field.columns.some((column) => isKeptWhenCleared(field, column));
     return field !== model.version && !isIncrement(value) && !(field.kind === 'to-one' && isNewRow(field, value));
   };
-  const fields = [...model.fields.values()].filter((field) => field.kind !== 'computed');
+  const fields = [...model.fields.values()].filter(isWritable);
   const isComposite = model.stored.some((field) => field.columns.length > 1);
   return inputs.every(
     (input) =>

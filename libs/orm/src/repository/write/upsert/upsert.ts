@@ -1,7 +1,7 @@
 // An upsert updates the row that the input would conflict with, and else inserts the input.
 import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../../../connection/contract';
-import { type Field, isHiddenColumn } from '../../../metadata/catalog';
+import { type Field, isHiddenColumn, isWritable } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/column-types/column-type';
 import { checkCallOptions, throwValidationError } from '../../../query/parse/arguments';
 import { keyIdentity } from '../../../query/parse/keys';
@@ -140,7 +140,7 @@ function toPatch({ model, input }: Candidate, target: ConflictTarget): Instance 
   const version = Tracked.state(input) === 'new' ? model.version : undefined;
   const kept = [...model.key, ...target.fields, model.discriminator, version].map((field) => field?.name);
   const isWritten = (field: Field): boolean =>
-    field.kind !== 'computed' &&
+    isWritable(field) &&
     !kept.includes(field.name) &&
     !(field.kind === 'column' && field.options.generatedAs !== undefined);
   return Object.fromEntries([...model.fields.values()].filter(isWritten).map(({ name }) => [name, input[name]]));
