@@ -2,7 +2,7 @@ import { ConnectionError } from '../errors';
 import type { Row, Statement } from './contract';
 import type { Replicas } from './replicas';
 import type { Server } from './server';
-import type { Session } from './session';
+import type { Session } from './driver/session';
 import { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
 

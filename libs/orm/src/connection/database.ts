@@ -10,9 +10,9 @@ import { TRANSACTION_RULES } from './options';
 import { logger, type QueryLog } from './query-log';
 import { Replicas } from './replicas';
 import { Server, type ServerOptions } from './server';
-import type { Session } from './session';
+import type { Session } from './driver/session';
 import { TransactionManager } from './transaction-manager';
-import { FIXED_TYPES, inUtc } from './value-types';
+import { FIXED_TYPES, inUtc } from './driver/value-types';
 
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */
 const CLOSE_GRACE_MILLIS = 1000;

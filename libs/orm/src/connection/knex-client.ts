@@ -5,10 +5,10 @@ import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { logger } from './query-log';
 import type { KnexConfig, Server } from './server';
-import type { PooledClient, Session } from './session';
+import type { PooledClient, Session } from './driver/session';
 import type { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
-import { inUtc } from './value-types';
+import { inUtc } from './driver/value-types';
 
 export interface KnexHost {
   readonly embedded: boolean;

@@ -1,5 +1,5 @@
 import { TimeoutError } from '../errors';
-import type { Session } from './session';
+import type { Session } from './driver/session';
 
 interface Waiter {
   readonly resolve: () => void;

@@ -1,9 +1,9 @@
 import type { Knex, KnexPool } from 'knex';
 import { ConnectionError, OrmError, QueryError, TimeoutError } from '../errors';
 import { describeCause } from './driver-errors';
-import { connectClient, prepareSession } from './handshake';
+import { connectClient, prepareSession } from './driver/handshake';
 import type { DriverOptions, PoolOptions } from './options';
-import { type PooledClient, Session, type SessionContext } from './session';
+import { type PooledClient, Session, type SessionContext } from './driver/session';
 
 export interface ServerOptions extends SessionContext {
   readonly settings: DriverOptions;

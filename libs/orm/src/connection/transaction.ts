@@ -2,7 +2,7 @@ import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
 import { Mutex } from './mutex';
 import { ISOLATION_LEVELS } from './options';
-import type { Session } from './session';
+import type { Session } from './driver/session';
 
 export type Callback = () => unknown;
 

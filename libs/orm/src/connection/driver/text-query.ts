@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Result, Row } from './contract';
+import type { Result, Row } from '../contract';
 
 /** The part of pg's protocol connection that a custom query writes to. */
 interface Wire {

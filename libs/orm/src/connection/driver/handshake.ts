@@ -1,8 +1,8 @@
 // Opens a connection, and finds out what is at its other end.
 import { Client } from 'pg';
-import { ConfigurationError } from '../errors';
-import { describeCause } from './driver-errors';
-import type { DriverOptions } from './options';
+import { ConfigurationError } from '../../errors';
+import { describeCause } from '../driver-errors';
+import type { DriverOptions } from '../options';
 import type { PooledClient } from './session';
 import { outputSettingsSql } from './text-query';
 import { VALUE_TYPES } from './value-types';

@@ -1,6 +1,6 @@
 import type { Client, DatabaseError, QueryConfig, QueryResult } from 'pg';
-import { type OrmError, QueryError } from '../errors';
-import type { ExplainFailure, Statement } from './contract';
+import { type OrmError, QueryError } from '../../errors';
+import type { ExplainFailure, Statement } from '../contract';
 import {
   ABORTED_TRANSACTION,
   connectionLost,
@@ -8,9 +8,9 @@ import {
   endsSession,
   getSqlState,
   translateError,
-} from './driver-errors';
+} from '../driver-errors';
 import { hasIndexedGenericPlan } from './generic-plan';
-import type { QueryLog } from './query-log';
+import type { QueryLog } from '../query-log';
 import { MAX_PREPARED_LENGTH, type Prepared, StatementCache, widenedBy } from './statement-cache';
 import { CHECK_SAVEPOINT, TextQuery } from './text-query';
 
