@@ -96,6 +96,21 @@ class Precise extends Carrier {
       ? date.#instant
       : { time, micros: '' };
   }
+
+  static copy(date: Date): Date {
+    const copy = new Date(date);
+    if (#instant in date) new Precise(copy, date.#instant, date.#spelled);
+    return copy;
+  }
+}
+
+/** Unlike `new Date(date)`, it keeps the microseconds. */
+export const copyDate = (date: Date): Date => Precise.copy(date);
+
+/** Whether a Date, or one in an array, has microseconds, which no comparison of Dates sees. */
+export function hasMicros(value: unknown): boolean {
+  if (Array.isArray(value)) return value.some(hasMicros);
+  return value instanceof Date && Precise.toInstant(value, false).micros !== '';
 }
 
 export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnType<string> {

@@ -11,6 +11,7 @@ import {
   targetKeyFields,
 } from '../../metadata/catalog';
 import { shareDigits } from '../../model/column-types/json-numbers';
+import { copyDate } from '../../model/column-types/times';
 import { Operator } from '../../model/operator';
 import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
 import { holdsFields, parseKeyPart, tryParseKey, wrongModelMessage } from '../../query/parse/keys';
@@ -88,7 +89,7 @@ export function detachValues(instance: Instance, fields: readonly StoredField[])
 }
 
 function cloneValue(value: unknown, depth: number, clones: Map<object, unknown>): unknown {
-  if (value instanceof Date) return new Date(value);
+  if (value instanceof Date) return copyDate(value);
   if (depth === 0 || !isObject(value)) return value;
   if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value;
   if (clones.has(value)) return clones.get(value);

@@ -11,6 +11,7 @@ import {
   type ToOneField,
 } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/column-types/column-type';
+import { hasMicros } from '../../../model/column-types/times';
 import type { Text } from '../../../query/ast/parameters';
 import { canonicalKey, respell, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, loadedList, type Snapshot, storedTexts } from '../../core/change-tracking';
@@ -47,7 +48,12 @@ function isSameValue(runtime: Runtime, field: ColumnField, value: unknown, text:
   const decode = runtime.decoder(field);
   const stored = text !== null && decode ? decode(text) : text;
   if (stored === value) return true;
-  if (!field.options.transformer || stored === null || value === null) return isDeepStrictEqual(stored, value);
+  if (!field.options.transformer || stored === null || value === null) {
+    if (!isDeepStrictEqual(stored, value)) return false;
+    return (
+      field.type.name !== 'datetime' || !hasMicros(value) || field.type.encode(value) === field.type.encode(stored)
+    );
+  }
   // The user's objects may keep their state in private fields, which only the transformer can see.
   return !(field.type.parse(value) instanceof Invalid) && field.type.encode(value) === field.type.encode(stored);
 }
