@@ -1,3 +1,4 @@
+import type { NamesOf } from '../model/field-types';
 import type { Capture, Paths, Select } from '../model/tree-types';
 
 declare const queried: unique symbol;
@@ -8,6 +9,13 @@ export interface QueryOptions<T, Filter = never, Sort = never> {
   filter?: NoInfer<Select<T> | Paths<T, Filter, 'property'>> | Capture<Filter>;
   /** The fields that a client may sort by. */
   sort?: NoInfer<Select<T> | Paths<T, Sort, 'value'>> | Capture<Sort>;
+  /**
+   * The search column behind `?search=`. Without a `sort`, the best matches come first.
+   *
+   * @example
+   * class PostQuery extends QueryDto(Post, { search: 'document' }) {}
+   */
+  search?: NoInfer<NamesOf<T, 'search' | 'untyped'>>;
   /** The largest `limit` that a client may ask for, 100 by default. */
   maxLimit?: number;
 }

@@ -104,7 +104,7 @@ type GeneratedKeys<T> = KeyOf<T> & NamesOf<T, 'generated'>;
 type Versions<T, K = NamesOf<T, 'managed'>> = K extends keyof T ? (Plain<T[K]> extends number ? K : never) : never;
 
 type Writable<T> = T extends unknown
-  ? Exclude<Properties<T>, NamesOf<T, 'managed'> | Getters<T> | Discriminator<T>>
+  ? Exclude<Properties<T>, NamesOf<T, 'managed' | 'derived'> | Getters<T> | Discriminator<T>>
   : never;
 
 type Allowed<T, At extends Place> = At['kind'] extends 'dto'

@@ -1,7 +1,7 @@
 // What a decorator demands of the property under it. A failed check adds a `…MustBe` type to the decorator's first
 // parameter, so that the compiler's message shows the right type.
-import type { KindOf, ModelOf, Plain } from './field-types';
-import type { Many, Ref } from './markers';
+import type { IsDerived, IsHidden, KindOf, ModelOf, Plain } from './field-types';
+import type { Many, Ref, Search } from './markers';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ToOneOptions } from './options';
 
 interface PropertyMustBe<V> {
@@ -162,5 +162,39 @@ export type ColumnDecorator<V, Nullable, C> = <T extends object, K extends Prope
  */
 export type RelationDecorator<Model, Kind, Nullable> = <T extends object, K extends PropertyKey>(
   prototype: T & NoInfer<K extends keyof T ? RelationVerdict<T[K], Model, Kind, Nullable> : unknown>,
+  name: K,
+) => void;
+
+interface FromMustName<Names> {
+  readonly textFields: Names;
+}
+
+/** What is neither text nor json. A json column may have any type, so numbers and booleans pass only beside others. */
+type Unsearchable = number | boolean | bigint | Date | Uint8Array;
+
+type IsSearchable<V> = unknown extends V
+  ? true
+  : [KindOf<V>, IsHidden<V> | IsDerived<V>] extends ['column', false]
+    ? [NonNullable<Plain<V>>] extends [Unsearchable]
+      ? false
+      : true
+    : false;
+
+type Searchable<T, Names> = Names extends keyof T ? (IsSearchable<T[Names]> extends true ? Names : never) : never;
+
+type SearchVerdict<T, P, From> = [From] extends [Searchable<T, From> | (string extends From ? string : never)]
+  ? unknown extends P
+    ? unknown
+    : KindOf<P> extends 'search'
+      ? unknown
+      : PropertyMustBe<Search>
+  : FromMustName<Searchable<T, keyof T>>;
+
+/**
+ * Decorates a `Search` over the fields `From`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export type SearchDecorator<From> = <T extends object, K extends PropertyKey>(
+  prototype: T & NoInfer<K extends keyof T ? SearchVerdict<T, T[K], From> : unknown>,
   name: K,
 ) => void;

@@ -4,6 +4,7 @@ import type {
   DateMode,
   EnumValues,
   RelationDecorator,
+  SearchDecorator,
   TypedColumnOptions,
   TypedComputedOptions,
   TypedToOneOptions,
@@ -11,8 +12,8 @@ import type {
 } from './decorator-types';
 import type { DerivedOptions, SearchOptions } from './derived';
 import { omitHiddenFromJson } from './hidden-json';
-import type { Class } from './markers';
-import type { ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
+import type { Class, DerivedMark } from './markers';
+import type { ColumnOptions, ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
 
 function field(declaration: FieldDeclaration): (prototype: object, name: PropertyKey) => void {
   return (prototype, name) => {
@@ -28,6 +29,17 @@ export function Model(options: ModelOptions = {}): (target: Class) => void {
   };
 }
 
+/**
+ * Keeps the words of some text fields for full-text search, in a generated column with an index.
+ *
+ * @example
+ * ```ts
+ * class Post {
+ *   @Column('search', { from: { title: 'A', body: 'B' }, language: 'english' }) document!: Search;
+ * }
+ * ```
+ */
+export function Column<From extends string>(type: 'search', options: SearchOptions<From>): SearchDecorator<From>;
 /** Stores a property in a column. It is NOT NULL unless `nullable`. */
 export function Column<
   C extends ColumnTypeName,
@@ -38,10 +50,14 @@ export function Column<
   X = never,
 >(
   type: C,
-  options: TypedColumnOptions<C, Nullable, IsArray, Mode, E, X> = {},
-): ColumnDecorator<ValueOf<C, IsArray, Mode, E, X>, Nullable, [X] extends [never] ? C : 'transformed'> {
-  if ((type as string) === 'search') return field({ kind: 'search', options: options as object as SearchOptions });
-  return field({ kind: 'column', type, options });
+  options?: TypedColumnOptions<C, Nullable, IsArray, Mode, E, X>,
+): ColumnDecorator<ValueOf<C, IsArray, Mode, E, X>, Nullable, [X] extends [never] ? C : 'transformed'>;
+export function Column(
+  type: ColumnTypeName | 'search',
+  options: object = {},
+): (prototype: object, name: PropertyKey) => void {
+  if (type === 'search') return field({ kind: 'search', options: options as SearchOptions });
+  return field({ kind: 'column', type, options: options as ColumnOptions });
 }
 
 /**
@@ -53,6 +69,9 @@ export function Column<
 export function Derived(options: DerivedOptions): (prototype: object, name: PropertyKey) => void {
   return field({ kind: 'derived', options });
 }
+
+/** The type of a derived field: in a result only when `select` or the DTO names it, and in no input. */
+export type Derived<T> = unknown extends T ? T : T extends null | undefined ? T : T & DerivedMark<T>;
 
 /** Adds a getter's value to responses. */
 export function Computed<

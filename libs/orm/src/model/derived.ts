@@ -19,9 +19,9 @@ export interface DerivedOptions
 }
 
 /** Options of `@Column('search')`. */
-export interface SearchOptions extends Pick<ColumnOptions, 'name' | 'renamedFrom'> {
+export interface SearchOptions<From extends string = string> extends Pick<ColumnOptions, 'name' | 'renamedFrom'> {
   /** The text fields to search, each with its weight from `A`, the highest, to `D`. A list weighs them alike. */
-  from: Readonly<Record<string, 'A' | 'B' | 'C' | 'D'>> | readonly string[];
+  from: Readonly<Record<From, 'A' | 'B' | 'C' | 'D'>> | readonly From[];
   /** A text search configuration of PostgreSQL, `english` by default. `simple` keeps words as they are. */
   language?: string;
 }

@@ -2,7 +2,7 @@
 // The compiler caches a conditional type by its arguments. So these ask about a field's type, which many models share,
 // and a set of names starts with `T extends unknown`, or it would be worked out again at each mention. Types over
 // some fields take their names as `Names extends keyof T`, which is cheaper than an `as` clause and lets editors rename.
-import type { generated, hidden, link, managed, many, one, Ref } from './markers';
+import type { derived, generated, hidden, link, managed, many, one, Ref, search } from './markers';
 
 export type IsAny<V> = 0 extends 1 & V ? true : false;
 
@@ -10,6 +10,7 @@ interface MarkerNames {
   [generated]: 'generated';
   [hidden]: 'hidden';
   [managed]: 'managed';
+  [derived]: 'derived';
 }
 
 /** The marks on a field's type. An `any` field has none. */
@@ -17,7 +18,10 @@ type Brands<V> = unknown extends V
   ? never
   : V extends null | undefined
     ? never
-    : keyof V & (keyof MarkerNames | typeof one | typeof many | typeof link);
+    : keyof V & (keyof MarkerNames | typeof one | typeof many | typeof link | typeof search);
+
+export type IsHidden<V> = typeof hidden extends Brands<V> ? true : false;
+export type IsDerived<V> = typeof derived extends Brands<V> ? true : false;
 
 type Inside<V, Brand> = NonNullable<V[Brand & Brands<V>]> extends () => infer Marked ? Marked : never;
 
@@ -31,7 +35,9 @@ export type Plain<V> = unknown extends V
         ? Plain<Inside<V, typeof hidden>>
         : typeof managed extends Brands<V>
           ? Plain<Inside<V, typeof managed>>
-          : V
+          : typeof derived extends Brands<V>
+            ? Plain<Inside<V, typeof derived>>
+            : V
     : never;
 
 /** What a member is, going by its type. A getter looks like a column. */
@@ -43,11 +49,13 @@ export type KindOf<V> = unknown extends V
       ? 'link'
       : typeof one extends Brands<V>
         ? 'to-one'
-        : [V] extends [((...args: never[]) => unknown) | undefined]
-          ? 'method'
-          : 'column';
+        : typeof search extends Brands<V>
+          ? 'search'
+          : [V] extends [((...args: never[]) => unknown) | undefined]
+            ? 'method'
+            : 'column';
 
-type Need<V, Traits> = [Traits & ('generated' | 'managed' | 'to-many' | 'link')] extends [never]
+type Need<V, Traits> = [Traits & ('generated' | 'managed' | 'derived' | 'to-many' | 'link')] extends [never]
   ? null extends V
     ? never
     : undefined extends V
@@ -57,23 +65,26 @@ type Need<V, Traits> = [Traits & ('generated' | 'managed' | 'to-many' | 'link')]
 
 type RolesOf<V, Traits> = 'method' extends Traits
   ? 'method'
-  : | Traits
-    | 'property'
-    | Need<V, Traits>
-    | (undefined extends V ? 'undefined' : never)
-    | ([Traits] extends ['column'] ? 'unmarked' : never)
-    | ('hidden' extends Traits ? never : 'visible');
+  : 'search' extends Traits
+    ? 'search'
+    : | Traits
+      | 'property'
+      | Need<V, Traits>
+      | (undefined extends V ? 'undefined' : never)
+      | ([Traits] extends ['column'] ? 'unmarked' : never)
+      | ('hidden' extends Traits ? never : 'visible')
+      | ([Traits & ('hidden' | 'derived' | 'to-many')] extends [never] ? 'read by default' : never);
 
 type Roles<V> = unknown extends V
-  ? RolesOf<V, 'column'>
+  ? RolesOf<V, 'column'> | 'untyped'
   : RolesOf<V, KindOf<V> | MarkerNames[Brands<V> & keyof MarkerNames]>;
 
 /** A member's kind, each of its markers, and what follows from them. */
 export type Role =
-  | 'method'
+  | ('method' | 'search')
   | ('column' | 'to-one' | 'to-many' | 'link' | 'property')
-  | ('generated' | 'hidden' | 'managed' | 'unmarked')
-  | ('required' | 'undefined' | 'visible');
+  | ('generated' | 'hidden' | 'managed' | 'derived' | 'unmarked' | 'untyped')
+  | ('required' | 'undefined' | 'visible' | 'read by default');
 
 /** One pass over a model sorts its names by role: the values of keys that fall together become a union. */
 type NamesByRole<T> = { [K in keyof T as Roles<T[K]>]-?: K } & { [absent: string]: never };
@@ -87,7 +98,7 @@ type Modifiers<T> = { [K in keyof T]-?: 0 };
 type IsWritable<T, K extends keyof T> = Same<Pick<Modifiers<T>, K>, { -readonly [P in K]: 0 }>;
 type ReadonlyAmong<T, K extends keyof T> = K extends unknown ? (IsWritable<T, K> extends true ? never : K) : never;
 
-/** Every property that is not a method. */
+/** Every property that is not a method or a search column. */
 export type Properties<T> = NamesOf<T, 'property'>;
 
 /** Getters. The compiler shows them only as `readonly`, so a `readonly` field needs a marker to count as stored. */
@@ -97,11 +108,17 @@ export type Getters<T> = T extends unknown
     : string & ReadonlyAmong<T, NamesOf<T, 'unmarked'>>
   : never;
 
-/** Columns and relations. */
+/** Columns, derived fields and relations. */
 export type Fields<T> = T extends unknown ? Exclude<Properties<T>, Getters<T>> : never;
 
-/** Columns and to-one relations. */
+/** Columns, derived fields and to-one relations. */
 export type SingleFields<T> = T extends unknown ? Exclude<Fields<T>, ToManyFields<T>> : never;
+
+/** Columns and relations: what an input may hold. */
+export type StoredFields<T> = T extends unknown ? Exclude<Fields<T>, NamesOf<T, 'derived'>> : never;
+
+/** Columns and to-one relations. */
+export type StoredSingleFields<T> = T extends unknown ? Exclude<Fields<T>, NamesOf<T, 'derived' | 'to-many'>> : never;
 
 export type ToOneFields<T> = NamesOf<T, 'to-one' | 'link'>;
 export type ToManyFields<T> = NamesOf<T, 'to-many'>;

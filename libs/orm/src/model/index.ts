@@ -14,12 +14,13 @@ export {
   OneToMany,
   OneToOne,
 } from './decorators';
-export type { ColumnDecorator, RelationDecorator } from './decorator-types';
+export type { ColumnDecorator, RelationDecorator, SearchDecorator } from './decorator-types';
 export type { DerivedOptions, SearchOptions } from './derived';
 export { ExcludeParentFields, Inherit } from './inherit';
 export { PrimaryKey, Subclasses } from './markers';
 export type {
   Class,
+  DerivedMark,
   Generated,
   GeneratedMark,
   Hidden,
@@ -30,6 +31,7 @@ export type {
   Many,
   Ref,
   RefMark,
+  Search,
 } from './markers';
 export type {
   ColumnOptions,

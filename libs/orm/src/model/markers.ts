@@ -1,6 +1,8 @@
 export declare const generated: unique symbol;
 export declare const hidden: unique symbol;
 export declare const managed: unique symbol;
+export declare const derived: unique symbol;
+export declare const search: unique symbol;
 export declare const one: unique symbol;
 export declare const many: unique symbol;
 export declare const link: unique symbol;
@@ -30,6 +32,14 @@ export declare class HiddenMark<T> {
  */
 export declare class ManagedMark<T> {
   [managed]?(): T;
+}
+
+/**
+ * The mark of `Derived`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export declare class DerivedMark<T> {
+  [derived]?(): T;
 }
 
 /**
@@ -72,6 +82,20 @@ export type Hidden<T> = unknown extends T ? T : T extends null | undefined ? T :
 
 /** A field that no request sets: a `readonly`, version, soft-delete or discriminator field. */
 export type Managed<T> = unknown extends T ? T : T extends null | undefined ? T : T & ManagedMark<T>;
+
+/**
+ * A search column. It is in no result, input or DTO: `Matches` and `Relevance` are all that use it.
+ *
+ * @example
+ * ```ts
+ * class Post {
+ *   @Column('search', { from: { title: 'A', body: 'B' } }) document!: Search;
+ * }
+ * ```
+ */
+export interface Search {
+  [search]?(): never;
+}
 
 /** The names of a model's key fields. */
 export type KeyOf<T> = typeof PrimaryKey extends keyof T ? keyof T & T[typeof PrimaryKey] : keyof T & 'id';

@@ -1,19 +1,25 @@
 // The types of `order` and `relations`.
-import type { IsAny, KindOf, RelationFields, SingleFields, Target } from '../../model/field-types';
+import type { IsAny, KindOf, NamesOf, RelationFields, SingleFields, Target } from '../../model/field-types';
 import type { Operator } from '../../model/operator';
 import type { Direction } from '../../model/options';
 import type { WithSubclasses } from '../../model/subclass-types';
 
 /** An `any` field may be a relation. */
-type Nested<V> = unknown extends V ? object : KindOf<V> extends 'column' ? never : OrderTree<Target<V>>;
+type OrderBy<V> = unknown extends V
+  ? Direction | object
+  : KindOf<V> extends 'column'
+    ? Direction
+    : KindOf<V> extends 'search'
+      ? Operator<'relevance'>
+      : Direction | OrderTree<Target<V>>;
 
-type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: Direction | Nested<T[K]> };
+type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: OrderBy<T[K]> };
 
 /**
  * An `Order` that is a tree.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type OrderTree<T> = Directions<T, SingleFields<T>>;
+export type OrderTree<T> = Directions<T, SingleFields<T> | NamesOf<T, 'search'>>;
 
 /** Directions by field, also through to-one relations. A list applies its trees in turn. */
 // As for `Where`, the detour serves generic code.

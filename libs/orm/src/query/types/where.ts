@@ -1,4 +1,4 @@
-import type { Fields, KindOf, Plain, Target } from '../../model/field-types';
+import type { Fields, KindOf, NamesOf, Plain, Target } from '../../model/field-types';
 import type { Operator } from '../../model/operator';
 import type { Skip } from '../operators';
 import type { RowKey } from './keys';
@@ -19,6 +19,8 @@ type RelationFilter<T, Null> =
   | Null
   | Operator<{ value: RowKey<T> | Null } | { logic: RelationFilter<T, Null> } | { rows: Where<T> } | 'raw'>;
 
+type SearchFilter = Skip | Operator<'search' | 'raw' | { logic: SearchFilter }>;
+
 type NullOf<V> = null extends V ? null : undefined extends V ? null : never;
 type Frozen<V> = V extends (infer Item)[] ? readonly Item[] : V;
 
@@ -26,7 +28,9 @@ type Filter<V> = unknown extends V
   ? unknown
   : KindOf<V> extends 'column'
     ? ValueFilter<Frozen<NonNullable<Plain<V>>> | NullOf<V>>
-    : RelationFilter<Target<V>, KindOf<V> extends 'to-many' ? never : NullOf<V>>;
+    : KindOf<V> extends 'search'
+      ? SearchFilter
+      : RelationFilter<Target<V>, KindOf<V> extends 'to-many' ? never : NullOf<V>>;
 
 type Filters<T, Names extends keyof T> = { -readonly [K in Names]?: Filter<T[K]> };
 
@@ -34,7 +38,7 @@ type Filters<T, Names extends keyof T> = { -readonly [K in Names]?: Filter<T[K]>
  * Conditions on a model's fields, all of which must hold.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type Conditions<T> = Filters<T, Fields<T>>;
+export type Conditions<T> = Filters<T, Fields<T> | NamesOf<T, 'search'>>;
 
 /**
  * What `Where` resolves to.

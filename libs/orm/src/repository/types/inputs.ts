@@ -1,12 +1,12 @@
 import type {
-  Fields,
   Getters,
   KindOf,
   LinksOf,
   ModelOf,
   NamesOf,
   Plain,
-  SingleFields,
+  StoredFields,
+  StoredSingleFields,
   ToOneFields,
 } from '../../model/field-types';
 import type { KeyOf } from '../../model/markers';
@@ -62,7 +62,7 @@ type AllOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]: InputVal
 type NewRow<T, Owner, Needed extends keyof T> = ([Needed] extends [never]
   ? { [Symbol.iterator]?: never }
   : AllOf<T, Owner, Needed>) &
-  AnyOf<T, Owner, Exclude<Fields<T>, Needed>>;
+  AnyOf<T, Owner, Exclude<StoredFields<T>, Needed>>;
 
 /** A row of another class than the repository's names that class. */
 type EachVariant<V, T, Parent, Given> = V extends unknown
@@ -107,7 +107,7 @@ type OfSubclass<T, Row, Given> = [Discriminator<T>] extends [never]
 export type Accepting<T, Row, Given> = Row | NoInfer<OfSubclass<T, Row, Given>> | Capture<Given>;
 
 /** The values that `getOrCreate` looks a row up by. */
-export type Lookup<T> = AnyOf<T, T, SingleFields<T>>;
+export type Lookup<T> = AnyOf<T, T, StoredSingleFields<T>>;
 
 /** The rest of a new row, once `Given` has supplied some of it. */
 export type Defaults<T, Given> = NewRow<T, T, Exclude<RequiredNames<T, never>, keyof Given>> &
@@ -116,7 +116,7 @@ export type Defaults<T, Given> = NewRow<T, T, Exclude<RequiredNames<T, never>, k
 type IncrementOf<V> = V extends number | string | bigint ? Operator<'increment'> : never;
 
 type UpsertValues<T, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], T> | IncrementOf<T[K]> };
-type EachUpsert<V> = V extends unknown ? UpsertValues<V, Fields<V>> & { [Symbol.iterator]?: never } : never;
+type EachUpsert<V> = V extends unknown ? UpsertValues<V, StoredFields<V>> & { [Symbol.iterator]?: never } : never;
 
 /** A row for `upsert`. Where a stored row is found, some of its fields will do, and they may be increments. */
 export type UpsertInput<T> = Input<T> | EachUpsert<Variants<T>>;
@@ -127,7 +127,7 @@ export type Conversion<From, To, Needed extends keyof To = Exclude<RequiredNames
   To,
   Needed
 > &
-  ChangesOf<To, Exclude<SingleFields<To>, Needed | KeyOf<To> | Discriminator<To>>>;
+  ChangesOf<To, Exclude<StoredSingleFields<To>, Needed | KeyOf<To> | Discriminator<To>>>;
 
 type Change<V> = KindOf<V> extends 'column' ? ColumnInput<V> | IncrementOf<V> : Linked<ModelOf<V>, never> | NullOf<V>;
 
@@ -137,7 +137,7 @@ type ChangesOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K
  * What `Patch` resolves to.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type Changes<T> = ChangesOf<T, SingleFields<T>>;
+export type Changes<T> = ChangesOf<T, StoredSingleFields<T>>;
 
 type EachChanges<V> = V extends unknown ? Changes<V> : never;
 

@@ -1,5 +1,5 @@
 import type { QueryOf } from '../../dto/query-types';
-import type { SingleFields } from '../../model/field-types';
+import type { StoredSingleFields } from '../../model/field-types';
 import type { FindOptions, ResultOptions } from '../../query/types/options';
 
 /** Options of `page`. */
@@ -21,7 +21,7 @@ export interface StreamOptions<T> extends FindOptions<T> {
 /** Options of `upsert`. */
 export interface UpsertOptions<T> extends ResultOptions<T> {
   /** The fields of the unique constraint that recognises a stored row. By default the key. */
-  conflict?: SingleFields<T> | readonly SingleFields<T>[];
+  conflict?: StoredSingleFields<T> | readonly StoredSingleFields<T>[];
 }
 
 /** Options of `updateMany`. */

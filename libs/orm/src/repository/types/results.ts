@@ -97,7 +97,7 @@ type Below<P, K> = P extends `${K & string}.${infer Rest}`
 type Here<P> = Exclude<P, `${string}.${string}` | unknown[]>;
 type Unsure<P> = P extends `${infer Name}?` ? Name : never;
 
-type ByDefault<T> = NamesOf<T, 'method'> | (NamesOf<T, 'visible'> & NamesOf<T, 'column' | 'to-one' | 'link'>);
+type ByDefault<T> = NamesOf<T, 'method' | 'read by default'>;
 
 type Present<T, R, S> = [Here<S>] extends [never]
   ? R | ByDefault<T>
@@ -165,7 +165,7 @@ type SubclassRows<T, R, S> = [Listed<T>] extends [never]
     : WithPrivate<Variants<T>, R, S>;
 
 /**
- * A row as a read gives it: without hidden columns and to-many relations, unless `R` (as for `relations`) or `S` (as
+ * A row as a read gives it: without hidden columns, derived fields and to-many relations, unless `R` (as for `relations`) or `S` (as
  * for `select`) names them. Paths may stand alone: `Loaded<Item, 'category' | 'tags'>`.
  */
 export type Loaded<T, R = undefined, S = undefined> = T extends unknown ? Narrowed<T, R, S> : never;
