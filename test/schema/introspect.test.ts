@@ -76,16 +76,15 @@ describe('a database with every feature', () => {
   const { state, repository, source } = introspected(join(ROOT, 'test/schema/fixtures/legacy.sql'), 22);
 
   test('lists what it skips', () => {
-    for (const name of [
-      'import_log',
-      'view admins',
-      'view totals',
-      'partition readings_old',
-      'people_lower_email',
-      'subject_b',
-    ]) {
+    for (const name of ['import_log', 'view admins', 'view totals', 'partition readings_old', 'subject_b']) {
       expect(state.outcome.stdout.split('Skipped')[1]).toContain(name);
     }
+  });
+
+  test('writes indexes on expressions and with an order, and exclusion constraints', () => {
+    expect(source('person.ts')).toMatch(/index: \[{ sql: 'lower\(.*email.*\)' }], name: 'people_lower_email'/);
+    expect(source('person.ts')).toContain("{ index: [{ field: 'createdAt', order: 'desc' }], name: 'people_newest' }");
+    expect(state.outcome.stdout).not.toContain('no model can state it');
   });
 
   test('has idiomatic names and types', () => {
@@ -164,6 +163,49 @@ describe('a database with tangled keys', () => {
     const [membership] = await repository('Membership').find({ relations: { user: { boss: true }, tenant: true } });
     expect(membership).toMatchObject({ tenant: { code: 'acme' }, user: { id: '2', boss: { id: '1' } } });
   });
+});
+
+describe('a database with every kind of index', () => {
+  const { state, source } = introspected(join(ROOT, 'test/schema/fixtures/indexes.sql'), 2);
+
+  test('skips none, and names the extensions that the tables use', () => {
+    expect(state.outcome.stdout).not.toContain('Skipped');
+    expect(state.outcome.stdout).toContain("extensions: ['btree_gist', 'citext', 'pg_trgm', 'uuid-ossp']");
+    expect(source('stay.ts')).toContain("{ field: 'room', with: '=' }");
+  });
+
+  test('gives a baseline that makes the same indexes in a new database', async () => {
+    const extensions = "['btree_gist', 'citext', 'pg_trgm', 'uuid-ossp']";
+    state.project.write({
+      'heirloom.config.ts': `import { models } from './src/models';\nexport default { models, extensions: ${extensions} };`,
+    });
+    expect(await state.project.heirloom('migrate', 'generate', 'start', '--baseline')).toMatchObject({ code: 0 });
+    const fresh = new Workspace((await scratchDatabase()).url, state.project.path('migrations'));
+    await fresh.sql('CREATE EXTENSION ltree');
+    await fresh.succeed('migrate', 'run');
+    expect(await fresh.dump()).toEqual(await dumpOf(state.url));
+  });
+});
+
+test('a generated tsvector becomes a search column only where that would make the same', async () => {
+  const { url } = await scratchDatabase();
+  const part = (column: string, weight: string, empty = '') =>
+    `setweight(to_tsvector('simple', coalesce(${column}, '${empty}')), '${weight}')`;
+  await sqlAt(
+    url,
+    `CREATE TABLE posts (id int PRIMARY KEY, title varchar(9), "Body" text, data jsonb,
+       words tsvector GENERATED ALWAYS AS (${part('title', 'A')} || ${part('"Body"', 'B')} || ${part('data', 'D', 'null')}) STORED,
+       unindexed tsvector GENERATED ALWAYS AS (${part('title', 'A')}) STORED,
+       other tsvector GENERATED ALWAYS AS (to_tsvector('simple', title)) STORED);
+     CREATE INDEX ON posts USING gin (words); CREATE INDEX ON posts USING gin (other)`,
+  );
+  const config = "import { models } from './models';\nexport default { models };";
+  const project = new Project({ DATABASE_URL: url }, { 'heirloom.config.ts': config });
+  await project.heirloom('introspect', '--out', 'models');
+  expect(readFileSync(project.path('models/post.ts'), 'utf8').match(/@Column\('search'.*/g)).toEqual([
+    "@Column('search', { from: { title: 'A', body: 'B', data: 'D' }, language: 'simple' })",
+  ]);
+  expect(await project.heirloom('migrate', 'check')).toMatchObject({ code: 0, stderr: '' });
 });
 
 test('a database with no table to map is an error, and nothing is written', async () => {

@@ -1,6 +1,6 @@
 // Random pairs of model sets. Each part says how it is before and after, so a test knows which values must survive.
 import fc from 'fast-check';
-import { Column, ManyToMany, ManyToOne } from 'nestjs-heirloom';
+import { Column, type Constraint, ManyToMany, ManyToOne } from 'nestjs-heirloom';
 import { model } from './workspace';
 
 export type Side = 0 | 1;
@@ -57,6 +57,14 @@ export const FAMILIES: {
   { types: [() => ['json']], value: (row) => ({ row, a: [null] }) },
 ];
 
+const DETAILS: ((name: string) => Constraint[])[] = [
+  (field) => [{ index: [{ field, order: 'desc nulls last' }] }],
+  (name) => [{ index: [{ sql: `${name} IS NULL` }, 'id'] }],
+  (name) => [{ index: ['id'], include: [name] }],
+  (name) => [{ unique: [name, 'id'], nullsNotDistinct: true }],
+  (field) => [{ exclude: [{ field, with: '=' }], using: 'btree', deferrable: 'immediate' }],
+];
+
 const both = <T>(arbitrary: fc.Arbitrary<T>) =>
   fc.oneof(
     arbitrary.map((one) => [one, one]),
@@ -77,6 +85,8 @@ const field = fc.record({
   unique: both(rarely),
   index: both(rarely),
   check: both(rarely),
+  detail: both(fc.nat(11)),
+  collation: both(fc.constantFrom(undefined, undefined, 'C', 'POSIX')),
 });
 
 const relation = fc.record({
@@ -120,6 +130,8 @@ function tame(entities: Entity[]): World {
       const gainsValues = !stays || (one.nullable[0] && !one.nullable[1]);
       one.default = [one.default[0], one.default[1] || (gainsValues && !one.nullable[1])];
       one.unique = [one.unique[0] && !gainsValues, one.unique[1] && !(gainsValues && one.default[1])];
+      // The details from 3 on refuse rows, as unique does.
+      one.detail = one.detail.map((at, side) => (at < 3 || one.unique[side] ? at : 11));
       one.check = [one.check[0] && stays, one.check[1]];
     }
     for (const one of relations) {
@@ -156,14 +168,17 @@ export function modelsOf(world: World, side: Side): any[][] {
         const { types, value, bad } = FAMILIES[field.family];
         const [type, options] = types[field.type[side] % types.length](side, `${at}_${index}`);
         const name = nameOf('f', index, field, side);
+        const isText = type === 'string' || type === 'text';
         members[name] = Column(type, {
           ...options,
           nullable: field.nullable[side],
           default: field.default[side] ? value(4) : undefined,
           unique: field.unique[side],
           index: field.index[side],
+          collation: isText ? field.collation[side] : undefined,
           renamedFrom: former(field, `f${index}`),
         } as any);
+        constraints.push(...(DETAILS[field.detail[side]]?.(name) ?? []));
         if (field.check[side] && bad) constraints.push({ check: `${name}::text != ${bad}` });
       });
       one.relations.forEach((relation, index) => {

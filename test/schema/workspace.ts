@@ -34,6 +34,7 @@ const DUMP = `
     SELECT c.oid, relkind, c.oid::regclass::text AS name FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
     WHERE nspname !~ '^pg_|^information_schema$' AND relname !~ '^heirloom_migrations')
   SELECT concat_ws(' ', name, attname, format_type(atttypid, atttypmod), CASE WHEN attnotnull THEN 'not null' END,
+      (SELECT collname FROM pg_collation WHERE oid = attcollation AND collname <> 'default'),
       nullif(attidentity::text, ''), nullif(attgenerated::text, ''), pg_get_expr(adbin, adrelid)) AS line
     FROM own JOIN pg_attribute ON attrelid = own.oid LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum
     WHERE relkind IN ('r', 'p', 'v') AND attnum > 0 AND NOT attisdropped
@@ -70,6 +71,7 @@ export async function emptyDatabase(): Promise<string> {
 /** A database and a migrations folder, with the command line run in this process. */
 export class Workspace {
   models: any[] = [];
+  extensions?: string[];
 
   constructor(
     readonly url: string,
@@ -87,7 +89,11 @@ export class Workspace {
   async heirloom(...args: string[]): Promise<{ code: number; output: string }> {
     const lines: string[] = [];
     const print = (line: string) => void lines.push(line);
-    const project = { options: { url: this.url, models: this.models }, folder: this.folder, language: 'ts' as const };
+    const project = {
+      options: { url: this.url, models: this.models, extensions: this.extensions },
+      folder: this.folder,
+      language: 'ts' as const,
+    };
     const code = await heirloom(args, { loadProject: async () => project, print, printError: print });
     return { code, output: lines.join('\n') };
   }

@@ -2,8 +2,8 @@ import type { Connection } from '../connection/contract';
 import { openConnection } from '../connection/open-connection';
 import { type ConnectionOptions, DEFAULT_CONNECTION } from '../connection/options';
 import { ConfigurationError } from '../errors';
-import type { Catalog } from '../metadata/catalog';
 import { scanModels } from '../scanner/scan-models';
+import type { WantedSchema } from '../schema/describe/catalog';
 import type { Project } from './project';
 
 /** Where a command gets its project and sends its lines. */
@@ -13,11 +13,11 @@ export interface CliContext {
   readonly printError: (line: string) => void;
 }
 
-export function buildCatalog({ options }: Project): Catalog {
-  const { models = [], naming, name = DEFAULT_CONNECTION } = options;
+export function buildCatalog({ options }: Project): WantedSchema {
+  const { models = [], naming, name = DEFAULT_CONNECTION, extensions } = options;
   // Most likely a wrong import, and it would make every table look abandoned.
   if (models.length === 0) throw new ConfigurationError('The config lists no models.');
-  return scanModels(models, { naming, connection: name });
+  return { ...scanModels(models, { naming, connection: name }), extensions };
 }
 
 /** A command talks to the primary alone, and unlike an app does not wait for it unless the config says so. */

@@ -5,6 +5,7 @@ import { ConfigurationError } from '../errors';
 import { findImportSuffix } from '../schema/import-suffix';
 import { introspectDatabase } from '../schema/introspect/introspect';
 import { bulletList } from '../schema/migration-error';
+import { stringLiteral } from '../schema/source-text';
 import { type CliContext, withConnection } from './context';
 import { loadEnvFile } from './env-file';
 import { findConfig } from './project';
@@ -23,7 +24,7 @@ export async function introspect({ out, schema, force, config }: IntrospectFlags
   const usesConfig = config !== undefined || (!process.env.DATABASE_URL && findConfig() !== undefined);
   const options = usesConfig ? (await context.loadProject(config)).options : {};
   const importSuffix = findImportSuffix(resolve(out));
-  const { files, skipped } = await withConnection(options, (connection) =>
+  const { files, skipped, extensions } = await withConnection(options, (connection) =>
     introspectDatabase(connection, { schemas: schema, importSuffix }),
   );
   const existing = [...files.keys()].map((name) => join(out, name)).filter((path) => existsSync(path));
@@ -36,6 +37,9 @@ export async function introspect({ out, schema, force, config }: IntrospectFlags
   for (const [name, source] of files) {
     await writeFile(join(out, name), source);
     print(`Wrote ${join(out, name)}`);
+  }
+  if (extensions.length > 0) {
+    print(`The tables need extensions. Add to the options: extensions: [${extensions.map(stringLiteral).join(', ')}]`);
   }
   if (skipped.length > 0) print(`Skipped, and left alone by migrations:${bulletList(skipped)}`);
 }

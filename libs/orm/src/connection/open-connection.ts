@@ -41,7 +41,7 @@ export async function openConnection(
         `DATABASE_URL is not set: using the embedded PostgreSQL (PGlite), with its data in ${target.directory}`,
       );
     }
-    const engine = await Engine.start(target.directory);
+    const engine = await Engine.start(target.directory, options.extensions);
     const { address, settings } = engine;
     const single = { ...shared, address, settings, limits: { ...limits, min: 1, max: 1 }, direct: true };
     database = new Database(name, single, [], engine);

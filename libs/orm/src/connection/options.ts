@@ -59,6 +59,15 @@ export interface ConnectionOptions {
   /** Logs a warning for each statement that takes at least this long. */
   slowQueryMs?: number;
   retry?: false | RetryOptions;
+  /**
+   * The PostgreSQL extensions that the models need. Migrations and `synchronize` create them, and never drop one.
+   *
+   * @example
+   * ```ts
+   * OrmModule.forRoot({ models: [Item], extensions: ['pg_trgm', 'btree_gist'] });
+   * ```
+   */
+  extensions?: readonly string[];
 }
 
 const DRIVER = objectOf({
@@ -102,6 +111,7 @@ export const CONNECTION_RULES: Rules<ConnectionOptions> = {
   prepare: aBoolean,
   logging: either(aBoolean, objectOf({ values: aBoolean })),
   slowQueryMs: anInteger(0),
+  extensions: listOf(aName),
   retry: either(oneOf(false), objectOf({ attempts: anInteger(1), delayMs: anInteger(0) })),
 };
 

@@ -2,7 +2,14 @@
 import type { HookEvent } from '../model/declarations';
 import type { DerivedFunction, DerivedOptions } from '../model/derived';
 import type { Class } from '../model/markers';
-import type { ColumnOptions, ComputedOptions, OrderTree, ReferentialAction, ToOneOptions } from '../model/options';
+import type {
+  ColumnOptions,
+  ComputedOptions,
+  Direction,
+  OrderTree,
+  ReferentialAction,
+  ToOneOptions,
+} from '../model/options';
 import type { ValueType } from '../model/value-type';
 
 /** The models of an app, with inheritance resolved. */
@@ -30,7 +37,7 @@ export interface Table {
   readonly columns: readonly TableColumn[];
   readonly primaryKey: readonly TableColumn[];
   readonly foreignKeys: readonly ForeignKey[];
-  /** Unique constraints and indexes. */
+  /** Indexes, unique constraints and exclusion constraints. */
   readonly indexes: readonly Index[];
   readonly checks: readonly Check[];
 }
@@ -47,6 +54,8 @@ export interface TableColumn {
   /** The DEFAULT expression. */
   readonly default?: string;
   readonly generatedAs?: string;
+  /** The quoted name of its collation. */
+  readonly collation?: string;
   readonly renamedFrom?: string;
   /** The labels of the native enum type that `columnType` names. */
   readonly enumLabels?: readonly string[];
@@ -62,13 +71,32 @@ export interface ForeignKey {
 
 export interface Index {
   readonly name: string;
+  /** The items that are columns. */
   readonly columns: readonly TableColumn[];
+  /** All items, where some are more than a column. */
+  readonly items?: readonly IndexItem[];
   readonly unique: boolean;
+  readonly include?: readonly TableColumn[];
+  readonly nullsNotDistinct?: boolean;
+  readonly deferrable?: 'immediate' | 'deferred';
   /** The SQL predicate of a partial index. */
   readonly where?: string;
   readonly using?: string;
   /** @internal Set where the index holds only among the rows of this class of a hierarchy. */
   readonly subclass?: ModelInfo;
+}
+
+/** Has a `column` or `sql`. The options are as written in DDL, and absent where they are the default. */
+export interface IndexItem {
+  readonly column?: TableColumn;
+  readonly sql?: string;
+  /** The column, or those that the SQL names. */
+  readonly reads: readonly TableColumn[];
+  readonly order?: Direction;
+  readonly opclass?: string;
+  readonly collation?: string;
+  /** In an exclusion constraint. */
+  readonly operator?: string;
 }
 
 export interface Check {

@@ -38,6 +38,7 @@ export type {
   ColumnTypeName,
   ComputedOptions,
   Constraint,
+  ConstraintItem,
   Direction,
   ManyToManyOptions,
   ModelOptions,

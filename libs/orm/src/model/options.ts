@@ -56,6 +56,8 @@ export interface ColumnOptions<V = unknown> {
   encrypt?: boolean;
   /** Any other SQL type, as written in DDL. With `array`, the type of one item. */
   columnType?: string;
+  /** How text sorts and compares, such as `'C'` or `'de-x-icu'`. With a schema: `'app."natural"'`. */
+  collation?: string;
   transformer?: Transformer<V>;
   /** The column's previous name, so that a migration renames it. */
   renamedFrom?: string;
@@ -133,16 +135,70 @@ export interface ManyToManyOptions extends ReverseSideOptions {
   renamedFrom?: string;
 }
 
-/** A table constraint. Lists hold field names or column names; `where` and `check` are SQL. */
+/**
+ * An item of an index or a constraint that is more than a name: a field, or an SQL expression over column names.
+ *
+ * @example
+ * ```ts
+ * const items: ConstraintItem[] = [{ sql: 'lower(email)' }, { field: 'createdAt', order: 'desc' }];
+ * ```
+ */
+export type ConstraintItem = ({ field: string; sql?: undefined } | { sql: string; field?: undefined }) & {
+  order?: Direction;
+  /** An operator class, such as `gin_trgm_ops`. */
+  opclass?: string;
+  /** Where it is not the column's. */
+  collation?: string;
+};
+
+/**
+ * A table constraint. Lists hold field names or column names; `where`, `check` and `sql` are SQL.
+ *
+ * @example
+ * ```ts
+ * const constraints: Constraint[] = [
+ *   { unique: [{ sql: 'lower(code)' }] },
+ *   { exclude: [{ field: 'room', with: '=' }, { sql: 'tstzrange(starts, ends)', with: '&&' }] },
+ * ];
+ * ```
+ */
 export type Constraint =
   | {
-      unique: readonly string[];
+      unique: readonly (string | ConstraintItem)[];
       where?: string;
       name?: string;
+      /** Fields that the index holds beside its items. */
+      include?: readonly string[];
+      /** Null counts as a value, so two rows with null clash. Needs PostgreSQL 15. */
+      nullsNotDistinct?: boolean;
+      /** Checked at the commit (`true` or `'deferred'`) or at the end of each statement (`'immediate'`), not row by row. */
+      deferrable?: boolean | 'immediate' | 'deferred';
       /** Holds among soft-deleted rows too, so they keep their values taken. */
       withDeleted?: boolean;
     }
-  | { index: readonly string[]; where?: string; name?: string; using?: string }
+  | {
+      index: readonly (string | ConstraintItem)[];
+      where?: string;
+      name?: string;
+      using?: string;
+      /** Fields that the index holds beside its items. */
+      include?: readonly string[];
+    }
+  | {
+      /** Two rows clash when every item's operator is true of them. Short forms: `['room', '=']`, and `{ room: '=' }` for the list. */
+      exclude:
+        | readonly ((ConstraintItem & ({ with: string } | { operator: string })) | readonly [string, string])[]
+        | Readonly<Record<string, string>>;
+      where?: string;
+      name?: string;
+      /** `gist` by default. */
+      using?: string;
+      include?: readonly string[];
+      /** Checked at the commit (`true` or `'deferred'`) or at the end of each statement (`'immediate'`), not row by row. */
+      deferrable?: boolean | 'immediate' | 'deferred';
+      /** Holds among soft-deleted rows too. */
+      withDeleted?: boolean;
+    }
   | { check: string; name?: string };
 
 /** The direction of one field in an `order`. */

@@ -13,7 +13,7 @@ import { searchProblems } from './search';
 const ANY_COLUMN: (keyof ColumnOptions)[] = [
   ...(['name', 'primaryKey', 'autoincrement', 'nullable', 'default', 'serverDefault', 'generatedAs'] as const),
   ...(['onUpdate', 'unique', 'index', 'array', 'hidden', 'readonly', 'version', 'encrypt', 'columnType'] as const),
-  ...(['transformer', 'renamedFrom', 'description', 'example'] as const),
+  ...(['collation', 'transformer', 'renamedFrom', 'description', 'example'] as const),
 ];
 const COMPUTED: (keyof ComputedOptions)[] = ['needs', 'nullable', 'array', 'values', 'description', 'example'];
 const MANY_TO_MANY: (keyof ManyToManyOptions)[] = [
@@ -30,7 +30,10 @@ const TO_ONE: (keyof ToOneOptions)[] = [
 const ACTIONS = ['no action', 'restrict', 'cascade', 'set null', 'set default'];
 const EXCLUSIVE: [keyof ColumnOptions, (keyof ColumnOptions)[]][] = [
   ['primaryKey', ['nullable', 'hidden', 'version', 'encrypt', 'array', 'onUpdate']],
-  ['encrypt', ['unique', 'index', 'serverDefault', 'generatedAs', 'version', 'columnType', 'autoincrement']],
+  [
+    'encrypt',
+    ['unique', 'index', 'serverDefault', 'generatedAs', 'version', 'columnType', 'autoincrement', 'collation'],
+  ],
   ['generatedAs', ['default', 'serverDefault', 'onUpdate', 'version', 'autoincrement']],
   ['version', ['nullable', 'array', 'onUpdate', 'hidden', 'autoincrement']],
 ];
@@ -63,6 +66,9 @@ function* inheritanceProblems(draft: Draft, { name, declaration }: Member): Gene
       const mayDrop = option === 'unique' || option === 'index';
       if ((options[option] || false) === (inherited[option] || false) || (mayDrop && !options[option])) continue;
       yield [`differs from ${parent.info.name}'s in ${option}, but shares its column`, `set ${option} alike on both`];
+    }
+    if (options.collation !== undefined && options.collation !== inherited.collation) {
+      yield [`differs from ${parent.info.name}'s in collation, but shares its column`, 'set collation alike on both'];
     }
     return;
   }
@@ -130,6 +136,11 @@ function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generato
       yield [`its ${option} is ${value}`, 'give a whole number that is not negative'];
     }
   }
+  if (options.collation !== undefined && !(typeof options.collation === 'string' && options.collation)) {
+    yield ['its collation is no name', "name one, such as 'C' or 'de-x-icu'"];
+  } else if (options.collation && !holdsText(type, options)) {
+    yield [`a ${type} column cannot have a collation`, 'remove it: only text has one'];
+  }
   if (options.scale !== undefined && options.precision === undefined) yield ['has a scale alone', 'add a precision'];
   if (options.format !== undefined && !['email', 'url'].includes(options.format)) {
     yield [`has the unknown format "${options.format}"`, "use 'email' or 'url'"];
@@ -142,4 +153,9 @@ function* columnProblems(type: ColumnTypeName, options: ColumnOptions): Generato
   if (given === undefined || given === null || typeof given === 'function' || isOperator(given, 'Current')) return;
   const value = getValueType(type, options).accept(given);
   if (value instanceof Invalid) yield [`its default ${value.message}`, 'give a default that the column accepts'];
+}
+
+/** Any other `columnType` may be text, and is left to the server. An enum's names a native enum type. */
+function holdsText(type: ColumnTypeName, { columnType }: ColumnOptions): boolean {
+  return columnType === undefined ? ['string', 'text', 'enum'].includes(type) : type !== 'enum';
 }

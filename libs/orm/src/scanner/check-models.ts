@@ -2,9 +2,10 @@
 import { type ColumnField, isRelation, type ModelInfo } from '../metadata/catalog';
 import { getDeclaration, getParents } from '../model/declarations';
 import type { Class } from '../model/markers';
-import type { Constraint, ModelOptions } from '../model/options';
+import type { ModelOptions } from '../model/options';
 import { splitPath } from '../util/field-path';
 import { nearestName } from '../util/strings';
+import { constraintProblems } from './constraints/declared';
 import { type Draft, type Problem, type Scan, unknownOptions } from './draft';
 import { keyNames } from './fields';
 import { findDiscriminatorName, getInheritedOption, getMembers } from './members';
@@ -13,7 +14,6 @@ const MODEL: (keyof ModelOptions)[] = [
   ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
   ...(['inheritance', 'discriminator', 'discriminatorValue', 'proxy', 'where'] as const),
 ];
-const CONSTRAINT = { unique: ['where', 'withDeleted'], index: ['where', 'using'], check: [] };
 
 const suggest = (name: string, known: Iterable<string>, otherwise: string): string => {
   const nearest = nearestName(name, known);
@@ -28,9 +28,7 @@ export function checkDeclarations(scan: Scan, { info }: Draft): boolean {
     const report = ([problem, fix]: Problem): void => scan.fault(declaredIn, undefined, problem, fix);
     [...modelProblems(model)].forEach(report);
     const constraints: unknown = model.constraints ?? [];
-    const malformed = (Array.isArray(constraints) ? constraints : [{}]).flatMap((one) => [
-      ...constraintProblems(one as Constraint),
-    ]);
+    const malformed = (Array.isArray(constraints) ? constraints : [{}]).flatMap(constraintProblems);
     malformed.forEach(report);
     wellFormed &&= malformed.length === 0;
     for (const name of repeated) scan.fault(declaredIn, { name }, 'has two field decorators', 'keep one of them');
@@ -54,18 +52,6 @@ function* modelProblems(options: ModelOptions): Generator<Problem, void, undefin
   if (options.abstract && options.discriminatorValue && !options.inheritance) {
     yield ['cannot have both abstract and discriminatorValue', 'remove one of them, or give it the inheritance option'];
   }
-}
-
-function* constraintProblems(constraint: Constraint): Generator<Problem, void, undefined> {
-  const given = Object(constraint) as Record<string, unknown>;
-  const kind = (['unique', 'index', 'check'] as const).find((one) => one in given);
-  const value = kind && given[kind];
-  const valid = kind === 'check' ? typeof value === 'string' : Array.isArray(value) && value.length > 0;
-  if (kind && valid) return yield* unknownOptions(given, [kind, 'name', ...CONSTRAINT[kind]], `a ${kind} constraint`);
-  yield [
-    'has a malformed constraint',
-    "list objects such as { unique: ['a', 'b'] }, { index: ['a'] } or { check: 'a > 0' }",
-  ];
 }
 
 /** Finds the key, version, soft-delete and discriminator fields. */

@@ -4,7 +4,7 @@ import { isConcreteModel, isModelClass } from '../model/declarations';
 import type { Class } from '../model/markers';
 import { checkDeclarations, checkReferences, resolveSettings } from './check-models';
 import { collectModels } from './collect';
-import { resolveConstraints } from './constraints';
+import { resolveConstraints } from './constraints/resolve';
 import { resolveDerived } from './derived';
 import { Scan } from './draft';
 import { FieldResolver } from './fields';

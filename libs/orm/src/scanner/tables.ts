@@ -5,6 +5,7 @@ import { isOperator } from '../model/operator';
 import type { ColumnOptions } from '../model/options';
 import { getValueType, Invalid, type ValueType } from '../model/value-type';
 import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
+import { collationSql } from './constraints/names';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import type { Member } from './members';
 
@@ -22,6 +23,7 @@ export function describeColumn(name: string, type: ValueType, options: ColumnOpt
     identity,
     default: options.serverDefault ?? constantDefault(type, options),
     generatedAs: options.generatedAs,
+    collation: collationSql(options.collation),
     renamedFrom: options.renamedFrom,
     enumLabels: nativeEnum ? enumValues(options).map(String) : undefined,
   };
@@ -50,6 +52,10 @@ export function placeColumn(scan: Scan, draft: Draft, member: Member, spec: Colu
     sql: quoteIdentifier(spec.name),
   };
   const existing = table.columns.find((other) => other.name === spec.name);
+  if (existing && spec.collation !== undefined && existing.collation !== spec.collation) {
+    const problem = `needs the column "${spec.name}" of table "${table.name}" with another collation than another field has for it`;
+    scan.fault(info.class, member, problem, 'set collation alike on both, or give one of the two columns another name');
+  }
   if (existing?.type.sql === spec.type.sql && existing.generatedAs === spec.generatedAs) return existing;
   if (existing) {
     const problem = `needs the column "${spec.name}" of table "${table.name}" as ${spec.type.sql}, but another field has it as ${existing.type.sql}`;
@@ -76,11 +82,12 @@ export function finishTables(scan: Scan): void {
     const { owner } = table;
     const key = flattenColumns(owner.key);
     table.primaryKey = table.parent
-      ? key.map(({ name, sql, type, renamedFrom }) => ({
+      ? key.map(({ name, sql, type, collation, renamedFrom }) => ({
           table,
           name,
           sql,
           type,
+          collation,
           renamedFrom,
           nullable: false,
           identity: false,

@@ -1,5 +1,6 @@
 // The models' tables as a Mermaid entity-relationship diagram.
 import type { Catalog, ForeignKey, ModelInfo, Table, TableColumn } from '../metadata/catalog';
+import { isUniqueOnColumns } from '../metadata/indexes';
 import { getDeclaration, isModelClass } from '../model/declarations';
 import { displayName, sameSet } from './describe/description';
 
@@ -21,7 +22,7 @@ export function renderDiagram({ tables, models }: Catalog): string {
 const renderNode = (table: Table): string => quoted(displayName(table));
 
 const isUnique = ({ primaryKey, indexes }: Table, columns: readonly TableColumn[]): boolean =>
-  sameSet(primaryKey, columns) || indexes.some((index) => index.unique && sameSet(index.columns, columns));
+  sameSet(primaryKey, columns) || indexes.some((index) => isUniqueOnColumns(index) && sameSet(index.columns, columns));
 
 function entity(table: Table, models: readonly ModelInfo[]): string[] {
   const attributes = table.columns.map((column) => {

@@ -1,12 +1,11 @@
 // The one diff behind synchronize, generate and check.
 import type { Connection } from '../connection/contract';
-import type { Catalog } from '../metadata/catalog';
 import { quoteIdentifier } from '../util/strings';
-import { withKeptNames, withoutUnmanagedObjects } from './compare/preserve';
+import { withKeptCollations, withKeptNames, withoutUnmanagedObjects } from './compare/preserve';
 import { compare, type Comparison, type TablePair } from './compare/compare';
 import { loadEquivalence } from './compare/equivalence';
 import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
-import { describeCatalog, readSearchPath } from './describe/catalog';
+import { describeCatalog, readSearchPath, type WantedSchema } from './describe/catalog';
 import { describeDatabase } from './describe/database';
 import {
   findColumn,
@@ -18,13 +17,17 @@ import {
   type TableDescription,
 } from './describe/description';
 import { type Ownership, buildOwnership, applyTableRecord } from './describe/ownership';
+import { MigrationError } from './migration-error';
 import { enumsToRebuild } from './steps/enums';
 import { planSteps } from './steps/plan';
 import type { MigrationStep } from './steps/step';
+import { createExtension } from './steps/tables';
 
 export interface Difference {
   /** From the database to the models. A step with no SQL only checks the existing rows. */
   readonly steps: readonly MigrationStep[];
+  /** What this database has, but no migration makes yet. The next one does, for other databases. */
+  readonly assurances: readonly MigrationStep[];
   /** Indexes and constraints on the models' tables that no model ever described. */
   readonly leftAlone: readonly string[];
   /** What the models own once the steps have run. */
@@ -42,17 +45,15 @@ interface DifferenceOptions {
 }
 
 export async function findDifference(
-  catalog: Catalog,
+  catalog: WantedSchema,
   connection: Connection,
   { ownership, commitsLabels = false, fromNothing = false }: DifferenceOptions,
 ): Promise<Difference> {
   const { locate, defaultSchema } = await readSearchPath(connection);
   const wanted = describeCatalog(catalog, locate);
+  await checkServerSupport(wanted, connection);
   const database = await describeDatabase(connection);
-  const known = database.tables.map((table) => {
-    const record = ownership.tables.get(qualifiedName(table));
-    return record ? applyTableRecord(table, record) : table;
-  });
+  const known = database.tables.map((table) => applyTableRecord(table, ownership.tables.get(qualifiedName(table))));
   const renames = findRenames({ ...database, tables: known }, wanted, new Set(ownership.tables.keys()));
   const found = await findManagedPart({ ...database, tables: known }, wanted, renames, ownership, connection);
 
@@ -70,20 +71,40 @@ export async function findDifference(
   const first = await between(found, wanted, renames);
   const leftAlone: string[] = [];
   const before = mapTables(found, first, 'from', (pair) => withoutUnmanagedObjects(pair, first, ownership, leftAlone));
-  const named = mapTables(wanted, first, 'to', (pair) => withKeptNames(pair, wanted));
+  const named = mapTables(wanted, first, 'to', (pair) =>
+    withKeptCollations(withKeptNames(pair, wanted), pair, equivalence),
+  );
   // A migration never drops a schema, but its revert drops those that it made.
   const after = fromNothing ? named : { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
   const [start, by] = fromNothing ? [NOTHING, NO_RENAMES] : [before, renames];
   return {
     steps: planSteps(await between(start, after, by), false),
+    assurances: wanted.extensions
+      .filter((name) => start.extensions.includes(name) && !ownership.extensions.has(name))
+      .map(createExtension),
     leftAlone,
     ownership: buildOwnership(after),
-    undo: async () => planSteps(await between(after, start, invertRenames(by)), true),
+    undo: async () => planSteps(await between(after, { ...start, extensions: [] }, invertRenames(by)), true),
   };
 }
 
-const NOTHING: SchemaDescription = { schemas: [], enums: [], tables: [] };
+const NOTHING: SchemaDescription = { schemas: [], extensions: [], enums: [], tables: [] };
 const NO_RENAMES: Renames = { tables: new Map(), columns: new Map() };
+
+async function checkServerSupport({ tables }: SchemaDescription, connection: Connection): Promise<void> {
+  const needy = tables.flatMap((table) =>
+    table.indexes.filter((index) => index.nullsNotDistinct).map(({ name }) => `${name} on ${displayName(table)}`),
+  );
+  if (needy.length === 0) return;
+  const [{ major }] = await connection.query<{ major: string }>(
+    `SELECT (current_setting('server_version_num')::integer / 10000)::text AS major`,
+  );
+  if (Number(major) >= 15) return;
+  throw new MigrationError(
+    `nullsNotDistinct needs PostgreSQL 15, and this server is ${major}: ${needy.join(', ')}. ` +
+      'Upgrade it, or make the item an expression, such as { sql: "coalesce(code, \'\')" }.',
+  );
+}
 
 /** The part of the database that the models describe, or once did. */
 async function findManagedPart(
@@ -114,7 +135,7 @@ async function findManagedPart(
         !stillUsed.has(displayName(type)) &&
         !stillUsed.has(qualifiedName(type))),
   );
-  return { schemas: database.schemas, enums, tables };
+  return { ...database, enums, tables };
 }
 
 /** Infers the hierarchy of a table that no snapshot records (as after `synchronize`) from its trigger and rows. */

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import type { Connection } from '../connection/contract';
+import type { ConnectionOptions } from '../connection/options';
 import { logger } from '../connection/query-log';
 import { ConfigurationError } from '../errors';
 import type { Catalog } from '../metadata/catalog';
@@ -47,7 +48,11 @@ export const SCHEMA_RULES: Rules<SchemaOptions> = {
 
 export const DEFAULT_MIGRATIONS = 'migrations';
 
-export async function prepareSchema(catalog: Catalog, connection: Connection, options: SchemaOptions): Promise<void> {
+export async function prepareSchema(
+  catalog: Catalog,
+  connection: Connection,
+  options: SchemaOptions & ConnectionOptions,
+): Promise<void> {
   if (options.runMigrations && options.synchronize) {
     throw new ConfigurationError('synchronize and runMigrations would both make the same tables. Choose one of them.');
   }
@@ -59,7 +64,7 @@ export async function prepareSchema(catalog: Catalog, connection: Connection, op
     }
     await new Migrator(connection, source, (line) => logger.log(line)).run();
   } else if (options.synchronize ?? connection.embedded) {
-    const warning = await synchronize(catalog, connection);
+    const warning = await synchronize({ ...catalog, extensions: options.extensions }, connection);
     if (warning) logger.warn(warning);
   }
 }

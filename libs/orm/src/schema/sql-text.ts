@@ -27,6 +27,13 @@ export function parseTypeName(type: string): Named {
   return second === undefined ? { name: first } : { schema: first, name: second };
 }
 
+/** Whether two names of a collation or an operator class agree. Either may leave its schema to the search path. */
+export function sameObjectName(left: string | undefined, right: string | undefined): boolean {
+  if (left === undefined || right === undefined) return left === right;
+  const [one, other] = [left, right].map(parseTypeName);
+  return one.name === other.name && (one.schema ?? other.schema) === (other.schema ?? one.schema);
+}
+
 export const columnList = (names: readonly string[]): string => names.map(quoteIdentifier).join(', ');
 
 export const literalList = (values: readonly string[]): string => values.map(quoteLiteral).join(', ');

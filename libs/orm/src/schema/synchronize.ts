@@ -1,6 +1,6 @@
 import type { Connection } from '../connection/contract';
 import { ConnectionError } from '../errors';
-import type { Catalog } from '../metadata/catalog';
+import type { WantedSchema } from './describe/catalog';
 import { NO_OWNERSHIP } from './describe/ownership';
 import { findDifference } from './difference';
 import { takeSchemaLock } from './lock';
@@ -11,7 +11,7 @@ import type { MigrationStep } from './steps/step';
 const ADVICE = 'Write a migration with `heirloom migrate generate NAME`.';
 
 /** Adds what the database lacks, all or nothing. Returns a warning that names the differences that it leaves, if any. */
-export async function synchronize(catalog: Catalog, connection: Connection): Promise<string | undefined> {
+export async function synchronize(catalog: WantedSchema, connection: Connection): Promise<string | undefined> {
   // Read committed, so that the second of two processes sees what the first has made.
   const round = (): Promise<MigrationStep[] | undefined> =>
     connection.transaction(() => applyRound(catalog, connection), { isolation: 'read committed' });
@@ -22,7 +22,7 @@ export async function synchronize(catalog: Catalog, connection: Connection): Pro
 }
 
 /** Returns the steps that it left, or undefined when it added enum labels, which must be committed before the rest. */
-async function applyRound(catalog: Catalog, connection: Connection): Promise<MigrationStep[] | undefined> {
+async function applyRound(catalog: WantedSchema, connection: Connection): Promise<MigrationStep[] | undefined> {
   await takeSchemaLock((sql) => connection.query(sql));
   const { steps } = await findDifference(catalog, connection, { ownership: NO_OWNERSHIP, commitsLabels: true });
   const moves = steps.filter((step) => step.moves).map((step) => step.summary);

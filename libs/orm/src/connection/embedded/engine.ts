@@ -35,9 +35,10 @@ export class Engine {
   private constructor(
     readonly address: string,
     directory: string | undefined,
+    extensions: readonly string[],
     private readonly unlock?: () => void,
   ) {
-    this.worker = startWorker(directory);
+    this.worker = startWorker(directory, extensions);
     this.worker.on('message', ({ bytes, failure }: { bytes?: Uint8Array; failure?: string }) => {
       const next = this.pending.shift();
       if (failure === undefined) next?.resolve(bytes);
@@ -48,13 +49,13 @@ export class Engine {
   }
 
   /** With no directory, the data is kept in memory. */
-  static async start(directory: string | undefined): Promise<Engine> {
+  static async start(directory: string | undefined, extensions: readonly string[] = []): Promise<Engine> {
     const address = `pglite:${directory ?? 'memory'}`;
     let engine: Engine | undefined;
     let store: Store | undefined;
     try {
       store = directory === undefined ? undefined : await openStore(directory);
-      engine = new Engine(address, store?.data, store?.unlock);
+      engine = new Engine(address, store?.data, extensions, store?.unlock);
       await engine.request('start');
       store?.markComplete();
       return engine;

@@ -9,13 +9,13 @@ import {
   type IndexDescription,
   type KeyDescription,
   type Named,
-  sameList,
   sameSet,
   type SchemaDescription,
   type TableDescription,
 } from '../describe/description';
-import { mentions } from '../sql-text';
+import { mentions, sameObjectName } from '../sql-text';
 import type { Equivalence } from './equivalence';
+import { isHandMade, sameIndex } from './indexes';
 import { formerName, type Renames } from './renames';
 
 export interface Pair<T> {
@@ -30,7 +30,7 @@ export interface Diff<T, P = Pair<T>> {
 }
 
 export interface ColumnPair extends Pair<ColumnDescription> {
-  /** Its type changes, or its enum type is made anew. */
+  /** Its type or collation changes, or its enum type is made anew. */
   readonly retyped: boolean;
   readonly sameDefault: boolean;
 }
@@ -114,7 +114,10 @@ async function compareColumns(
     const name = formerName(to.name, renames.columns.get(qualifiedName(table.to)));
     const from = name === undefined ? undefined : findColumn(table.from, name);
     if (!from) continue;
-    const retyped = !equivalence.sameType(from.type, to.type) || rebuiltEnums.has(from.enum ?? to.enum ?? '');
+    const retyped =
+      !equivalence.sameType(from.type, to.type) ||
+      rebuiltEnums.has(from.enum ?? to.enum ?? '') ||
+      !sameObjectName(from.collation, nextCollation({ from, to }, equivalence));
     pairs.push({ from, to, retyped, sameDefault: await sameDefault(from, to, equivalence) });
   }
   // A generated column cannot be altered. It holds nothing of its own, so it is dropped and added.
@@ -129,6 +132,12 @@ async function compareColumns(
     if (same) kept.push(pair);
   }
   return buildDiff(table.from.columns, table.to.columns, kept);
+}
+
+/** A collation that no model has named stays, as long as the column's type can have one. */
+export function nextCollation({ from, to }: Pair<ColumnDescription>, equivalence: Equivalence): string | undefined {
+  const stays = !from.ownsCollation && !to.ownsCollation && equivalence.isCollatable(to.type);
+  return to.collation ?? (stays ? from.collation : undefined);
 }
 
 async function sameDefault(from: ColumnDescription, to: ColumnDescription, equivalence: Equivalence): Promise<boolean> {
@@ -164,6 +173,8 @@ async function compareKeys(table: TableColumns, equivalence: Equivalence): Promi
   const gone = columns.removed.map((column) => column.name);
   const same = async (old: string | undefined, wanted: string | undefined): Promise<boolean> =>
     !mentions(old, gone) && (await sameSql(old, wanted, to, columns.kept, equivalence));
+  const change = { rename: (names: readonly string[]) => mapToNewNames(names, table), sameSql: same };
+  const indexes = await match(from.indexes, to.indexes, (old, index) => sameIndex(old, index, change));
   const listed = (key: KeyDescription | undefined): KeyDescription[] => (key ? [key] : []);
   return {
     ...table,
@@ -171,16 +182,7 @@ async function compareKeys(table: TableColumns, equivalence: Equivalence): Promi
     primaryKey: await match(listed(from.primaryKey), listed(to.primaryKey), (old, key) =>
       sameSet(mapToNewNames(old.columns, table), key.columns),
     ),
-    indexes: await match(
-      from.indexes,
-      to.indexes,
-      async (old, index) =>
-        !old.invalid &&
-        old.unique === index.unique &&
-        old.using === index.using &&
-        sameList(mapToNewNames(old.columns, table), index.columns) &&
-        (await same(old.where, index.where)),
-    ),
+    indexes: { ...indexes, removed: indexes.removed.filter((old) => !isHandMade(old, to.indexes)) },
     checks: await match(from.checks, to.checks, (old, check) => same(old.sql, check.sql)),
   };
 }

@@ -21,6 +21,7 @@ export interface Operand {
 export interface Equivalence {
   resolveType(sql: string): SqlType;
   sameType(left: string, right: string): boolean;
+  isCollatable(type: string): boolean;
   sameExpression(left: string, right: string, table: string, operands: readonly Operand[]): Promise<boolean>;
 }
 
@@ -31,8 +32,10 @@ export async function loadEquivalence(
   const spellings = new Set(
     descriptions.flatMap(({ tables }) => tables.flatMap(({ columns }) => columns.map((c) => c.type))),
   );
-  const rows = await connection.query<{ spelling: string; name: string | null }>(
-    `SELECT spelling, format_type(to_regtype(spelling), NULL) AS name FROM json_array_elements_text($1) AS spelling`,
+  const rows = await connection.query<{ spelling: string; name: string | null; collatable: string | null }>(
+    `SELECT spelling, format_type(to_regtype(spelling), NULL) AS name,
+       (SELECT 'yes' FROM pg_type WHERE oid = to_regtype(spelling) AND typcollation <> 0) AS collatable
+     FROM json_array_elements_text($1) AS spelling`,
     [JSON.stringify([...spellings])],
   );
   const types = new Map(rows.map(({ spelling, name }) => [spelling, readType(spelling, name ?? spelling)]));
@@ -45,6 +48,9 @@ export async function loadEquivalence(
   return {
     resolveType,
     sameType: (left, right) => JSON.stringify(resolveType(left)) === JSON.stringify(resolveType(right)),
+    // A type whose extension is still to be created is unknown. Of those, citext is the one with a collation.
+    isCollatable: (type) =>
+      /^citext\b/i.test(type) || rows.some((row) => row.spelling === type && row.collatable !== null),
     async sameExpression(left, right, table, operands) {
       if (left === right && operands.every(({ names }) => names[0] === names[1])) return true;
       const known = operands.filter(({ type }) => rows.some((row) => row.spelling === type && row.name !== null));

@@ -1,15 +1,17 @@
-// What a migration preserves in an existing table: unmanaged indexes and constraints, and constraint names.
+// What a migration preserves in an existing table: unmanaged indexes and constraints, constraint names, and collations.
 import {
   type ForeignKeyDescription,
   qualifiedName,
   displayName,
+  type IndexDescription,
   type Named,
   sameSet,
   type SchemaDescription,
   type TableDescription,
 } from '../describe/description';
 import type { Ownership } from '../describe/ownership';
-import type { Diff, Comparison, TablePair } from './compare';
+import { type Comparison, type Diff, nextCollation, type TablePair } from './compare';
+import type { Equivalence } from './equivalence';
 
 /** Takes out what no model ever described, such as an index from a hand-written migration, and lists it in `leftAlone`. */
 export function withoutUnmanagedObjects(
@@ -32,10 +34,13 @@ export function withoutUnmanagedObjects(
     ),
   ]);
   leftAlone.push(...[...unmanaged].map(({ name }) => `${name} on ${displayName(table)}`));
+  const compared = table.indexes.filter(
+    (index) => pair.indexes.removed.includes(index) || pair.indexes.kept.some(({ from }) => from === index),
+  );
   const own = <T extends Named>(list: readonly T[]): T[] => list.filter((item) => !unmanaged.has(item));
   return {
     ...table,
-    indexes: own(table.indexes),
+    indexes: own(compared),
     checks: own(table.checks),
     foreignKeys: own(table.foreignKeys),
     parentTrigger: (table.hierarchy ?? to.hierarchy) && table.parentTrigger,
@@ -68,8 +73,8 @@ export function withKeptNames(pair: TablePair, wanted: SchemaDescription): Table
       if (!old) return item;
       const isNeeded =
         needed.has(old.name) || wanted.tables.some((other) => other !== to && other.primaryKey?.name === old.name);
-      const { constraint } = old as { constraint?: boolean };
-      return { ...item, constraint, name: renamed || isNeeded ? item.name : old.name };
+      const { constraint, deferrable } = old as Partial<IndexDescription>;
+      return { ...item, constraint, deferrable, name: renamed || isNeeded ? item.name : old.name };
     });
   const findTiming = (columns: readonly string[]): string | undefined =>
     from.foreignKeys.find((key) => sameSet(key.columns, columns))?.timing;
@@ -82,5 +87,21 @@ export function withKeptNames(pair: TablePair, wanted: SchemaDescription): Table
       ...key,
       timing: findTiming(key.columns),
     })),
+  };
+}
+
+/** Changing a column's type, or making a generated one anew, would reset a collation that was set by hand. */
+export function withKeptCollations(
+  table: TableDescription,
+  { columns }: TablePair,
+  equivalence: Equivalence,
+): TableDescription {
+  return {
+    ...table,
+    columns: table.columns.map((to) => {
+      const from =
+        columns.kept.find((pair) => pair.to === to)?.from ?? columns.removed.find(({ name }) => name === to.name);
+      return from?.collation === undefined ? to : { ...to, collation: nextCollation({ from, to }, equivalence) };
+    }),
   };
 }

@@ -1,5 +1,5 @@
 import type { Connection } from '../../connection/contract';
-import { type Catalog, flattenColumns, type Table, type TableColumn } from '../../metadata/catalog';
+import { type Catalog, flattenColumns, type Index, type Table, type TableColumn } from '../../metadata/catalog';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
 import { parseTypeName } from '../sql-text';
 import { buildBackfillSql } from './backfills';
@@ -7,7 +7,11 @@ import { isUserSchemaSql } from './database';
 import {
   type ColumnDescription,
   type EnumDescription,
+  hasDetails,
   type Hierarchy,
+  type IndexDescription,
+  isBareColumn,
+  isExclusion,
   type Link,
   type Named,
   qualifiedName,
@@ -34,8 +38,13 @@ export async function readSearchPath(connection: Connection): Promise<{ locate: 
   return { locate, defaultSchema };
 }
 
+/** The models, and the extensions that the options list for them. */
+export interface WantedSchema extends Catalog {
+  readonly extensions?: readonly string[];
+}
+
 /** The schema that the models need. */
-export function describeCatalog(catalog: Catalog, locate: Locate): SchemaDescription {
+export function describeCatalog(catalog: WantedSchema, locate: Locate): SchemaDescription {
   const enums = new Map<string, EnumDescription>();
   for (const { type, enumLabels } of catalog.tables.flatMap((table) => table.columns)) {
     if (!enumLabels) continue;
@@ -45,7 +54,7 @@ export function describeCatalog(catalog: Catalog, locate: Locate): SchemaDescrip
   }
   const tables = catalog.tables.map((table) => describeTable(table, catalog, locate));
   const schemas = new Set([...tables, ...enums.values()].flatMap(({ schema }) => schema ?? []));
-  return { schemas: [...schemas], enums: [...enums.values()], tables };
+  return { schemas: [...schemas], extensions: [...new Set(catalog.extensions)], enums: [...enums.values()], tables };
 }
 
 const columnNames = (columns: readonly TableColumn[]): string[] => columns.map((column) => column.name);
@@ -64,18 +73,41 @@ function describeTable(table: Table, catalog: Catalog, locate: Locate): TableDes
       onDelete,
       onUpdate,
     })),
-    indexes: table.indexes.map(({ name, columns, unique, where, using = 'btree' }) => ({
-      name,
-      columns: columnNames(columns),
-      unique,
-      where,
-      using: using.toLowerCase(),
-      constraint: unique && where === undefined,
-    })),
+    indexes: table.indexes.map(describeIndex),
     checks: table.checks.map(({ name, sql }) => ({ name, sql })),
     parentTrigger: table.parent && parentTrigger(table, table.parent, locate),
     hierarchy: describeHierarchy(table, catalog, locate),
     link: describeLink(table),
+  };
+}
+
+function describeIndex(index: Index): IndexDescription {
+  const { name, columns, unique, where, using = 'btree', include, nullsNotDistinct, deferrable } = index;
+  const items =
+    index.items?.map(({ column, sql, order, opclass, collation, operator }) => ({
+      column: column?.name,
+      sql,
+      order,
+      opclass,
+      collation,
+      operator,
+    })) ?? columns.map((column) => ({ column: column.name }));
+  const described = {
+    name,
+    columns: columnNames(columns),
+    items,
+    unique,
+    where,
+    using: using.toLowerCase(),
+    include: include && columnNames(include),
+    nullsNotDistinct,
+    deferrable,
+    constraint: unique && where === undefined && items.every(isBareColumn),
+  };
+  return {
+    ...described,
+    constraint: described.constraint || isExclusion(described),
+    ownsDetails: hasDetails(described) || deferrable !== undefined,
   };
 }
 
@@ -96,6 +128,8 @@ function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): 
     identity: column.identity,
     default: column.default,
     generatedAs: column.generatedAs,
+    collation: column.collation === '"default"' ? undefined : column.collation,
+    ownsCollation: column.collation !== undefined,
     enum: column.enumLabels && qualifiedName(locate(parseTypeName(column.type.sql))),
     renamedFrom: column.renamedFrom,
     kinds: inHierarchy ? fields.flatMap(({ model }) => model.discriminatorValue ?? []) : undefined,

@@ -4,7 +4,6 @@ import type { ReferentialAction } from '../../model/options';
 import {
   type CheckDescription,
   type ColumnDescription,
-  type EnumDescription,
   type ForeignKeyDescription,
   type IndexDescription,
   type KeyDescription,
@@ -35,9 +34,16 @@ const namesSql = (table: string, numbers: string): string => `
   ARRAY(SELECT attname FROM unnest(${numbers}) WITH ORDINALITY AS key(number, position)
         JOIN pg_attribute ON attrelid = ${table} AND attnum = number ORDER BY position)`;
 
+const collationSql = (oid: string): string => `
+  (SELECT CASE WHEN pg_collation_is_visible(oid) THEN '' ELSE collnamespace::regnamespace || '.' END
+     || '"' || replace(collname, '"', '""') || '"' FROM pg_collation WHERE oid = ${oid})`;
+
+const listSql = (query: string): string => `(SELECT coalesce(json_agg(item), '[]') FROM (${query}) item)`;
+
 const COLUMNS = `
   SELECT a.attname AS name, format_type(a.atttypid, a.atttypmod) AS type, NOT a.attnotnull AS nullable,
     a.attidentity <> '' AS identity, col_description(c.oid, a.attnum) AS comment,
+    nullif(${collationSql('a.attcollation')}, '"default"') AS collation,
     CASE WHEN a.attgenerated = '' THEN pg_get_expr(d.adbin, d.adrelid) END AS default,
     CASE WHEN a.attgenerated <> '' THEN pg_get_expr(d.adbin, d.adrelid) END AS "generatedAs",
     (SELECT owned.objid::regclass::text FROM pg_depend owned JOIN pg_sequence ON seqrelid = owned.objid
@@ -58,19 +64,38 @@ const FOREIGN_KEYS = `
   FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid
   WHERE k.conrelid = c.oid AND k.contype = 'f' AND k.conparentid = 0 ORDER BY k.conname`;
 
-// Plain: nothing but columns, in default order, with default operator classes and their own collations.
+// The catalog does not hold an expression's own collation, but the definition names one that differs from it.
+const INDEX_ITEMS = `
+  SELECT a.attname AS column, CASE WHEN a.attname IS NULL THEN spelling END AS sql,
+    (ARRAY[NULL, 'desc nulls last', 'asc nulls first', 'desc'])[(i.indoption[n] & 3) + 1] AS order,
+    CASE WHEN NOT o.opcdefault THEN opclass END AS opclass,
+    CASE WHEN i.indcollation[n] NOT IN (0, a.attcollation)
+        OR (a.attname IS NULL AND strpos(pg_get_indexdef(x.oid, 0, false), spelling || ' COLLATE ') > 0)
+      THEN collation_name END AS collation,
+    (SELECT CASE WHEN pg_operator_is_visible(oid) THEN oprname::text
+                 ELSE format('OPERATOR(%s.%s)', oprnamespace::regnamespace, oprname) END
+     FROM pg_operator WHERE oid = k.conexclop[n + 1]) AS operator,
+    json_build_object('opclass', opclass, 'collation', collation_name) AS effective
+  FROM (SELECT class, position::integer - 1 AS n FROM unnest(i.indclass::oid[]) WITH ORDINALITY AS list(class, position)) key
+    JOIN pg_opclass o ON o.oid = class
+    LEFT JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = i.indkey[n],
+    LATERAL (SELECT pg_get_indexdef(x.oid, n + 1, false) AS spelling, ${collationSql('i.indcollation[n]')} AS collation_name,
+      CASE WHEN pg_opclass_is_visible(o.oid) THEN '' ELSE o.opcnamespace::regnamespace || '.' END
+        || quote_ident(o.opcname) AS opclass) AS names
+  ORDER BY n`;
+
+// Temporal: a key WITHOUT OVERLAPS. Servers before 15 have no indnullsnotdistinct.
 const INDEXES = `
   SELECT x.relname AS name, ${namesSql('i.indrelid', '(i.indkey::int2[])[0:i.indnkeyatts - 1]')} AS columns,
+    ${listSql(INDEX_ITEMS)} AS items,
+    nullif(${namesSql('i.indrelid', '(i.indkey::int2[])[i.indnkeyatts:]')}, '{}') AS include,
     i.indisprimary AS primary, i.indisunique AS unique, am.amname AS using, NOT i.indisvalid AS invalid,
-    pg_get_expr(i.indpred, i.indrelid) AS where,
-    EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND conindid = x.oid AND contype = 'u') AS constraint,
-    i.indexprs IS NULL AND NOT i.indisexclusion AND i.indnatts = i.indnkeyatts AND 0 = ALL (i.indoption::int2[])
-      AND to_jsonb(i) ->> 'indnullsnotdistinct' IS DISTINCT FROM 'true'
-      AND NOT EXISTS (SELECT FROM pg_opclass WHERE oid = ANY (i.indclass::oid[]) AND NOT opcdefault)
-      AND NOT EXISTS (SELECT FROM unnest(i.indkey::int2[], i.indcollation::oid[]) AS key(number, used)
-                      JOIN pg_attribute ON attrelid = c.oid AND attnum = number WHERE used NOT IN (0, attcollation))
-      AS plain
+    pg_get_expr(i.indpred, i.indrelid) AS where, k.oid IS NOT NULL AS constraint,
+    nullif((to_jsonb(i) ->> 'indnullsnotdistinct')::boolean, false) AS "nullsNotDistinct",
+    CASE WHEN k.condeferred THEN 'deferred' WHEN k.condeferrable THEN 'immediate' END AS deferrable,
+    i.indisunique AND i.indisexclusion AS temporal
   FROM pg_index i JOIN pg_class x ON x.oid = i.indexrelid JOIN pg_am am ON am.oid = x.relam
+    LEFT JOIN pg_constraint k ON k.conrelid = c.oid AND k.conindid = x.oid AND k.contype IN ('u', 'x')
   WHERE i.indrelid = c.oid ORDER BY x.relname`;
 
 const CHECKS = `
@@ -80,8 +105,6 @@ const CHECKS = `
 const TRIGGER = `
   SELECT proname AS function, prosrc AS body FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
   WHERE tgrelid = c.oid AND tgname = '${PARENT_TRIGGER}'`;
-
-const listSql = (query: string): string => `(SELECT coalesce(json_agg(item), '[]') FROM (${query}) item)`;
 
 const TABLES = `
   SELECT ${schemaNameSql('c.relnamespace')} AS schema, c.relname AS name, obj_description(c.oid, 'pg_class') AS comment,
@@ -102,6 +125,7 @@ const EVERYTHING = `
   SELECT json_strip_nulls(json_build_object(
     'schemas', ARRAY(SELECT nspname FROM pg_namespace n
       WHERE nspname IS DISTINCT FROM current_schema() AND ${isUserSchemaSql('n.oid')} ORDER BY 1),
+    'extensions', ARRAY(SELECT extname FROM pg_extension ORDER BY 1),
     'enums', ${listSql(ENUMS)},
     'tables', ${listSql(TABLES)}))::text AS json`;
 
@@ -112,19 +136,26 @@ interface TableRow extends Named {
     onDelete: string;
     onUpdate: string;
   })[];
-  readonly indexes: (IndexDescription & { primary: boolean; plain: boolean })[];
+  readonly indexes: (IndexDescription & { primary: boolean; temporal: boolean })[];
   readonly checks: CheckDescription[];
   readonly parentTrigger?: TriggerDescription;
 }
 
 /** Every table and enum type of the database, partitions and the tables of extensions aside. */
 export async function describeDatabase(connection: Connection): Promise<SchemaDescription> {
-  const [{ json }] = await connection.query<{ json: string }>(EVERYTHING);
-  const rows = JSON.parse(json) as { schemas: string[]; enums: EnumDescription[]; tables: TableRow[] };
+  // The planner overrates this statement, and compiling it would take far longer than running it.
+  const [{ json }] = await connection.transaction(async () => {
+    const [{ jit }] = await connection.query<{ jit: string }>('SHOW jit');
+    await connection.query('SET LOCAL jit = off');
+    const rows = await connection.query<{ json: string }>(EVERYTHING);
+    await connection.query(`SELECT set_config('jit', $1, true)`, [jit]);
+    return rows;
+  });
+  const rows = JSON.parse(json) as Omit<SchemaDescription, 'tables'> & { tables: TableRow[] };
   const tables = rows.tables.map(describeTableRow);
   const usedBy = (type: Named): string[] =>
     tables.filter((table) => table.columns.some((column) => column.enum === qualifiedName(type))).map(qualifiedName);
-  return { schemas: rows.schemas, enums: rows.enums.map((type) => ({ ...type, usedBy: usedBy(type) })), tables };
+  return { ...rows, enums: rows.enums.map((type) => ({ ...type, usedBy: usedBy(type) })), tables };
 }
 
 function describeTableRow(row: TableRow): TableDescription {
@@ -143,7 +174,7 @@ function describeTableRow(row: TableRow): TableDescription {
       onDelete: ACTIONS[foreignKey.onDelete],
       onUpdate: ACTIONS[foreignKey.onUpdate],
     })),
-    indexes: others.filter((index) => index.plain),
-    unmanaged: others.filter((index) => !index.plain).map((index) => index.name),
+    indexes: others.filter((index) => !index.temporal),
+    unmanaged: others.filter((index) => index.temporal).map((index) => index.name),
   };
 }

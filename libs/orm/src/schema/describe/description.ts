@@ -1,5 +1,5 @@
 // One description of a schema, as plain data. The models and the database are both put in this form and then compared.
-import type { ReferentialAction } from '../../model/options';
+import type { Direction, ReferentialAction } from '../../model/options';
 import { quoteQualified } from '../../util/strings';
 
 /** `schema` is absent for the connection's current schema. */
@@ -11,6 +11,7 @@ export interface Named {
 export interface SchemaDescription {
   /** Schemas other than the current one. */
   readonly schemas: readonly string[];
+  readonly extensions: readonly string[];
   readonly enums: readonly EnumDescription[];
   readonly tables: readonly TableDescription[];
 }
@@ -71,6 +72,10 @@ export interface ColumnDescription {
   readonly serial?: string;
   readonly default?: string;
   readonly generatedAs?: string;
+  /** As written in DDL. Absent for the database's default. */
+  readonly collation?: string;
+  /** A model names its collation, or did at the last migration. Any other collation was set by hand, and is kept. */
+  readonly ownsCollation?: boolean;
   /** The id of its native enum type. */
   readonly enum?: string;
   readonly renamedFrom?: string;
@@ -105,14 +110,34 @@ export interface ForeignKeyDescription extends KeyDescription {
   readonly timing?: string;
 }
 
+/** An index, a unique constraint or an exclusion constraint. `columns` holds the items that are columns. */
 export interface IndexDescription extends KeyDescription {
+  readonly items: readonly IndexItemDescription[];
   readonly unique: boolean;
   readonly using: string;
   readonly where?: string;
-  /** Made as a UNIQUE constraint. Not compared. */
+  readonly include?: readonly string[];
+  readonly nullsNotDistinct?: boolean;
+  readonly deferrable?: 'immediate' | 'deferred';
+  /** Made as a constraint. Not compared. */
   readonly constraint: boolean;
+  /** A model gives it more than a list of columns, or did at the last migration. */
+  readonly ownsDetails?: boolean;
   /** Left behind by a failed CREATE INDEX CONCURRENTLY. */
   readonly invalid?: boolean;
+}
+
+/** Has a `column` or `sql`. The rest is as written in DDL, and absent where it is the default. */
+export interface IndexItemDescription {
+  readonly column?: string;
+  readonly sql?: string;
+  readonly order?: Direction;
+  readonly opclass?: string;
+  readonly collation?: string;
+  /** In an exclusion constraint. */
+  readonly operator?: string;
+  /** From the database: what the item uses, by default or not. A model may spell a default out. */
+  readonly effective?: Pick<IndexItemDescription, 'opclass' | 'collation'>;
 }
 
 export interface CheckDescription {
@@ -145,6 +170,19 @@ export function findColumn(table: TableDescription, name: string): ColumnDescrip
 
 export function isJoinedChild(table: TableDescription): boolean {
   return table.hierarchy !== undefined && table.hierarchy.root !== qualifiedName(table);
+}
+
+export function isExclusion({ items }: IndexDescription): boolean {
+  return items[0].operator !== undefined;
+}
+
+export function isBareColumn({ column, order, opclass, collation, operator }: IndexItemDescription): boolean {
+  return column !== undefined && (order ?? opclass ?? collation ?? operator) === undefined;
+}
+
+/** Whether it is more than a list of columns. Timing does not count: a model that states none leaves it as it is. */
+export function hasDetails({ items, include, nullsNotDistinct }: IndexDescription): boolean {
+  return !items.every(isBareColumn) || include !== undefined || nullsNotDistinct === true;
 }
 
 export function sameList<T>(left: readonly T[], right: readonly T[]): boolean {

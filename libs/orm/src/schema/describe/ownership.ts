@@ -1,9 +1,11 @@
 // What the models have described, and the facts about it that the database does not hold.
+import { DETAILED_INDEX_NAME } from '../../metadata/indexes';
 import {
   type ColumnDescription,
   findColumn,
   type Hierarchy,
   type Link,
+  type Named,
   qualifiedName,
   type SchemaDescription,
   type TableDescription,
@@ -13,6 +15,10 @@ import {
 export interface TableRecord {
   /** The names of its indexes, checks and foreign keys. */
   readonly constraints: readonly string[];
+  /** The names of those indexes that are more than a list of columns, or deferrable. */
+  readonly detailed?: readonly string[];
+  /** The columns whose models name a collation. */
+  readonly collated?: readonly string[];
   readonly hierarchy?: Hierarchy;
   /** In a hierarchy: the columns that only some subclasses have or require. */
   readonly columns?: readonly Pick<ColumnDescription, 'name' | 'kinds' | 'requiredFor'>[];
@@ -24,16 +30,22 @@ export interface Ownership {
   readonly tables: ReadonlyMap<string, TableRecord>;
   /** The ids of native enum types. */
   readonly enums: ReadonlySet<string>;
+  /** The extensions that a migration creates. */
+  readonly extensions: ReadonlySet<string>;
 }
 
-export const NO_OWNERSHIP: Ownership = { tables: new Map(), enums: new Set() };
+export const NO_OWNERSHIP: Ownership = { tables: new Map(), enums: new Set(), extensions: new Set() };
 
-export function buildOwnership({ tables, enums }: SchemaDescription): Ownership {
+export function buildOwnership({ tables, enums, extensions }: SchemaDescription): Ownership {
   return {
     tables: new Map(tables.map((table) => [qualifiedName(table), buildTableRecord(table)])),
     enums: new Set(enums.map(qualifiedName)),
+    extensions: new Set(extensions),
   };
 }
+
+const namesIfAny = (list: readonly Named[]): string[] | undefined =>
+  list.length > 0 ? list.map(({ name }) => name).sort() : undefined;
 
 function buildTableRecord({ indexes, checks, foreignKeys, hierarchy, link, columns }: TableDescription): TableRecord {
   const partial = columns.filter(
@@ -41,6 +53,8 @@ function buildTableRecord({ indexes, checks, foreignKeys, hierarchy, link, colum
   );
   return {
     constraints: [...indexes, ...checks, ...foreignKeys].map(({ name }) => name).sort(),
+    detailed: namesIfAny(indexes.filter((index) => index.ownsDetails)),
+    collated: namesIfAny(columns.filter((column) => column.ownsCollation)),
     hierarchy,
     columns:
       partial.length > 0 ? partial.map(({ name, kinds, requiredFor }) => ({ name, kinds, requiredFor })) : undefined,
@@ -48,11 +62,17 @@ function buildTableRecord({ indexes, checks, foreignKeys, hierarchy, link, colum
   };
 }
 
-/** Adds the snapshot's hierarchy and link information to a table read from the database. */
-export function applyTableRecord(
-  table: TableDescription,
-  { hierarchy, link, columns = [] }: TableRecord,
-): TableDescription {
+/** Adds what the snapshot knows to a table read from the database. With no record, default names are the evidence. */
+export function applyTableRecord(found: TableDescription, record: TableRecord | undefined): TableDescription {
+  const isDetailed = (name: string): boolean =>
+    record ? (record.detailed ?? []).includes(name) : DETAILED_INDEX_NAME.test(name);
+  const table = {
+    ...found,
+    indexes: found.indexes.map((index) => ({ ...index, ownsDetails: isDetailed(index.name) })),
+    columns: found.columns.map((column) => ({ ...column, ownsCollation: record?.collated?.includes(column.name) })),
+  };
+  if (!record) return table;
+  const { hierarchy, link, columns = [] } = record;
   const withSubclasses = (column: ColumnDescription): ColumnDescription => ({
     ...column,
     kinds: hierarchy?.kinds,

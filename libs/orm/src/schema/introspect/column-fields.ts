@@ -5,6 +5,7 @@ import { snakeCase } from '../../util/strings';
 import type { ColumnDescription } from '../describe/description';
 import { stringLiteral } from '../source-text';
 import { withoutOuterParentheses } from '../sql-text';
+import { collationOption } from './constraints';
 import { Code, type EnumDraft, type FieldDraft, type Options } from './draft';
 
 export interface ColumnFacts {
@@ -101,6 +102,7 @@ export function columnField(facts: ColumnFacts): FieldDraft {
     autoincrement: column.identity ? !(soleKey && counts) || undefined : numberedByDefault ? false : undefined,
     ...typed,
     values: nativeEnum ? new Code(nativeEnum.valuesName) : listed,
+    collation: collationOption(column.collation),
     nullable: column.nullable || undefined,
     default: constant,
     serverDefault: column.identity || constant !== undefined ? undefined : column.default,

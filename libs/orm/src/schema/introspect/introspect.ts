@@ -7,7 +7,6 @@ import { describeDatabase, isUserSchemaSql, schemaNameSql } from '../describe/da
 import {
   displayName,
   findColumn,
-  type IndexDescription,
   type Named,
   qualifiedName,
   type SchemaDescription,
@@ -17,7 +16,9 @@ import { bulletList } from '../migration-error';
 import { isHistoryTable } from '../migrations/history';
 import { listedValues, withoutOuterParentheses } from '../sql-text';
 import { columnField } from './column-fields';
-import type { EnumDraft, ModelDraft, Options } from './draft';
+import { buildConstraint } from './constraints';
+import type { EnumDraft, ModelDraft } from './draft';
+import { findNeededExtensions } from './extensions';
 import { kebabCase, NamePool, pascalCase, RESERVED_CLASSES, RESERVED_FIELDS, singular } from './names';
 import {
   addManyToMany,
@@ -29,12 +30,15 @@ import {
   relationField,
 } from './relation-fields';
 import { renderEnums, renderIndex, renderModel } from './render-model';
+import { searchField } from './search-fields';
 import { assignStoredFields } from './stored-fields';
 
 export interface Introspection {
   /** Source by file name. */
   readonly files: ReadonlyMap<string, string>;
   readonly skipped: readonly string[];
+  /** The extensions that the models' tables use. */
+  readonly extensions: readonly string[];
 }
 
 interface Types {
@@ -87,8 +91,9 @@ export async function introspectDatabase(
     models.map((model) => [`${kebabCase(model.name)}.ts`, renderModel(model, enums, importSuffix)]),
   );
   if (enums.length > 0) files.set('enums.ts', renderEnums(enums));
+  const extensions = await findNeededExtensions(connection, keyed);
   files.set('index.ts', renderIndex(models, enums.length > 0, importSuffix));
-  return { files, skipped };
+  return { files, skipped, extensions };
 }
 
 function createDraft(table: TableDescription, classNames: NamePool): ModelDraft {
@@ -146,6 +151,11 @@ function addStoredFields(model: ModelDraft, pair: LinkPair | undefined, types: T
       model.fields.push(relationField(model, field, indexes, pair?.includes(relation) ?? false));
       continue;
     }
+    const search = searchField(model, field, indexes);
+    if (search) {
+      model.fields.push(search);
+      continue;
+    }
     const column = findColumn(table, columns[0])!;
     const listing =
       column.type === 'text'
@@ -174,18 +184,6 @@ function addStoredFields(model: ModelDraft, pair: LinkPair | undefined, types: T
     ...indexes.map((index) => buildConstraint(index, model)),
     ...checks.map(({ sql, name }) => ({ check: withoutOuterParentheses(sql), name })),
   );
-}
-
-function buildConstraint({ columns, unique, where, using, name }: IndexDescription, { stored }: ModelDraft): Options {
-  const fields = columns.map(
-    (column) => stored.find((field) => field.columns.length === 1 && field.columns[0] === column)?.name ?? column,
-  );
-  return {
-    [unique ? 'unique' : 'index']: fields,
-    where: where && withoutOuterParentheses(where),
-    using: using === 'btree' ? undefined : using,
-    name,
-  };
 }
 
 function resolveBaseType(type: string, domains: ReadonlyMap<string, string>): string {

@@ -1,6 +1,6 @@
 // Both sides of each relation, and link tables as many-to-many.
 import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
-import { findColumn, type IndexDescription, sameList, sameSet } from '../describe/description';
+import { findColumn, hasDetails, type IndexDescription, sameList, sameSet } from '../describe/description';
 import { normalizeSqlType } from './column-fields';
 import { camelCase, plural, singular } from './names';
 import { Code, type FieldDraft, type ModelDraft, type RelationDraft, type StoredFieldDraft } from './draft';
@@ -12,7 +12,12 @@ const thunk = ({ name }: ModelDraft): Code => new Code(`() => ${name}`);
 const oneOrList = (list: readonly string[]): string | readonly string[] => (list.length === 1 ? list[0] : list);
 
 const isPlainIndex = (index: IndexDescription, columns: readonly string[], unique: boolean): boolean =>
-  index.unique === unique && index.where === undefined && index.using === 'btree' && sameList(index.columns, columns);
+  index.unique === unique &&
+  index.where === undefined &&
+  index.using === 'btree' &&
+  !hasDetails(index) &&
+  !index.deferrable &&
+  sameList(index.columns, columns);
 
 /** Takes the index that a field's option makes out of the list. Duplicates stay, since they differ only by name. */
 export function claimIndex(indexes: IndexDescription[], columns: readonly string[], unique: boolean): boolean {

@@ -1,6 +1,13 @@
 // Decides which fields a table's columns become: relations where a foreign key can be one, and plain columns elsewhere.
 import { lowerFirst } from '../../util/strings';
-import { findColumn, type ForeignKeyDescription, qualifiedName, displayName, sameSet } from '../describe/description';
+import {
+  findColumn,
+  type ForeignKeyDescription,
+  type IndexDescription,
+  qualifiedName,
+  displayName,
+  sameSet,
+} from '../describe/description';
 import { camelCase } from './names';
 import type { ModelDraft, RelationDraft, StoredFieldDraft } from './draft';
 
@@ -110,9 +117,15 @@ function referencedFields(key: ForeignKeyDescription, plans: Plans, models: Mode
     : undefined;
 }
 
+const canBeReferenced = ({ unique, where, deferrable, items }: IndexDescription): boolean =>
+  unique &&
+  where === undefined &&
+  !deferrable &&
+  items.every(({ sql, opclass, collation }) => !(sql ?? opclass ?? collation));
+
 function fitsTarget(key: ForeignKeyDescription, plans: Plans, models: Models): boolean {
   const { table } = models.get(qualifiedName(key.target))!;
-  const uniques = [table.primaryKey!, ...table.indexes.filter((index) => index.unique && index.where === undefined)];
+  const uniques = [table.primaryKey!, ...table.indexes.filter(canBeReferenced)];
   const fields = referencedFields(key, plans, models);
   if (!fields || !uniques.some(({ columns }) => sameSet(columns, key.references))) return false;
   // Only a cycle through this key disqualifies it. The target's own keys are checked separately.

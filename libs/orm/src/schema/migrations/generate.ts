@@ -2,7 +2,7 @@ import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
-import type { Catalog } from '../../metadata/catalog';
+import type { WantedSchema } from '../describe/catalog';
 import { type Difference, findDifference } from '../difference';
 import { bulletList, formatError, MigrationError } from '../migration-error';
 import { countRows, findObstacles, formatRowCount } from '../probes';
@@ -30,7 +30,7 @@ export interface Drift extends Difference, MigrationStatus {
 
 /** How the database differs from the models, as far as the folder's snapshot says that they own it. */
 export async function findDrift(
-  catalog: Catalog,
+  catalog: WantedSchema,
   connection: Connection,
   folder: string,
   source: MigrationSource = folder,
@@ -46,7 +46,7 @@ const listSummaries = (steps: readonly MigrationStep[]): string[] =>
 
 /** Writes the migration from the database to the models. Returns undefined when there is no difference. */
 export async function generateMigration(
-  catalog: Catalog,
+  catalog: WantedSchema,
   connection: Connection,
   destination: Destination,
   { name, allowDestructive = false }: { name: string; allowDestructive?: boolean },
@@ -81,7 +81,7 @@ export async function generateMigration(
     summary,
     sql: loss?.guard ? [loss.guard, ...sql] : sql,
   }));
-  const source = renderMigration(renderSteps(steps), renderSteps(undo), destination.language);
+  const source = renderMigration(renderSteps([...drift.assurances, ...steps]), renderSteps(undo), destination.language);
   const path = await save(destination, fullName, source, drift);
   return { path, summaries: drift.summaries, warnings: [...losses.map((loss) => `loses data: ${loss}`), ...warnings] };
 }
@@ -120,7 +120,7 @@ async function assessDataLoss(
 
 /** Writes a first migration that makes, in an empty database, the tables that this one has already. */
 export async function generateBaseline(
-  catalog: Catalog,
+  catalog: WantedSchema,
   connection: Connection,
   destination: Destination,
   name: string,

@@ -12,8 +12,8 @@ const WIDTH = 120;
 /** `up` and `down` are the paragraphs of each function's body. */
 export function renderMigration(up: readonly string[], down: readonly string[], language: Language): string {
   const define = (name: string, paragraphs: readonly string[]): string => {
-    const head = `export const ${name}${language === 'ts' ? ': MigrationFunction' : ''} = async (knex) => {`;
-    return `${head}\n${paragraphs.join('\n\n')}\n};`;
+    const head = `export const ${name}${language === 'ts' ? ': MigrationFunction' : ''} = async`;
+    return paragraphs.length === 0 ? `${head} () => {};` : `${head} (knex) => {\n${paragraphs.join('\n\n')}\n};`;
   };
   const parts = [
     ...(language === 'ts' ? ["import type { MigrationFunction } from 'nestjs-heirloom';"] : []),

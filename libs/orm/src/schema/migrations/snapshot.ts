@@ -12,6 +12,8 @@ const FORMAT = 1;
 interface Entry {
   readonly tables?: Readonly<Record<string, TableRecord | null>>;
   readonly enums?: Readonly<Record<string, true | null>>;
+  /** The extensions that it creates. */
+  readonly extensions?: readonly string[];
 }
 
 /** The number that a migration's name starts with. The rest of the name is the user's to change. */
@@ -49,6 +51,7 @@ export class Snapshot {
     const numbers = new Set(applied.map(parseMigrationNumber));
     const tables = new Map<string, TableRecord>();
     const enums = new Set<string>();
+    const extensions = new Set<string>();
     for (const name of Object.keys(this.entries).sort()) {
       if (!numbers.has(parseMigrationNumber(name))) continue;
       for (const [id, record] of Object.entries(this.entries[name].tables ?? {})) {
@@ -59,15 +62,21 @@ export class Snapshot {
         if (owned) enums.add(id);
         else enums.delete(id);
       }
+      for (const extension of this.entries[name].extensions ?? []) extensions.add(extension);
     }
-    return { tables, enums };
+    return { tables, enums, extensions };
   }
 
   /** Adds the entry of a new migration, and forgets those of migrations that are not among the applied ones. */
   async add(name: string, after: Ownership, applied: readonly string[]): Promise<void> {
     const before = this.ownershipAfter(applied);
     const owned = ({ enums }: Ownership): Map<string, true> => new Map([...enums].map((id) => [id, true]));
-    const entry: Entry = { tables: changes(before.tables, after.tables), enums: changes(owned(before), owned(after)) };
+    const extensions = [...after.extensions].filter((extension) => !before.extensions.has(extension));
+    const entry: Entry = {
+      tables: changes(before.tables, after.tables),
+      enums: changes(owned(before), owned(after)),
+      extensions: extensions.length > 0 ? extensions : undefined,
+    };
     const numbers = new Set(applied.map(parseMigrationNumber));
     const kept = Object.entries(this.entries).filter(([other]) => numbers.has(parseMigrationNumber(other)));
     const content = { format: FORMAT, migrations: Object.fromEntries([...kept, [name, entry]]) };
@@ -89,8 +98,9 @@ function compactJson(content: unknown): string {
 
 function isEntry(entry: unknown): boolean {
   const isTable = (record: unknown): boolean =>
-    record === null || (isRecord(record) && Array.isArray(record.constraints));
-  return isRecord(entry) && Object.values(entry.tables ?? {}).every(isTable);
+    record === null ||
+    (isRecord(record) && [record.constraints, record.detailed ?? [], record.collated ?? []].every(Array.isArray));
+  return isRecord(entry) && Array.isArray(entry.extensions ?? []) && Object.values(entry.tables ?? {}).every(isTable);
 }
 
 function changes<T>(

@@ -4,7 +4,7 @@ import type { ColumnPair, TablePair } from '../compare/compare';
 import { type ColumnDescription, displayName, qualifiedName } from '../describe/description';
 import { mentions } from '../sql-text';
 import { changedBy, convert, mayRound, widens } from './conversions';
-import { alterColumn, alterTable, columnDefinition, guard, IDENTITY } from './ddl';
+import { alterColumn, alterTable, collatedType, columnDefinition, guard, IDENTITY } from './ddl';
 import { movedLoss } from './hierarchies';
 import { findBackfills, missingValues, requireStep } from './not-null';
 import type { PlanContext } from './plan-context';
@@ -87,8 +87,13 @@ function retype(pair: TablePair, { from, to }: ColumnPair, context: PlanContext)
   const [old, type] = [context.typed(from), context.typed(to)];
   const [oldName, name] = [from.name, to.name].map(quoteIdentifier);
   const label = `${displayName(pair.to)}.${to.name}`;
+  if (to.enum === undefined && context.comparison.equivalence.sameType(from.type, to.type)) {
+    const [before, after] = [from, to].map(({ collation = 'the default' }) => collation);
+    const summary = `change the collation of ${label} from ${before} to ${after}`;
+    if (before !== after) return { summary, sql: [alterColumn(pair.to, to, `TYPE ${collatedType(to)}`)] };
+  }
   const using = convert(name, old, type);
-  const sql = [alterColumn(pair.to, to, `TYPE ${to.type}${using === name ? '' : ` USING ${using}`}`)];
+  const sql = [alterColumn(pair.to, to, `TYPE ${collatedType(to)}${using === name ? '' : ` USING ${using}`}`)];
   if (from.serial && to.identity) sql.push(`ALTER SEQUENCE ${from.serial} AS ${to.type}`);
   const step = { summary: `change the type of ${label} from ${from.type} to ${to.type}`, sql };
 

@@ -9,6 +9,7 @@ import {
   displayName,
   type ForeignKeyDescription,
   type IndexDescription,
+  isExclusion,
   type Named,
   qualifiedName,
   sameSet,
@@ -21,7 +22,8 @@ import type { MigrationStep, Probe } from './step';
 
 const on = (table: Named, { name }: Named): string => `${name} on ${displayName(table)}`;
 const slot = (table: Named, { name }: Named): string => `${qualifiedName(table)}.${quoteIdentifier(name)}`;
-const indexLabel = (index: IndexDescription): string => (index.unique ? 'unique constraint' : 'index');
+const indexLabel = (index: IndexDescription): string =>
+  index.unique ? 'unique constraint' : isExclusion(index) ? 'exclusion constraint' : 'index';
 
 export function dropForeignKey(table: TableDescription, key: ForeignKeyDescription): MigrationStep {
   return {
@@ -110,11 +112,15 @@ function isReadable({ columns }: TablePair, sql: string): boolean {
   );
 }
 
+/** Exclusion constraints have no such probe: without their index, it would compare every pair of rows. */
 function duplicates(pair: TablePair, index: IndexDescription): Probe | undefined {
-  const columns = index.columns.map(quoteIdentifier);
-  const where = [...columns.map((column) => `${column} IS NOT NULL`), `(${index.where ?? 'true'})`].join(' AND ');
-  if (!index.unique || !isReadable(pair, where)) return undefined;
-  const counted = `SELECT count(*) OVER (PARTITION BY ${columns.join(', ')}) AS alike FROM ${qualifiedName(pair.from)} WHERE ${where}`;
+  const values = index.items.map(ddl.itemValue);
+  const where = [
+    ...(index.nullsNotDistinct ? [] : values.map((value) => `${value} IS NOT NULL`)),
+    `(${index.where ?? 'true'})`,
+  ].join(' AND ');
+  if (!index.unique || !isReadable(pair, [...values, where].join(' '))) return undefined;
+  const counted = `SELECT count(*) OVER (PARTITION BY ${values.join(', ')}) AS alike FROM ${qualifiedName(pair.from)} WHERE ${where}`;
   return {
     rows: `FROM (${counted}) AS counted WHERE alike > 1`,
     message: `would break the unique constraint ${on(pair.to, index)}`,

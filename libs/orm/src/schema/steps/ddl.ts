@@ -6,6 +6,7 @@ import {
   type ColumnDescription,
   type ForeignKeyDescription,
   type IndexDescription,
+  type IndexItemDescription,
   type KeyDescription,
   type Named,
   qualifiedName,
@@ -30,10 +31,13 @@ function defaultClause(sql: string): string {
   return /^[^\s]*$/.test(sql.replace(/'[^']*'/g, '')) ? `DEFAULT ${sql}` : `DEFAULT (${sql})`;
 }
 
+export const collatedType = ({ type, collation }: ColumnDescription): string =>
+  collation === undefined ? type : `${type} COLLATE ${collation}`;
+
 export function columnDefinition(column: ColumnDescription, nullable = column.nullable): string {
   const name = quoteIdentifier(column.name);
   if (column.serial && column.type in SERIALS) return `${name} ${SERIALS[column.type]}`;
-  const parts = [name, column.type];
+  const parts = [name, collatedType(column)];
   if (column.identity) parts.push(IDENTITY);
   else if (column.generatedAs !== undefined) parts.push(`GENERATED ALWAYS AS (${column.generatedAs}) STORED`);
   else if (column.default !== undefined) parts.push(defaultClause(column.default));
@@ -45,8 +49,6 @@ const named = ({ name }: Named, definition: string): string => `CONSTRAINT ${quo
 
 export const primaryKeyDefinition = (key: KeyDescription): string =>
   named(key, `PRIMARY KEY (${columnList(key.columns)})`);
-
-const uniqueDefinition = (key: KeyDescription): string => named(key, `UNIQUE (${columnList(key.columns)})`);
 
 export const checkDefinition = (check: CheckDescription): string => named(check, `CHECK (${check.sql})`);
 
@@ -60,12 +62,26 @@ export function foreignKeyDefinition(key: ForeignKeyDescription): string {
   return named(key, parts.join(' '));
 }
 
+export const itemValue = ({ column, sql, collation }: IndexItemDescription): string =>
+  `${column === undefined ? `(${sql})` : quoteIdentifier(column)}${collation ? ` COLLATE ${collation}` : ''}`;
+
+const joinClauses = (...clauses: (string | false | undefined)[]): string => clauses.filter(Boolean).join(' ');
+
 export function createIndex(table: Named, index: IndexDescription): string {
-  if (index.constraint) return alterTable(table, `ADD ${uniqueDefinition(index)}`);
-  const using = index.using === 'btree' ? '' : ` USING ${quoteIdentifier(index.using)}`;
-  const where = index.where === undefined ? '' : ` WHERE ${index.where}`;
-  const head = `CREATE ${index.unique ? 'UNIQUE ' : ''}INDEX ${quoteIdentifier(index.name)}`;
-  return `${head} ON ${qualifiedName(table)}${using} (${columnList(index.columns)})${where}`;
+  const { unique, where, deferrable } = index;
+  const items = index.items.map((item) =>
+    joinClauses(itemValue(item), item.opclass, item.order?.toUpperCase(), item.operator && `WITH ${item.operator}`),
+  );
+  const list = joinClauses(`(${items.join(', ')})`, index.include && `INCLUDE (${columnList(index.include)})`);
+  const using = index.using !== 'btree' && `USING ${quoteIdentifier(index.using)}`;
+  const nulls = index.nullsNotDistinct && 'NULLS NOT DISTINCT';
+  if (!index.constraint) {
+    const head = `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${quoteIdentifier(index.name)} ON ${qualifiedName(table)}`;
+    return joinClauses(head, using, list, nulls, where && `WHERE ${where}`);
+  }
+  const body = unique ? ['UNIQUE', nulls, list] : ['EXCLUDE', using, list, where && `WHERE (${where})`];
+  const timing = deferrable && `DEFERRABLE INITIALLY ${deferrable.toUpperCase()}`;
+  return alterTable(table, `ADD ${named(index, joinClauses(...body, timing))}`);
 }
 
 export function dropIndex(table: Named, index: IndexDescription): string {

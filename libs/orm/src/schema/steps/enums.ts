@@ -44,7 +44,7 @@ function mayUse({ from, to }: Pair<SchemaDescription>, type: string, labels: rea
       ...columns.flatMap((column) => [column.default, ...(column.backfills ?? []).map((fill) => fill.sql)]),
       ...table.columns.map((column) => column.generatedAs),
       ...table.checks.map((check) => check.sql),
-      ...table.indexes.map((index) => index.where),
+      ...table.indexes.flatMap((index) => [index.where, ...index.items.map((item) => item.sql)]),
     ];
     return converted || expressions.some((sql) => labels.some((label) => sql?.includes(label.replaceAll("'", "''"))));
   });

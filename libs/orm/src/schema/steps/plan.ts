@@ -25,7 +25,7 @@ import {
 } from './hierarchies';
 import { PlanContext } from './plan-context';
 import type { MigrationStep } from './step';
-import { createSchemas, createTable, dropSchemas, dropTable, renameTables } from './tables';
+import { createExtensions, createSchemas, createTable, dropSchemas, dropTable, renameTables } from './tables';
 
 /**
  * The steps from one schema to another, in an order that PostgreSQL accepts: what is in the way goes first, under its
@@ -66,6 +66,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Migration
     ...hierarchyDiffs.flatMap(refuseSplitColumns),
     ...hierarchyDiffs.flatMap(lockSources),
     ...createSchemas(comparison),
+    ...createExtensions(comparison),
     ...dropKeys(false),
     ...blockers,
     ...deletions,

@@ -1,4 +1,4 @@
-// Schemas, and whole tables.
+// Schemas, extensions, and whole tables.
 import * as ddl from './ddl';
 import { quoteIdentifier } from '../../util/strings';
 import type { Comparison } from '../compare/compare';
@@ -22,6 +22,16 @@ export function createSchemas({ from, to }: Comparison): MigrationStep[] {
       sql: [`CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(schema)}`],
       additive: true,
     }));
+}
+
+/** CASCADE creates those that it needs. Nothing drops an extension, since anything in the database may use it. */
+export function createExtension(name: string): MigrationStep {
+  const sql = [`CREATE EXTENSION IF NOT EXISTS ${quoteIdentifier(name)} CASCADE`];
+  return { summary: `create extension ${name}`, sql, additive: true };
+}
+
+export function createExtensions({ from, to }: Comparison): MigrationStep[] {
+  return to.extensions.filter((name) => !from.extensions.includes(name)).map(createExtension);
 }
 
 export function dropSchemas({ from, to }: Comparison): MigrationStep[] {

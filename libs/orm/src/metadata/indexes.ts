@@ -1,0 +1,25 @@
+// What later stages ask about an index.
+import type { Index, TableColumn } from './catalog';
+
+/** The default name of an index that is more than a list of columns. It marks the index as one that a model made. */
+export const DETAILED_INDEX_NAME = /^(ix|uc|ex)_.*_x[\da-f]{8}$/s;
+
+/** Whether it can refuse a row: a unique index or an exclusion constraint. */
+export function refusesRows({ unique, items }: Index): boolean {
+  return unique || items?.[0].operator !== undefined;
+}
+
+/** Whether it refuses just the rows whose `columns` are `=`, sooner or later. */
+export function comparesColumns({ unique, items = [] }: Index): boolean {
+  return unique && items.every(({ column, opclass, collation }) => column && !opclass && !collation);
+}
+
+/** Whether at no moment two of its rows have equal `columns`, so that they can stand for a row. */
+export function isUniqueOnColumns(index: Index): boolean {
+  return comparesColumns(index) && !index.deferrable;
+}
+
+/** The columns that its items are, or read. */
+export function indexedColumns({ items, columns }: Pick<Index, 'items' | 'columns'>): readonly TableColumn[] {
+  return items ? [...new Set(items.flatMap((item) => item.reads))] : columns;
+}

@@ -1,0 +1,195 @@
+// Foreign keys, indexes and checks. Their default names are stored in users' databases, so they never change.
+import {
+  type ColumnField,
+  flattenColumns,
+  type Index,
+  type TableColumn,
+  type ToOneField,
+} from '../../metadata/catalog';
+import { isUniqueOnColumns } from '../../metadata/indexes';
+import { enumValues } from '../../model/column-types/texts';
+import type { Constraint } from '../../model/options';
+import { getDeclaration } from '../../model/declarations';
+import type { Class } from '../../model/markers';
+import { quoteLiteral, shortenIdentifier } from '../../util/strings';
+import { type Draft, introduces, type Scan } from '../draft';
+import { ancestorsFirst } from '../members';
+import { readIndex } from './declared';
+import { describeUnique, IndexBuilder } from './indexes';
+import { joinNames, shortHash } from './names';
+import { type Origin, Placement } from './placement';
+
+const isPrefix = (columns: readonly TableColumn[], list: readonly TableColumn[]): boolean =>
+  columns.every((column) => list.slice(0, columns.length).includes(column));
+
+export function resolveConstraints(scan: Scan): void {
+  const taken = new Set<string>();
+  const models = [...scan.drafts.values()].filter((draft) => !draft.info.proxy && !draft.tableless);
+  const builders = models.map((draft) => new Constraints(scan, draft, taken));
+  for (const builder of builders) builder.addDeclared();
+  // A foreign key needs to know the unique constraints of its target, and the indexes that already cover it.
+  for (const builder of builders) builder.addForeignKeys();
+}
+
+class Constraints {
+  private readonly placement: Placement;
+  private readonly indexes: IndexBuilder;
+
+  constructor(
+    scan: Scan,
+    private readonly draft: Draft,
+    taken: Set<string>,
+  ) {
+    this.placement = new Placement(scan, draft);
+    this.indexes = new IndexBuilder(this.placement, taken);
+  }
+
+  addDeclared(): void {
+    const { info, parent, pair } = this.draft;
+    for (const field of info.stored) {
+      const own = introduces(this.draft, field.name);
+      const inherited = parent?.info.stored.find((other) => other.name === field.name);
+      if (own ? this.draft.sharesParentTable && !field.nullable : inherited?.nullable && !field.nullable) {
+        const sql = field.columns.map((column) => `${column.sql} IS NOT NULL`).join(' AND ');
+        this.addCheck(field, field.columns, `${joinNames(field.columns)}_required`, sql);
+      }
+      if (!own) continue;
+      if (field.kind === 'column') this.addEnumCheck(field);
+      const unique = field.kind === 'column' ? field.options.unique : field.unique;
+      const isKey = field.primaryKey && info.key.length === 1;
+      if (unique && !isKey) this.addImpliedUnique(field, field.columns);
+      else if (field.kind === 'column' && field.options.index) this.indexes.addPlain(field, field.columns, 'index');
+    }
+    for (const [constraint, declaredIn] of this.listDeclared()) this.add(constraint, declaredIn);
+    const linked = info.stored.filter((field) => pair?.includes(field.name));
+    if (linked.some((field) => !field.primaryKey)) this.addImpliedUnique({}, flattenColumns(linked));
+  }
+
+  private listDeclared(): [Constraint, Class][] {
+    const { info, parent } = this.draft;
+    return ancestorsFirst(info.class)
+      .filter((type) => !parent?.info.lineage.includes(type))
+      .flatMap((type) =>
+        (getDeclaration(type).model?.constraints ?? []).map((one): [Constraint, Class] => [one, type]),
+      );
+  }
+
+  /** What `unique: true`, a one-to-one or a link asks for. A constraint that is deferrable or `withDeleted` takes its place. */
+  private addImpliedUnique(origin: Origin, columns: readonly TableColumn[]): void {
+    const replaced = this.listDeclared().some(([constraint, declaredIn]) => {
+      if (!('unique' in constraint)) return false;
+      const { items, where, withDeleted, deferrable } = readIndex(constraint);
+      // A link is inserted with ON CONFLICT, which needs its pair checked at once.
+      if (where || (deferrable ? origin.name === undefined : !withDeleted)) return false;
+      if (items.some(({ sql, opclass, collation }) => sql ?? opclass ?? collation)) return false;
+      const named = items.flatMap(({ field }) => this.placement.columnsNamed(field!, { declaredIn }));
+      return named.length === columns.length && isPrefix(columns, named);
+    });
+    if (!replaced) this.indexes.addPlain(origin, columns, 'unique');
+  }
+
+  addForeignKeys(): void {
+    const { table, info, sharesParentTable } = this.draft;
+    if (table.parent && !sharesParentTable) {
+      const { primaryKey: columns } = table;
+      const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
+      const references = table.parent.primaryKey;
+      table.foreignKeys.push({ name, columns, references, onDelete: 'cascade', onUpdate: 'cascade' });
+    }
+    for (const field of info.stored) {
+      if (field.kind === 'to-one' && introduces(this.draft, field.name)) this.addForeignKey(field);
+    }
+  }
+
+  private addForeignKey(field: ToOneField): void {
+    const { table } = this.draft;
+    const { columns, target, options } = field;
+    const byKey = field.references.every((one, index) => one === target.key[index]);
+    // The key of a joined child's own table, so that the database refuses a row of another class.
+    const references =
+      byKey && field.references.length === target.key.length
+        ? target.tables.at(-1)!.primaryKey
+        : flattenColumns(field.references);
+    if (!isUnique(references)) {
+      const problem = `references ${joinNames(references)}, which is not unique among all rows of ${target.name}'s table`;
+      const { owner } = references[0].table;
+      const names = field.references.map(({ name }) => name);
+      const constraint = describeUnique(names, target.softDelete !== undefined);
+      const move = names.every((name) => owner.fields.has(name)) ? '' : `move the field to ${owner.name} and `;
+      this.placement.fault(
+        field,
+        problem,
+        `point it to the key, or ${move}give ${owner.name} the constraint ${constraint}`,
+      );
+    }
+    const { onDelete = 'no action', onUpdate = 'no action' } = options;
+    const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
+    const twin = table.foreignKeys.find((other) => other.name === name);
+    if (!twin) table.foreignKeys.push({ name, columns, references, onDelete, onUpdate });
+    else if (twin.onDelete !== onDelete || twin.onUpdate !== onUpdate) {
+      this.placement.fault(
+        field,
+        'shares its column with a relation that has other actions',
+        'give the column another name',
+      );
+    }
+    const covered = isPrefix(columns, table.primaryKey) || table.indexes.some((index) => startsWith(index, columns));
+    if (options.index ?? !covered) this.indexes.addPlain(field, columns, 'index');
+  }
+
+  private add(constraint: Constraint, declaredIn: Class): void {
+    const origin = { declaredIn };
+    const inherited = declaredIn !== this.draft.info.class;
+    const name = constraint.name && shortenIdentifier(`${constraint.name}${inherited ? `_${this.draft.label}` : ''}`);
+    if ('check' in constraint) {
+      const columns = this.placement.columnsIn(constraint.check, declaredIn);
+      return this.addCheck(origin, columns, shortHash(constraint.check), constraint.check, { name, declared: true });
+    }
+    this.indexes.addDeclared(declaredIn, { ...readIndex(constraint), name });
+  }
+
+  private addEnumCheck(field: ColumnField): void {
+    const { type, options, column } = field;
+    if (type.name !== 'enum' || options.columnType !== undefined || options.encrypt) return;
+    const values = enumValues(options).map((value) => quoteLiteral(String(value)));
+    const sql = options.array
+      ? `${column.sql} <@ ARRAY[${values.join(', ')}]::text[]`
+      : `${column.sql} IN (${values.join(', ')})`;
+    this.addCheck(field, [column], `${column.name}_values`, sql);
+  }
+
+  private addCheck(
+    origin: Origin,
+    columns: readonly TableColumn[],
+    suffix: string,
+    sql: string,
+    { name, declared }: { name?: string; declared?: boolean } = {},
+  ): void {
+    const place = this.placement.locate(origin, columns);
+    place?.table.checks.push({
+      name: name ?? shortenIdentifier(`check_${this.draft.label}_${suffix}`),
+      sql: place.subclassFilter ? `NOT (${place.subclassFilter}) OR (${sql})` : sql,
+      columns: declared ? [] : place.columns,
+    });
+  }
+}
+
+/** Whether the index can find all the rows with given values in these columns. */
+function startsWith({ where, columns: own, items = [] }: Index, columns: readonly TableColumn[]): boolean {
+  const leading = items.slice(0, columns.length);
+  return (
+    !where &&
+    isPrefix(columns, own) &&
+    leading.every(({ sql, opclass, collation, operator }) => !(sql ?? opclass ?? collation ?? operator))
+  );
+}
+
+function isUnique(columns: readonly TableColumn[]): boolean {
+  if (columns.length === 0) return true;
+  const { primaryKey, indexes } = columns[0].table;
+  const lists = [
+    primaryKey,
+    ...indexes.filter((index) => isUniqueOnColumns(index) && !index.where).map((index) => index.columns),
+  ];
+  return lists.some((list) => list.length === columns.length && isPrefix(columns, list));
+}
