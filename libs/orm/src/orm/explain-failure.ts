@@ -1,5 +1,6 @@
 import type { ExplainFailure } from '../connection/contract';
 import type { Catalog } from '../metadata/catalog';
+import { indexedColumns } from '../metadata/indexes';
 
 /** Names the model and the fields behind a constraint that refused a write. */
 export function explainFailure(catalog: Catalog): ExplainFailure {
@@ -10,7 +11,8 @@ export function explainFailure(catalog: Catalog): ExplainFailure {
     const constraint = [...table.indexes, ...table.foreignKeys, ...table.checks].find(
       (one) => one.name === site.constraint,
     );
-    const names = constraint?.columns.map((column) => column.name) ?? site.columns ?? [site.column];
+    const names = (constraint && indexedColumns(constraint).map((column) => column.name)) ??
+      site.columns ?? [site.column];
     const columns = names.flatMap((name) => table.columns.filter((column) => column.name === name));
     const fieldsIn = (subclass: (typeof table)['owner']): string[] =>
       subclass.stored

@@ -1,5 +1,6 @@
 // Tells the conditions whose best plan is the same for all values from those for which PostgreSQL must see the values.
 import { type Index, type ModelInfo, storedModel, type TableColumn } from '../../metadata/catalog';
+import { isUniqueOnColumns } from '../../metadata/indexes';
 import type { Condition } from '../ast/condition';
 
 /** Whether the conditions reach at most one row through a key or a unique index, whatever their values are. */
@@ -11,7 +12,9 @@ export function isUniqueLookup(model: ModelInfo, where: Condition, rowFilters: r
   const indexes = model.tables.flatMap((table) => table.indexes);
   const unique = [
     model.tables[0].primaryKey,
-    ...indexes.filter((index) => index.unique && holdsRows(index, model, nulls)).map((index) => index.columns),
+    ...indexes
+      .filter((index) => isUniqueOnColumns(index) && holdsRows(index, model, nulls))
+      .map((index) => index.columns),
   ];
   const matched = unique.filter((columns) => columns.every((column) => equal.includes(column))).flat();
   // Without the value, an index on a nearly unique column looks as good, and one frequent value makes it far worse.

@@ -1,5 +1,6 @@
 // What an update is to write: checked values, and those of `onUpdate`.
 import type { Field, ModelInfo, StoredField } from '../../../metadata/catalog';
+import { indexedColumns, refusesRows } from '../../../metadata/indexes';
 import { Operator } from '../../../model/operator';
 import { Invalid } from '../../../model/value-type';
 import type { Text } from '../../../query/ast/parameters';
@@ -73,10 +74,10 @@ export const affectsUniqueness = memoize(
     field.primaryKey ||
     field.columns.some((column) =>
       column.table.indexes.some(
-        ({ unique, columns, where = '' }) =>
-          unique &&
-          (columns.includes(column) ||
-            mayRead(where, column) ||
+        (index) =>
+          refusesRows(index) &&
+          (indexedColumns(index).includes(column) ||
+            mayRead(index.where ?? '', column) ||
             column.table.columns.some((other) => mayRead(other.generatedAs ?? '', column))),
       ),
     ),

@@ -7,6 +7,7 @@ import {
   storedModel,
   type TableColumn,
 } from '../../../metadata/catalog';
+import { comparesColumns } from '../../../metadata/indexes';
 import { describeValue, throwQueryError, throwUnknownField } from '../../../query/parse/arguments';
 
 /** The key or unique index by which an upsert recognises a stored row. */
@@ -15,13 +16,19 @@ export interface ConflictTarget {
   readonly columns: readonly TableColumn[];
   /** The predicate of a partial index. */
   readonly where?: string;
+  readonly nullsNotDistinct?: boolean;
 }
 
-/** The key and the unique indexes, but for those that hold only among the rows of other classes. */
+/** The unique indexes on columns, but for those that hold only among the rows of other classes. */
+function ownIndexes(model: ModelInfo): Index[] {
+  const holds = (index: Index): boolean =>
+    comparesColumns(index) && (index.subclass?.kinds.includes(storedModel(model)) ?? true);
+  return model.tables.flatMap((table) => table.indexes.filter(holds));
+}
+
+/** The key, and the unique indexes that refuse a second row at once. */
 export function uniqueIndexes(model: ModelInfo): Omit<ConflictTarget, 'fields'>[] {
-  const holds = ({ unique, subclass }: Index): boolean =>
-    unique && (subclass?.kinds.includes(storedModel(model)) ?? true);
-  return [{ columns: flattenColumns(model.key) }, ...model.tables.flatMap((table) => table.indexes.filter(holds))];
+  return [{ columns: flattenColumns(model.key) }, ...ownIndexes(model).filter((index) => !index.deferrable)];
 }
 
 /** Whether no unique index but this one, and the key, holds for the model's rows. */
@@ -41,9 +48,22 @@ export function resolveConflictTarget(model: ModelInfo, conflict: unknown): Conf
   });
   const names = (columns: readonly TableColumn[]): string =>
     [...new Set(columns.map((column) => column.sql))].sort().join();
-  const index = uniqueIndexes(model).find(({ columns }) => names(columns) === names(flattenColumns(fields)));
-  if (index) return { fields, columns: [...new Set(index.columns)], where: index.where };
+  const isNamed = ({ columns }: Pick<Index, 'columns'>): boolean => names(columns) === names(flattenColumns(fields));
   const given = fields.map((field) => field.name).join(', ');
+  if (ownIndexes(model).some((index) => index.deferrable && isNamed(index))) {
+    const fix = 'Name other fields in conflict, or remove deferrable.';
+    throwQueryError(
+      model,
+      undefined,
+      `cannot upsert on (${given}), because its unique constraint is deferrable. ${fix}`,
+    );
+  }
+  const named = uniqueIndexes(model).filter(isNamed);
+  const index = named.find((one) => one.nullsNotDistinct && one.where === named[0].where) ?? named.at(0);
+  if (index) {
+    const { columns, where, nullsNotDistinct } = index;
+    return { fields, columns: [...new Set(columns)], where, nullsNotDistinct };
+  }
   const problem = `has no unique constraint on (${given}). Name the key or unique fields in conflict.`;
   return throwQueryError(model, undefined, problem);
 }

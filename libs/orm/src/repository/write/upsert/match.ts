@@ -4,7 +4,7 @@ import { flattenColumns, type ModelInfo, type StoredField, type TableColumn } fr
 import { Invalid } from '../../../model/column-types/column-type';
 import type { Text } from '../../../query/ast/parameters';
 import { keyIdentity, respell, tryParseKey } from '../../../query/parse/keys';
-import { decidingColumns, matchCacheKey, PARTIAL, planMatch } from '../../../query/sql/match';
+import { decidingColumns, matchCacheKey, PARTIAL, planMatch, UNMATCHED } from '../../../query/sql/match';
 import { memoize } from '../../../util/memoize';
 import { type Instance, isSoftDeleted, Tracked } from '../../core/change-tracking';
 import type { Context } from '../../core/runtime';
@@ -35,8 +35,12 @@ export function decidingTexts(model: ModelInfo, values: Instance, target: Confli
       deciding.some((one) => one === column || (field.primaryKey && one.name === column.name));
     if (!field.columns.some(decides) || field.columns[0].generatedAs !== undefined) continue;
     const value = valueToInsert(field, values[field.name]);
-    if (value === undefined && !field.optional) texts[PARTIAL] = '';
+    if (value === undefined && !field.optional) texts[PARTIAL] ??= '';
     const encoded = value === undefined ? undefined : encodeLoosely(field, value);
+    // A value that cannot be compared yet must not pass for null.
+    const isUnknown = !encoded && (value !== undefined || isIncrement(values[field.name]));
+    if (isUnknown && target.nullsNotDistinct && target.fields.some(({ name }) => name === field.name))
+      texts[PARTIAL] = UNMATCHED;
     field.columns.forEach((column, at) => {
       if (encoded && decides(column)) texts[column.name] ??= encoded[at];
     });
@@ -74,7 +78,7 @@ export async function findMatches(
   candidates: readonly Candidate[],
   target: ConflictTarget,
 ): Promise<(Row | undefined)[]> {
-  const query = { model, columns: target.columns, where: target.where };
+  const query = { ...target, model };
   const sql = runtime.plans.get(matchCacheKey(query), () => planMatch(query));
   const { rows } = await runtime.run(sql, [JSON.stringify(candidates.map((candidate) => candidate.texts))]);
   const keys: (Row | undefined)[] = candidates.map(() => undefined);
