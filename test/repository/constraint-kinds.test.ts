@@ -97,6 +97,10 @@ describe.each(['plain', 'with a listener'] as const)('constraints in writes, %s'
     await expect(prices().insert({ shop: 1, size: 1, label: 'a' })).rejects.toThrow(
       'Price with this shop, label already exists',
     );
-    await expect(prices().insert({ shop: 2, low: 4, high: 6 })).rejects.toMatchObject({ model: 'Price', field: 'low' });
+    await expect(prices().insert({ shop: 2, low: 4, high: 6 })).rejects.toMatchObject({
+      model: 'Price',
+      field: 'low',
+      message: expect.stringContaining('on low, high'),
+    });
   });
 });

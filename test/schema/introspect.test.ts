@@ -199,10 +199,11 @@ test('a generated tsvector becomes a search column only where that would make th
        other tsvector GENERATED ALWAYS AS (to_tsvector('simple', title)) STORED);
      CREATE INDEX ON posts USING gin (words); CREATE INDEX ON posts USING gin (other)`,
   );
-  const config = "import { models } from './models';\nexport default { models };";
+  const config = "import { models } from './src/models';\nexport default { models };";
   const project = new Project({ DATABASE_URL: url }, { 'heirloom.config.ts': config });
-  await project.heirloom('introspect', '--out', 'models');
-  expect(readFileSync(project.path('models/post.ts'), 'utf8').match(/@Column\('search'.*/g)).toEqual([
+  await project.heirloom('introspect', '--out', 'src/models');
+  expect(await project.compile()).toEqual(QUIET_SUCCESS);
+  expect(readFileSync(project.path('src/models/post.ts'), 'utf8').match(/@Column\('search'.*/g)).toEqual([
     "@Column('search', { from: { title: 'A', body: 'B', data: 'D' }, language: 'simple' })",
   ]);
   expect(await project.heirloom('migrate', 'check')).toMatchObject({ code: 0, stderr: '' });

@@ -94,7 +94,10 @@ function violation(cause: DatabaseError, runningModel: string | undefined, expla
         context,
       );
     case '23P01':
-      return new UniqueViolationError(`${subject} conflicts with another row under ${rule}.`, context);
+      return new UniqueViolationError(
+        `${subject} conflicts with another row under ${rule}${fields && `, on ${fields}`}.`,
+        context,
+      );
     case '23001':
     case '23503':
       // Only the message tells a missing target from a refused delete, and the server may translate it.

@@ -53,7 +53,7 @@ function* inheritanceProblems(draft: Draft, { name, declaration }: Member): Gene
     one?.kind === 'search' || (one?.kind === 'derived' && !info.proxy);
   if (before && before !== declaration && (isFixed(before) || isFixed(declaration))) {
     return void (yield [
-      `is declared again, but a query on ${parent!.info.name} would not use that`,
+      `is declared again, but a query on ${parent.info.name} would not use that`,
       'give it another name',
     ]);
   }

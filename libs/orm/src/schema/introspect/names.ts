@@ -82,7 +82,7 @@ export class NamePool {
 export const RESERVED_CLASSES: readonly string[] = [
   ...['Column', 'Model', 'ManyToOne', 'OneToOne', 'OneToMany', 'ManyToMany', 'PrimaryKey', 'Generated', 'Managed'],
   ...['Json', 'Many', 'Ref', 'Date', 'Buffer', 'Object', 'Array', 'String', 'Number', 'Boolean', 'Symbol', 'Reflect'],
-  ...['Function', 'Promise', 'Index', 'Enums', 'Hidden'],
+  ...['Function', 'Promise', 'Index', 'Enums', 'Search'],
 ];
 
 export const RESERVED_FIELDS: readonly string[] = [...Object.getOwnPropertyNames(Object.prototype), 'toJSON'];

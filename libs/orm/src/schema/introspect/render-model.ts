@@ -5,7 +5,7 @@ import { Code, type EnumDraft, type FieldDraft, type ModelDraft, type Options } 
 import { kebabCase } from './names';
 
 const WIDTH = 120;
-const MARKERS = ['Generated', 'Hidden', 'Json', 'Managed', 'Many', 'Ref'];
+const MARKERS = ['Generated', 'Json', 'Managed', 'Many', 'Ref', 'Search'];
 
 function renderValue(value: unknown): string {
   if (value instanceof Code) return value.text;

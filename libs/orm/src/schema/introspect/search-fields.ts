@@ -39,7 +39,7 @@ export function searchField(
   return {
     name: field.name,
     decorator: { name: 'Column', args: ['search'], options },
-    type: 'Hidden<Managed<string>>',
+    type: 'Search',
     comment: column.comment,
     uses: [],
   };
