@@ -26,4 +26,6 @@ export const LIMITS = {
   requestErrors: 1_000,
   /** Values of one `in` filter in a query string. */
   queryValues: 1_000,
+  /** Characters in the `search` of a query string. */
+  querySearchLength: 1_000,
 } as const;

@@ -7,7 +7,7 @@ import { getUserValidators } from '../scanner/decorated';
 import { getMembers } from '../scanner/members';
 import { getOrInsert, memoize } from '../util/memoize';
 import { upperFirst } from '../util/strings';
-import { buildPropertySchema } from './decorators/property-schema';
+import { buildPropertySchema, UNRESOLVED_THUNK } from './decorators/property-schema';
 import {
   documentedNames,
   documentProperty,
@@ -199,9 +199,12 @@ const completeDocumentation = perCatalog((type: Class): void => {
   }
   for (const [name, property] of properties) {
     const inheritedByVariant = node?.variantOf && !property.node.variantOf;
-    if (!property.expanded || inheritedByVariant) continue;
     const current = findDocumentation(type, name);
-    if (!generatedThunks.has(current?.type as object)) continue;
+    if (current?.type === UNRESOLVED_THUNK) {
+      const { type: _, isArray, example, ...kept } = current;
+      documentProperty(type, name, { example, ...buildPropertySchema(property, buildTypeThunk), ...kept });
+    }
+    if (!property.expanded || inheritedByVariant || !generatedThunks.has(current?.type as object)) continue;
     documentProperty(type, name, { ...current, type: buildTypeThunk(property, getSchemaName(type)) });
   }
   const variants = getVariantClasses(type);

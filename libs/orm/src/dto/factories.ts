@@ -102,7 +102,7 @@ export function Dto<T extends object, const P = never, const O = never, const D 
   return generateDto('Dto', model, options) as never;
 }
 
-/** What a client may send to create a row: no generated key, `readonly`, version, soft-delete or computed field. */
+/** What a client may send to create a row: no generated key, `readonly`, version, soft-delete, computed or derived field. */
 export function CreateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
@@ -118,7 +118,7 @@ export function UpdateDto<T extends object, const P = never, const O = never, co
   return generateDto('UpdateDto', model, options) as never;
 }
 
-/** What a response holds: columns and computed fields, never hidden ones, and a to-one as its key unless expanded. */
+/** What a response holds: columns, computed and derived fields, never hidden ones, and a to-one as its key unless expanded. */
 export function ResponseDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,

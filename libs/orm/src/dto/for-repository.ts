@@ -1,7 +1,14 @@
 // The functions through which a repository uses DTOs.
 import { Exclude } from 'class-transformer';
 import { QueryError, ValidationError } from '../errors';
-import { type Catalog, type Field, isRelation, type ModelInfo, type RelationField } from '../metadata/catalog';
+import {
+  type Catalog,
+  type Field,
+  isHiddenColumn,
+  isRelation,
+  type ModelInfo,
+  type RelationField,
+} from '../metadata/catalog';
 import type { Class } from '../model/markers';
 import { getOrInsert } from '../util/memoize';
 import { isObject } from '../util/objects';
@@ -69,7 +76,7 @@ function buildSelectTree(view: View, model: ModelInfo, above: readonly View[], v
     let branch: true | SelectTree | undefined;
     if (link) branch = nested ? buildSelectTree(nested, link, [view, ...above]) : true;
     else if (field && isRelation(field)) branch = buildRelationTree(one, field, [view, ...above]);
-    else if (field && !(field.kind === 'column' && field.hidden)) branch = true;
+    else if (field && field.kind !== 'search' && !isHiddenColumn(field)) branch = true;
     if (branch) tree[one.name] = mergeTrees(tree[one.name], branch);
   }
   // A getter that a user wrote may read any column.

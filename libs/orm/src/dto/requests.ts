@@ -1,7 +1,7 @@
 // The plain data that DTOs pass to a repository.
 import type { Direction } from '../model/options';
 
-/** A `select` tree. It may name computed fields, link properties and the fields of subclasses. */
+/** A `select` tree. It may name computed and derived fields, link properties and the fields of subclasses. */
 export interface SelectTree {
   readonly [field: string]: true | SelectTree;
 }
@@ -15,4 +15,6 @@ export interface PageQuery {
   readonly sort: readonly { path: readonly string[]; direction: Direction }[];
   readonly limit: number;
   readonly cursor?: string;
+  /** The search column, and what the client typed, which is never blank. */
+  readonly search?: { readonly field: string; readonly text: string };
 }

@@ -1,10 +1,10 @@
 // Follows the path of each derived field, and finds the type of its value.
-import { COUNT_TYPE, findAggregateType } from '../metadata/aggregate-types';
+import { findDerivedFunction, findDerivedType, isDerivedNullable } from '../metadata/aggregate-types';
 import { type DerivedField, type DerivedPath, isRelation, type RelationField } from '../metadata/catalog';
 import { COLUMN_TYPES } from '../model/column-types/table';
 import { enumValues } from '../model/column-types/texts';
 import { DERIVED_FUNCTIONS, type DerivedOptions } from '../model/derived';
-import { getListType, getValueType } from '../model/value-type';
+import { getValueType } from '../model/value-type';
 import { splitPath } from '../util/field-path';
 import { isRecord } from '../util/objects';
 import { nearestName } from '../util/strings';
@@ -41,7 +41,7 @@ export function* derivedProblems(options: DerivedOptions): Generator<Problem, vo
 /** The field, in its place among the others. One with a path gets its type once relations are resolved. */
 export function buildDerived(base: FieldOrigin, options: DerivedOptions): DerivedField {
   const type = options.type ? getValueType(options.type, options) : BOOLEAN;
-  return { ...base, kind: 'derived', options, type, nullable: options.nullable === true };
+  return { ...base, kind: 'derived', options, type, nullable: isDerivedNullable(options) };
 }
 
 export function resolveDerived(scan: Scan): void {
@@ -67,7 +67,7 @@ export function resolveDerived(scan: Scan): void {
 const isProblem = (outcome: object): outcome is Problem => Array.isArray(outcome);
 
 function followPath({ model: owner, options }: DerivedField): DerivedPath | Problem {
-  const name = DERIVED_FUNCTIONS.find((one) => options[one] !== undefined)!;
+  const name = findDerivedFunction(options)!;
   const steps = splitPath(options[name]!);
   const relations: RelationField[] = [];
   let [model, onLink] = [owner, false];
@@ -113,29 +113,24 @@ function followPath({ model: owner, options }: DerivedField): DerivedPath | Prob
 function findType(
   { function: name, relations, value }: DerivedPath,
   { order }: DerivedOptions,
-): Pick<DerivedField, 'type' | 'nullable'> | Problem {
-  if (!value) return { type: name === 'count' ? COUNT_TYPE : BOOLEAN, nullable: false };
+): Pick<DerivedField, 'type'> | Problem {
+  if (!value) return { type: findDerivedType(name, undefined)! };
   const subject = `${value.model.name}.${value.name}`;
   if (value.kind === 'column' && value.options.encrypt)
     return [`reads ${subject}, which is encrypted`, 'compute it in a getter with @Computed'];
   if (value.kind === 'column' && value.hidden && name !== 'sum' && name !== 'avg') {
     return [`would show ${subject}, which is hidden`, 'use another field, or read that one with select'];
   }
-  if (name === 'value') {
-    const many = relations.find((relation) => relation.many);
-    return many && order === undefined
-      ? [
-          `its value goes through ${many.name}, which has many rows`,
-          'give an order to take the first, or use list, min or max',
-        ]
-      : { type: value.type, nullable: true };
+  const many = relations.find((relation) => relation.many);
+  if (name === 'value' && many && order === undefined) {
+    return [
+      `its value goes through ${many.name}, which has many rows`,
+      'give an order to take the first, or use list, min or max',
+    ];
   }
-  if (name === 'list') {
-    if (value.type.family === 'array') return [`would be a list of lists, since ${subject} is one`, 'use sql'];
-    return { type: getListType(value.type), nullable: false };
-  }
-  const type = findAggregateType(value, name as Exclude<typeof name, 'count' | 'exists'>);
-  return type
-    ? { type, nullable: name !== 'sum' }
+  const type = findDerivedType(name, value);
+  if (type) return { type };
+  return name === 'list'
+    ? [`would be a list of lists, since ${subject} is one`, 'use sql']
     : [`reads ${subject}, which has no ${name}`, 'use a field of another type, or sql'];
 }

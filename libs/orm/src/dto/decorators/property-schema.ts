@@ -1,10 +1,12 @@
 // The OpenAPI schema of one generated property.
 import { compact } from '../../model/column-types/column-type';
+import { isOperator } from '../../model/operator';
 import { Invalid, type JsonSchema } from '../../model/value-type';
 import { perCatalog } from '../tree/catalogs';
 import {
   getKeyNames,
   isHiddenColumn,
+  isUnresolved,
   isValue,
   type LinkedField,
   type ModelField,
@@ -35,7 +37,14 @@ function orNull(schema: JsonSchema): JsonSchema {
   };
 }
 
-function typeSchema({ type: { schema } }: ValueField): JsonSchema {
+/** The `type` of a derived field whose path cannot be followed yet. Swagger recognises a lazy type by this name. */
+export const UNRESOLVED_THUNK = function type(): unknown {
+  return Object;
+};
+
+function typeSchema(field: ValueField): JsonSchema {
+  if (isUnresolved(field)) return { type: UNRESOLVED_THUNK };
+  const { schema } = field.type;
   if (schema.type) return schema;
   const values = schema.enum as unknown[] | undefined;
   const ofType = (type: string): JsonSchema => ({ type, enum: values!.filter((value) => typeof value === type) });
@@ -92,7 +101,7 @@ function valueSchema({ node }: Property, field: ValueField): JsonSchema {
   const showsDefault = (node.kind === 'CreateDto' || node.kind === 'Dto') && !node.keyOnly && !isHiddenColumn(field);
   if (description !== undefined) schema.description = description;
   if (example !== undefined) schema.example = toJsonValue(field, example);
-  if (showsDefault && initial !== undefined && typeof initial !== 'function')
+  if (showsDefault && initial !== undefined && typeof initial !== 'function' && !isOperator(initial, 'Current'))
     schema.default = toJsonValue(field, initial);
   Object.assign(schema, written);
   return field.nullable ? orNull(schema) : schema;

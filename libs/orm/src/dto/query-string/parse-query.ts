@@ -6,10 +6,17 @@ import { getOrInsert } from '../../util/memoize';
 import { nearestName } from '../../util/strings';
 import type { PageQuery } from '../requests';
 import { isPlain, type Plain, PROTOTYPE_KEYS } from '../validation/property-rules';
-import { DEFAULT_LIMIT, type Filter, getQueryParameters, type QueryDefinition, RESERVED } from './query-parameters';
+import {
+  DEFAULT_LIMIT,
+  type Filter,
+  getQueryParameters,
+  listReservedNames,
+  type QueryDefinition,
+} from './query-parameters';
 
 const BOOLEAN = getValueType('boolean', {});
 const INTEGER = getValueType('integer', {});
+const TEXT = getValueType('text', {});
 const NESTING = 4;
 const SHOWN_NAME = 100;
 
@@ -86,6 +93,13 @@ function readCursor([cursor, ...more]: readonly unknown[]): unknown {
   return fits ? cursor || undefined : new Invalid('must be the nextCursor of an earlier page');
 }
 
+function readSearch(given: readonly unknown[]): unknown {
+  const text = readOne(TEXT, given);
+  if (typeof text !== 'string') return text;
+  const longest = LIMITS.querySearchLength;
+  return text.length > longest ? new Invalid(`must be at most ${longest} characters long`) : text.trim() || undefined;
+}
+
 function readSort(definition: QueryDefinition, given: readonly unknown[]): PageQuery['sort'] | Invalid {
   const { sorts, sortKeys } = getQueryParameters(definition);
   const allowed = sorts.size > 0 ? `must list some of ${sortKeys.join(', ')}` : 'is not offered here';
@@ -109,7 +123,7 @@ function unknownParameter(definition: QueryDefinition, name: string): Invalid {
     .filter(({ path, key }) => path.join('.') === field || key.split('[', 1)[0] === field)
     .map(({ operator }) => operator);
   if (operators.length > 0) return new Invalid(`is not a known filter; ${field} takes ${operators.join(', ')}`);
-  const nearest = nearestName(name, [...[...filters.values()].map(({ key }) => key), ...RESERVED]);
+  const nearest = nearestName(name, [...[...filters.values()].map(({ key }) => key), ...listReservedNames(definition)]);
   return new Invalid(`is not a known parameter${nearest === undefined ? '' : `; did you mean ${nearest}?`}`);
 }
 
@@ -132,6 +146,7 @@ export function parseQuery(definition: QueryDefinition, given: Plain, skipped: R
   const read = (name: string, items: unknown[], split: boolean): unknown => {
     if (name === 'limit') return readLimit(definition, items);
     if (name === 'cursor') return readCursor(items);
+    if (name === 'search' && definition.search !== undefined) return readSearch(items);
     if (name === 'sort') {
       const terms = readSort(definition, items);
       return terms instanceof Invalid ? terms : ((sort = terms), items.join(','));
@@ -151,6 +166,8 @@ export function parseQuery(definition: QueryDefinition, given: Plain, skipped: R
     else if (issues.length < LIMITS.requestErrors) issues.push({ path, message: `${path} ${value.message}` });
     else omitted++;
   }
-  const query = { filters: found, sort, limit: values.limit as number, cursor: values.cursor as string | undefined };
+  const { limit, cursor, search: text } = values as { limit: number; cursor?: string; search?: string };
+  const search = definition.search === undefined || text === undefined ? undefined : { field: definition.search, text };
+  const query = { filters: found, sort, limit, cursor, search };
   return { query, values, issues, omitted };
 }

@@ -3,6 +3,7 @@ import { ModelError } from '../../errors';
 import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import { getOwnValidators } from '../../scanner/decorated';
+import { getMembers } from '../../scanner/members';
 import type { Constructor } from '../classes';
 import { documentedNames, setDocumentedNames, withDefaultName } from '../decorators/swagger-storage';
 import { getExposure } from '../decorators/transformer-storage';
@@ -11,7 +12,7 @@ import { checkArguments } from '../factories';
 import type { QueryOf, QueryOptions } from '../query-types';
 import { withStandardSchema } from '../standard-schema';
 import { perCatalog } from '../tree/catalogs';
-import { getFields, isValue } from '../tree/model-fields';
+import { getFields, isSearchColumn, isUnresolved, isValue } from '../tree/model-fields';
 import { DEFAULT_FIELDS, listPaths, parseFieldTree } from '../tree/selection';
 import type { DtoClass } from '../types';
 import type { RequestOptions } from '../validation/build';
@@ -27,24 +28,25 @@ const definitions = new WeakMap<Class, QueryDefinition>();
 
 /**
  * The query string of a list route, for `page({ query })`: `?name[contains]=x&category.name=y&sort=-name&limit=20`.
- * Only the listed fields can be filtered and sorted on.
+ * Only the listed fields can be filtered and sorted on. `search` names a search column, and offers `?search=`.
  */
 export function QueryDto<T extends object, const F = never, const S = never>(
   model: Class<T>,
   options?: QueryOptions<T, F, S>,
 ): DtoClass<QueryOf<T>> {
-  const given = (options ?? {}) as { filter?: unknown; sort?: unknown; maxLimit?: number };
-  const where = checkArguments('QueryDto', model, given, ['filter', 'sort', 'maxLimit']);
-  const { maxLimit = DEFAULT_MAX_LIMIT } = given;
+  const given = (options ?? {}) as { filter?: unknown; sort?: unknown; maxLimit?: number; search?: string };
+  const where = checkArguments('QueryDto', model, given, ['filter', 'sort', 'maxLimit', 'search']);
+  const { maxLimit = DEFAULT_MAX_LIMIT, search } = given;
   if (!Number.isInteger(maxLimit) || maxLimit < 1 || maxLimit > LIMITS.pageSize) {
     throw new ModelError(`${where} maxLimit must be a whole number from 1 to ${LIMITS.pageSize}.`);
   }
+  if (search !== undefined) checkSearch(model, search, where);
   const [filter, sort] = (['filter', 'sort'] as const).map((option) =>
     listPaths(parseFieldTree(given[option], `${where} ${option}`)).map((path) =>
       path.length > 1 && path.at(-1) === DEFAULT_FIELDS ? path.slice(0, -1) : path,
     ),
   );
-  const definition: QueryDefinition = { model, filter, sort, maxLimit };
+  const definition: QueryDefinition = { model, filter, sort, maxLimit, search };
   const type = class {
     constructor() {
       finishQuery(new.target);
@@ -52,14 +54,25 @@ export function QueryDto<T extends object, const F = never, const S = never>(
   };
   definitions.set(withDefaultName(type, `${model.name}Query`), definition);
   // Paths through relations wait until their targets can be followed.
-  const columns = filter.filter(([name]) => getFields(model).has(name) && isValue(getFields(model).get(name)!));
+  const columns = filter.filter(([name]) => {
+    const field = getFields(model).get(name);
+    return field && isValue(field) && !isUnresolved(field);
+  });
   describeParameters(
     type,
     definition,
-    columns.flatMap((path) => buildFilters(model, path)),
+    columns.flatMap((path) => buildFilters(definition, path)),
     sort.map((path) => path.join('.')),
   );
   return withStandardSchema(type, validateQuery) as never;
+}
+
+function checkSearch(model: Class, search: string, where: string): void {
+  if (isSearchColumn(model, search)) return;
+  const known = [...getMembers(model).keys()].filter((name) => isSearchColumn(model, name));
+  const fix = known.length > 0 ? `Name ${known.join(' or ')}.` : "Declare one with @Column('search', { from: [...] }).";
+  const problem = `search names ${JSON.stringify(search)}, which is no search column.`;
+  throw new ModelError(`${where} ${problem} ${fix}`, { model: model.name, field: search });
 }
 
 interface FinishedQuery {

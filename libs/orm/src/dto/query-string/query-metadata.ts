@@ -14,7 +14,7 @@ import { addGeneratedRule, defineConstraint } from '../decorators/validator-meta
 import type { FilterOperator } from '../requests';
 import type { Plain } from '../validation/property-rules';
 import { parseQuery } from './parse-query';
-import { DEFAULT_LIMIT, type Filter, type QueryDefinition, RESERVED } from './query-parameters';
+import { DEFAULT_LIMIT, type Filter, listReservedNames, type QueryDefinition } from './query-parameters';
 
 const MEANINGS: Record<FilterOperator, string> = {
   eq: 'equals the value',
@@ -84,6 +84,13 @@ function pagingSchemas({ maxLimit }: QueryDefinition, names: readonly string[]):
   return names.length > 0 ? schemas : schemas.slice(1);
 }
 
+const SEARCH_SCHEMA: JsonSchema = {
+  type: 'string',
+  maxLength: LIMITS.querySearchLength,
+  description:
+    'Words to search for. Takes "a phrase" in quotes, or, and -word to exclude. The best matches come first, unless sort is given',
+};
+
 /** Adds the parameters that the class does not have yet, and documents all of them. */
 export function describeParameters(
   type: Class,
@@ -93,6 +100,7 @@ export function describeParameters(
 ): void {
   const schemas = [
     ...[...filters].map(([name, filter]) => [name, filterSchema(filter), filter.key] as const),
+    ...(definition.search === undefined ? [] : [['search', SEARCH_SCHEMA, 'search'] as const]),
     ...pagingSchemas(definition, sortKeys).map(([name, schema]) => [name, schema, name] as const),
   ];
   for (const [name, schema, key] of schemas) {
@@ -100,7 +108,7 @@ export function describeParameters(
     documentProperty(type, name, { ...schema, ...(key !== name && { name: key }), required: false });
   }
   const names = new Set([
-    ...RESERVED.filter((name) => findDocumentation(type, name)),
+    ...listReservedNames(definition).filter((name) => findDocumentation(type, name)),
     ...schemas.map(([name]) => name),
   ]);
   setDocumentedNames(type, [...new Set([...names, ...documentedNames(type)])]);

@@ -10,6 +10,8 @@ import {
   getFields,
   getKeyNames,
   isHiddenColumn,
+  isSearchColumn,
+  isUnresolved,
   isValue,
   type ModelField,
   type ValueField,
@@ -20,6 +22,8 @@ export interface QueryDefinition {
   readonly filter: readonly (readonly string[])[];
   readonly sort: readonly (readonly string[])[];
   readonly maxLimit: number;
+  /** The search column that `?search=` looks in. */
+  readonly search?: string;
 }
 
 export interface Filter {
@@ -30,8 +34,12 @@ export interface Filter {
   readonly type: ValueType;
 }
 
-export const RESERVED = ['sort', 'limit', 'cursor'];
 export const DEFAULT_LIMIT = 20;
+
+/** The parameters that are no filters. */
+export function listReservedNames({ search }: QueryDefinition): string[] {
+  return [...(search === undefined ? [] : ['search']), 'sort', 'limit', 'cursor'];
+}
 
 const EQUALITY = ['eq', 'ne', 'in'] as const;
 const ORDERED = [...EQUALITY, 'gt', 'gte', 'lt', 'lte'] as const;
@@ -60,6 +68,7 @@ function resolvePath(
     const above = fields.at(-1);
     if (above && isValue(above)) return fail(`but ${above.name} has no fields below it.`);
     const owner = above?.target() ?? model;
+    if (isSearchColumn(owner, name)) fail('which is a search column. Offer it with the search option.');
     const known = getFields(owner);
     const visible = [...known.keys()].filter((other) => !isHiddenColumn(known.get(other)));
     fields.push(known.get(name) ?? fail(`but ${owner.name} has no field "${name}". ${suggestName(name, visible)}`));
@@ -76,6 +85,7 @@ function resolvePath(
   }
   if (column.kind === 'computed') fail('which is computed, so the database does not have it.');
   if (isHiddenColumn(column)) fail('which is hidden. A client could guess its value from the results.');
+  if (isUnresolved(column)) fail('whose type is known only once its connection is open.');
   if (column.options.encrypt) fail('which is encrypted, so the database cannot compare it.');
   if (column.type.name === 'json' && (option === 'sort' || !column.nullable)) fail('which is a json column.');
   return { fields, column };
@@ -91,14 +101,14 @@ function joinJsonNames(fields: readonly ModelField[]): string {
 }
 
 /** The filters of one path, by the property that holds each on a query. It is accepted as a parameter too. */
-export function buildFilters(model: Class, path: readonly string[]): [string, Filter][] {
-  const { fields, column } = resolvePath(model, 'filter', path);
+export function buildFilters(definition: QueryDefinition, path: readonly string[]): [string, Filter][] {
+  const { fields, column } = resolvePath(definition.model, 'filter', path);
   const { type } = column;
   const compared = type.name === 'json' ? [] : isValue(fields.at(-1)!) ? OPERATORS[type.family] : EQUALITY;
   const operators: FilterOperator[] = fields.at(-1)!.nullable ? [...compared, 'isnull'] : [...compared];
   return operators.map((operator) => {
     const spell = (name: string): string =>
-      operator === 'eq' && !RESERVED.includes(name) ? name : `${name}[${operator}]`;
+      operator === 'eq' && !listReservedNames(definition).includes(name) ? name : `${name}[${operator}]`;
     return [spell(path.join('.')), { key: spell(joinJsonNames(fields)), path, operator, type }];
   });
 }
@@ -113,7 +123,8 @@ export interface QueryParameters {
   readonly sortKeys: readonly string[];
 }
 
-export const getQueryParameters = perCatalog(({ model, filter, sort }: QueryDefinition): QueryParameters => {
+export const getQueryParameters = perCatalog((definition: QueryDefinition): QueryParameters => {
+  const { model, filter, sort } = definition;
   const sorts = sort.map((path) => {
     const { fields } = resolvePath(model, 'sort', path);
     let last = fields.at(-1)!;
@@ -124,7 +135,7 @@ export const getQueryParameters = perCatalog(({ model, filter, sort }: QueryDefi
     }
     return { name: path.join('.'), key: joinJsonNames(fields), full };
   });
-  const filters = new Map(filter.flatMap((path) => buildFilters(model, path)));
+  const filters = new Map(filter.flatMap((path) => buildFilters(definition, path)));
   const names = [...filters].flatMap(([name, { key, operator }]) =>
     [key, name]
       .flatMap((one) => (operator === 'eq' && !one.endsWith('[eq]') ? [one, `${one}[eq]`] : one))

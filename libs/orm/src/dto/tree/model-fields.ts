@@ -1,12 +1,16 @@
 // A model's fields as DTOs see them. Declared fields need no catalog, and relation targets are resolved lazily.
 import { ModelError } from '../../errors';
+import { isDerivedNullable } from '../../metadata/aggregate-types';
 import { isRelation, type ManyToManyField, type RelationField } from '../../metadata/catalog';
+import type { FieldDeclaration } from '../../model/declarations';
+import type { DerivedOptions } from '../../model/derived';
 import type { Class } from '../../model/markers';
 import type { ColumnOptions, ComputedOptions } from '../../model/options';
 import { getValueType, type ValueType } from '../../model/value-type';
 import { columnTraits, findDiscriminatorName, getKeyMembers, getMembers, type Member } from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
 import { findModelInfo, listVariants, perCatalog } from './catalogs';
+import { findTypedValue, UNRESOLVED_TYPE } from './derived-types';
 
 interface FieldBase {
   readonly model: Class;
@@ -19,7 +23,7 @@ interface FieldBase {
 }
 
 export interface ValueField extends FieldBase {
-  readonly kind: 'column' | 'computed';
+  readonly kind: 'column' | 'computed' | 'derived';
   readonly type: ValueType;
   readonly options: ColumnOptions & ComputedOptions;
 }
@@ -35,11 +39,20 @@ export interface LinkedField extends FieldBase {
 export type ModelField = ValueField | LinkedField;
 
 export function isValue(field: ModelField): field is ValueField {
-  return field.kind === 'column' || field.kind === 'computed';
+  return field.kind === 'column' || field.kind === 'computed' || field.kind === 'derived';
 }
 
 export function isHiddenColumn(field: ModelField | undefined): boolean {
   return field?.kind === 'column' && field.options.hidden === true;
+}
+
+export function isSearchColumn(model: Class, name: string): boolean {
+  return getMembers(model).get(name)?.declaration.kind === 'search';
+}
+
+/** Whether it is a derived field whose path cannot be followed yet. */
+export function isUnresolved(field: ValueField): boolean {
+  return field.type === UNRESOLVED_TYPE;
 }
 
 /** What the catalog says about a relation, once there is one. */
@@ -59,13 +72,15 @@ function internField<F extends ModelField>(model: Class, cacheKey: string | Memb
 export const getFields = perCatalog((model: Class): ReadonlyMap<string, ModelField> => {
   const fields = new Map<string, ModelField>();
   for (const member of getMembers(model).values()) {
-    const { kind } = member.declaration;
+    const { declaration } = member;
+    const { kind } = declaration;
+    if (kind === 'search') continue;
     // Only the catalog knows that a declared reverse side belongs to a one-to-one.
     const single = kind === 'reverse' && findRelation({ model, name: member.name })?.many === false;
     const [cacheKey, many] = [single ? member.name : member, kind !== 'to-one' && !single];
     fields.set(
       member.name,
-      internField(model, cacheKey, () => buildDeclaredField(model, member, many)),
+      internField(model, cacheKey, () => buildDeclaredField(model, member, declaration, many)),
     );
   }
   const info = findModelInfo(model);
@@ -94,7 +109,30 @@ function buildTargetThunk(model: Class, name: string, declared: () => Class): ()
   };
 }
 
-function buildDeclaredField(model: Class, { name, decoratedIn, declaration }: Member, many: boolean): ModelField {
+function buildDerivedField(
+  base: Pick<FieldBase, 'model' | 'name' | 'decoratedIn'>,
+  options: DerivedOptions,
+): ValueField {
+  return {
+    ...base,
+    kind: 'derived',
+    // A mapped type keeps the field that it copied, so the field itself must learn its type.
+    get type() {
+      return findTypedValue(base.model, base.name)?.type ?? UNRESOLVED_TYPE;
+    },
+    options: { description: options.description, example: options.example },
+    nullable: isDerivedNullable(options),
+    optional: true,
+    managed: true,
+  };
+}
+
+function buildDeclaredField(
+  model: Class,
+  { name, decoratedIn }: Member,
+  declaration: Exclude<FieldDeclaration, { kind: 'search' }>,
+  many: boolean,
+): ModelField {
   const base = { model, name, decoratedIn };
   if (declaration.kind === 'column' || declaration.kind === 'computed') {
     const { kind, type, options } = declaration;
@@ -103,11 +141,11 @@ function buildDeclaredField(model: Class, { name, decoratedIn, declaration }: Me
     const nullable = options.nullable === true;
     return { model, name, decoratedIn, kind, type: getValueType(type, options), options, nullable, optional, managed };
   }
-  if (!('target' in declaration)) throw new ModelError(`${model.name}.${name} cannot be part of a DTO.`);
+  if (declaration.kind === 'derived') return buildDerivedField(base, declaration.options);
   const target = buildTargetThunk(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
     const { nullable = false, readonly: managed = false, description, serverDefault } = declaration.options;
-    const optional = nullable || serverDefault !== undefined;
+    const optional = nullable || (declaration.options.default ?? serverDefault) !== undefined;
     return { ...base, kind: 'to-one', many, target, description, nullable, optional, managed };
   }
   const description = declaration.kind === 'many-to-many' ? declaration.options.description : undefined;

@@ -4,7 +4,7 @@ import { LIMITS } from '../../limits';
 import { findDiscriminatorName } from '../../scanner/members';
 import { suggestName } from '../../util/strings';
 import { findModelInfo, perCatalog } from './catalogs';
-import { getFields, isValue } from './model-fields';
+import { getFields, isSearchColumn, isValue } from './model-fields';
 import {
   type DtoNode,
   findExclusionReason,
@@ -48,6 +48,10 @@ function checkNames(node: DtoNode, variants: readonly DtoNode[]): void {
     for (const name of listNames(node[option])) {
       const field = fields.get(name);
       const subject = `${option} names "${prefix}${name}", which`;
+      if (isSearchColumn(node.model, name)) {
+        if (option === 'omit') continue;
+        fail(node, `${subject} is a search column, so no DTO holds it.`, name);
+      }
       if (!field) fail(node, `${subject} is no field of ${node.model.name}. ${hint(node, name, fields.keys())}`, name);
       if (isValue(field) && findBranch(node[option], name)) fail(node, `${subject} has no fields below it.`, name);
       const reason = option === 'pick' ? findExclusionReason(node, field) : undefined;
