@@ -16,6 +16,8 @@ const SLOW = [
   'test/types/typecheck.test.ts',
   'test/connection/embedded.test.ts',
   'test/schema/introspect.test.ts',
+  'test/writes/random-writes.test.ts',
+  'test/writes/races.test.ts',
   'test/schema/property.test.ts',
   'test/schema/running.test.ts',
   'test/docs/examples.test.ts',

@@ -63,6 +63,8 @@ export interface Connection {
   query<R = Record<string, unknown>>(text: string, values?: readonly unknown[]): Promise<R[]>;
   /** The same for SQL that the app wrote, whose rows go through pg's parsers and the app's. */
   queryForApp<R>(text: string, values: readonly unknown[]): Promise<R[]>;
+  /** The same with rows of text, as `run` gives them, and the names of their columns. */
+  queryText(text: string, values: readonly unknown[]): Promise<{ names: string[]; rows: Row[] }>;
   /** Reads in batches from a server-side cursor. Statements inside `each` need no second connection. */
   cursor<T>(
     statement: Statement,

@@ -1,8 +1,8 @@
 import { ConnectionError } from '../errors';
 import type { Row, Statement } from './contract';
+import type { Session } from './driver/session';
 import type { Replicas } from './replicas';
 import type { Server } from './server';
-import type { Session } from './driver/session';
 import { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
 

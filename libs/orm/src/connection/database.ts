@@ -5,14 +5,14 @@ import { QueryError } from '../errors';
 import { checkOptions } from '../util/option-rules';
 import type { Connection, QueryEvent, Result, Row, Statement, TransactionOptions } from './contract';
 import { Cursors } from './cursors';
+import type { Session } from './driver/session';
+import { FIXED_TYPES, inUtc, TEXT_TYPES } from './driver/value-types';
 import { primaryKnex, replicaKnex, transactionKnex } from './knex-client';
 import { TRANSACTION_RULES } from './options';
 import { logger, type QueryLog } from './query-log';
 import { Replicas } from './replicas';
 import { Server, type ServerOptions } from './server';
-import type { Session } from './driver/session';
 import { TransactionManager } from './transaction-manager';
-import { FIXED_TYPES, inUtc } from './driver/value-types';
 
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */
 const CLOSE_GRACE_MILLIS = 1000;
@@ -78,11 +78,24 @@ export class Database implements Connection {
     return this.queryRows(text, values);
   }
 
+  async queryText(text: string, values: readonly unknown[]): Promise<{ names: string[]; rows: Row[] }> {
+    const { fields, rows } = await this.queryLast(text, values, { types: TEXT_TYPES, rowMode: 'array' });
+    return { names: fields.map((field) => field.name), rows: rows as Row[] };
+  }
+
   private async queryRows<R>(text: string, values: readonly unknown[], types?: CustomTypesConfig): Promise<R[]> {
+    return (await this.queryLast(text, values, { types })).rows as R[];
+  }
+
+  private async queryLast(
+    text: string,
+    values: readonly unknown[],
+    options: { types?: CustomTypesConfig; rowMode?: 'array' },
+  ): Promise<QueryResult> {
     const task = (session: Session): Promise<QueryResult | QueryResult[]> =>
-      session.query({ text, values: values.map(inUtc), types }, 'typed');
+      session.query({ text, values: values.map(inUtc), ...options }, 'typed');
     const result = await (this.transactions.current?.use(task) ?? this.primary.useForRawSql(task));
-    return (Array.isArray(result) ? result[result.length - 1] : result).rows as R[];
+    return Array.isArray(result) ? result[result.length - 1] : result;
   }
 
   cursor<T>(

@@ -3,12 +3,12 @@ import knex, { type Knex } from 'knex';
 import type { QueryConfig } from 'pg';
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
+import type { PooledClient, Session } from './driver/session';
+import { inUtc } from './driver/value-types';
 import { logger } from './query-log';
 import type { KnexConfig, Server } from './server';
-import type { PooledClient, Session } from './driver/session';
 import type { Transaction } from './transaction';
 import type { TransactionManager } from './transaction-manager';
-import { inUtc } from './driver/value-types';
 
 export interface KnexHost {
   readonly embedded: boolean;

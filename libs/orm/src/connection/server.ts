@@ -2,8 +2,8 @@ import type { Knex, KnexPool } from 'knex';
 import { ConnectionError, OrmError, QueryError, TimeoutError } from '../errors';
 import { describeCause } from './driver-errors';
 import { connectClient, prepareSession } from './driver/handshake';
-import type { DriverOptions, PoolOptions } from './options';
 import { type PooledClient, Session, type SessionContext } from './driver/session';
+import type { DriverOptions, PoolOptions } from './options';
 
 export interface ServerOptions extends SessionContext {
   readonly settings: DriverOptions;

@@ -1,8 +1,8 @@
 import { QueryError } from '../errors';
 import type { TransactionOptions } from './contract';
+import type { Session } from './driver/session';
 import { Mutex } from './mutex';
 import { ISOLATION_LEVELS } from './options';
-import type { Session } from './driver/session';
 
 export type Callback = () => unknown;
 

@@ -1,6 +1,7 @@
 import { CONNECTION_RULES, type ConnectionOptions } from '../connection/options';
 import type { HttpOptions } from '../dto/http-options';
 import type { Class } from '../model/markers';
+import type { OrmContext } from '../query/current';
 import { MIN_SECRET_LENGTH } from '../repository/core/keyring';
 import type { Naming } from '../scanner/naming';
 import { SCHEMA_RULES, type SchemaOptions } from '../schema/prepare-schema';
@@ -13,6 +14,9 @@ export interface OrmOptions extends ConnectionOptions, SchemaOptions {
   naming?: Naming;
   /** Random secrets of at least 32 characters or bytes. The first encrypts, and all of them decrypt. */
   encryptionKeys?: readonly (string | Uint8Array)[];
+  /** For `OrmModule`: what `Current(…)` stands for in a request. It is called when a statement needs a value, and must be synchronous. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the request is that of the application's platform
+  context?: (request: any) => Partial<OrmContext>;
   /** For `OrmModule`: false leaves out the pipe, the interceptor and the filter. */
   http?: false | HttpOptions;
 }
@@ -26,6 +30,7 @@ export const ORM_RULES: Rules<OrmOptions> = {
   ...CONNECTION_RULES,
   ...SCHEMA_RULES,
   models: aList,
+  context: aFunction,
   naming: objectOf({
     table: aFunction,
     column: aFunction,

@@ -3,23 +3,23 @@ import type { Connection, TransactionOptions } from '../connection/contract';
 import { openConnection } from '../connection/open-connection';
 import { DEFAULT_CONNECTION } from '../connection/options';
 import { registerCatalog } from '../dto/for-repository';
-import { ConfigurationError, ModelError, QueryError } from '../errors';
-import type { Catalog, ModelInfo } from '../metadata/catalog';
+import { ModelError } from '../errors';
+import type { Catalog } from '../metadata/catalog';
 import type { Class } from '../model/markers';
-import { ConstantParams } from '../query/ast/parameters';
-import { setRowFilters } from '../query/ast/visibility';
-import { parseOrder } from '../query/parse/order';
-import { parseRowFilters } from '../query/parse/row-filters';
-import { parseSelection } from '../query/parse/selection';
+import type { OrmContext } from '../query/current';
+import type { SqlFragment } from '../query/fragments';
 import type { ModelEvent, ModelEventName } from '../repository/core/events';
 import { Keyring } from '../repository/core/keyring';
+import { RequestContext } from '../repository/core/request-context';
 import { Runtime } from '../repository/core/runtime';
+import { toStatement } from '../repository/read/from-sql';
 import { Repository } from '../repository/repository';
 import { scanModels } from '../scanner/scan-models';
 import { prepareSchema } from '../schema/prepare-schema';
 import { checkOptions } from '../util/option-rules';
 import { explainFailure } from './explain-failure';
 import { ORM_RULES, type OrmOptions } from './options';
+import { prepareModels } from './prepare-models';
 import { warnOfRenamedClasses } from './renamed-classes';
 
 /** One database and its models. */
@@ -40,7 +40,7 @@ export class Orm {
     checkOptions(options, ORM_RULES, 'Orm.open');
     const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
     const catalog = scanModels(models, { naming, connection: name });
-    for (const model of [...catalog.models, ...catalog.tableless]) prepareModel(model, encryptionKeys.length > 0);
+    prepareModels(catalog, encryptionKeys.length > 0);
     warnOfRenamedClasses(catalog);
     registerCatalog(catalog);
     const connection = await openConnection(options, explainFailure(catalog));
@@ -50,7 +50,10 @@ export class Orm {
       await connection.close();
       throw error;
     }
-    return new Orm(new Runtime(catalog, connection, new Keyring(encryptionKeys)), options.http);
+    return new Orm(
+      new Runtime(catalog, connection, new Keyring(encryptionKeys), new RequestContext(options.context)),
+      options.http,
+    );
   }
 
   /** @internal */
@@ -90,7 +93,8 @@ export class Orm {
 
   /** Runs after the outermost commit, or at once outside a transaction. */
   afterCommit(callback: () => unknown): void {
-    this.connection.afterCommit(callback);
+    const asCaller = this.#runtime.requestContext.capture();
+    this.connection.afterCommit(() => asCaller(callback));
   }
 
   /** Sends the reads inside `work` to the primary, not to a replica. */
@@ -98,15 +102,37 @@ export class Orm {
     return this.connection.onPrimary(work);
   }
 
-  /** A tag for SQL of your own. It binds the values, joins the transaction and gives the rows. */
-  async sql<Row = Record<string, unknown>>(parts: TemplateStringsArray, ...values: unknown[]): Promise<Row[]> {
-    if (!Array.isArray(parts)) throw new QueryError('orm.sql is a tag. Write orm.sql`…${value}`, with no parentheses.');
-    if (values.includes(undefined))
-      throw new QueryError(`Value ${values.indexOf(undefined) + 1} of orm.sql is undefined. Write null.`);
-    return this.connection.queryForApp<Row>(
-      parts.map((part, index) => (index === 0 ? '' : `$${index}`) + String(part)).join(''),
-      values,
-    );
+  /**
+   * Runs `work` with these values over those that hold now. It is how a job, a message or a test says who calls.
+   *
+   * @example
+   * await orm.withContext({ user: 7 }, () => articles.find({ as: ArticleDto }));
+   */
+  withContext<T>(values: Partial<OrmContext>, work: () => T): T {
+    return this.#runtime.requestContext.withValues(values, work);
+  }
+
+  /** The values of the context that hold now. */
+  get context(): Readonly<Partial<OrmContext>> {
+    return this.#runtime.requestContext.read();
+  }
+
+  /** @internal */
+  get usesRequest(): boolean {
+    return this.#runtime.requestContext.fromRequest !== undefined;
+  }
+
+  /** @internal Runs `work` with the context that the option `context` makes of the request. */
+  withRequest<T>(request: unknown, work: () => T): T {
+    return this.#runtime.requestContext.withRequest(request, work);
+  }
+
+  /** A tag for SQL of your own. It binds the values, joins the transaction and gives the rows. It takes fragments of `sql`. */
+  async sql<Row = Record<string, unknown>>(
+    parts: TemplateStringsArray | SqlFragment,
+    ...values: unknown[]
+  ): Promise<Row[]> {
+    return this.connection.queryForApp<Row>(...toStatement(this.#runtime, 'orm.sql', parts, values));
   }
 
   /** Subscribes to the events of a model, abstract parent or mixin, and of its subclasses. Returns a function that unsubscribes. */
@@ -125,20 +151,4 @@ export class Orm {
   close(): Promise<void> {
     return this.connection.close();
   }
-}
-
-/** Parses what the scanner cannot, so that a fault shows at start-up and not at the first query. */
-function prepareModel(model: ModelInfo, hasKeys: boolean): void {
-  parseOrder({ model }, undefined);
-  for (const { kind, name } of model.fields.values()) {
-    if (kind === 'computed') parseSelection({ model }, { selects: [name], relations: [] }, new ConstantParams());
-  }
-  setRowFilters(model, parseRowFilters(model));
-  const encrypted = model.stored.find((field) => field.kind === 'column' && field.options.encrypt);
-  if (!encrypted || hasKeys) return;
-  const context = { model: model.name, field: encrypted.name };
-  throw new ConfigurationError(
-    `${model.name}.${encrypted.name} is encrypted. Give the option encryptionKeys.`,
-    context,
-  );
 }

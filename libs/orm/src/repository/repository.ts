@@ -2,6 +2,7 @@ import type { IsAny, LinksOf, ModelOf, NamesOf, RelationFields } from '../model/
 import type { Class } from '../model/markers';
 import type { WithSubclasses } from '../model/subclass-types';
 import type { Capture, Paths } from '../model/tree-types';
+import type { SqlFragment } from '../query/fragments';
 import type { Key } from '../query/types/keys';
 import type { FindOptions, GetOptions, Inferring, ResultOptions, SourceOptions } from '../query/types/options';
 import type { Relations } from '../query/types/trees';
@@ -9,6 +10,7 @@ import type { Where } from '../query/types/where';
 import type { Context } from './core/runtime';
 import { aggregate, aggregateOne } from './read/aggregate';
 import { count, exists, find, findAndCount, findOne, findOneOrFail, get, stream } from './read/find';
+import { fromSql } from './read/from-sql';
 import { load } from './read/load';
 import { page } from './read/page';
 import { LinkOperations } from './relations/link-operations';
@@ -231,6 +233,17 @@ export class Repository<in out T = object> {
   stream<const O = unknown>(options?: Inferring<T, StreamOptions<T>, O>): AsyncGenerator<Result<T, O>, void>;
   stream(options?: object): AsyncGenerator<unknown, void> {
     return stream(this.context, options);
+  }
+
+  /**
+   * A tag for a statement of your own, whose rows become instances in its order. It must select the key. Hidden columns,
+   * and rows that the model's filters hide, are left out.
+   *
+   * @example
+   * const cheapest = await items.sql`SELECT DISTINCT ON (shop_id) * FROM items ORDER BY shop_id, price`;
+   */
+  sql(parts: TemplateStringsArray | SqlFragment, ...values: unknown[]): Promise<Loaded<T>[]> {
+    return fromSql(this.context, parts, values) as Promise<Loaded<T>[]>;
   }
 
   /** Reads the instance's own columns again. It fills a `Ref` that holds only its key. */

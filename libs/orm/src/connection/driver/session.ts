@@ -9,8 +9,8 @@ import {
   getSqlState,
   translateError,
 } from '../driver-errors';
-import { hasIndexedGenericPlan } from './generic-plan';
 import type { QueryLog } from '../query-log';
+import { hasIndexedGenericPlan } from './generic-plan';
 import { MAX_PREPARED_LENGTH, type Prepared, StatementCache, widenedBy } from './statement-cache';
 import { CHECK_SAVEPOINT, TextQuery } from './text-query';
 

@@ -35,6 +35,8 @@ const FIXED_PARSERS = new Map<number, Parser>([
 /** For the library's own SQL, which an app's `setTypeParser` or `connection.types` must not change. The rest is text. */
 export const FIXED_TYPES: CustomTypesConfig = { getTypeParser: (oid): Parser => FIXED_PARSERS.get(oid) ?? String };
 
+export const TEXT_TYPES: CustomTypesConfig = { getTypeParser: (): Parser => String };
+
 /** pg writes a Date in local time, whose offset a `timestamp` column ignores. */
 export function inUtc(value: unknown): unknown {
   if (value instanceof Date) return value.toJSON() ?? String(value);

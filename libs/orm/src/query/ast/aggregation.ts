@@ -1,5 +1,5 @@
-import type { StoredField } from '../../metadata/catalog';
-import { type JoinStep, pathName, type Sorting, sortingKey } from './order';
+import type { Condition, JoinStep, Sorting, ValueField } from './nodes';
+import { pathName, sortingKey } from './order';
 import { type RowSet, rowSetCacheKey } from './row-set';
 
 export const AGGREGATE_FUNCTIONS = ['sum', 'avg', 'min', 'max'] as const;
@@ -12,16 +12,17 @@ export interface AggregateColumn {
   /** As the caller wrote it. */
   readonly path: string;
   readonly steps: readonly JoinStep[];
-  readonly field?: StoredField;
+  readonly field?: ValueField;
 }
 
 export interface Aggregation {
   readonly columns: readonly AggregateColumn[];
+  readonly having: Condition;
   readonly sorting: readonly (Sorting & { readonly column: AggregateColumn })[];
 }
 
-export function aggregateCacheKey(rows: RowSet, { columns, sorting }: Aggregation): string {
+export function aggregateCacheKey(rows: RowSet, { columns, having, sorting }: Aggregation): string {
   const given = columns.map(({ role, steps, field }) => `${role} ${field ? pathName(steps, field) : ''}`);
   const order = sorting.map((sort) => `${columns.indexOf(sort.column)}${sortingKey(sort)}`);
-  return `aggregate ${rowSetCacheKey(rows)};${given.join()};${order.join()}`;
+  return `aggregate ${rowSetCacheKey(rows)};${given.join()};${order.join()};${having.cacheKey}`;
 }

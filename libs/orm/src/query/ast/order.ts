@@ -1,27 +1,14 @@
-import type { RelationField, StoredField } from '../../metadata/catalog';
+import { fieldKey } from './expression';
+import type { JoinStep, Order, OrderTerm, Sorting, ValueField } from './nodes';
 
-/** A to-one relation, or the link row of the many-to-many that leads here. */
-export type JoinStep = RelationField | 'link';
-
-export interface Sorting {
-  readonly descending: boolean;
-  readonly nullsFirst: boolean;
-}
-
-export interface OrderTerm extends Sorting {
-  readonly steps: readonly JoinStep[];
-  readonly field: StoredField;
-}
-
-export interface Order {
-  readonly terms: readonly OrderTerm[];
-  readonly cacheKey: string;
-}
-
-export function pathName(steps: readonly JoinStep[], field: StoredField): string {
+export function stepsName(steps: readonly JoinStep[]): string {
   let path = '';
   for (const step of steps) path += `${step === 'link' ? '(link)' : step.name}.`;
-  return path + field.name;
+  return path;
+}
+
+export function pathName(steps: readonly JoinStep[], field: ValueField): string {
+  return stepsName(steps) + fieldKey(field);
 }
 
 export function buildOrder(terms: readonly OrderTerm[]): Order {

@@ -1,15 +1,15 @@
 import type { ModelInfo, RelationField } from '../../metadata/catalog';
-import { type Condition, EVERY_ROW } from './condition';
-import type { Order } from './order';
-import type { Slot } from './parameters';
+import { EVERY_ROW } from './condition';
+import type { Condition, Order } from './nodes';
+import type { ValueSlot } from './parameters';
 import type { Visibility } from './visibility';
 
 /** Which rows, in which order, and how many of them. */
 export interface Window {
   readonly where: Condition;
   readonly order?: Order;
-  readonly take?: Slot;
-  readonly skip?: Slot;
+  readonly take?: ValueSlot;
+  readonly skip?: ValueSlot;
 }
 
 export function windowCacheKey({ where, order, take, skip }: Window): string {
@@ -31,7 +31,7 @@ export interface RowSet extends Window {
   /** Whether soft-deleted rows count in relations. */
   readonly withDeleted: boolean;
   /** Keeps to the rows that one owner's relation leads to. */
-  readonly owner?: { readonly field: RelationField; readonly slots: readonly Slot[] };
+  readonly owner?: { readonly field: RelationField; readonly slots: readonly ValueSlot[] };
   readonly lock?: RowLock;
 }
 

@@ -1,12 +1,12 @@
 import type { ModelInfo, RelationField } from '../../metadata/catalog';
-import type { Slot } from './parameters';
+import type { ValueSlot } from './parameters';
 import { type RowSet, rowSetCacheKey, type Window } from './row-set';
 
 export interface Selection {
   readonly model: ModelInfo;
   /** Whether every visible column is read. */
   readonly all: boolean;
-  /** Stored fields that are read by name. */
+  /** Stored and derived fields that are read by name. */
   readonly named: ReadonlySet<string>;
   readonly relations: readonly SelectedRelation[];
   /** What is read of the link row. */
@@ -27,7 +27,7 @@ export interface ReadQuery extends RowSet {
   /** Reads the first row only. */
   readonly single?: boolean;
   /** Makes it a page: the sort values of the row before it, none for the first page. */
-  readonly after?: readonly Slot[];
+  readonly after?: readonly ValueSlot[];
 }
 
 export function readCacheKey(query: ReadQuery): string {

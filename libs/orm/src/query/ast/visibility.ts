@@ -1,6 +1,6 @@
 // Which of a table's rows a model stands for.
 import type { ModelInfo } from '../../metadata/catalog';
-import type { Condition } from './condition';
+import type { Condition } from './nodes';
 
 /** Which rows a statement sees. `unfiltered` also ignores the `where` of a proxy. */
 export type Visibility = 'live' | 'with deleted' | 'unfiltered';

@@ -1,5 +1,8 @@
 // The options of `aggregate`.
-import type { ModelInfo } from '../../metadata/catalog';
+import { COUNT_TYPE, findAggregateType } from '../../metadata/aggregate-types';
+import type { ColumnField, ModelInfo } from '../../metadata/catalog';
+import { Operator } from '../../model/operator';
+import type { ValueType } from '../../model/value-type';
 import { splitPath } from '../../util/field-path';
 import { isPlainObject } from '../../util/objects';
 import {
@@ -8,11 +11,20 @@ import {
   type AggregateFunction,
   type Aggregation,
 } from '../ast/aggregation';
-import type { JoinStep, Sorting } from '../ast/order';
+import { EVERY_ROW } from '../ast/condition';
+import { call, castTo, expressionField, fieldValue, toValueField } from '../ast/expression';
+import type { Condition, JoinStep, Sorting, ValueField } from '../ast/nodes';
+import type { Params } from '../ast/parameters';
 import { describeValue, throwQueryError, throwUnknownField } from './arguments';
 import { parseDirection } from './order';
+import { parseWhere } from './where';
 
-export function parseAggregation(model: ModelInfo, options: Record<string, unknown>, count: boolean): Aggregation {
+export function parseAggregation(
+  model: ModelInfo,
+  options: Record<string, unknown>,
+  count: boolean,
+  params: Params,
+): Aggregation {
   const columns: AggregateColumn[] = [];
   for (const role of ['groupBy', ...AGGREGATE_FUNCTIONS] as const) {
     const given = options[role] === undefined ? [] : [options[role]].flat();
@@ -49,7 +61,56 @@ export function parseAggregation(model: ModelInfo, options: Record<string, unkno
     }
   }
   for (const { role, path } of columns) if (role === 'groupBy') sortBy([role], path, 'asc');
-  return { columns, sorting };
+  return {
+    columns,
+    sorting,
+    having: 'having' in options ? parseHaving(model, columns, options.having, params) : EVERY_ROW,
+  };
+}
+
+/** A condition on groups, written in the shape of their results. */
+function parseHaving(
+  model: ModelInfo,
+  columns: readonly AggregateColumn[],
+  having: unknown,
+  params: Params,
+): Condition {
+  const resolve = (
+    name: string,
+    given: unknown,
+  ): { steps: readonly JoinStep[]; field: ValueField; given: unknown }[] => {
+    const group = columns.find(({ role, path }) => role === 'groupBy' && path === name);
+    if (group) return [{ steps: group.steps, field: group.field!, given }];
+    if (name === 'count')
+      return [{ steps: [], field: expressionField({ model, name }, COUNT_TYPE, call('count')), given }];
+    const role = AGGREGATE_FUNCTIONS.find((one) => one === name);
+    if (!role || !isPlainObject(given) || given instanceof Operator) {
+      const advice = 'Name a field of groupBy, or write { count: MoreThan(1) } or { sum: { amount: MoreThan(1) } }.';
+      throwQueryError(model, undefined, `cannot have "${name.slice(0, 100)}" like this in having. ${advice}`);
+    }
+    return Object.entries(given).map(([path, condition]) => {
+      const { steps, field } = parseAggregateColumn(model, role, path);
+      const type = getAggregateType(field!, role);
+      const value = call(role, fieldValue(field!));
+      return {
+        steps,
+        field: expressionField(field!, type, role === 'sum' || role === 'avg' ? castTo(type.cast, value) : value),
+        given: condition,
+      };
+    });
+  };
+  return parseWhere({ model, resolve }, having, params);
+}
+
+export function getAggregateType(field: ValueField, role: AggregateFunction): ValueType {
+  return (
+    findAggregateType(field.kind === 'expression' ? field.derived! : (field as ColumnField), role) ??
+    throwQueryError(
+      field.model,
+      field.name,
+      `has no ${role}, because its transformer does more than multiply. Read the values, or use SQL.`,
+    )
+  );
 }
 
 function parseAggregateColumn(root: ModelInfo, role: 'groupBy' | AggregateFunction, path: unknown): AggregateColumn {
@@ -72,12 +133,12 @@ function parseAggregateColumn(root: ModelInfo, role: 'groupBy' | AggregateFuncti
   }
   const field = model.fields.get(names.at(-1)!) ?? throwUnknownField(model, names.at(-1)!, role);
   if (field.kind === 'to-one' && role === 'groupBy') return { role, path, steps, field };
-  if (field.kind !== 'column' || field.options.encrypt)
+  if (field.kind !== 'derived' && (field.kind !== 'column' || field.options.encrypt))
     throwQueryError(model, field.name, `is no plain column, which ${role} needs.`);
   const { family, name } = field.type;
   const comparable = family === 'text' || family === 'time' || name === 'enum';
   if (role !== 'groupBy' && family !== 'number' && !(comparable && (role === 'min' || role === 'max'))) {
     throwQueryError(model, field.name, `is of type ${field.type.sql}, which has no ${role}.`);
   }
-  return { role, path, steps, field };
+  return { role, path, steps, field: toValueField(field) };
 }

@@ -3,10 +3,11 @@
 import { createHash } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { LIMITS } from '../../limits';
-import { flattenColumns, type ModelInfo, type StoredField } from '../../metadata/catalog';
+import type { ModelInfo } from '../../metadata/catalog';
 import { checkStorable } from '../../model/column-types/texts';
 import { isPlainObject } from '../../util/objects';
-import type { Order } from '../ast/order';
+import { countColumns } from '../ast/expression';
+import type { Order, ValueField } from '../ast/nodes';
 import type { Text } from '../ast/parameters';
 import { throwQueryError, throwValidationError } from './arguments';
 
@@ -33,7 +34,7 @@ function checksum(model: ModelInfo, order: Order, payload: string): string {
 
 export function checkPageOrder({ terms }: Order): void {
   for (const { field } of terms) {
-    if (field.kind !== 'column' || !field.hidden) continue;
+    if (field.kind === 'to-one' || !field.hidden) continue;
     throwQueryError(
       field.model,
       field.name,
@@ -104,7 +105,7 @@ export function decodeCursor(model: ModelInfo, order: Order, cursor: unknown): C
   return isAnchor(last) && isAnchor(next) ? { last, next } : throwInvalidCursor(model);
 }
 
-function isTexts(given: unknown, fields: readonly StoredField[]): given is Text[] {
+function isTexts(given: unknown, fields: readonly ValueField[]): given is Text[] {
   const isText = (text: unknown): boolean => text === null || (typeof text === 'string' && !checkStorable(text));
-  return Array.isArray(given) && given.length === flattenColumns(fields).length && given.every(isText);
+  return Array.isArray(given) && given.length === countColumns(fields) && given.every(isText);
 }

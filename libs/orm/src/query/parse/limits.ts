@@ -1,9 +1,11 @@
-import { type Condition, EVERY_ROW } from '../ast/condition';
-import type { Params, Slot } from '../ast/parameters';
+import { EVERY_ROW } from '../ast/condition';
+import type { Condition } from '../ast/nodes';
+import type { Params, ValueSlot } from '../ast/parameters';
 import type { Window } from '../ast/row-set';
 import { throwValidationError } from './arguments';
 import { parseOrder } from './order';
-import { type ParseTarget, parseWhere } from './where';
+import type { ParseTarget } from './target';
+import { parseWhere } from './where';
 
 export interface WindowOptions {
   readonly where?: unknown;
@@ -15,7 +17,7 @@ export interface WindowOptions {
 export function parseWindow(rows: ParseTarget, options: WindowOptions, params: Params): Window {
   return {
     where: parseOptionalWhere(rows, options, params),
-    order: parseOrder(rows, options.order),
+    order: parseOrder(rows, options.order, params),
     take: parseCount(rows, 'take', options.take, params),
     skip: parseCount(rows, 'skip', options.skip, params),
   };
@@ -26,7 +28,12 @@ export function parseOptionalWhere(rows: ParseTarget, options: WindowOptions, pa
   return 'where' in options ? parseWhere(rows, options.where, params) : EVERY_ROW;
 }
 
-export function parseCount({ model }: ParseTarget, name: string, given: unknown, params: Params): Slot | undefined {
+export function parseCount(
+  { model }: ParseTarget,
+  name: string,
+  given: unknown,
+  params: Params,
+): ValueSlot | undefined {
   if (given === undefined) return undefined;
   if (!Number.isSafeInteger(given) || (given as number) < 0)
     throwValidationError(model, name, 'must be a whole number, 0 or more');

@@ -1,22 +1,32 @@
 import { LIMITS } from '../../limits';
-import { isWritable } from '../../metadata/catalog';
+import { isOperator, Operator } from '../../model/operator';
+import { getValueType } from '../../model/value-type';
 import { isPlainObject } from '../../util/objects';
-import { buildOrder, type JoinStep, type Order, type OrderTerm, pathName, type Sorting } from '../ast/order';
+import { expressionField, toValueField } from '../ast/expression';
+import type { JoinStep, Order, OrderTerm, Sorting, ValueField } from '../ast/nodes';
+import { buildOrder, pathName } from '../ast/order';
+import { ConstantParams, type Params } from '../ast/parameters';
+import { Skip } from '../operators';
 import { describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
-import { type ParseTarget, relationTarget } from './where';
+import { parseExpression } from './expression';
+import { parseSearch } from './search';
+import { type ParseTarget, relationTarget } from './target';
 
 const DIRECTION = /^(asc|desc)(?: nulls (first|last))?$/i;
+const BEST_FIRST: Sorting = { descending: true, nullsFirst: false };
+/** A sort value is never decoded, so its type need not be known. */
+const ANY_TYPE = getValueType('text', {});
 const defaults = new WeakMap<object, Order>();
 
 /** The given order, else the model's. It ends with the key, so no two rows tie. */
-export function parseOrder(rows: ParseTarget, given: unknown): Order {
+export function parseOrder(rows: ParseTarget, given: unknown, params: Params): Order {
   const terms: OrderTerm[] = [];
-  if (given !== undefined) collect(rows, given, [], terms);
+  if (given !== undefined) collect(rows, given, [], terms, params);
   if (terms.length > 0) return appendKey(rows, terms);
   const { model } = rows;
   let order = defaults.get(model);
   if (!order) {
-    collect({ model }, model.order ?? {}, [], terms);
+    collect({ model }, model.order ?? {}, [], terms, new ConstantParams());
     defaults.set(model, (order = appendKey(rows, terms)));
   }
   return order;
@@ -42,21 +52,51 @@ function appendKey({ model }: ParseTarget, terms: OrderTerm[]): Order {
   return buildOrder(terms);
 }
 
-function collect(rows: ParseTarget, given: unknown, steps: readonly JoinStep[], terms: OrderTerm[]): void {
+function collect(
+  rows: ParseTarget,
+  given: unknown,
+  steps: readonly JoinStep[],
+  terms: OrderTerm[],
+  params: Params,
+): void {
   const { model, via } = rows;
   if (steps.length > LIMITS.inputDepth)
     throwValidationError(model, 'order', `must not be over ${LIMITS.inputDepth} levels deep`);
-  for (const tree of Array.isArray(given) ? (given as unknown[]) : [given]) {
-    if (!isPlainObject(tree))
+  const add = (field: ValueField, sorting: Sorting): void => {
+    if (terms.some((term) => pathName(term.steps, term.field) === pathName(steps, field))) return;
+    terms.push({ steps, field, ...sorting });
+  };
+  const isPair = (tree: unknown): tree is [Operator, unknown] =>
+    Array.isArray(tree) && tree.length === 2 && isOperator(tree[0], 'Expr') && typeof tree[1] === 'string';
+  for (const tree of Array.isArray(given) && !isPair(given) ? (given as unknown[]) : [given]) {
+    if (isPair(tree) || isOperator(tree, 'Expr')) {
+      const [{ operands }, direction] = isPair(tree) ? tree : [tree, 'asc'];
+      const { expression, readsHidden } = parseExpression(rows, operands[0], params);
+      add(
+        { ...expressionField({ model, name: 'Expr(…)' }, ANY_TYPE, expression), hidden: readsHidden },
+        parseDirection(rows, 'order', direction),
+      );
+      continue;
+    }
+    if (!isPlainObject(tree) || tree instanceof Operator)
       throwQueryError(model, undefined, `got ${describeValue(tree)} as an order. Write { field: 'asc' }.`);
     for (const [name, below] of Object.entries(tree)) {
       if (below === undefined) continue;
       if (via?.linkProperty === name) {
-        collect({ model: via.link }, below, [...steps, 'link'], terms);
+        collect({ model: via.link }, below, [...steps, 'link'], terms, params);
         continue;
       }
       const field = model.fields.get(name) ?? throwUnknownField(model, name, 'order');
-      if (!isWritable(field)) throwQueryError(model, name, 'is computed, so it has no column to order by.');
+      if (field.kind === 'search') {
+        if (isOperator(below, 'Relevance') && below.operands[0] === Skip) continue;
+        add(expressionField(field, ANY_TYPE, parseSearch(field, 'relevance', below, params)), BEST_FIRST);
+        continue;
+      }
+      if (field.kind === 'derived') {
+        add(toValueField(field), parseDirection(rows, name, below));
+        continue;
+      }
+      if (field.kind === 'computed') throwQueryError(model, name, 'is computed, so it has no column to order by.');
       if (field.kind === 'column' && field.options.encrypt)
         throwQueryError(model, name, 'is encrypted, so it cannot be ordered by.');
       if (field.kind !== 'column' && field.many) {
@@ -74,10 +114,8 @@ function collect(rows: ParseTarget, given: unknown, steps: readonly JoinStep[], 
         );
       }
       if (field.kind !== 'column' && (field.kind !== 'to-one' || typeof below === 'object')) {
-        collect(relationTarget(field), below, [...steps, field], terms);
-      } else if (!terms.some((term) => pathName(term.steps, term.field) === pathName(steps, field))) {
-        terms.push({ steps, field, ...parseDirection(rows, name, below) });
-      }
+        collect(relationTarget(field), below, [...steps, field], terms, params);
+      } else add(field, parseDirection(rows, name, below));
     }
   }
 }

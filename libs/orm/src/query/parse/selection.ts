@@ -9,7 +9,7 @@ import { windowCacheKey } from '../ast/row-set';
 import type { SelectedRelation, Selection } from '../ast/selection';
 import { checkCallOptions, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { parseWindow, type WindowOptions } from './limits';
-import { type ParseTarget, relationTarget } from './where';
+import { type ParseTarget, relationTarget } from './target';
 
 /** What was asked of one place in the tree. With no `selects`, all visible columns are. */
 export interface SelectionInput {
@@ -130,7 +130,14 @@ class SelectionLevel {
     else if (value !== true)
       throwQueryError(model, name, 'is no relation, so in select it takes true and nothing below it.');
     if (source === 'relations') return;
-    if (fields.some((field) => field.kind === 'column')) this.named.add(name);
+    if (fields.some((field) => field.kind === 'search')) {
+      throwQueryError(
+        model,
+        name,
+        'is a search column, which is never read. Use Matches(…) in where, or Relevance(…) in order.',
+      );
+    }
+    if (fields.some((field) => field.kind === 'column' || field.kind === 'derived')) this.named.add(name);
     for (const subclass of model.kinds) this.addNeeds(subclass.fields.get(name));
   }
 

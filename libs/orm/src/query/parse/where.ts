@@ -1,40 +1,41 @@
 // The structure of a `where`: logic, relations and subclasses. Nothing here lets bad input widen it.
 import { LIMITS } from '../../limits';
-import {
-  type Field,
-  isRelation,
-  type ManyToManyField,
-  type ModelInfo,
-  type RelationField,
-} from '../../metadata/catalog';
+import { type DerivedField, type Field, isRelation, type ModelInfo, type RelationField } from '../../metadata/catalog';
 import { getDeclaration, isConcreteModel, isTableless } from '../../model/declarations';
 import type { Class } from '../../model/markers';
-import { Operator } from '../../model/operator';
+import { isOperator, Operator } from '../../model/operator';
 import { isPlainObject } from '../../util/objects';
-import { allOf, anyOf, type Condition, equalTo, EVERY_ROW, exists, not, ofSubclass, oneOf } from '../ast/condition';
+import { allOf, anyOf, EVERY_ROW, exists, isTrue, joined, not, ofSubclass } from '../ast/condition';
+import { toValueField } from '../ast/expression';
+import type { Condition, ExpressionField, JoinStep, ValueField } from '../ast/nodes';
 import type { Params } from '../ast/parameters';
 import { LessThanOrEqual, MoreThanOrEqual, Skip } from '../operators';
 import { checkLength, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
-import { parseComparison, throwUndefinedCondition } from './comparison';
+import {
+  parseComparison,
+  parseEqual,
+  parseIn,
+  parseJsonPath,
+  splitOperator,
+  throwUndefinedCondition,
+} from './comparison';
+import { parseExpression } from './expression';
 import { isKeyObject, parseKey } from './keys';
-
-/** The rows that a condition, an order or a selection is about. */
-export interface ParseTarget {
-  readonly model: ModelInfo;
-  /** The relation that leads to them, whose link row they carry. */
-  readonly via?: ManyToManyField;
-}
+import { parseContextFlag } from './operands';
+import { parseSearch } from './search';
+import { type ParseTarget, relationTarget } from './target';
 
 interface WhereTarget extends ParseTarget {
   /** The relation that the condition stands under. */
   readonly under?: RelationField;
+  /** Takes the place of the model's fields: gives those that an entry is about, each with its condition. */
+  readonly resolve?: (
+    name: string,
+    given: unknown,
+  ) => { steps: readonly JoinStep[]; field: ValueField; given: unknown }[];
 }
 
-export function relationTarget(field: RelationField): ParseTarget {
-  return { model: field.target, via: field.kind === 'many-to-many' ? field : undefined };
-}
-
-export function parseWhere(rows: ParseTarget, where: unknown, params: Params): Condition {
+export function parseWhere(rows: WhereTarget, where: unknown, params: Params): Condition {
   return new WhereParser(rows.model, params).rows(rows, where, 0);
 }
 
@@ -59,6 +60,8 @@ class WhereParser {
     if (logic) return logic;
     if (Array.isArray(given)) return this.either(given, (part) => this.rows(scope, part, depth + 1));
     if (given instanceof Operator && given.kind === 'InstanceOf') return this.subclass(scope, given, depth);
+    if (isOperator(given, 'Expr')) return isTrue(parseExpression(scope, given.operands[0], this.params).expression);
+    if (isOperator(given, 'Current')) return parseContextFlag(model, given, this.params);
     if (given === undefined && under) throwUndefinedCondition(under);
     if (given instanceof Operator || !isPlainObject(given)) {
       const got = given instanceof Operator ? `${given.kind}(…)` : describeValue(given);
@@ -97,7 +100,7 @@ class WhereParser {
       if (low === Skip) return parse(LessThanOrEqual(high));
       return high === Skip ? parse(MoreThanOrEqual(low)) : undefined;
     }
-    if (given.operands[0] === Skip) return EVERY_ROW;
+    if (given.operands[0] === Skip && given.kind !== 'JsonPath') return EVERY_ROW;
     return given.kind === 'Not' ? not(parse(given.operands[0])) : undefined;
   }
 
@@ -132,17 +135,18 @@ class WhereParser {
 
   private named(scope: WhereTarget, name: string, given: unknown, depth: number): Condition {
     const { model, via } = scope;
-    if (via?.linkProperty === name) {
-      const part = this.rows({ model: via.link, under: via }, given, depth);
-      return part === EVERY_ROW ? part : { op: 'link', part, cacheKey: `(link){${part.cacheKey}}` };
+    if (scope.resolve) {
+      const entries = scope.resolve(name, given);
+      return allOf(entries.map(({ steps, field, given }) => joined(steps, this.field(field, field, given, depth))));
     }
+    if (via?.linkProperty === name) return joined(['link'], this.rows({ model: via.link, under: via }, given, depth));
     const field = model.fields.get(name);
     if (!field) return this.storedBySubclasses(scope, name, given, depth);
     const bare = given !== Skip && given !== undefined && !(given instanceof Operator);
     if (scope.under && bare && field.kind === 'column' && field.hidden) {
       throwQueryError(model, name, 'is hidden, so a nested condition on it needs an operator: write Equal(value).');
     }
-    return this.field(field, given, depth);
+    return this.field(scope, field.kind === 'derived' ? toValueField(field) : field, given, depth);
   }
 
   /** A field of a tableless class, of which each subclass has a copy. */
@@ -157,11 +161,20 @@ class WhereParser {
     return anyOf(parts.map((part, at) => ofSubclass(topmost[at], part)));
   }
 
-  private field(field: Field, given: unknown, depth: number): Condition {
-    const logic = this.logic(given, depth, (part) => this.field(field, part, depth + 1));
+  private field(
+    rows: ParseTarget,
+    field: Exclude<Field, DerivedField> | ExpressionField,
+    given: unknown,
+    depth: number,
+  ): Condition {
+    const logic = this.logic(given, depth, (part) => this.field(rows, field, part, depth + 1));
     if (logic) return logic;
-    if (field.kind === 'column') return parseComparison(field, given, this.params);
-    if (isRelation(field)) return this.relation(field, given, depth);
+    if (field.kind === 'column' || field.kind === 'expression') {
+      if (!isOperator(given, 'JsonPath')) return parseComparison(rows, field, given, this.params);
+      return this.field(rows, parseJsonPath(field, given.operands[0], this.params), given.operands[1], depth + 1);
+    }
+    if (field.kind === 'search') return isTrue(parseSearch(field, 'matches', given, this.params));
+    if (isRelation(field)) return this.relation(rows, field, given, depth);
     return throwQueryError(
       field.model,
       field.name,
@@ -169,7 +182,7 @@ class WhereParser {
     );
   }
 
-  private relation(field: RelationField, given: unknown, depth: number): Condition {
+  private relation(rows: ParseTarget, field: RelationField, given: unknown, depth: number): Condition {
     const nested = (where: unknown): Condition =>
       this.rows({ ...relationTarget(field), under: field }, where, depth + 1);
     const operator = given instanceof Operator ? given : undefined;
@@ -182,27 +195,31 @@ class WhereParser {
       return part === EVERY_ROW ? part : not(exists(field, not(part)));
     }
     const isCondition = operator
-      ? operator.kind === 'InstanceOf'
+      ? operator.kind === 'InstanceOf' || operator.kind === 'Expr'
       : Array.isArray(given) || (isPlainObject(given) && !isKeyValue(field, given));
     if (isCondition) {
       const part = nested(given);
       return part === EVERY_ROW ? part : exists(field, part);
     }
-    return field.kind === 'to-one' ? parseComparison(field, given, this.params) : this.relatedKeys(field, given);
+    return field.kind === 'to-one' ? parseComparison(rows, field, given, this.params) : this.relatedKeys(field, given);
   }
 
   /** Keys of the rows at the other end of a relation that has no column here. */
   private relatedKeys(field: RelationField, given: unknown): Condition {
-    const { kind, operands } = given instanceof Operator ? given : { kind: 'Equal', operands: [given] };
+    const { kind, operands } = splitOperator(given);
     const [operand] = operands;
     const { key } = field.target;
-    const keyOf = (value: unknown): string[] => parseKey(field.model, field.name, key, value);
+    const encode = (value: unknown, fromContext: boolean): string[] =>
+      value instanceof Operator
+        ? throwQueryError(field.model, field.name, `has ${value.kind}(…) where a key is needed.`)
+        : parseKey(field.model, field.name, key, value, fromContext);
+    const equal = (value: unknown): Condition => parseEqual(key, value, this.params, encode);
     if (operand === undefined) throwUndefinedCondition(field);
     if (Array.isArray(operand)) checkLength(field.target, key[0].name, operand);
-    if (kind === 'Equal' && operand !== null) return exists(field, equalTo(key, keyOf(operand), this.params));
+    if (kind === 'Equal' && operand !== null) return exists(field, equal(operand));
     if (kind === 'Equal' && !field.many) return not(exists(field, EVERY_ROW));
-    if (kind === 'In' && Array.isArray(operand))
-      return exists(field, oneOf(key, Array.from(operand, keyOf), this.params));
+    if (kind === 'In' && (Array.isArray(operand) || isOperator(operand, 'Current')))
+      return exists(field, parseIn(field, key, operand, this.params, encode, equal));
     return throwQueryError(
       field.model,
       field.name,

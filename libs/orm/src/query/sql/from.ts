@@ -1,12 +1,15 @@
 // The FROM side of a statement. It follows the Catalog's tables, so it is the same for every kind of inheritance.
-import type { ModelInfo, RelationField, Table, TableColumn } from '../../metadata/catalog';
-import type { Slot, Sql } from '../ast/parameters';
+import type { DerivedField, ModelInfo, RelationField, Table, TableColumn } from '../../metadata/catalog';
+import type { Expression, ValueColumn } from '../ast/nodes';
+import { isContextSlot, type Slot, type Sql } from '../ast/parameters';
 
 /** The parameters and aliases of one statement. */
 export class SqlWriter {
   private readonly slots: Slot[] = [];
   private aliases = 0;
   private searches = false;
+  /** The derived fields whose SQL is being written. */
+  readonly deriving = new Set<DerivedField>();
 
   constructor(
     private readonly model: ModelInfo,
@@ -28,9 +31,9 @@ export class SqlWriter {
   }
 
   /** Lists, one per column, as a table `alias(c0, c1, …, n)`, where n counts from 1. */
-  unnest(alias: string, columns: readonly TableColumn[], slots: readonly Slot[]): { from: string; values: string[] } {
+  unnest(alias: string, columns: readonly ValueColumn[], slots: readonly Slot[]): { from: string; values: string[] } {
     // An array column travels as text, because unnest would flatten it.
-    const asText = ({ type }: TableColumn): boolean => type.cast.endsWith(']') || type.cast === 'box';
+    const asText = ({ type }: ValueColumn): boolean => type.cast.endsWith(']') || type.cast === 'box';
     const lists = columns.map(
       (column, at) => `${this.bind(slots[at])}::${asText(column) ? 'text' : column.type.cast}[]`,
     );
@@ -42,7 +45,8 @@ export class SqlWriter {
 
   finish(text: string, readOnly: boolean): Sql {
     const { slots } = this;
-    return { text, readOnly, model: this.model.name, slots, valueSensitive: this.searches && slots.length > 0 };
+    const needs = slots.some(isContextSlot) ? slots.filter(isContextSlot) : undefined;
+    return { text, readOnly, model: this.model.name, slots, needs, valueSensitive: this.searches && slots.length > 0 };
   }
 }
 
@@ -52,6 +56,10 @@ export class Source {
   readonly joins = new Map<RelationField, { source: Source; on: string }>();
   /** The link row through which a many-to-many reaches this row. */
   link?: { source: Source; on: string };
+  /** Whether it is the far side of an outer join, and so may be no row. */
+  isOptional = false;
+  /** The SQL of its expressions. PostgreSQL takes two as one, in GROUP BY and ORDER BY, only if they read alike. */
+  readonly expressions = new Map<Expression, string>();
   private readonly others = new Map<Table, string>();
 
   constructor(

@@ -1,4 +1,4 @@
-import type { Sorting } from '../ast/order';
+import type { Sorting } from '../ast/nodes';
 import type { Slot } from '../ast/parameters';
 import type { SqlWriter } from './from';
 import type { SortColumn } from './order';

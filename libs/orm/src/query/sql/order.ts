@@ -1,7 +1,8 @@
-import { type Order, type Sorting, sortingKey } from '../ast/order';
+import type { Order, Sorting } from '../ast/nodes';
+import { sortingKey } from '../ast/order';
 import type { Window } from '../ast/row-set';
 import type { Source, SqlWriter } from './from';
-import { joinPath } from './where';
+import { expressions, joinPath } from './where';
 
 /** A sorting's cache key is also its SQL. */
 export const sortingSql = sortingKey;
@@ -14,7 +15,7 @@ export interface SortColumn extends Sorting {
 export function sortColumns(source: Source, order: Order | undefined): SortColumn[] {
   return (order?.terms ?? []).flatMap(({ steps, field, descending, nullsFirst }) =>
     field.columns.map((column) => ({
-      sql: joinPath(source, steps).column(column),
+      sql: expressions.column(joinPath(source, steps), column),
       nullable: field.nullable || steps.some((step) => step !== 'link'),
       descending,
       nullsFirst,

@@ -1,4 +1,4 @@
-import type { Condition } from '../ast/condition';
+import type { Condition } from '../ast/nodes';
 import { getRowFilters, type Visibility, visibilityFor } from '../ast/visibility';
 import type { Source } from './from';
 

@@ -1,14 +1,16 @@
 // Which column of a result row belongs to which field.
 import {
+  type DerivedField,
   flattenColumns,
   type ModelInfo,
   ownerFields,
   type RelationField,
   type StoredField,
 } from '../../metadata/catalog';
+import { toValueField } from '../ast/expression';
 import type { SelectedRelation, Selection } from '../ast/selection';
 import type { Source } from './from';
-import { joinToOne } from './where';
+import { expressions, joinToOne } from './where';
 
 /** How one instance is read from a row. */
 export interface Layout {
@@ -48,9 +50,21 @@ export function flatLayout(
   return { model, at, shown: new Set(at.keys()), joined: new Map(), lists: [] };
 }
 
+/** The topmost copy of a subclass's derived field, so that it is computed once for all the classes that have it. */
+function findDerived(model: ModelInfo, subclass: ModelInfo, name: string): DerivedField | undefined {
+  const field = subclass.fields.get(name);
+  if (field?.kind !== 'derived') return undefined;
+  if (subclass === model) return field;
+  const inherited = model.fields.get(name);
+  return inherited?.kind === 'derived'
+    ? inherited
+    : ((model.kinds.includes(subclass.parent!) ? findDerived(model, subclass.parent!, name) : undefined) ?? field);
+}
+
 export class SelectList {
   private readonly positions = new Map<string, number>();
   readonly lists: PendingList[] = [];
+  hasDerived = false;
 
   position(sql: string): number {
     let position = this.positions.get(sql);
@@ -72,7 +86,12 @@ export class SelectList {
       const shown = subclass.stored.filter(isShown);
       const read = [...shown, ...[subclass.version, subclass.softDelete].filter((field) => field !== undefined)];
       const at = new Map(read.map((field) => [field.name, positions([field])]));
-      return { model: subclass, at, shown: new Set(shown.map((field) => field.name)) };
+      const derived = [...named].flatMap((name) => findDerived(model, subclass, name) ?? []);
+      for (const field of derived) {
+        at.set(field.name, [this.position(expressions.column(source, toValueField(field).columns[0]))]);
+        this.hasDerived = true;
+      }
+      return { model: subclass, at, shown: new Set([...shown, ...derived].map((field) => field.name)) };
     });
 
     const joined = new Map<RelationField, Layout>();

@@ -11,6 +11,7 @@ import type { Slot, Sql } from '../ast/parameters';
 import type { RowSet } from '../ast/row-set';
 import type { ReadQuery } from '../ast/selection';
 import { visibilityFor } from '../ast/visibility';
+import { keySql } from './expression';
 import { Source, SqlWriter } from './from';
 import { afterSql } from './keyset';
 import { limitSql, orderSql, sortColumns } from './order';
@@ -60,15 +61,38 @@ export function planRead(query: ReadQuery): RootPlan {
   const layout = select.layout(source, query.selection, findLinkProperty(query.owner?.field));
   const sorted = sortColumns(source, query.order);
   const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
-  if (query.after?.length) terms.push(afterSql(writer, sorted, query.after));
-  const tail = `${whereSql(source, query.where, query.visibility, terms)}${orderSql(sorted)}${limitSql(writer, query, query.single)}`;
+  // PostgreSQL computes the select list after a sort and its LIMIT, but also for the rows that OFFSET passes over.
+  const picksFirst = select.hasDerived && query.skip !== undefined && !query.owner && !query.lock;
+  const tail = picksFirst
+    ? ` WHERE (${keySql(source).join(', ')}) IN (${pickedKeysSql(writer, query)})${orderSql(sorted)}`
+    : windowSql(source, query, terms);
+  const sql = writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock);
+  const lists = select.lists.map((list) => planList(list, query.withDeleted));
   return {
-    sql: writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock),
+    sql: withNeeds(sql, lists),
     layout,
-    lists: select.lists.map((list) => planList(list, query.withDeleted)),
+    lists,
     cursor,
     rereadAfterLock: query.lock !== undefined && source.readsSubclassTables,
   };
+}
+
+function windowSql(source: Source, query: ReadQuery, terms: readonly string[]): string {
+  const sorted = sortColumns(source, query.order);
+  const after = query.after?.length ? [afterSql(source.writer, sorted, query.after)] : [];
+  return `${whereSql(source, query.where, query.visibility, [...terms, ...after])}${orderSql(sorted)}${limitSql(source.writer, query, query.single)}`;
+}
+
+function pickedKeysSql(writer: SqlWriter, query: ReadQuery): string {
+  const source = new Source(writer, query.model);
+  const tail = windowSql(source, query, []);
+  return `SELECT ${keySql(source).join(', ')} FROM ${source.from()}${tail}`;
+}
+
+/** A value that a later statement lacks stops the first one, whether or not there will be rows to load lists for. */
+function withNeeds(sql: Sql, lists: readonly ListPlan[]): Sql {
+  const needs = [sql, ...lists.map((list) => list.sql)].flatMap((one) => one.needs ?? []);
+  return needs.length > 0 ? { ...sql, needs } : sql;
 }
 
 /** Gives one row with the count, or at most one row if any exists. */
@@ -100,10 +124,11 @@ function planList({ field, selection, window, owner }: PendingList, withDeleted:
   const tail = `${whereSql(source, where, visibilityFor(withDeleted), [match])}${orderSql(sortColumns(source, order))}`;
   const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}${limitSql(writer, window!)}`;
   const sql = writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true);
+  const lists = select.lists.map((list) => planList(list, withDeleted));
   return {
-    sql: { ...sql, byKeyList: byValue && sql.slots.length === 1 },
+    sql: { ...withNeeds(sql, lists), byKeyList: byValue && sql.slots.length === 1 },
     layout,
-    lists: select.lists.map((list) => planList(list, withDeleted)),
+    lists,
     field,
     owner,
     groupedBy: owners ? 'place' : 'value',

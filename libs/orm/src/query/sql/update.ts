@@ -1,22 +1,22 @@
 // Updates and deletes. One statement each, however many tables hold a row.
 import { flattenColumns, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
-import type { Slot, Sql } from '../ast/parameters';
+import { castTo } from '../ast/expression';
+import type { Expression } from '../ast/nodes';
+import type { Slot, Sql, ValueSlot } from '../ast/parameters';
 import { type RowSet, rowSetCacheKey } from '../ast/row-set';
 import { Source, SqlWriter } from './from';
 import { openRowSet } from './select';
-import { matchSql, subclassSql, whereSql } from './where';
+import { expressions, matchSql, subclassSql, whereSql } from './where';
 
 export interface Assignment {
   readonly column: TableColumn;
-  readonly slot: Slot;
-  /** Adds the value to the stored one. */
-  readonly add?: boolean;
+  readonly slot: ValueSlot;
   /** A null leaves the stored value as it is. */
   readonly unlessNull?: boolean;
   /** Leaves the rows of other classes alone. */
   readonly only?: ModelInfo;
-  /** SQL from the model that gives the value, in place of the slot. */
-  readonly expression?: string;
+  /** Computes the value from the stored row, and maybe from the slot. */
+  readonly expression?: Expression;
 }
 
 export interface UpdateQuery extends RowSet {
@@ -31,8 +31,8 @@ export interface UpdateQuery extends RowSet {
 
 export function updateCacheKey(query: UpdateQuery): string {
   let cacheKey = `update ${rowSetCacheKey(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
-  for (const { column, slot, add, unlessNull, only, expression } of query.assignments)
-    cacheKey += `${column.table.sql}${column.sql}${add ? '+' : unlessNull ? '?' : ''}${only?.id ?? ''} ${expression ?? slot},`;
+  for (const { column, slot, unlessNull, only, expression } of query.assignments)
+    cacheKey += `${column.table.sql}${column.sql}${unlessNull ? '?' : ''}${only?.id ?? ''} ${slot} ${expression?.cacheKey ?? ''},`;
   for (const field of query.returning) cacheKey += `;${field.name}`;
   return cacheKey;
 }
@@ -50,33 +50,31 @@ export function planUpdate(query: UpdateQuery): Sql {
       [...each.slots, ...assignments.map((one) => one.slot)],
     );
   if (lists) terms.push(matchSql(source, picking, lists.values));
-  const values =
-    lists?.values.slice(picking.length) ??
-    assignments.map(({ slot, expression }, at) => {
-      // Fields may share a column, and PostgreSQL refuses a parameter that the statement does not use.
-      const isReplaced = assignments.some(
-        (later, index) =>
-          index > at && later.column === assignments[at].column && !(later.add ?? later.only ?? later.unlessNull),
-      );
-      return isReplaced ? 'NULL' : expression ? `(${expression})` : writer.bind(slot);
-    });
+  const computed = assignments.map(({ column, slot, expression }, at) => {
+    // Fields may share a column, and PostgreSQL refuses a parameter that the statement does not use.
+    const isReplaced = assignments.some(
+      (later, index) => index > at && later.column === column && !(later.only ?? later.unlessNull),
+    );
+    if (isReplaced) return 'NULL';
+    const given = (): string => lists?.values[picking.length + at] ?? writer.bind(slot);
+    return expression ? expressions.sql(source, castTo(column.type.cast, expression), given) : given();
+  });
   const where = whereSql(source, query.where, query.visibility, terms);
 
   const [root] = model.tables;
+  const isDirect = !lists && source.isOneTable && assignments.every(({ column }) => column.table === root);
+  // An expression may read any of the row's tables, so it is computed where the rows are chosen and locked.
+  const values = computed.map((sql, at) => (assignments[at].expression && !isDirect ? `v.e${at}` : sql));
   const sets = new Map<Table, Map<TableColumn, string>>();
   const assign = (column: TableColumn, value: (stored: string) => string): void => {
     const ofTable = sets.get(column.table) ?? new Map<TableColumn, string>();
     sets.set(column.table, ofTable.set(column, value(ofTable.get(column) ?? `${source.alias}.${column.sql}`)));
   };
-  assignments.forEach(({ column, add, unlessNull, only }, index) => {
+  assignments.forEach(({ column, unlessNull, only }, index) => {
     // A subclass's table holds other classes only when it is also the table with the discriminator.
     const shared = only && column.table === root;
     const value = (stored: string): string =>
-      add
-        ? `${stored} + ${values[index]}`
-        : unlessNull
-          ? `coalesce(${values[index]}::${column.type.cast}, ${stored})`
-          : values[index];
+      unlessNull ? `coalesce(${values[index]}::${column.type.cast}, ${stored})` : values[index];
     assign(column, (stored) =>
       shared ? `CASE WHEN ${subclassSql(source, only)} THEN ${value(stored)} ELSE ${stored} END` : value(stored),
     );
@@ -86,7 +84,7 @@ export function planUpdate(query: UpdateQuery): Sql {
     `UPDATE ${table.sql} ${source.alias} SET ${[...sets.get(table)!].map(([column, value]) => `${column.sql} = ${value}`).join(', ')}`;
   const returned = flattenColumns(query.returning);
 
-  if (!lists && source.isOneTable && sets.size === 1 && sets.has(root)) {
+  if (isDirect && sets.size === 1) {
     const list = returned.map((column) => source.column(column)).join(', ');
     return writer.finish(`${updateSql(root)}${where}${list && ` RETURNING ${list}`}`, false);
   }
@@ -94,6 +92,7 @@ export function planUpdate(query: UpdateQuery): Sql {
   // The rows are chosen and locked once, so that every table changes the same ones, and in key order against deadlocks.
   const keys = root.primaryKey.map((_, index) => `k${index}`);
   const chosen = root.primaryKey.map((column, index) => `${source.column(column)} AS ${keys[index]}`);
+  chosen.push(...computed.flatMap((sql, at) => (assignments[at].expression ? [`${sql} AS e${at}`] : [])));
   const from = `${source.from()}${lists ? `, ${lists.from}` : ''}`;
   const steps = [
     `v AS (SELECT ${[...chosen, ...(lists ? ['v.*'] : [])].join(', ')} FROM ${from}${where} ORDER BY ${keys.join(', ')} FOR NO KEY UPDATE OF ${source.lockable})`,

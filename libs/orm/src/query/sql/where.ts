@@ -7,16 +7,24 @@ import {
   type TableColumn,
 } from '../../metadata/catalog';
 import { quoteLiteral } from '../../util/strings';
-import { COLUMN, type Condition, EVERY_ROW } from '../ast/condition';
-import type { JoinStep } from '../ast/order';
+import { EVERY_ROW } from '../ast/condition';
+import type { Condition, JoinStep, ValueColumn } from '../ast/nodes';
 import type { Slot } from '../ast/parameters';
 import { type Visibility, visibilityFor } from '../ast/visibility';
 import { comparisonSql } from './comparison';
+import { ExpressionCompiler, keySql } from './expression';
 import { Source, type SqlWriter } from './from';
 import { activeRowFilters } from './row-filters';
 import { isUniqueLookup } from './unique-lookup';
 
-function conditionSql(source: Source, condition: Condition): string {
+export const expressions = new ExpressionCompiler({
+  openRelated: (writer, field, owner) => openRelated(writer, field, ownerColumns(owner, field)),
+  filterTerms,
+  joinPath,
+  subclassSql,
+});
+
+export function conditionSql(source: Source, condition: Condition): string {
   const { writer } = source;
   switch (condition.op) {
     case 'and':
@@ -32,7 +40,7 @@ function conditionSql(source: Source, condition: Condition): string {
       return part.op === 'exists' || part.op === 'null' ? `(NOT ${sql})` : `((${sql}) IS NOT TRUE)`;
     }
     case 'null':
-      return `(${condition.columns.map((column) => `${source.column(column)} IS NULL`).join(' OR ')})`;
+      return `(${condition.columns.map((column) => `${expressions.column(source, column)} IS NULL`).join(' OR ')})`;
     case 'equal':
       return matchSql(
         source,
@@ -41,22 +49,25 @@ function conditionSql(source: Source, condition: Condition): string {
       );
     case 'in':
       return inSql(source, condition.columns, condition.slots);
-    case 'compare':
-      return comparisonSql(source, condition.column, condition.by, condition.slots);
-    case 'sql': {
-      const column = source.column(condition.column);
-      return condition.parts
-        .map((part) => (typeof part === 'string' ? part : part === COLUMN ? column : writer.bind(part.slot)))
-        .join('');
+    case 'compare': {
+      const { column, by, operands } = condition;
+      return comparisonSql(
+        expressions.column(source, column),
+        column.type,
+        by,
+        operands.map((operand) => expressions.sql(source, operand)),
+      );
     }
+    case 'expression':
+      return expressions.sql(source, condition.expression);
     case 'exists': {
       const { field, part } = condition;
       const related = openRelated(writer, field, ownerColumns(source, field));
       const where = whereSql(related.source, part, visibilityFor(writer.withDeleted), [related.match]);
       return `EXISTS (SELECT FROM ${related.source.from()}${where})`;
     }
-    case 'link':
-      return conditionSql(source.link!.source, condition.part);
+    case 'joined':
+      return conditionSql(joinPath(source, condition.steps), condition.part);
     case 'subclass': {
       const sql = subclassSql(source, condition.model);
       return condition.part === EVERY_ROW ? sql : `(${sql} AND ${conditionSql(source, condition.part)})`;
@@ -76,13 +87,13 @@ export function whereSql(
 ): string {
   const filters = activeRowFilters(source, visibility).map((filter) => filter.condition);
   if (terms.length > 0 || !isUniqueLookup(source.model, condition, filters)) source.writer.markSearch();
-  const all = [...terms, ...rowFiltersSql(source, visibility)];
-  if (condition !== EVERY_ROW) all.push(conditionSql(source, condition));
+  const all = [...terms, ...filterTerms(source, condition, visibility)];
   return all.length === 0 ? '' : ` WHERE ${all.join(' AND ')}`;
 }
 
-function rowFiltersSql(source: Source, visibility: Visibility): string[] {
-  return activeRowFilters(source, visibility).map((filter) => conditionSql(filter.source, filter.condition));
+function filterTerms(source: Source, condition: Condition, visibility: Visibility): string[] {
+  const terms = activeRowFilters(source, visibility).map((filter) => conditionSql(filter.source, filter.condition));
+  return condition === EVERY_ROW ? terms : [...terms, conditionSql(source, condition)];
 }
 
 export function subclassSql(source: Source, model: ModelInfo): string {
@@ -93,13 +104,13 @@ export function subclassSql(source: Source, model: ModelInfo): string {
   return `${source.column(model.discriminator!.column)} IN (${values.join(', ') || 'NULL'})`;
 }
 
-export function matchSql(source: Source, columns: readonly TableColumn[], values: readonly string[]): string {
-  return columns.map((column, at) => `${source.column(column)} = ${values[at]}`).join(' AND ');
+export function matchSql(source: Source, columns: readonly ValueColumn[], values: readonly string[]): string {
+  return columns.map((column, at) => `${expressions.column(source, column)} = ${values[at]}`).join(' AND ');
 }
 
-export function inSql(source: Source, columns: readonly TableColumn[], slots: readonly Slot[]): string {
+export function inSql(source: Source, columns: readonly ValueColumn[], slots: readonly Slot[]): string {
   const { writer } = source;
-  const left = columns.map((column) => source.column(column)).join(', ');
+  const left = columns.map((column) => expressions.column(source, column)).join(', ');
   if (columns.length === 1 && columns[0].type.family !== 'array') return `${left} = ANY(${writer.bind(slots[0])})`;
   const { from, values } = writer.unnest(writer.alias(), columns, slots);
   return `(${left}) IN (SELECT ${values.join(', ')} FROM ${from})`;
@@ -139,9 +150,10 @@ export function joinToOne(owner: Source, field: RelationField): Source {
   let join = owner.joins.get(field);
   if (!join) {
     const { source, match } = openRelated(owner.writer, field, ownerColumns(owner, field));
-    const terms = [match, ...rowFiltersSql(source, visibilityFor(owner.writer.withDeleted))];
+    const terms = [match, ...filterTerms(source, EVERY_ROW, visibilityFor(owner.writer.withDeleted))];
     if (field.kind === 'reverse' && owner.writer.withDeleted && field.target.softDelete)
       terms.push(latestTargetSql(owner, field, source));
+    source.isOptional = true;
     join = { source, on: terms.join(' AND ') };
     owner.joins.set(field, join);
   }
@@ -150,14 +162,11 @@ export function joinToOne(owner: Source, field: RelationField): Source {
 
 /** A one-to-one is unique among live rows only. Of several, this takes the live one, else the last deleted. */
 function latestTargetSql(owner: Source, field: RelationField, joined: Source): string {
-  const { key, softDelete } = field.target;
+  const { softDelete } = field.target;
   const { source, match } = openRelated(owner.writer, field, ownerColumns(owner, field));
-  const keySql = (of: Source): string =>
-    flattenColumns(key)
-      .map((column) => of.column(column))
-      .join(', ');
-  const tail = `${whereSql(source, EVERY_ROW, 'with deleted', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${keySql(source)}`;
-  return `(${keySql(joined)}) = (SELECT ${keySql(source)} FROM ${source.from()}${tail} LIMIT 1)`;
+  const [own, other] = [keySql(joined).join(', '), keySql(source).join(', ')];
+  const tail = `${whereSql(source, EVERY_ROW, 'with deleted', [match])} ORDER BY ${source.column(softDelete!.column)} DESC, ${other}`;
+  return `(${own}) = (SELECT ${other} FROM ${source.from()}${tail} LIMIT 1)`;
 }
 
 export function joinPath(source: Source, steps: readonly JoinStep[]): Source {

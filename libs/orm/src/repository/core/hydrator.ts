@@ -2,7 +2,7 @@
 // which the engine makes several times faster than a loop over fields. Only names from the Catalog are embedded.
 import type { Row } from '../../connection/contract';
 import { ModelError } from '../../errors';
-import { type Field, isStored, type ModelInfo, type ToOneField } from '../../metadata/catalog';
+import { type Field, isHiddenColumn, isStored, type ModelInfo, type ToOneField } from '../../metadata/catalog';
 import { type ClassLayout, flatLayout, type Layout } from '../../query/sql/row-layout';
 import { defineHidden, getBlankConstructor, type Instance, Tracked } from './change-tracking';
 import type { Runtime } from './runtime';
@@ -86,14 +86,16 @@ class HydratorCompiler {
         `if (row[${joined.presence}] === null && row[${layout.at.get(field.name)![0]}] !== null) ${remember('[]')}`,
       ];
     }
-    if (!isStored(field) || !layout.shown.has(field.name)) return [];
+    if (!(isStored(field) || field.kind === 'derived') || !layout.shown.has(field.name)) return [];
     const positions = layout.at.get(field.name)!;
     if (field.kind === 'to-one') return [`instance[${name}] = ${this.reference(field, positions)};`];
-    const decode = this.runtime.decoder(field);
+    const decode = field.kind === 'derived' ? field.type.decode : this.runtime.decoder(field);
     const text = `row[${positions[0]}]`;
     const value = decode ? `${text} === null ? null : ${this.constant(decode)}(${text})` : text;
     return [
-      field.hidden ? `${this.constant(defineHidden)}(instance, ${name}, ${value});` : `instance[${name}] = ${value};`,
+      isHiddenColumn(field)
+        ? `${this.constant(defineHidden)}(instance, ${name}, ${value});`
+        : `instance[${name}] = ${value};`,
     ];
   }
 

@@ -1,10 +1,11 @@
 import type { Connection, Result } from '../../connection/contract';
 import type { Catalog, ColumnField, ModelInfo } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
-import { bindParams, type Sql, type Text } from '../../query/ast/parameters';
+import { isContextSlot, type Sql, type Text } from '../../query/ast/parameters';
 import { PlanCache } from '../../query/sql/plan-cache';
 import { Events } from './events';
 import type { Keyring } from './keyring';
+import type { RequestContext } from './request-context';
 
 /** What the repositories of one connection share. */
 export class Runtime {
@@ -15,10 +16,19 @@ export class Runtime {
     readonly catalog: Catalog,
     readonly connection: Connection,
     readonly keyring: Keyring,
+    readonly requestContext: RequestContext,
   ) {}
 
   run(sql: Sql, texts: readonly Text[]): Promise<Result> {
-    return this.connection.run(sql, bindParams(sql, texts));
+    return this.connection.run(sql, this.bind(sql, texts));
+  }
+
+  /** The values of a statement's parameters. */
+  bind(sql: Sql, texts: readonly Text[]): Text[] {
+    const current = sql.needs && this.requestContext.resolve(sql);
+    return sql.slots.map((slot) =>
+      typeof slot === 'number' ? texts[slot] : isContextSlot(slot) ? (current!.get(slot) as Text) : slot,
+    );
   }
 
   /** In a transaction or savepoint only when `needed`: one statement is atomic by itself. */

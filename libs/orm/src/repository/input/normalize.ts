@@ -60,7 +60,8 @@ export function checkNames(
 ): void {
   for (const name of Object.keys(input)) {
     const field = model.fields.get(name);
-    const isGenerated = field?.kind === 'column' && field.options.generatedAs !== undefined;
+    const isGenerated =
+      field?.kind === 'search' || (field?.kind === 'column' && field.options.generatedAs !== undefined);
     if ((field && !isGenerated) || input[name] === undefined || name === linkProperty || findModel(runtime, input))
       continue;
     if (!field) throwUnknownField(model, name, use);

@@ -1,5 +1,4 @@
 import type { Row } from '../../connection/contract';
-import { buildTotalReader } from '../../model/column-types/totals';
 import {
   AGGREGATE_FUNCTIONS,
   aggregateCacheKey,
@@ -8,7 +7,7 @@ import {
 } from '../../query/ast/aggregation';
 import { Params } from '../../query/ast/parameters';
 import { visibilityFor } from '../../query/ast/visibility';
-import { parseAggregation } from '../../query/parse/aggregation';
+import { getAggregateType, parseAggregation } from '../../query/parse/aggregation';
 import { checkCallOptions, describeValue, parseFlag, throwQueryError } from '../../query/parse/arguments';
 import { parseCount, parseOptionalWhere } from '../../query/parse/limits';
 import { planAggregate } from '../../query/sql/aggregate';
@@ -20,7 +19,16 @@ import { routeRead } from './execute';
 type Options = Record<string, unknown>;
 
 const FILTER_OPTIONS = ['where', 'withDeleted', 'primary'];
-const AGGREGATE_OPTIONS = [...FILTER_OPTIONS, 'groupBy', 'count', ...AGGREGATE_FUNCTIONS, 'order', 'take', 'skip'];
+const AGGREGATE_OPTIONS = [
+  ...FILTER_OPTIONS,
+  'groupBy',
+  'count',
+  ...AGGREGATE_FUNCTIONS,
+  'having',
+  'order',
+  'take',
+  'skip',
+];
 
 export async function aggregate(context: Context, given: object): Promise<Options[]> {
   const { model, runtime } = context;
@@ -36,7 +44,7 @@ export async function aggregate(context: Context, given: object): Promise<Option
     visibility: visibilityFor(withDeleted),
     withDeleted,
   };
-  const aggregation = parseAggregation(model, options, parseFlag(model, 'count', options.count));
+  const aggregation = parseAggregation(model, options, parseFlag(model, 'count', options.count), params);
   const { sql, readers } = runtime.plans.get(aggregateCacheKey(rowSet, aggregation), () => ({
     sql: planAggregate(rowSet, aggregation),
     readers: aggregation.columns.map((figure) => buildColumnReader(runtime, figure)),
@@ -69,16 +77,10 @@ export async function aggregateOne(
 
 function buildColumnReader(runtime: Runtime, { role, field }: AggregateColumn): (texts: Row) => unknown {
   if (!field) return ([text]) => Number(text);
-  if (role === 'sum' || role === 'avg') {
-    const { type } = field.columns[0];
-    const read =
-      buildTotalReader(type, role, field.kind === 'column' && field.options.transformer !== undefined) ??
-      throwQueryError(
-        field.model,
-        field.name,
-        `has no ${role}, because its transformer does more than multiply. Read the values, or use SQL.`,
-      );
-    return ([text]) => (text === null ? null : read(text));
+  if (role === 'sum' || role === 'avg' || field.kind === 'expression') {
+    const { decode = String } =
+      role === 'sum' || role === 'avg' ? getAggregateType(field, role) : field.columns[0].type;
+    return ([text]) => (text === null ? null : decode(text));
   }
   const read = getHydrator(runtime, flatLayout(field.model, [field]));
   return (texts) => read(texts)[field.name];

@@ -1,6 +1,5 @@
 // The repository's plain reads.
 import { reverseOrder } from '../../query/ast/order';
-import { bindParams } from '../../query/ast/parameters';
 import { type RowSet, rowSetCacheKey } from '../../query/ast/row-set';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
 import { parseOwnKey } from '../../query/parse/keys';
@@ -77,9 +76,17 @@ export async function countRows(
   return Number(rows[0]?.[0] ?? 0);
 }
 
-export async function* stream(
+type BatchOptions = ReadOptions & { batchSize?: number };
+
+/** A stream belongs to the caller that made it, wherever it is read. */
+export function stream(context: Context, options: BatchOptions = {}): AsyncGenerator<Instance, void> {
+  return streamRows(context, options, context.runtime.requestContext.capture());
+}
+
+async function* streamRows(
   context: Context,
-  options: ReadOptions & { batchSize?: number } = {},
+  options: BatchOptions,
+  asCaller: <T>(work: () => T) => T,
 ): AsyncGenerator<Instance, void> {
   const { model, runtime } = context;
   checkCallOptions(model, 'stream', options, [...FIND_OPTIONS, 'batchSize']);
@@ -90,8 +97,11 @@ export async function* stream(
   const { query, params, primary } = parseRead(context, options);
   const plan = getReadPlan(runtime, query);
   const statement = primary ? { ...plan.sql, readOnly: false } : plan.sql;
-  const batches = runtime.connection.cursor(statement, bindParams(plan.sql, params.texts), batchSize, async (rows) =>
-    hydrateRows(runtime, plan, rows, params.texts),
+  const batches = runtime.connection.cursor(
+    statement,
+    asCaller(() => runtime.bind(plan.sql, params.texts)),
+    batchSize,
+    async (rows) => asCaller(() => hydrateRows(runtime, plan, rows, params.texts)),
   );
   for await (const batch of batches) for (const instance of batch) yield instance;
 }

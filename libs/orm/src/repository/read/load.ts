@@ -44,7 +44,7 @@ export function inKeyOrder(
   return keys.map((key) => byKey.get(canonicalKey(columns, key)));
 }
 
-/** Loads relations into instances. With no relations it reads their own visible columns again. */
+/** Loads relations into instances. With no relations it reads their own visible columns again, and the derived fields that they hold. */
 export async function load(
   context: Context,
   given: unknown,
@@ -59,7 +59,13 @@ export async function load(
       : throwQueryError(model, undefined, `load takes instances, but got ${describeValue(instance)}.`),
   );
   const params = new Params();
-  const selection = getSelection(context, relations === undefined ? {} : { relations, select: [] }, params);
+  const held = model.kinds.flatMap(({ fields }) =>
+    [...fields.values()].filter(
+      ({ kind, name }) => kind === 'derived' && instances.some((one) => one[name] !== undefined),
+    ),
+  );
+  const own = held.length > 0 ? { select: ['*', ...held.map((field) => field.name)] } : {};
+  const selection = getSelection(context, relations === undefined ? own : { relations, select: [] }, params);
   const withDeleted = parseFlag(model, 'withDeleted', options.withDeleted);
   const primary = parseFlag(model, 'primary', options.primary);
   const fresh = await refetch(context, instances, { selection, params, withDeleted, primary });

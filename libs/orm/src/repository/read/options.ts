@@ -12,7 +12,7 @@ import { parseOwnKey } from '../../query/parse/keys';
 import { parseOptionalWhere, parseWindow, type WindowOptions } from '../../query/parse/limits';
 import { parseLock } from '../../query/parse/lock';
 import { parseSelection } from '../../query/parse/selection';
-import { type ParseTarget, relationTarget } from '../../query/parse/where';
+import { type ParseTarget, relationTarget } from '../../query/parse/target';
 import type { Context } from '../core/runtime';
 
 export interface SelectionOptions {

@@ -5,7 +5,7 @@ import { LIMITS } from '../../limits';
 import { Operator, type OperatorKind } from '../../model/operator';
 import { allOf, equalTo } from '../../query/ast/condition';
 import { reverseOrder } from '../../query/ast/order';
-import type { Params, Slot, Text } from '../../query/ast/parameters';
+import type { Params, Text, ValueSlot } from '../../query/ast/parameters';
 import type { ReadQuery } from '../../query/ast/selection';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
 import {
@@ -74,7 +74,7 @@ export async function page(
 
   return routeRead(runtime, primary, async () => {
     const after = Array.isArray(cursor) ? cursor : await findSortValues(context, options, cursor).catch(blameCursor);
-    const plan = getReadPlan(runtime, { ...query, after: toSlots(after, params) });
+    const plan = getReadPlan(runtime, { ...query, after: cursorSlots(after, params) });
     if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts).catch(blameCursor);
     const { rows } = await runtime.run(plan.sql, params.texts).catch(blameCursor);
     const [last, next] = rows.slice(size - 1).map((row) => plan.cursor.map((position) => row[position]));
@@ -83,7 +83,7 @@ export async function page(
   });
 }
 
-function toSlots(texts: readonly Text[], params: Params): Slot[] {
+function cursorSlots(texts: readonly Text[], params: Params): ValueSlot[] {
   return texts.map((text) => (text === null ? null : params.add(text)));
 }
 
@@ -117,7 +117,8 @@ async function findSortValues(
       'is out of date: the rows on both sides of it have changed. Start at the first page',
     );
   return (
-    (await readFirst(({ order }, params) => ({ order: reverseOrder(order!), after: toSlots(ofNext, params) }))) ?? []
+    (await readFirst(({ order }, params) => ({ order: reverseOrder(order!), after: cursorSlots(ofNext, params) }))) ??
+    []
   );
 }
 

@@ -1,6 +1,7 @@
 // `updateMany` and `deleteMany`, which run no hooks of instances.
 import type { ModelInfo, StoredField } from '../../metadata/catalog';
-import { type Condition, EVERY_ROW } from '../../query/ast/condition';
+import { EVERY_ROW } from '../../query/ast/condition';
+import type { Condition } from '../../query/ast/nodes';
 import { Params } from '../../query/ast/parameters';
 import { rowSet, type RowSet } from '../../query/ast/row-set';
 import { visibilityFor } from '../../query/ast/visibility';

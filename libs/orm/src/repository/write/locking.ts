@@ -2,7 +2,8 @@
 import { createHash } from 'node:crypto';
 import { isHiddenColumn, type ModelInfo, type StoredField } from '../../metadata/catalog';
 import { equalTo, oneOf } from '../../query/ast/condition';
-import { buildOrder, type Order } from '../../query/ast/order';
+import type { Order } from '../../query/ast/nodes';
+import { buildOrder } from '../../query/ast/order';
 import { Params, type Text } from '../../query/ast/parameters';
 import { type RowSet, rowSet, rowSetCacheKey, WRITE_LOCK } from '../../query/ast/row-set';
 import type { Visibility } from '../../query/ast/visibility';

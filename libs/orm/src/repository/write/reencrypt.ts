@@ -1,5 +1,6 @@
 import type { ColumnField } from '../../metadata/catalog';
 import { allOf, compare, isNull, not } from '../../query/ast/condition';
+import { bound } from '../../query/ast/expression';
 import { Params } from '../../query/ast/parameters';
 import { rowSet, WRITE_LOCK } from '../../query/ast/row-set';
 import { throwQueryError } from '../../query/parse/arguments';
@@ -35,7 +36,10 @@ export async function reencrypt({ runtime, model }: Context): Promise<number> {
 async function reencryptBatch(runtime: Runtime, field: ColumnField): Promise<number> {
   const { model, name } = field;
   const params = new Params();
-  const stale = allOf([not(isNull(field)), not(compare(field, 'Like', [`${runtime.keyring.prefix}%`], params))]);
+  const stale = allOf([
+    not(isNull(field)),
+    not(compare(field, 'Like', bound(params.add(`${runtime.keyring.prefix}%`)))),
+  ]);
   const selection = getSelection({ model }, { select: [name] }, params);
   const query = { ...rowSet(model, stale, 'unfiltered'), selection, take: params.add(BATCH_SIZE), lock: WRITE_LOCK };
   const rows = (await fetchAll(runtime, { query, params })).map((instance) => ({

@@ -1,10 +1,12 @@
 // What a write returns when `as`, `select` or `relations` is given.
-import { isHiddenColumn, type ModelInfo, type StoredField } from '../../metadata/catalog';
+import { type Field, isHiddenColumn, type ModelInfo, type StoredField } from '../../metadata/catalog';
 import { Params } from '../../query/ast/parameters';
+import { rowSet } from '../../query/ast/row-set';
 import type { Selection } from '../../query/ast/selection';
 import { checkCallOptions } from '../../query/parse/arguments';
 import { getBlankConstructor, type Instance, Tracked } from '../core/change-tracking';
 import type { Context } from '../core/runtime';
+import { getReadPlan } from '../read/execute';
 import { refetch } from '../read/load';
 import { getSelection, SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
 
@@ -23,9 +25,10 @@ export function withReturning(
   const selection = getSelection(context, options, params);
   const readsMore =
     selection.relations.length > 0 ||
-    model.kinds.some((subclass) =>
-      subclass.stored.some((field) => isHiddenColumn(field) && selection.named.has(field.name)),
-    );
+    model.kinds.some((subclass) => [...selection.named].some((name) => isReadOnDemand(subclass.fields.get(name))));
+  // A missing context value stops the call before it writes.
+  if (readsMore)
+    runtime.requestContext.resolve(getReadPlan(runtime, { ...rowSet(model, undefined, 'unfiltered'), selection }).sql);
   return runtime.atomically(readsMore, async () => {
     const written = await write();
     const cut = readsMore ? undefined : written.map((instance) => project(instance, selection));
@@ -33,6 +36,9 @@ export function withReturning(
     return refetch(context, written, { selection, params, primary: true });
   });
 }
+
+const isReadOnDemand = (field: Field | undefined): boolean =>
+  field !== undefined && (field.kind === 'derived' || isHiddenColumn(field));
 
 /** The selected fields of an instance, unless it lacks one. */
 function project(instance: Instance, selection: Selection): Instance | undefined {

@@ -9,6 +9,7 @@ import { parseOwnKey } from '../../../query/parse/keys';
 import { type Instance, storedTexts, Tracked } from '../../core/change-tracking';
 import { notFoundError } from '../../core/not-found';
 import type { Context, Runtime } from '../../core/runtime';
+import { fillContextDefaults } from '../../input/context-defaults';
 import { checkNames, copyInput, fillDefaults, requireRecord } from '../../input/normalize';
 import { Validator } from '../../input/validator';
 import { countRows } from '../../read/find';
@@ -16,7 +17,7 @@ import type { SelectionOptions } from '../../read/options';
 import { lockByKey, lockByKeys, lockRows } from '../locking';
 import { withReturning } from '../returning';
 import { applyPatch } from '../update/apply-patch';
-import { type Change, isIncrement } from '../update/change-set';
+import { type Change, isComputation } from '../update/change-set';
 import { isChanged } from '../update/dirty-check';
 import { runAfterUpdate, runBeforeUpdate } from '../update/flush';
 import type { PendingUpdate } from '../update/pending-update';
@@ -78,6 +79,7 @@ async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch:
 
   const update = applyPatch(runtime, buildConverted(old, from, common, to), patch, '');
   const { instance } = update;
+  fillContextDefaults(runtime, to, instance, common.stored);
   update.changed = to.stored.filter(
     (field) =>
       update.changed.includes(field) ||
@@ -155,7 +157,8 @@ async function validateConverted(
     (field) => field !== model.discriminator && (changed.includes(field) || needsCheck(field)),
   );
   for (const field of model.stored) {
-    if (isIncrement(forced?.get(field.name))) validator.add(field.name, 'must be a value, not Increment(…)');
+    const given = forced?.get(field.name);
+    if (isComputation(given)) validator.add(field.name, `must be a value, not ${given.kind}(…)`);
     else if (instance[field.name] === undefined && !field.optional) validator.add(field.name, 'is required');
   }
   const input = {

@@ -19,6 +19,7 @@ import { isPlainObject } from '../../../util/objects';
 import { type Instance, Tracked } from '../../core/change-tracking';
 import { findModel, type Runtime } from '../../core/runtime';
 import type { UndoLog } from '../../core/undo-log';
+import { fillContextDefaults } from '../../input/context-defaults';
 import {
   belongsToTarget,
   checkNames,
@@ -93,6 +94,7 @@ export class InsertGraph {
     prefix: string,
     parent?: InsertNode,
     linkProperty?: string,
+    linked?: readonly ToOneField[],
   ): InsertNode {
     const { runtime, undo } = this;
     const model = resolveSubclass(runtime, base, input, prefix);
@@ -109,6 +111,8 @@ export class InsertGraph {
     else if (hasHooks) detachValues(instance, model.stored);
     if (linkProperty && input[linkProperty] !== undefined) instance[linkProperty] = input[linkProperty];
     fillDefaults(model, instance);
+    // What `create` builds gets them from whoever saves it.
+    if (undo) fillContextDefaults(runtime, model, instance, linked);
     if (isCopy && undo?.outlivesCall) undo.record(instance, hasHooks ? model.stored : undefined);
     const row = new InsertNode(model, instance, input, prefix, parent);
     this.rows.push(row);
@@ -146,7 +150,14 @@ export class InsertGraph {
       this.validator.throwIfAny();
     }
     const linkProperty = field.kind === 'many-to-many' ? field.linkProperty : undefined;
-    const row = this.add(field.target, value as Instance, `${path}.`, owner, linkProperty);
+    const row = this.add(
+      field.target,
+      value as Instance,
+      `${path}.`,
+      owner,
+      linkProperty,
+      field.kind === 'reverse' ? [field.inverse] : undefined,
+    );
     owners?.set(row, owner);
     return [row.instance, row];
   }
@@ -213,7 +224,7 @@ export class InsertGraph {
       [near.name]: undefined,
       [far.name]: created ? undefined : member,
     };
-    const row = this.add(link, input, `${linkPath}.`, owner);
+    const row = this.add(link, input, `${linkPath}.`, owner, undefined, [near, far]);
     row.dependencies = new Map([[near, owner], ...(created ? [[far, created] as const] : [])]);
     if (!linkProperty || isTheirs) return;
     if (!created) this.undo.record(member);

@@ -5,7 +5,7 @@ import { type Instance, setField, storedTexts, Tracked } from '../../core/change
 import { findModel, type Runtime } from '../../core/runtime';
 import { checkNames, detachValues, isNewRow, toReference } from '../../input/normalize';
 import { Validator } from '../../input/validator';
-import { isIncrement, throwListNotWritable } from './change-set';
+import { isComputation, throwListNotWritable } from './change-set';
 import { staleVersionError } from './missed-row';
 import type { PendingUpdate } from './pending-update';
 
@@ -62,8 +62,8 @@ export function applyPatch(
   const forced = new Map<string, unknown>();
   for (const field of changed) {
     const value = patch[field.name];
-    forced.set(field.name, isIncrement(value) ? value : undefined);
-    if (isIncrement(value)) continue;
+    forced.set(field.name, isComputation(value) ? value : undefined);
+    if (isComputation(value)) continue;
     const isKey = field.kind === 'to-one' && !isNewRow(field, value);
     setField(instance, field, isKey ? toReference(field.target, field.references, value) : value);
   }

@@ -1,9 +1,11 @@
 // Writes the checked changes of instances, with one statement for each set of changed fields.
 import { ForeignKeyViolationError, UniqueViolationError } from '../../../errors';
 import { flattenColumns, isHiddenColumn, type StoredField } from '../../../metadata/catalog';
+import type { Operator } from '../../../model/operator';
 import type { Text } from '../../../query/ast/parameters';
 import type { Visibility } from '../../../query/ast/visibility';
 import { keyIdentity } from '../../../query/parse/keys';
+import { getOrInsert } from '../../../util/memoize';
 import type { Instance } from '../../core/change-tracking';
 import type { Runtime } from '../../core/runtime';
 import { affectsUniqueness, type Change } from './change-set';
@@ -46,6 +48,7 @@ export async function writeUpdates(runtime: Runtime, updates: readonly CheckedUp
 function groupIntoBatches(updates: readonly CheckedUpdate[]): (readonly CheckedUpdate[])[] {
   if (updates.length <= 1) return updates.map((update) => [update]);
   const rounds: Map<string, CheckedUpdate[]>[] = [];
+  const expressions = new Map<Operator, number>();
   const times = new Map<string, number>();
   for (const update of updates) {
     // One statement changes a row only once, so a second instance of it goes into a later one.
@@ -53,7 +56,12 @@ function groupIntoBatches(updates: readonly CheckedUpdate[]): (readonly CheckedU
     const round = times.get(row) ?? 0;
     times.set(row, round + 1);
     const batches = (rounds[round] ??= new Map());
-    const fields = update.changes.map(({ field, add }) => `${field.name}${add ? '+' : ''}`).join();
+    const fields = update.changes
+      .map(
+        ({ field, computedBy }) =>
+          `${field.name} ${computedBy?.kind === 'Expr' ? getOrInsert(expressions, computedBy, () => expressions.size) : computedBy?.kind}`,
+      )
+      .join();
     const signature = `${update.model.id};${update.visibility};${update.version?.length};${update.refresh};${fields}`;
     if (!batches.get(signature)?.push(update)) batches.set(signature, [update]);
   }

@@ -3,9 +3,12 @@ import type { Result, Row } from '../../../connection/contract';
 import type { ModelInfo, StoredField } from '../../../metadata/catalog';
 import { arrayLiteral } from '../../../model/value-type';
 import { equalTo, keyLists } from '../../../query/ast/condition';
-import { Params, type Slot, type Text } from '../../../query/ast/parameters';
+import { call, fieldValue, GIVEN, userSql } from '../../../query/ast/expression';
+import type { Expression } from '../../../query/ast/nodes';
+import { Params, type Text, type ValueSlot } from '../../../query/ast/parameters';
 import { type RowSet, rowSet } from '../../../query/ast/row-set';
 import type { Visibility } from '../../../query/ast/visibility';
+import { parseExpression } from '../../../query/parse/expression';
 import { type ClassLayout, flatLayout } from '../../../query/sql/row-layout';
 import { type Assignment, planUpdate, updateCacheKey, type UpdateQuery } from '../../../query/sql/update';
 import type { Instance } from '../../core/change-tracking';
@@ -30,17 +33,29 @@ export interface UpdateBatch {
   readonly keepVersion?: boolean;
 }
 
-function buildAssignments(changes: readonly Change[], toSlot: (change: number, column: number) => Slot): Assignment[] {
-  return changes.flatMap(({ field, add, only, expression }, index) =>
-    field.columns.map((column, at) => ({
+function buildAssignments(
+  changes: readonly Change[],
+  params: Params,
+  toSlot: (change: number, column: number) => ValueSlot,
+): Assignment[] {
+  return changes.flatMap((change, index) =>
+    change.field.columns.map((column, at) => ({
       column,
       slot: toSlot(index, at),
-      add,
-      only,
-      expression,
-      unlessNull: isKeptWhenCleared(field, column),
+      only: change.only,
+      expression: toExpression(change, params),
+      unlessNull: isKeptWhenCleared(change.field, column),
     })),
   );
+}
+
+function toExpression({ field, computedBy, expression }: Change, params: Params): Expression | undefined {
+  if (computedBy?.kind === 'Expr') return parseExpression(field, computedBy.operands[0], params).expression;
+  return computedBy
+    ? call('add', fieldValue(field), GIVEN)
+    : expression === undefined
+      ? undefined
+      : userSql([expression]);
 }
 
 async function runUpdate(runtime: Runtime, query: UpdateQuery, params: Params): Promise<Updated> {
@@ -59,7 +74,7 @@ export function updateRows(
   changes: readonly Change[],
   returning: readonly StoredField[] = [],
 ): Promise<Updated> {
-  const assignments = buildAssignments(changes, (change, column) => params.add(changes[change].texts[column]));
+  const assignments = buildAssignments(changes, params, (change, column) => params.add(changes[change].texts[column]));
   const { model, where, visibility, withDeleted, keepVersion } = rows;
   return runUpdate(runtime, { model, where, visibility, withDeleted, keepVersion, assignments, returning }, params);
 }
@@ -78,7 +93,7 @@ export async function updateEach(runtime: Runtime, batch: UpdateBatch): Promise<
       by,
       rows.map((row) => row.texts),
     ).map((list) => params.add(list));
-    const assignments = buildAssignments(changes, (change, column) =>
+    const assignments = buildAssignments(changes, params, (change, column) =>
       params.add(arrayLiteral(rows.map((row) => row.changes[change].texts[column]))),
     );
     const query = {

@@ -34,7 +34,7 @@ export function flushUpdates(context: Context, updates: readonly PendingUpdate[]
     await validator.finish();
 
     const written = await writeUpdates(runtime, checked);
-    for (const one of written) if (one.update.changes.some(isAddition)) await checkResult(one, validator, readStored);
+    for (const one of written) if (one.update.changes.some(isComputed)) await checkResult(one, validator, readStored);
     validator.throwIfAny();
     for (const one of written) {
       if (undo.outlivesCall) undo.record(one.update.instance);
@@ -44,7 +44,7 @@ export function flushUpdates(context: Context, updates: readonly PendingUpdate[]
   });
 }
 
-const isAddition = (change: Change): boolean => change.add === true;
+const isComputed = (change: Change): boolean => change.computedBy !== undefined;
 const changedNames = (update: PendingUpdate): string[] => update.changed.map((field) => field.name);
 
 /** Runs the hooks, and finds what is changed after them. */
@@ -113,18 +113,18 @@ async function check(
   };
 }
 
-/** Checks what increments have made of their fields. */
+/** Checks what computations have made of their fields. */
 async function checkResult(
   { update, row }: Written,
   validator: Validator,
   readStored: (update: PendingUpdate) => Promise<Instance>,
 ): Promise<void> {
   const { model, prefix, changes } = update;
-  const fields = changes.filter(isAddition).map((change) => change.field);
+  const fields = changes.filter(isComputed).map((change) => change.field);
   const instance = Object.create(update.instance) as Instance;
   for (const field of fields) {
     setField(instance, field, row[field.name]);
-    if (row[field.name] !== null) validator.encode(field, row[field.name], prefix);
+    validator.encode(field, row[field.name], prefix);
   }
   const written = fields.filter(hasUserValidator).map((field) => field.name);
   if (written.length > 0) await validateRow(validator, { model, instance, prefix, written }, () => readStored(update));

@@ -1,6 +1,7 @@
 // The fast path of `update` and `updateMany`: one statement, with no read before it.
 import { type ModelInfo, type StoredField, storedModel } from '../../../metadata/catalog';
-import { allOf, type Condition, equalTo } from '../../../query/ast/condition';
+import { allOf, equalTo } from '../../../query/ast/condition';
+import type { Condition } from '../../../query/ast/nodes';
 import type { Params } from '../../../query/ast/parameters';
 import type { RowSet } from '../../../query/ast/row-set';
 import type { Instance } from '../../core/change-tracking';

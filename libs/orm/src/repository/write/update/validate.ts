@@ -8,7 +8,7 @@ import { oneInput } from '../../input/input-list';
 import { copyInput, isNewRow } from '../../input/normalize';
 import { needsSubclassCheck, type Validator } from '../../input/validator';
 import { insertAll } from '../insert/insert';
-import { type Change, checkChange, isIncrement, needsResultCheck, onUpdateChanges } from './change-set';
+import { type Change, checkChange, isComputation, needsResultCheck, onUpdateChanges } from './change-set';
 import { checkProtectedFields, checkSharedColumns, protectedFields } from './shared-columns';
 
 export interface UpdateInput {
@@ -73,7 +73,7 @@ export async function validateUpdate(
     checkProtectedFields(changes, await readStored(), prefix, validator);
   }
   if (hasUserValidators(model)) {
-    const written = changes.filter((change) => !change.add).map((change) => change.field.name);
+    const written = changes.filter((change) => !change.computedBy).map((change) => change.field.name);
     const instance = Tracked.state(values) === 'stored' && readStored ? values : copyInput(model, values, false);
     if (!(await validateRow(validator, { model, instance, prefix, written }, readStored))) return undefined;
   }
@@ -88,7 +88,7 @@ export async function validateRow(
   readStored?: () => Promise<Instance>,
 ): Promise<boolean> {
   const { model, instance } = target;
-  const lacks = (name: string): boolean => instance[name] === undefined || isIncrement(instance[name]);
+  const lacks = (name: string): boolean => instance[name] === undefined || isComputation(instance[name]);
   if (await validator.runUserValidators({ ...target, lacks })) return true;
   if (!readStored) return false;
   const stored = await readStored();

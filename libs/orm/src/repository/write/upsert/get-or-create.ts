@@ -1,6 +1,5 @@
 import { flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import { Operator } from '../../../model/operator';
-import { bindParams } from '../../../query/ast/parameters';
 import { throwQueryError, throwUnknownField } from '../../../query/parse/arguments';
 import { canonicalKey, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, isSoftDeleted } from '../../core/change-tracking';
@@ -116,7 +115,7 @@ class FindOrInsert implements RacingWrite<Instance> {
     const { query, params } = parseRead(context, { where: this.where, select: [] });
     // The lock passes over the rows that this very transaction has deleted.
     const plan = getReadPlan(runtime, { ...query, lock: { strength: 'key share', ifLocked: 'skip' } });
-    const { rows } = await runtime.connection.runApart(plan.sql, bindParams(plan.sql, params.texts));
+    const { rows } = await runtime.connection.runApart(plan.sql, runtime.bind(plan.sql, params.texts));
     if (rows.length === 0) return;
     const keys = (await hydrateRows(runtime, plan, rows, params.texts)).map((row) => parseOwnKey(model, row));
     // Locking fails for a row that another transaction has changed, which leaves those that this one has.

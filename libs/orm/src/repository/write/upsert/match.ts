@@ -7,12 +7,13 @@ import { keyIdentity, respell, tryParseKey } from '../../../query/parse/keys';
 import { decidingColumns, matchCacheKey, PARTIAL, planMatch, UNMATCHED } from '../../../query/sql/match';
 import { memoize } from '../../../util/memoize';
 import { type Instance, isSoftDeleted, Tracked } from '../../core/change-tracking';
-import type { Context } from '../../core/runtime';
+import type { Context, Runtime } from '../../core/runtime';
+import { readContextDefault } from '../../input/context-defaults';
 import { isNewRow } from '../../input/normalize';
 import { Validator } from '../../input/validator';
 import { softDeletedKeyError } from '../insert/execute';
 import { lockByKeys } from '../locking';
-import { isIncrement } from '../update/change-set';
+import { isComputation } from '../update/change-set';
 import type { ConflictTarget } from './conflict-target';
 import { LookAgain } from './races';
 
@@ -26,7 +27,12 @@ export interface Candidate {
 }
 
 /** A value that does not fit is left out: it meets no row, and a hook may yet mend it. */
-export function decidingTexts(model: ModelInfo, values: Instance, target: ConflictTarget): Record<string, Text> {
+export function decidingTexts(
+  runtime: Runtime,
+  model: ModelInfo,
+  values: Instance,
+  target: ConflictTarget,
+): Record<string, Text> {
   const deciding = getDecidingColumns(target);
   const texts = Object.create(null) as Record<string, Text>;
   for (const field of model.stored) {
@@ -34,11 +40,11 @@ export function decidingTexts(model: ModelInfo, values: Instance, target: Confli
     const decides = (column: TableColumn): boolean =>
       deciding.some((one) => one === column || (field.primaryKey && one.name === column.name));
     if (!field.columns.some(decides) || field.columns[0].generatedAs !== undefined) continue;
-    const value = valueToInsert(field, values[field.name]);
+    const value = valueToInsert(runtime, field, values[field.name]);
     if (value === undefined && !field.optional) texts[PARTIAL] ??= '';
     const encoded = value === undefined ? undefined : encodeLoosely(field, value);
     // A value that cannot be compared yet must not pass for null.
-    const isUnknown = !encoded && (value !== undefined || isIncrement(values[field.name]));
+    const isUnknown = !encoded && (value !== undefined || isComputation(values[field.name]));
     if (isUnknown && target.nullsNotDistinct && target.fields.some(({ name }) => name === field.name))
       texts[PARTIAL] = UNMATCHED;
     field.columns.forEach((column, at) => {
@@ -52,10 +58,11 @@ const getDecidingColumns = memoize((target: ConflictTarget) =>
   decidingColumns({ ...target, model: target.fields[0].model }),
 );
 
-function valueToInsert(field: StoredField, given: unknown): unknown {
+function valueToInsert(runtime: Runtime, field: StoredField, given: unknown): unknown {
+  if (given === undefined && field.defaultFrom !== undefined) return readContextDefault(runtime, field);
   if (field.kind !== 'column') return given;
   if (field === field.model.discriminator) return field.model.discriminatorValue;
-  if (isIncrement(given)) return undefined;
+  if (isComputation(given)) return undefined;
   return given !== undefined || field.generatedKey ? given : field.makeDefault?.();
 }
 

@@ -23,7 +23,7 @@ import { allocateKeys } from '../insert/key-allocation';
 import { insertLayout } from '../insert/layout';
 import type { InsertNode } from '../insert/node';
 import { validateGraph } from '../insert/validate';
-import { isIncrement, onUpdateChanges } from '../update/change-set';
+import { isComputation, onUpdateChanges } from '../update/change-set';
 import { isKeptWhenCleared, protectedFields } from '../update/shared-columns';
 import type { ConflictTarget } from './conflict-target';
 import { isDeadlock, LookAgain } from './races';
@@ -43,9 +43,10 @@ export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Ins
     if (!isStored(field)) return value === undefined;
     // Inputs with other fields would need a statement of their own, and so lock their rows out of order.
     if ((value === undefined) !== (inputs[0][field.name] === undefined)) return false;
-    if (value === undefined) return field.optional;
+    // A row that exists needs nothing of the context.
+    if (value === undefined) return field.optional && field.defaultFrom === undefined;
     if (value === null) return !field.columns.some((column) => isKeptWhenCleared(field, column));
-    return field !== model.version && !isIncrement(value) && !(field.kind === 'to-one' && isNewRow(field, value));
+    return field !== model.version && !isComputation(value) && !(field.kind === 'to-one' && isNewRow(field, value));
   };
   const fields = [...model.fields.values()].filter(isWritable);
   const isComposite = model.stored.some((field) => field.columns.length > 1);

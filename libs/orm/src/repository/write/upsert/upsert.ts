@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../../../connection/contract';
 import { type Field, isHiddenColumn, isWritable } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/column-types/column-type';
+import { isOperator } from '../../../model/operator';
 import { checkCallOptions, throwValidationError } from '../../../query/parse/arguments';
 import { keyIdentity } from '../../../query/parse/keys';
 import { dropHidden, type Instance, setField, Tracked } from '../../core/change-tracking';
@@ -13,7 +14,6 @@ import { checkNames, copyRecord, isUnstoredInstance, requireRecord, resolveSubcl
 import { SELECTION_OPTIONS, type SelectionOptions } from '../../read/options';
 import { withReturning } from '../returning';
 import { applyPatch } from '../update/apply-patch';
-import { isIncrement } from '../update/change-set';
 import { type PendingWrite, writeInOrder } from '../write-in-order';
 import { type ConflictTarget, isOnlyUniqueIndex, resolveConflictTarget } from './conflict-target';
 import { type Candidate, decidingTexts, findMatches, lockMatches } from './match';
@@ -53,7 +53,7 @@ export async function upsertAll(
   const candidates = inputs.map((input, at): Candidate => {
     const subclass = resolveSubclass(runtime, model, input, prefixAt(at));
     checkNames(runtime, subclass, input, 'the input');
-    return { model: subclass, input, prefix: prefixAt(at), texts: decidingTexts(subclass, input, target) };
+    return { model: subclass, input, prefix: prefixAt(at), texts: decidingTexts(runtime, subclass, input, target) };
   });
   return retryLostRaces(context, new GeneralUpsert(context, candidates, target, created));
 }
@@ -124,7 +124,7 @@ class GeneralUpsert implements RacingWrite<Instance[]> {
     let hasChanged = false;
     run.forEach((candidate, at) => {
       if (!events.hasListeners(candidate.model, 'beforeInsert')) return;
-      const texts = decidingTexts(candidate.model, instances[at], this.target);
+      const texts = decidingTexts(this.context.runtime, candidate.model, instances[at], this.target);
       hasChanged ||= !isDeepStrictEqual(texts, candidate.texts);
       candidate.texts = texts;
     });
@@ -151,7 +151,7 @@ function withIncrementsApplied({ model, input, prefix }: Candidate): Instance {
   let values = input;
   for (const field of model.stored) {
     const given = input[field.name];
-    if (field.kind !== 'column' || !isIncrement(given) || field.type.family !== 'number') continue;
+    if (field.kind !== 'column' || !isOperator(given, 'Increment') || field.type.family !== 'number') continue;
     if (field.options.serverDefault !== undefined && !field.makeDefault) {
       throwValidationError(
         model,

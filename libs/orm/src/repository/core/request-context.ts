@@ -1,0 +1,78 @@
+// What is known about the caller, for `Current`.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { ContextError } from '../../errors';
+import type { ContextSlot, Sql, Text } from '../../query/ast/parameters';
+import { isPlainObject } from '../../util/objects';
+
+type Values = Readonly<Record<string, unknown>>;
+
+interface Scope {
+  readonly request?: unknown;
+  readonly values?: Values;
+}
+
+export class RequestContext {
+  private readonly storage = new AsyncLocalStorage<Scope>();
+
+  constructor(readonly fromRequest?: (request: unknown) => object) {}
+
+  /** Asks `fromRequest` anew each time, since a guard may have learnt who the caller is meanwhile. */
+  read(): Values {
+    const { request, values } = this.storage.getStore() ?? {};
+    const own = request === undefined ? undefined : this.fromRequest?.(request);
+    if (own instanceof Promise) {
+      own.catch(() => undefined);
+      throw new ContextError(
+        'The option context must be synchronous. Load what it needs in a guard, and put that on the request.',
+      );
+    }
+    return { ...own, ...values };
+  }
+
+  withValues<T>(values: object, work: () => T): T {
+    if (!isPlainObject(values) || values instanceof Promise || typeof work !== 'function') {
+      throw new ContextError(
+        'withContext takes an object of values and a function, as in withContext({ user: 7 }, () => work()).',
+      );
+    }
+    const outer = this.storage.getStore();
+    return this.storage.run({ request: outer?.request, values: { ...outer?.values, ...values } }, work);
+  }
+
+  /** A request inherits nothing, not even from the code that started the server. */
+  withRequest<T>(request: unknown, work: () => T): T {
+    return this.storage.run({ request }, work);
+  }
+
+  /** For work that runs later: gives a function that runs it in the context that holds now, if any does. */
+  capture(): <T>(work: () => T) => T {
+    const scope = this.storage.getStore();
+    return (work) => (scope ? this.storage.run(scope, work) : work());
+  }
+
+  /** One value, as `convert` makes it. Null stays null. */
+  get<T>(
+    name: string,
+    model: string | undefined,
+    convert: (value: unknown) => T,
+    values: Values = this.read(),
+  ): T | null {
+    const value = Object.hasOwn(values, name) ? values[name] : undefined;
+    const subject = `${model ?? 'The statement'} needs Current(${JSON.stringify(name)})`;
+    if (value === undefined) {
+      const fix = 'Return it from the option context, or wrap the call in orm.withContext(…). Give null for nobody.';
+      throw new ContextError(`${subject}, which is undefined. ${fix}`, { model });
+    }
+    try {
+      return value === null ? null : convert(value);
+    } catch (error) {
+      throw new ContextError(`${subject}, whose value does not fit: ${(error as Error).message}`, { model });
+    }
+  }
+
+  /** The texts of what a statement needs. */
+  resolve({ needs = [], model }: Sql): Map<ContextSlot, Text> {
+    const values = needs.length > 0 ? this.read() : {};
+    return new Map(needs.map((slot) => [slot, this.get(slot.name, model, slot.encode, values)]));
+  }
+}
