@@ -24,6 +24,13 @@ const compilerOptions = {
   outDir: 'dist',
 };
 
+// What a file adds to `OrmContext` holds for its whole program.
+const WITH_CONTEXT = ['src/context/declared.ts'];
+const PROGRAMS = { plain: { include: ['src'], exclude: WITH_CONTEXT }, context: { files: WITH_CONTEXT } };
+const RUNS = ['typescript-5.9', 'typescript'].flatMap((compiler) =>
+  Object.keys(PROGRAMS).map((name) => [name, compiler]),
+);
+
 const parent = mkdtempSync(join(tmpdir(), 'heirloom-types-'));
 const app = join(parent, 'app');
 
@@ -34,14 +41,16 @@ beforeAll(() => {
   }
   cpSync(__dirname, join(app, 'src'), { recursive: true, filter: (path) => !/\.test\.ts$|\.json$/.test(path) });
   writeFileSync(join(app, 'package.json'), '{}');
-  writeFileSync(join(app, 'tsconfig.json'), JSON.stringify({ compilerOptions, include: ['src'] }));
+  for (const [name, files] of Object.entries(PROGRAMS)) {
+    writeFileSync(join(app, `${name}.json`), JSON.stringify({ compilerOptions, ...files }));
+  }
 });
 afterAll(() => rmSync(parent, { recursive: true }));
 
-it.each(['typescript-5.9', 'typescript'])('an app compiles them with %s', { timeout: 180_000 }, async (compiler) => {
+it.each(RUNS)('an app compiles the %s tests with %s', { timeout: 180_000 }, async (name, compiler) => {
   const tsc = join(ROOT, 'node_modules', compiler, 'bin/tsc');
   const outcome = await new Promise((done) => {
-    execFile(process.execPath, [tsc], { cwd: app, timeout: 170_000 }, (error, output) =>
+    execFile(process.execPath, [tsc, '-p', `${name}.json`], { cwd: app, timeout: 170_000 }, (error, output) =>
       done({ output, failed: error !== null }),
     );
   });

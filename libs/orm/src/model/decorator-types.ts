@@ -1,10 +1,15 @@
 // What a decorator demands of the property under it. A failed check adds a `…MustBe` type to the decorator's first
 // parameter, so that the compiler's message shows the right type.
 import type { IsDerived, IsHidden, KindOf, ModelOf, Plain } from './field-types';
-import type { Many, Ref, Search } from './markers';
+import type { KeyOf, Many, Ref, Search } from './markers';
+import type { FromContext } from './operator';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ToOneOptions } from './options';
 
 interface PropertyMustBe<V> {
+  readonly expected: V;
+}
+
+interface PropertyMustBeDerived<V> {
   readonly expected: V;
 }
 
@@ -49,7 +54,7 @@ type Given<C extends ColumnTypeName, IsArray, Mode, E, X> =
   ValueOf<C, IsArray, Mode, E, X> | Listed<OtherSpelling<C>, IsArray> | null;
 
 /** The options that decide a value's type, each as a type argument. */
-interface ValueOptions<Nullable, IsArray, E> {
+export interface ValueOptions<Nullable, IsArray, E> {
   nullable?: Nullable;
   /** A one-dimensional array of the type. Limits apply to each item. */
   array?: IsArray;
@@ -67,8 +72,10 @@ export interface TypedColumnOptions<C extends ColumnTypeName, Nullable, IsArray,
   /** Maps the field's value to what is stored, and back. What `from` returns is the field's type. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a typed parameter would be fixed before `from` is read
   transformer?: { to(value: any): unknown; from(stored: any): X };
-  /** A constant, which is also the column's DEFAULT, or a function that runs for each new row. */
-  default?: NoInfer<Given<C, IsArray, Mode, E, X> | (() => Given<C, IsArray, Mode, E, X>)>;
+  /** A constant, which is also the column's DEFAULT, a function that runs for each new row, or `Current(…)`. */
+  default?: NoInfer<
+    Given<C, IsArray, Mode, E, X> | (() => Given<C, IsArray, Mode, E, X>) | FromContext<Given<C, IsArray, Mode, E, X>>
+  >;
   /** Gives the value that every update writes, unless the caller sets the field. */
   onUpdate?: () => NoInfer<Given<C, IsArray, Mode, E, X>>;
 }
@@ -77,9 +84,18 @@ export interface TypedColumnOptions<C extends ColumnTypeName, Nullable, IsArray,
 export interface TypedComputedOptions<Nullable, IsArray, E>
   extends ValueOptions<Nullable, IsArray, E>, Omit<ComputedOptions, 'nullable' | 'array' | 'values'> {}
 
+/** The key of a model with one key column, or an object with its key. */
+type KeyValue<T, V = T[KeyOf<T>]> = [KeyOf<T>] extends [never]
+  ? unknown
+  : KindOf<V> extends 'column'
+    ? Plain<V> | Record<KeyOf<T>, unknown>
+    : unknown;
+
 /** `ToOneOptions` as `@ManyToOne` and `@OneToOne` infer them. */
-export interface TypedToOneOptions<Nullable> extends Omit<ToOneOptions, 'nullable'> {
+export interface TypedToOneOptions<Nullable, T> extends Omit<ToOneOptions, 'nullable' | 'default'> {
   nullable?: Nullable;
+  /** `Current(…)`: a new row that names no target gets the one whose key is in the context. */
+  default?: FromContext<KeyValue<T>>;
 }
 
 /** An optional property may stand for a nullable column. Without `strictNullChecks` there is nothing to check. */
@@ -135,7 +151,12 @@ type ColumnVerdict<P, V, Nullable, C> = unknown extends V
   ? JsonVerdict<P, Nullable>
   : unknown extends P
     ? unknown
-    : [KindOf<P>, ValueFits<NonNullable<Plain<P>>, V, C>, NullFits<P, Nullable>] extends ['column', true, true]
+    : [KindOf<P>, IsDerived<P>, ValueFits<NonNullable<Plain<P>>, V, C>, NullFits<P, Nullable>] extends [
+          'column',
+          false,
+          true,
+          true,
+        ]
       ? unknown
       : PropertyMustBe<OrNull<V, Nullable>>;
 
@@ -165,11 +186,28 @@ export type RelationDecorator<Model, Kind, Nullable> = <T extends object, K exte
   name: K,
 ) => void;
 
+type DerivedVerdict<P, V, Nullable, C> = unknown extends P
+  ? unknown
+  : [IsDerived<P>, ColumnVerdict<Plain<P>, V, Nullable, C>] extends [true, infer Verdict]
+    ? unknown extends Verdict
+      ? unknown
+      : PropertyMustBeDerived<OrNull<V, Nullable>>
+    : PropertyMustBeDerived<OrNull<V, Nullable>>;
+
+/**
+ * Decorates a `Derived<V>` of the model `T`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export type DerivedDecorator<T, V, Nullable, C> = <K extends PropertyKey>(
+  prototype: T & NoInfer<K extends keyof T ? DerivedVerdict<T[K], V, Nullable, C> : unknown>,
+  name: K,
+) => void;
+
 interface FromMustName<Names> {
   readonly textFields: Names;
 }
 
-/** What is neither text nor json. A json column may have any type, so numbers and booleans pass only beside others. */
+/** Any other type may be that of a text or json column. */
 type Unsearchable = number | boolean | bigint | Date | Uint8Array;
 
 type IsSearchable<V> = unknown extends V

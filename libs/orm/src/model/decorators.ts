@@ -10,10 +10,10 @@ import type {
   TypedToOneOptions,
   ValueOf,
 } from './decorator-types';
-import type { DerivedOptions, SearchOptions } from './derived';
+import type { SearchOptions } from './derived';
 import { omitHiddenFromJson } from './hidden-json';
-import type { Class, DerivedMark } from './markers';
-import type { ColumnOptions, ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
+import type { Class } from './markers';
+import type { ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
 
 function field(declaration: FieldDeclaration): (prototype: object, name: PropertyKey) => void {
   return (prototype, name) => {
@@ -57,21 +57,8 @@ export function Column(
   options: object = {},
 ): (prototype: object, name: PropertyKey) => void {
   if (type === 'search') return field({ kind: 'search', options: options as SearchOptions });
-  return field({ kind: 'column', type, options: options as ColumnOptions });
+  return field({ kind: 'column', type, options });
 }
-
-/**
- * A field that PostgreSQL computes in the statement that reads its row, when `select` or a DTO asks for it.
- *
- * @example
- * @Derived({ count: 'tracks' }) trackCount!: Derived<number>;
- */
-export function Derived(options: DerivedOptions): (prototype: object, name: PropertyKey) => void {
-  return field({ kind: 'derived', options });
-}
-
-/** The type of a derived field: in a result only when `select` or the DTO names it, and in no input. */
-export type Derived<T> = unknown extends T ? T : T extends null | undefined ? T : T & DerivedMark<T>;
 
 /** Adds a getter's value to responses. */
 export function Computed<
@@ -89,7 +76,7 @@ export function Computed<
 /** A foreign key, on a `Ref` property. The target gets a to-many reverse side. */
 export function ManyToOne<T extends object, Nullable extends boolean = false>(
   target: () => Class<T>,
-  options: TypedToOneOptions<Nullable> = {},
+  options: TypedToOneOptions<Nullable, NoInfer<T>> = {},
 ): RelationDecorator<T, 'to-one', Nullable> {
   return field({ kind: 'to-one', target, unique: false, options });
 }
@@ -97,7 +84,7 @@ export function ManyToOne<T extends object, Nullable extends boolean = false>(
 /** A unique foreign key, on a `Ref` property. The target gets a to-one reverse side. */
 export function OneToOne<T extends object, Nullable extends boolean = false>(
   target: () => Class<T>,
-  options: TypedToOneOptions<Nullable> = {},
+  options: TypedToOneOptions<Nullable, NoInfer<T>> = {},
 ): RelationDecorator<T, 'to-one', Nullable> {
   return field({ kind: 'to-one', target, unique: true, options });
 }

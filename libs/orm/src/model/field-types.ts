@@ -92,6 +92,9 @@ type NamesByRole<T> = { [K in keyof T as Roles<T[K]>]-?: K } & { [absent: string
 /** The names of the members that have one of the roles. */
 export type NamesOf<T, R extends Role> = T extends unknown ? NamesByRole<T>[R] & keyof T & string : never;
 
+/** What a sum or a mean of such values is: exact text for a bigint or decimal. */
+export type Total<V> = V extends number ? number : V extends string | bigint ? string : number | string;
+
 export type Same<A, B> = (<X>() => X extends A ? 1 : 2) extends <X>() => X extends B ? 1 : 2 ? true : false;
 
 type Modifiers<T> = { [K in keyof T]-?: 0 };

@@ -7,14 +7,13 @@ export {
   BeforeUpdate,
   Column,
   Computed,
-  Derived,
   ManyToMany,
   ManyToOne,
   Model,
   OneToMany,
   OneToOne,
 } from './decorators';
-export type { ColumnDecorator, RelationDecorator, SearchDecorator } from './decorator-types';
+export type { ColumnDecorator, DerivedDecorator, RelationDecorator, SearchDecorator } from './decorator-types';
 export type { DerivedOptions, SearchOptions } from './derived';
 export { ExcludeParentFields, Inherit } from './inherit';
 export { PrimaryKey, Subclasses } from './markers';

@@ -1,6 +1,10 @@
 // Operators are instances of a class, so parsed JSON can never be one.
 
 declare const use: unique symbol;
+declare const about: unique symbol;
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- outside a typed call there is no model to check against
+export type Unchecked = any;
 
 export type OperatorKind =
   | 'Equal'
@@ -35,9 +39,14 @@ export type OperatorKind =
   | 'Expr'
   | 'Current';
 
-/** What the operator functions return. `Use` tells the compiler where it may stand. */
-export class Operator<Use = unknown> {
+/**
+ * What the operator functions return. `Use` tells the compiler where it may stand, and `Row` which model an `Expr` in it
+ * is about, if any.
+ */
+export class Operator<Use = unknown, Row = never> {
   declare readonly [use]: Use;
+  // A method's parameter is compared both ways, so a condition passes between a class and its subclass.
+  declare readonly [about]: { row(row: Row): void }['row'];
   /** @internal */
   readonly kind: OperatorKind;
   /** @internal */
@@ -49,6 +58,12 @@ export class Operator<Use = unknown> {
     this.operands = operands;
   }
 }
+
+/** What `Expr` returns: SQL about a row of the model `T`. */
+export type Expression<T> = Operator<'expression', T>;
+
+/** What `Current` returns for a context value of the type `V`. */
+export type FromContext<V> = Operator<{ current: V }>;
 
 export function isOperator<Kind extends OperatorKind>(value: unknown, kind: Kind): value is Operator & { kind: Kind } {
   return value instanceof Operator && value.kind === kind;

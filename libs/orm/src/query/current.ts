@@ -1,5 +1,5 @@
 import { QueryError } from '../errors';
-import { Operator } from '../model/operator';
+import { Operator, type Unchecked } from '../model/operator';
 
 /**
  * What is known about the caller. Declare its members once in your application.
@@ -14,6 +14,15 @@ import { Operator } from '../model/operator';
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- applications add the members
 export interface OrmContext {}
 
+/** Any name goes until the application declares some. */
+type ContextName = [keyof OrmContext] extends [never] ? string : keyof OrmContext;
+
+type ContextValue<Name> = Name extends keyof OrmContext
+  ? unknown extends OrmContext[Name]
+    ? Unchecked
+    : NonNullable<OrmContext[Name]>
+  : Unchecked;
+
 /**
  * Stands for a value of the context, which is bound anew for each call. An undefined value is a `ContextError`. Null
  * equals no row: it does not mean IS NULL.
@@ -21,8 +30,7 @@ export interface OrmContext {}
  * @example
  * await posts.find({ where: { author: Current('user') } });
  */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- it stands wherever a value does
-export function Current(name: string): any {
+export function Current<Name extends ContextName>(name: Name): Operator<{ current: ContextValue<Name> }> {
   if (typeof name !== 'string')
     throw new QueryError(`Current takes the name of a context value, but got a ${typeof name}.`);
   return new Operator('Current', [name]);

@@ -1,5 +1,6 @@
 import { QueryError } from '../errors';
-import { Operator } from '../model/operator';
+import { Operator, type Unchecked } from '../model/operator';
+import type { SqlColumn, SqlRow } from './types/expressions';
 
 /** What the `sql` tag returns: SQL text, and apart from it the values to bind. */
 export class SqlFragment {
@@ -45,14 +46,19 @@ export function sql(texts: TemplateStringsArray, ...values: unknown[]): SqlFragm
   return toFragment('sql', texts, values);
 }
 
+/** Inside an operator that has no model either, `T` is `never`. */
+type RowOf<T> = SqlRow<T> | ([T] extends [never] ? Unchecked : never);
+
 /**
  * SQL about the row, whose fields become qualified columns. It is a whole condition, an operator's value, an item of an
- * `order`, or a value in a patch.
+ * `order`, or a value in a patch. The compiler takes the model from where it stands; elsewhere, name it.
  *
  * @example
  * await items.find({ where: Expr((row) => sql`${row.sold} > ${row.stock} * ${factor}`) });
+ * const isSoldOut = Expr<Item>((row) => sql`${row.sold} >= ${row.stock}`);
  */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- it stands wherever a value does
-export function Expr(write: (row: any) => unknown): any {
+export function Expr<T = Unchecked>(
+  write: (row: NoInfer<RowOf<T>>) => SqlFragment | SqlColumn,
+): Operator<'expression', T> {
   return new Operator('Expr', [write]);
 }

@@ -1,14 +1,14 @@
 import type { Class } from '../model/markers';
-import { Operator } from '../model/operator';
+import { type Expression, type FromContext, Operator, type Unchecked } from '../model/operator';
 import type { Capture, SelectTree } from '../model/tree-types';
 import type { Inferring, Scope } from './types/options';
 import type { RelationTree } from './types/trees';
-import type { Where } from './types/where';
+import type { JsonCondition, Where } from './types/where';
 
 declare const skip: unique symbol;
 
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- outside a typed call there is no model to check against
-type Unchecked = any;
+/** A value of the type `V` that is not known until the statement runs, or `Skip`. */
+type Deferred<V, T> = Skip | FromContext<V> | Expression<NoInfer<T>>;
 
 /** Options of `Equal`, `Contains`, `StartsWith` and `EndsWith`. */
 export interface TextOptions {
@@ -32,7 +32,8 @@ export const And = <C = Unchecked>(...conditions: NoInfer<C>[]): Operator<{ logi
 export const Or = <C = Unchecked>(...conditions: NoInfer<C>[]): Operator<{ logic: C }> =>
   new Operator('Or', conditions);
 /** One of the values, or of the keys on a to-one. The list may be empty or long, and may hold null. */
-export const In = <V>(values: readonly V[] | Skip): Operator<{ value: V }> => new Operator('In', [values]);
+export const In = <V = Unchecked>(values: readonly V[] | Skip | FromContext<readonly V[]>): Operator<{ value: V }> =>
+  new Operator('In', [values]);
 /** The same as `null`. */
 export const IsNull = (): Operator<{ value: null }> => new Operator('Equal', [null]);
 /** Greater than the value. */
@@ -44,40 +45,45 @@ export const LessThan = <V>(value: V | Skip): Operator<{ value: V }> => new Oper
 /** Less than or equal to the value. */
 export const LessThanOrEqual = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('LessThanOrEqual', [value]);
 /** From `low` to `high`, both included. `Skip` leaves that end open. */
-export const Between = <V>(low: V | Skip, high: V | Skip): Operator<{ value: V }> =>
+export const Between = <V, High = V>(low: V | Skip, high: High | Skip): Operator<{ value: V | High }> =>
   new Operator('Between', [low, high]);
 /** SQL's LIKE: `%` and `_` are wildcards. */
-export const Like = (pattern: string | Skip): Operator<'text'> => new Operator('Like', [pattern]);
+export const Like = <T = never>(pattern: string | Deferred<string, T>): Operator<'text', T> =>
+  new Operator('Like', [pattern]);
 /** SQL's ILIKE: `Like` that ignores case. */
-export const ILike = (pattern: string | Skip): Operator<'text'> => new Operator('ILike', [pattern]);
+export const ILike = <T = never>(pattern: string | Deferred<string, T>): Operator<'text', T> =>
+  new Operator('ILike', [pattern]);
 /** Holds the text. `%`, `_` and backslash are plain text. */
-export const Contains = (text: string | Skip, options?: TextOptions): Operator<'text'> =>
+export const Contains = <T = never>(text: string | Deferred<string, T>, options?: TextOptions): Operator<'text', T> =>
   new Operator('Contains', [text, options]);
 /** Starts with the text. `%`, `_` and backslash are plain text. */
-export const StartsWith = (text: string | Skip, options?: TextOptions): Operator<'text'> =>
+export const StartsWith = <T = never>(text: string | Deferred<string, T>, options?: TextOptions): Operator<'text', T> =>
   new Operator('StartsWith', [text, options]);
 /** Ends with the text. `%`, `_` and backslash are plain text. */
-export const EndsWith = (text: string | Skip, options?: TextOptions): Operator<'text'> =>
+export const EndsWith = <T = never>(text: string | Deferred<string, T>, options?: TextOptions): Operator<'text', T> =>
   new Operator('EndsWith', [text, options]);
 /** An array column that holds all of the items. */
-export const ArrayContains = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
-  new Operator('ArrayContains', [items]);
+export const ArrayContains = <V = Unchecked, T = never>(
+  items: readonly V[] | Deferred<readonly V[], T>,
+): Operator<{ value: V[] }, T> => new Operator('ArrayContains', [items]);
 /**
  * An array column that holds at least one of the items.
  *
  * @example
  * await books.find({ where: { formats: ArrayOverlap(['audio', 'e-book']) } });
  */
-export const ArrayOverlap = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
-  new Operator('ArrayOverlap', [items]);
+export const ArrayOverlap = <V = Unchecked, T = never>(
+  items: readonly V[] | Deferred<readonly V[], T>,
+): Operator<{ value: V[] }, T> => new Operator('ArrayOverlap', [items]);
 /**
  * An array column all of whose items are among these. An empty one is.
  *
  * @example
  * await books.find({ where: { formats: ArrayContainedBy(['paper', 'audio']) } });
  */
-export const ArrayContainedBy = <V>(items: readonly V[] | Skip): Operator<{ value: V[] }> =>
-  new Operator('ArrayContainedBy', [items]);
+export const ArrayContainedBy = <V = Unchecked, T = never>(
+  items: readonly V[] | Deferred<readonly V[], T>,
+): Operator<{ value: V[] }, T> => new Operator('ArrayContainedBy', [items]);
 /**
  * A condition on one value inside a json column. A comparison matches only values of its operand's type. Give the keys
  * as a list if one holds a dot.
@@ -85,22 +91,26 @@ export const ArrayContainedBy = <V>(items: readonly V[] | Skip): Operator<{ valu
  * @example
  * await users.find({ where: { settings: JsonPath('theme.size', MoreThan(12)) } });
  */
-export const JsonPath = (path: string | readonly (string | number)[], condition: unknown): Operator<'json'> =>
-  new Operator('JsonPath', [path, condition]);
+export const JsonPath = <T = never>(
+  path: string | readonly (string | number)[],
+  condition: JsonCondition<NoInfer<T>>,
+): Operator<'json', T> => new Operator('JsonPath', [path, condition]);
 /**
  * A search column that matches what a person has typed: words, "a phrase", or, and -word.
  *
  * @example
  * await posts.find({ where: { document: Matches('green tea -bag') } });
  */
-export const Matches = (text: string | Skip): Operator<'search'> => new Operator('Matches', [text]);
+export const Matches = (text: string | Skip | FromContext<string>): Operator<'search'> =>
+  new Operator('Matches', [text]);
 /**
  * In an `order`, on a search column: the best matches first.
  *
  * @example
  * await posts.find({ where: { document: Matches(text) }, order: { document: Relevance(text) } });
  */
-export const Relevance = (text: string | Skip): Operator<'relevance'> => new Operator('Relevance', [text]);
+export const Relevance = (text: string | Skip | FromContext<string>): Operator<'relevance'> =>
+  new Operator('Relevance', [text]);
 /** A json column that contains the value, as jsonb's `@>` has it. */
 export const JsonContains = (value: unknown): Operator<'json'> => new Operator('JsonContains', [value]);
 /**

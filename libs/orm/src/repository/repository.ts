@@ -16,7 +16,7 @@ import { page } from './read/page';
 import { LinkOperations } from './relations/link-operations';
 import { RelatedRows } from './relations/related-rows';
 import type { AggregateOptions, ColumnPath, ExtremeOf, FilterOptions, Group, SumOf } from './types/aggregates';
-import type { Accepting, Conversion, Defaults, Input, Lookup, Patch, UpsertInput } from './types/inputs';
+import type { Accepting, Conversion, Defaults, Input, Lookup, SqlPatch, UpsertInput } from './types/inputs';
 import type {
   DeleteManyOptions,
   DeleteOptions,
@@ -116,13 +116,13 @@ export class Repository<in out T = object> {
   }
 
   /** Changes one row and gives it, or throws `NotFoundError`. A version in the patch is a precondition. */
-  update<const O = unknown>(key: Key<T>, patch: Patch<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  update<const O = unknown>(key: Key<T>, patch: SqlPatch<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
   update(key: unknown, patch: object, options?: object): Promise<unknown> {
     return update(this.context, key, patch, options);
   }
 
   /** Changes the matching rows. No instance hook runs. Gives their number. */
-  updateMany(where: Where<T>, patch: Patch<T>, options?: UpdateManyOptions): Promise<number> {
+  updateMany(where: Where<T>, patch: SqlPatch<T>, options?: UpdateManyOptions): Promise<number> {
     return updateMany(this.context, where, patch, options);
   }
 

@@ -1,6 +1,6 @@
 // The types of `order` and `relations`.
 import type { IsAny, KindOf, NamesOf, RelationFields, SingleFields, Target } from '../../model/field-types';
-import type { Operator } from '../../model/operator';
+import type { Expression, Operator } from '../../model/operator';
 import type { Direction } from '../../model/options';
 import type { WithSubclasses } from '../../model/subclass-types';
 
@@ -21,9 +21,11 @@ type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: OrderBy<T
  */
 export type OrderTree<T> = Directions<T, SingleFields<T> | NamesOf<T, 'search'>>;
 
-/** Directions by field, also through to-one relations. A list applies its trees in turn. */
+/** Directions by field, also through to-one relations. A list applies its items in turn: trees, and `[Expr(…), 'desc']`. */
 // As for `Where`, the detour serves generic code.
-export type Order<T> = (T extends unknown ? [OrderTree<T> | readonly OrderTree<T>[]] : never)[0];
+export type Order<T> = (T extends unknown
+  ? [OrderTree<T> | readonly (OrderTree<T> | readonly [Expression<T>, Direction])[]]
+  : never)[0];
 
 type ScopeFor<V> = KindOf<V> extends 'to-many' ? Operator<{ target: (row: Target<V>) => void }> : never;
 

@@ -1,8 +1,10 @@
-import type { ModelOf, Plain } from '../../model/field-types';
+import type { ModelOf, NamesOf, Plain, SingleFields, Total } from '../../model/field-types';
+import type { Operator } from '../../model/operator';
 import type { Direction } from '../../model/options';
 import type { Capture, Dotted, Path } from '../../model/tree-types';
+import type { Skip } from '../../query/operators';
 import type { SourceOptions } from '../../query/types/options';
-import type { Where } from '../../query/types/where';
+import type { Filter, Where } from '../../query/types/where';
 
 type OneOrList<V> = V | readonly V[];
 type Aggregator = 'sum' | 'avg' | 'min' | 'max';
@@ -12,8 +14,6 @@ type ValueAt<T, P> = P extends keyof T
   : Dotted<P> extends `${infer Head extends keyof T & string}.${infer Rest}`
     ? ValueAt<ModelOf<T[Head]>, Rest> | (null extends T[Head] ? null : never)
     : unknown;
-
-type Total<V> = V extends number ? number : V extends string | bigint ? string : number | string;
 
 /** What `sum` and `avg` give for the column at a path: exact text for a bigint or decimal, and null for no rows. */
 export type SumOf<T, P> = Total<Exclude<ValueAt<T, P>, null>> | null;
@@ -35,6 +35,30 @@ type AggregateOrder<Given> = { [P in Named<Given, 'groupBy'> | 'count']?: Direct
   [A in Aggregator]?: { [P in Named<Given, A>]?: Direction };
 };
 
+/** A total may be compared with a number although it is text. */
+type AggregateFilter<T, A, P> = Filter<A extends 'sum' | 'avg' ? SumOf<T, P> | number : ExtremeOf<T, P>, T>;
+
+type GroupConditions<T, Groups, Aggregated extends Record<Aggregator, unknown>> = {
+  [P in Groups & string]?: Filter<ValueAt<T, P>, T>;
+} & { count?: Filter<number, T> } & {
+  [A in Aggregator]?: { [P in Aggregated[A] & string]?: AggregateFilter<T, A, P> };
+};
+
+type AnyPath = `${string}${'.' | '__'}${string}`;
+
+/** The compiler reads `And`, `Or` and `Not` before it knows the other options, so in them it checks against the model. */
+type AnyHaving<T> =
+  | GroupConditions<T, SingleFields<T> | AnyPath, Record<Aggregator, NamesOf<T, 'column'> | AnyPath>>
+  | readonly AnyHaving<T>[]
+  | Skip
+  | Operator<{ logic: AnyHaving<T> }>;
+
+type Having<T, Given> =
+  | GroupConditions<T, Named<Given, 'groupBy'>, { [A in Aggregator]: Named<Given, A> }>
+  | readonly Having<T, Given>[]
+  | Skip
+  | Operator<{ logic: AnyHaving<T> }>;
+
 /** Options of `aggregate`. Fields are names, or paths through to-one relations. */
 export interface AggregateOptions<T, Given> extends FilterOptions<T> {
   groupBy?: OneOrList<Path<T, Named<Given, 'groupBy'>, 'value'>>;
@@ -43,6 +67,13 @@ export interface AggregateOptions<T, Given> extends FilterOptions<T> {
   avg?: OneOrList<Path<T, Named<Given, 'avg'>, 'column'>>;
   min?: OneOrList<Path<T, Named<Given, 'min'>, 'column'>>;
   max?: OneOrList<Path<T, Named<Given, 'max'>, 'column'>>;
+  /**
+   * A condition on what the rows hold. An array means "any of these".
+   *
+   * @example
+   * await lines.aggregate({ groupBy: 'order', count: true, sum: 'amount', having: { sum: { amount: MoreThan('10') } } });
+   */
+  having?: Having<T, Given>;
   /** By what the rows hold: `{ count: 'desc' }`, `{ sum: { price: 'asc' } }`. Then by the groups. */
   order?: OneOrList<AggregateOrder<Given>>;
   /** Counts groups. */

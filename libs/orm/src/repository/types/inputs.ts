@@ -10,7 +10,7 @@ import type {
   ToOneFields,
 } from '../../model/field-types';
 import type { KeyOf } from '../../model/markers';
-import type { Operator } from '../../model/operator';
+import type { Expression, Operator } from '../../model/operator';
 import type {
   Discriminated,
   Discriminator,
@@ -144,3 +144,14 @@ type EachChanges<V> = V extends unknown ? Changes<V> : never;
 /** Changes to a row. `undefined` leaves a field alone. To-many relations change through `related()`. */
 // As for `Where`, the detour serves generic code.
 export type Patch<T> = (T extends unknown ? [EachChanges<Variants<T>>] : never)[0];
+
+type ExpressionsOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | Expression<T> | undefined };
+type EachExpressions<V> = V extends unknown ? ExpressionsOf<V, StoredSingleFields<V>> : never;
+
+/**
+ * A `Patch` whose values may also be `Expr`. It is a type of its own so that code which reads a `Patch` need not expect one.
+ *
+ * @example
+ * const doubled: SqlPatch<Item> = { price: Expr((row) => sql`${row.price} * 2`) };
+ */
+export type SqlPatch<T> = Patch<T> | (T extends unknown ? [EachExpressions<Variants<T>>] : never)[0];
