@@ -25,7 +25,7 @@ import {
   StartsWith,
   ValidationError,
 } from 'nestjs-heirloom';
-import type { Generated, Hidden, Managed, Orm, Ref, Search, Where } from 'nestjs-heirloom';
+import type { Generated, Hidden, Managed, Orm, Ref, Search, SqlFragment, Where } from 'nestjs-heirloom';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { emptyTables, failure, loose, plain, pluck, statementsOf } from '../repository/support';
 import { openOrm } from '../support/database';
@@ -115,6 +115,17 @@ describe('Expr', () => {
         ),
       ),
     ).toEqual([1, 4]);
+  });
+
+  it('keeps the meaning of a nested fragment', async () => {
+    const count = async (rest: SqlFragment) => (await orm.sql`SELECT id FROM items ${rest}`).length;
+    const either = sql`id = ${1} OR name IS NOT DISTINCT FROM ${'pot'} -- or both`;
+    expect(await count(sql`WHERE ${either} AND stock > 2`)).toBe(1);
+    expect(await count(sql`WHERE NOT ${sql`CASE WHEN id = 1 THEN true ELSE false END or id = 2`}`)).toBe(3);
+    expect(await count(sql`${sql`${sql`WHERE id = 1`} OR id = 2`} ORDER BY id`)).toBe(2);
+    expect(await count(sql`WHERE id = 1 ${sql`OR id = 2 OR id = 3`}`)).toBe(3);
+    expect(await count(sql`WHERE ${sql`id = 1 OR id = 2 LIMIT 1`}`)).toBe(1);
+    expect(await count(sql`WHERE name ${sql`IN ('a or b', 'mug')`}`)).toBe(1);
   });
 
   it('shares a plan between calls, and not their values', async () => {

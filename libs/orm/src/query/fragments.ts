@@ -1,5 +1,6 @@
 import { QueryError } from '../errors';
 import { Operator, type Unchecked } from '../model/operator';
+import { findEnclosure } from './splice';
 import type { SqlColumn, SqlRow } from './types/expressions';
 
 /** What the `sql` tag returns: SQL text, and apart from it the values to bind. */
@@ -18,8 +19,15 @@ export class SqlFragment {
     return this.#texts.flatMap((text, at) => {
       const value = this.#values[at];
       if (at === this.#values.length) return [text];
-      return [text, ...(value instanceof SqlFragment ? value.flatten(convert) : [convert(value)])];
+      if (!(value instanceof SqlFragment)) return [text, convert(value)];
+      const [before, after] = findEnclosure(value.#outline());
+      return [text + before, ...value.flatten(convert), after];
     });
+  }
+
+  #outline(): string {
+    const toText = (value: unknown): string => (value instanceof SqlFragment ? value.#outline() : ' x ');
+    return this.#texts.map((text, at) => (at < this.#values.length ? text + toText(this.#values[at]) : text)).join('');
   }
 }
 

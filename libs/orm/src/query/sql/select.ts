@@ -11,12 +11,11 @@ import type { Slot, Sql } from '../ast/parameters';
 import type { RowSet } from '../ast/row-set';
 import type { ReadQuery } from '../ast/selection';
 import { visibilityFor } from '../ast/visibility';
-import { keySql } from './expression';
 import { Source, SqlWriter } from './from';
-import { afterSql } from './keyset';
 import { limitSql, orderSql, sortColumns } from './order';
 import { type Layout, type PendingList, SelectList } from './row-layout';
 import { inSql, matchSql, openRelated, openTarget, whereSql } from './where';
+import { windowSql } from './window';
 
 export interface ReadPlan {
   readonly sql: Sql;
@@ -61,11 +60,7 @@ export function planRead(query: ReadQuery): RootPlan {
   const layout = select.layout(source, query.selection, findLinkProperty(query.owner?.field));
   const sorted = sortColumns(source, query.order);
   const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
-  // PostgreSQL computes the select list after a sort and its LIMIT, but also for the rows that OFFSET passes over.
-  const picksFirst = select.hasDerived && query.skip !== undefined && !query.owner && !query.lock;
-  const tail = picksFirst
-    ? ` WHERE (${keySql(source).join(', ')}) IN (${pickedKeysSql(writer, query)})${orderSql(sorted)}`
-    : windowSql(source, query, terms);
+  const tail = windowSql(source, query, terms, select.hasDerived);
   const sql = writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock);
   const lists = select.lists.map((list) => planList(list, query.withDeleted));
   return {
@@ -75,18 +70,6 @@ export function planRead(query: ReadQuery): RootPlan {
     cursor,
     rereadAfterLock: query.lock !== undefined && source.readsSubclassTables,
   };
-}
-
-function windowSql(source: Source, query: ReadQuery, terms: readonly string[]): string {
-  const sorted = sortColumns(source, query.order);
-  const after = query.after?.length ? [afterSql(source.writer, sorted, query.after)] : [];
-  return `${whereSql(source, query.where, query.visibility, [...terms, ...after])}${orderSql(sorted)}${limitSql(source.writer, query, query.single)}`;
-}
-
-function pickedKeysSql(writer: SqlWriter, query: ReadQuery): string {
-  const source = new Source(writer, query.model);
-  const tail = windowSql(source, query, []);
-  return `SELECT ${keySql(source).join(', ')} FROM ${source.from()}${tail}`;
 }
 
 /** A value that a later statement lacks stops the first one, whether or not there will be rows to load lists for. */
