@@ -42,7 +42,8 @@ it('validator, serializer and schema agree on the fields of random DTOs, and no 
       const model = models[index][root % models[index].length];
       const [pick, omit] = [choice.pick, choice.omit].map((list) => list.map((steps) => pathOf(model, steps)));
       const options = { pick: pick.length > 1 ? pick : undefined, omit, depth };
-      return [Dto, CreateDto, UpdateDto, ResponseDto].map((factory: any) => {
+      // Without `any`, the compiler compares the generic signatures with each other, which is slow.
+      return [Dto as any, CreateDto, UpdateDto, ResponseDto].map((factory) => {
         const dto = factory(model.type, options);
         return { dto, model, row: fullRows(models[index]).get(model), factory };
       });
@@ -114,7 +115,7 @@ it('builds the presets of 40 models that all refer to each other, and refuses an
     }
   }
   for (const model of models) {
-    for (const factory of [CreateDto, UpdateDto])
+    for (const factory of [CreateDto as any, UpdateDto])
       expect((await check(factory(model), { to39: 1 })).value).toEqual({ to39: 1 });
     expect((await check(ResponseDto(model, { depth: 1 }), {})).messages).toHaveLength(41);
   }

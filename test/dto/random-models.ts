@@ -89,7 +89,7 @@ export function pathOf(model: ModelPlan, [step, ...rest]: readonly number[]): st
 
 /** A request with every field at every level. */
 export function fullBody(model: ModelPlan, depth: number): object {
-  const entries = model.fields.flatMap(({ name, type, target, many }) => {
+  const entries = model.fields.flatMap(({ name, type, target, many }): [string, unknown][] => {
     if (!target) return [[name, COLUMNS[type!][1]]];
     if (depth === 0) return [];
     const nested = fullBody(target, depth - 1);

@@ -191,7 +191,7 @@ describe.each(validators)('%s', (_, verdictOf) => {
         name: 'matches',
         async: true,
         validator: {
-          validate: async (value, args: any) => value === args.object[other],
+          validate: async (value: unknown, args: any) => value === args.object[other],
           defaultMessage: () => `$property must equal ${other}`,
         },
       } as never);

@@ -160,6 +160,6 @@ describe.each(STRATEGIES)('convert, %s', (inheritance) => {
         /type must be one of the following values: Card, GoldCard, Wire/,
       );
     }
-    expect(await loose(orm, Payment).upsert({ id: 1, amount: 8 })).toMatchObject({ type: 'GoldCard', amount: 8 });
+    expect(await payments().upsert({ id: 1, amount: 8 })).toMatchObject({ type: 'GoldCard', amount: 8 });
   });
 });

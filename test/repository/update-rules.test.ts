@@ -5,7 +5,7 @@ import type { Generated, Hidden, Managed, Many, Orm, PrimaryKey, Ref } from 'nes
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { STRATEGIES } from './asset-models';
-import { emptyTables, loose, pluck, statementsOf } from './support';
+import { emptyTables, pluck, statementsOf } from './support';
 
 class Keyed {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;
@@ -60,7 +60,7 @@ describe.each([false, true])('with a listener: %s', (listens) => {
     const calls = [
       (high: number) => ranges.update(1, { high }),
       (high: number) => ranges.updateMany({ id: 1 }, { high }),
-      (high: number) => loose(orm, Range).upsert({ id: 1, high }),
+      (high: number) => orm.repository(Range).upsert({ id: 1, high }),
       async (high: number) => ranges.save(Object.assign(await ranges.get(1, { select: ['high'] }), { high })),
     ];
     for (const [at, call] of calls.entries()) {

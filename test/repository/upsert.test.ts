@@ -4,7 +4,7 @@ import type { Generated, Managed, Orm } from 'nestjs-heirloom';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { openOrm } from '../support/database';
 import { gate } from '../support/waiting';
-import { emptyTables, failure, loose, pluck, statementsOf } from './support';
+import { emptyTables, failure, pluck, statementsOf } from './support';
 
 describe.each(['plain', 'with a listener', 'single-table', 'joined'] as const)('an upsert, %s', (variant) => {
   @Model({
@@ -46,8 +46,11 @@ describe.each(['plain', 'with a listener', 'single-table', 'joined'] as const)('
   });
 
   it('takes a partial input for a stored row, and needs a whole one for a new row', async () => {
-    expect(await loose(orm, Booking).upsert({ room: 1, visits: 3 }, byRoom)).toMatchObject({ guest: 'Ann', visits: 3 });
-    await expect(loose(orm, Booking).upsert({ room: 2, visits: 3 }, byRoom)).rejects.toThrow(/guest is required/);
+    expect(await orm.repository(Booking).upsert({ room: 1, visits: 3 }, byRoom)).toMatchObject({
+      guest: 'Ann',
+      visits: 3,
+    });
+    await expect(orm.repository(Booking).upsert({ room: 2, visits: 3 }, byRoom)).rejects.toThrow(/guest is required/);
   });
 
   it('increments a stored value, and in a new row the default', async () => {
@@ -55,8 +58,8 @@ describe.each(['plain', 'with a listener', 'single-table', 'joined'] as const)('
       { room: 1, guest: 'Ann' },
       { room: 2, guest: 'Bo' },
     ].map((one) => ({ ...one, visits: Increment(2) }));
-    await loose(orm, Booking).upsert(inputs, byRoom);
-    expect(pluck(await loose(orm, Booking).upsert(inputs, byRoom), 'visits')).toEqual([14, 14]);
+    await orm.repository(Booking).upsert(inputs, byRoom);
+    expect(pluck(await orm.repository(Booking).upsert(inputs, byRoom), 'visits')).toEqual([14, 14]);
   });
 
   it('judges a check constraint by the stored row, also inside a transaction', async () => {

@@ -10,8 +10,6 @@ const ROOT = join(__dirname, '../..');
 const TOLERATED: Record<string, string[]> = {
   'test/connection/statements.test.ts': ['TS2739'],
   'test/connection/transactions.test.ts': ['TS2339'],
-  'test/dto/random-models.ts': ['TS2345', 'TS2769'],
-  'test/dto/validation.test.ts': ['TS7006'],
   'test/schema/random-models.ts': ['TS2352'],
 };
 
