@@ -1,11 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { Contains, None, Orm } from 'nestjs-heirloom';
+import { Contains, Matches, None, Orm, Relevance } from 'nestjs-heirloom';
 import type { Class } from 'nestjs-heirloom';
 import { countQueries } from 'nestjs-heirloom/testing';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { scratchDatabase, sqlAt } from '../support/database';
-import { Album, Artist, Employee, Invoice, models, Playlist, PlaylistTrack, Track } from './models';
+import { Album, Artist, Customer, Employee, Invoice, models, Playlist, PlaylistTrack, Track } from './models';
 
 const DUMP = resolve(__dirname, '../../../shared/data/chinook/chinook.sql');
 const absent = !existsSync(DUMP);
@@ -16,6 +16,85 @@ describe.skipIf(absent)(title, () => {
   beforeAll(async () => {
     ({ url } = await scratchDatabase());
     await sqlAt(url, readFileSync(DUMP, 'utf8'));
+  });
+
+  describe('in one call and one statement, as plain SQL does', () => {
+    let orm: Orm;
+    beforeAll(async () => void (orm = await Orm.open({ url, models })));
+    afterAll(() => orm.close());
+
+    async function inOneStatement<T>(call: () => Promise<T>): Promise<T> {
+      let result!: T;
+      expect(await countQueries(orm, async () => (result = await call()))).toBe(1);
+      return result;
+    }
+
+    it('finds the ten artists with the most tracks', async () => {
+      const artists = await inOneStatement(() =>
+        orm.repository(Artist).find({ select: ['id', 'name', 'trackCount'], order: { trackCount: 'desc' }, take: 10 }),
+      );
+      expect(artists).toEqual(
+        await sqlAt(
+          url,
+          `SELECT artist_id AS id, artist.name, count(*)::int AS "trackCount"
+           FROM artist JOIN album USING (artist_id) JOIN track USING (album_id)
+           GROUP BY artist_id ORDER BY 3 DESC, 1 LIMIT 10`,
+        ),
+      );
+      expect([artists[0].name, artists[0].trackCount]).toEqual(['Iron Maiden', 213]);
+    });
+
+    it('pages customers by their total spend, through many ties', async () => {
+      const customers = orm.repository(Customer);
+      const pageAt = (cursor: string | null) =>
+        inOneStatement(() => customers.page({ select: ['id', 'spent'], order: { spent: 'desc' }, take: 7, cursor }));
+      const pages = [await pageAt(null)];
+      while (pages.at(-1)!.nextCursor && pages.length < 20) pages.push(await pageAt(pages.at(-1)!.nextCursor));
+      expect(pages).toHaveLength(9);
+      expect(pages.flatMap((page) => page.items)).toEqual(
+        await sqlAt(url, 'SELECT customer_id AS id, sum(total) AS spent FROM invoice GROUP BY 1 ORDER BY 2 DESC, 1'),
+      );
+      expect(pages[0].items[0].spent).toBe('49.62');
+    });
+
+    it('lists albums with their length and their genres', async () => {
+      const albums = await inOneStatement(() =>
+        orm.repository(Album).find({ select: ['id', 'title', 'length', 'genres'] }),
+      );
+      expect(albums).toEqual(
+        await sqlAt(
+          url,
+          `SELECT album_id AS id, title, sum(milliseconds)::int AS length,
+             array_agg(DISTINCT genre.name ORDER BY genre.name) AS genres
+           FROM album JOIN track USING (album_id) JOIN genre USING (genre_id) GROUP BY album_id ORDER BY 1`,
+        ),
+      );
+      expect([albums.length, albums.some((album) => album.genres.length > 2)]).toEqual([347, true]);
+    });
+
+    it('ranks a search of track names', async () => {
+      const document = `setweight(to_tsvector('english', name), 'A')`;
+      await sqlAt(url, `ALTER TABLE track ADD document tsvector GENERATED ALWAYS AS (${document}) STORED`);
+      const text = 'loving or heart -you';
+      const tracks = await inOneStatement(() =>
+        orm.repository(Track).find({
+          select: ['id', 'name'],
+          where: { document: Matches(text) },
+          order: { document: Relevance(text) },
+        }),
+      );
+      expect(tracks).toEqual(
+        await sqlAt(
+          url,
+          `SELECT track_id AS id, name FROM track, websearch_to_tsquery('english', $1) query
+           WHERE ${document} @@ query ORDER BY ts_rank(${document}, query) DESC, 1`,
+          [text],
+        ),
+      );
+      const ids = tracks.map((track) => track.id);
+      expect(ids.length).toBeGreaterThan(100);
+      expect(ids).not.toEqual([...ids].sort((left, right) => left - right));
+    });
   });
 
   describe.each([

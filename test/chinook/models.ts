@@ -1,5 +1,5 @@
-import { Column, ManyToMany, ManyToOne, Model, OneToMany, PrimaryKey } from 'nestjs-heirloom';
-import type { Many, Ref } from 'nestjs-heirloom';
+import { Column, Derived, ManyToMany, ManyToOne, Model, OneToMany, PrimaryKey } from 'nestjs-heirloom';
+import type { Many, Ref, Search } from 'nestjs-heirloom';
 
 const key = (name: string) => Column('integer', { name, primaryKey: true, autoincrement: false });
 const optionalText = (maxLength: number) => Column('string', { maxLength, nullable: true });
@@ -24,6 +24,7 @@ class Contact {
 export class Artist extends Named {
   @key('artist_id') id!: number;
   declare albums: Many<Album>;
+  @Derived({ count: 'albums.tracks' }) trackCount!: Derived<number>;
 }
 
 @Model({ table: 'album' })
@@ -32,6 +33,8 @@ export class Album {
   @Column('string', { maxLength: 160 }) title!: string;
   @ManyToOne(() => Artist) artist!: Ref<Artist>;
   declare tracks: Many<Track>;
+  @Derived({ sum: 'tracks.milliseconds' }) length!: Derived<number>;
+  @Derived({ list: 'tracks.genre.name', order: { name: 'asc' } }) genres!: Derived<string[]>;
 }
 
 @Model({ table: 'genre' })
@@ -56,6 +59,8 @@ export class Track {
   @Column('integer', { nullable: true }) bytes!: number | null;
   @money() unitPrice!: string;
   declare playlists: Many<Playlist>;
+  /** Chinook has no such column. The test that searches adds it. */
+  @Column('search', { from: { name: 'A' } }) document!: Search;
 }
 
 @Model({ table: 'playlist' })
@@ -91,6 +96,8 @@ export class Customer extends Contact {
   @optionalText(80) company!: string | null;
   @Column('string', { maxLength: 60 }) email!: string;
   @ManyToOne(() => Employee, { nullable: true }) supportRep!: Ref<Employee> | null;
+  declare invoices: Many<Invoice>;
+  @Derived({ sum: 'invoices.total' }) spent!: Derived<string>;
 }
 
 @Model({ table: 'invoice' })
