@@ -1,269 +1,225 @@
 // Random queries against a plain evaluation in memory, which shares no code with the planner.
+import { inspect } from 'node:util';
 import fc from 'fast-check';
 import * as heirloom from 'nestjs-heirloom';
-import { describe, expect, it } from 'vitest';
-import { openOrm } from '../support/database';
-import { assetModels, STRATEGIES } from './asset-models';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { openOrm, scratchDatabase, sqlAt } from '../support/database';
+import { STRATEGIES } from './asset-models';
+import { comparisons, DIRECTIONS, follow, generators, isDerived, memo, SORTABLE } from './random-queries/conditions';
+import type { SortItem } from './random-queries/conditions';
+import { declareDerived } from './random-queries/derived';
+import { ascending, evaluate, figureOf, rounded, sorted } from './random-queries/evaluate';
+import { declareModels, SCHEMA, type Schema } from './random-queries/models';
+import { type Caller, CALLERS, makeWorld, NUMBERS, store, viewOf } from './random-queries/world';
 import { loose, pluck } from './support';
 
 const op: any = heirloom;
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 250);
 const SEED = Number(process.env.PROPERTY_SEED ?? 20240229);
+/** After so many runs, the rows and the derived fields are drawn anew. */
+const RUNS_IN_A_WORLD = 250;
 
-const NUMBERS = [1, 2, 3];
-const TEXTS = ['a', 'A', 'a_', 'ab', 'b%'];
-const DIRECTIONS = ['asc', 'desc', 'asc nulls first', 'desc nulls last'];
+const MODELS = Object.keys(SCHEMA);
+const COLUMNS = ['id', 'type', 'name', 'label', 'value', 'ram', 'serial', 'gpu'];
 
-/** The columns and relations that queries draw on. A to-many's target is in a list. */
-const asset = { numbers: ['value'], texts: ['label'], relations: { site: 'Site', lentWith: ['Loan'] } };
-const SCHEMA: Record<string, { numbers: string[]; texts: string[]; relations: Record<string, string | string[]> }> = {
-  Site: { numbers: ['id'], texts: ['name'], relations: { assets: ['Asset'], laptops: ['Laptop'] } },
-  Program: { numbers: ['id'], texts: ['name'], relations: { laptops: ['Laptop'] } },
-  Loan: { numbers: ['id'], texts: [], relations: { laptop: 'Laptop', extras: ['Asset'] } },
-  Asset: asset,
-  Laptop: {
-    numbers: ['value', 'ram'],
-    texts: ['label', 'serial'],
-    relations: { ...asset.relations, programs: ['Program'], loans: ['Loan'], desk: 'Desk' },
-  },
-  Desk: { numbers: ['value'], texts: ['serial'], relations: { ...asset.relations, docked: 'Laptop' } },
-};
+type Generators = ReturnType<typeof generators>;
 
-function makeWorld() {
-  let state = SEED;
-  const pick = <T>(list: T[]): T => list[(state = (state * 48271) % 2147483647) % list.length];
-  const some = <T>(list: T[]) => list.filter(() => pick([true, false, false]));
-  const rows = (count: number, make: (id: number) => object): any[] =>
-    Array.from({ length: count }, (_, at) => ({ id: at + 1, ...make(at + 1) }));
-  const Site = rows(4, () => ({ name: pick(TEXTS) }));
-  const Program = rows(4, () => ({ name: pick(TEXTS) }));
-  const Asset = rows(20, (id) => {
-    const type = ['Asset', 'Laptop', "gamer's", 'Desk'][id % 4];
-    const laptop = { ram: pick(NUMBERS), serial: pick([null, `${pick(TEXTS)}${id}`]), programs: some(Program) };
-    const own = {
-      Laptop: laptop,
-      "gamer's": { ...laptop, gpu: 'x' },
-      Desk: { size: 'wide', serial: pick([null, ...TEXTS]) },
-    }[type];
-    return {
-      type,
-      label: `${pick(TEXTS)}${id}`,
-      value: pick([null, ...NUMBERS]),
-      site: pick([null, ...Site.slice(1)]),
-      ...own,
-    };
-  });
-  const [Laptop, Desk] = [Asset.filter((row) => 'ram' in row), Asset.filter((row) => row.type === 'Desk')];
-  Desk.forEach((desk, at) => (desk.docked = pick([null, Laptop[at * 2]])));
-  const Loan = rows(8, () => ({ laptop: pick([null, ...Laptop]), extras: some(Asset) }));
-  const keyed = (row: any) =>
-    Object.fromEntries(
-      Object.entries(row).map(([name, value]: any) => [
-        name,
-        Array.isArray(value) ? pluck(value, 'id') : (value?.id ?? value),
-      ]),
-    );
-  const inputs: [string, object[]][] = [
-    ['Site', Site],
-    ['Program', Program],
-    ['Asset', Asset.filter((row) => !Desk.includes(row))],
-    ['Asset', Desk],
-    ['Loan', Loan],
-  ].map(([name, list]: any) => [name, list.map(keyed)]);
-
-  for (const site of Site)
-    Object.assign(site, {
-      assets: Asset.filter((row) => row.site === site),
-      laptops: Laptop.filter((row) => row.site === site),
-    });
-  for (const program of Program) program.laptops = Laptop.filter((row) => row.programs.includes(program));
-  for (const row of Asset) row.lentWith = Loan.filter((loan) => loan.extras.includes(row));
-  for (const row of Laptop)
-    Object.assign(row, {
-      loans: Loan.filter((loan) => loan.laptop === row),
-      desk: Desk.find((desk) => desk.docked === row) ?? null,
-    });
-  return { tables: { Site, Program, Asset, Laptop, Desk, Loan } as Record<string, any[]>, inputs };
-}
-
-/** A condition for the library, and the same as a predicate. */
-type Pair = [where: any, test: (value: any) => boolean];
-
-function withLogic(part: fc.Arbitrary<Pair>): fc.Arbitrary<Pair> {
-  return fc.oneof(
-    { arbitrary: part, weight: 4 },
-    part.map(([where, test]): Pair => [op.Not(where), (value) => !test(value)]),
-    fc.tuple(part, part).map(([a, b]): Pair => [op.And(a[0], b[0]), (value) => a[1](value) && b[1](value)]),
-    fc
-      .array(part, { maxLength: 3 })
-      .map((all): Pair => [op.Or(...pluck(all, '0')), (value) => all.some(([, test]) => test(value))]),
-  );
-}
-
-function comparisons(values: any[]): fc.Arbitrary<Pair> {
-  const set = (test: Pair[1]) => (value: any) => value !== null && test(value);
-  const pairs = values.flatMap((x): Pair[] => [
-    [x, (value) => value === x],
-    [null, (value) => value === null],
-    [op.MoreThan(x), set((value) => value > x)],
-    [op.LessThanOrEqual(x), set((value) => value <= x)],
-    [op.Between(values[1], x), set((value) => value >= values[1] && value <= x)],
-    ...(typeof x === 'string'
-      ? ([
-          [op.Contains(x), set((value) => value.includes(x))],
-          [op.StartsWith(x, { ignoreCase: true }), set((value) => value.toLowerCase().startsWith(x.toLowerCase()))],
-        ] as Pair[])
-      : []),
-  ]);
-  return withLogic(
-    fc.oneof(
-      { arbitrary: fc.constantFrom(...pairs), weight: 4 },
-      fc.subarray([null, ...values]).map((list): Pair => [op.In(list), (value) => list.includes(value)]),
-    ),
-  );
-}
-
-function arbitraries(classes: any, tables: Record<string, any[]>) {
-  const memo = <T>(make: (model: string, depth: number) => T) => {
-    const made = new Map<string, T>();
-    return (model: string, depth: number): T =>
-      made.get(model + depth) ?? made.set(model + depth, make(model, depth)).get(model + depth)!;
-  };
-  const relationsOf = (model: string, depth: number) => (depth > 0 ? Object.entries(SCHEMA[model].relations) : []);
-
-  const conditions = memo((model, depth): fc.Arbitrary<Pair> => {
-    const on = (name: string, pairs: fc.Arbitrary<Pair>) =>
-      pairs.map(([where, test]): Pair => [{ [name]: where }, (row) => test(row[name])]);
-    const related = (target: string | string[]) =>
-      fc.tuple(conditions(String(target), depth - 1), fc.nat(3)).map(([[where, test], form]): Pair => {
-        const list = (value: any): any[] => [value ?? []].flat();
-        return [
-          [[where], (value: any) => list(value).some(test)],
-          [op.Every(where), (value: any) => list(value).every(test)],
-          [op.None(where), (value: any) => !list(value).some(test)],
-          Array.isArray(target)
-            ? [op.In([1, 2]), (value: any) => value.some((row: any) => row.id <= 2)]
-            : [null, (value: any) => value === null],
-        ][form] as Pair;
-      });
-    const kinds = model === 'Asset' && depth > 0 ? ['Laptop', 'Desk'] : [];
-    return withLogic(
-      fc.oneof(
-        ...SCHEMA[model].numbers.map((name) => on(name, comparisons(NUMBERS))),
-        ...SCHEMA[model].texts.map((name) => on(name, comparisons(TEXTS))),
-        ...relationsOf(model, depth).map(([name, target]) => on(name, withLogic(related(target)))),
-        ...kinds.map((kind) =>
-          conditions(kind, depth - 1).map(([where, test]): Pair => [
-            op.InstanceOf(classes[kind], where),
-            (row) => tables[kind].includes(row) && test(row),
-          ]),
-        ),
-      ),
-    );
-  });
-
-  const paths = (model: string, depth: number): string[][] => [
-    ...[...SCHEMA[model].numbers, ...SCHEMA[model].texts].map((name) => [name]),
-    ...relationsOf(model, depth).flatMap(([name, target]) =>
-      Array.isArray(target) ? [] : paths(target, depth - 1).map((path) => [name, ...path]),
-    ),
-  ];
-
+function queriesOf(schema: Schema, draw: Generators) {
   const queries = memo((model, depth): fc.Arbitrary<any> => {
-    const relations = relationsOf(model, depth).map(([name, target]) => [name, queries(String(target), depth - 1)]);
+    const relations = draw
+      .relationsOf(model, depth)
+      .map(([name, target]) => [name, queries(String(target), depth - 1)]);
     return fc.record(
       {
-        where: conditions(model, depth),
-        order: fc.array(fc.tuple(fc.constantFrom(...paths(model, 2)), fc.constantFrom(...DIRECTIONS)), {
-          maxLength: 3,
-        }),
+        where: draw.conditions(model, depth),
+        order: draw.orders(model),
         take: fc.nat(8),
         skip: fc.nat(2),
-        relations: fc.record(Object.fromEntries(relations), { requiredKeys: [] }),
+        fields: fc.subarray(Object.keys(schema[model].fields), { maxLength: 3 }),
+        relations: fc
+          .subarray(relations, { maxLength: Math.min(3, relations.length) })
+          .chain((chosen) => fc.record(Object.fromEntries(chosen))),
       },
-      { requiredKeys: ['order', 'relations'] },
+      { requiredKeys: ['order', 'fields', 'relations'] },
     );
   });
-  return fc.constantFrom(...Object.keys(SCHEMA)).chain((model) => fc.tuple(fc.constant(model), queries(model, 2)));
+  return fc.constantFrom(...MODELS).chain((model) => fc.tuple(fc.constant(model), queries(model, 2)));
 }
 
-function optionsOf(model: string, { where, order, take, skip, relations }: any): any {
+/** With `select`, the call names the query's fields. With `relations`, it reads every column. */
+type Tree = 'select' | 'relations';
+
+function optionsOf(model: string, { where, order, take, skip, fields, relations }: any, tree: Tree): any {
   const below = Object.entries(relations).map(([name, query]) => {
     const target = SCHEMA[model].relations[name];
-    const options = optionsOf(String(target), query);
-    return [name, Array.isArray(target) ? op.Scoped(options) : options.relations];
+    const options = optionsOf(String(target), query, tree);
+    return [name, Array.isArray(target) ? op.Scoped(options) : options[tree]];
   });
-  const trees = order.map(([path, direction]: any) =>
-    path.reduceRight((tree: any, name: string) => ({ [name]: tree }), direction),
-  );
-  return { where: where ? where[0] : op.Skip, order: trees, take, skip, relations: Object.fromEntries(below) };
+  const own = tree === 'select' ? ['id', ...fields].map((name) => [name, true]) : [];
+  const window = { where: where ? where[0] : op.Skip, order: pluck(order, '0'), take, skip };
+  return { ...window, [tree]: Object.fromEntries([...own, ...below]) };
 }
 
-function evaluate(rows: any[], { where, order, take = Infinity, skip = 0 }: any): any[] {
-  const compare = (left: any, right: any) => {
-    for (const [path, direction] of [...order, [['id'], 'asc']]) {
-      const [a, b] = [left, right].map((row) => path.reduce((value: any, name: string) => value?.[name] ?? null, row));
-      const nullsFirst = direction === 'desc' || direction.endsWith('first');
-      if (a === b) continue;
-      if (a === null || b === null) return (a === null) === nullsFirst ? -1 : 1;
-      return a < b === direction.startsWith('asc') ? -1 : 1;
-    }
-    return 0;
-  };
-  return rows
-    .filter(where?.[1] ?? Boolean)
-    .sort(compare)
-    .slice(skip, skip + take);
-}
-
-/** The columns and loaded relations of a row, from the library as it is, or from memory with its lists evaluated. */
-function picture(model: string, row: any, query: any, inMemory: boolean): any {
+/** The fields and loaded relations of a row, from the library as it is, or from memory with its lists evaluated. */
+function picture(model: string, row: any, query: any, tree: Tree, inMemory: boolean): any {
   if (row === null) return null;
-  const below = Object.entries(query.relations).map(([name, inner]) => {
+  const below = Object.entries(query.relations).map(([name, inner]: [string, any]) => {
     const target = SCHEMA[model].relations[name];
-    if (!Array.isArray(target)) return picture(target, row[name], inner, inMemory);
-    return (inMemory ? evaluate(row[name], inner) : row[name]).map((one: any) =>
-      picture(target[0], one, inner, inMemory),
-    );
+    if (!Array.isArray(target)) return [name, picture(target, row[name], inner, tree, inMemory)];
+    const rows = inMemory ? evaluate(target[0], row[name], inner) : row[name];
+    return [name, rows.map((one: any) => picture(target[0], one, inner, tree, inMemory))];
   });
-  return [...['id', 'type', 'name', 'label', 'value', 'ram', 'serial', 'gpu'].map((name) => row[name]), below];
+  // A proxy gives rows as its own class.
+  const columns = COLUMNS.filter((name) => model !== 'Workstation' || name !== 'gpu');
+  const names: string[] = tree === 'select' ? ['id', ...query.fields] : columns;
+  return Object.fromEntries([...names.map((name) => [name, rounded(row[name])]), ...below]);
 }
 
-describe.each(STRATEGIES)('random queries on a %s hierarchy and plain models', async (strategy) => {
-  const classes: any = assetModels(strategy);
-  const orm = await openOrm(classes.models);
-  const { tables, inputs } = makeWorld();
-  for (const [model, rows] of inputs) await loose(orm, classes[model]).insert(rows);
-  await orm.sql`ANALYZE`;
+function aggregationsOf(draw: Generators) {
+  const of = (model: string) =>
+    fc.record(
+      {
+        model: fc.constant(model),
+        where: draw.conditions(model, 1),
+        groupBy: fc.uniqueArray(draw.paths(model, SORTABLE), { maxLength: 2, selector: String }),
+        figure: fc.oneof(
+          fc.tuple(fc.constantFrom('sum' as const, 'avg' as const), draw.paths(model, ['number'])),
+          fc.tuple(fc.constantFrom('min' as const, 'max' as const), draw.paths(model, ['number'])),
+        ),
+        having: fc.tuple(fc.constantFrom('count', 'figure'), comparisons(NUMBERS)),
+        direction: fc.constantFrom(...DIRECTIONS),
+        take: fc.nat(8),
+        skip: fc.nat(1),
+      },
+      { requiredKeys: ['model', 'groupBy', 'figure'] },
+    );
+  return fc.oneof(...MODELS.map(of));
+}
+
+const WORLDS = Array.from({ length: Math.ceil(RUNS / RUNS_IN_A_WORLD) }).flatMap((_, round) =>
+  STRATEGIES.map((strategy, at) => [strategy, SEED + round * STRATEGIES.length + at] as const),
+);
+
+describe.each(WORLDS)('random queries on a %s hierarchy and plain models, from seed %i', (strategy, seed) => {
+  const classes = declareModels(strategy);
+  const { schema, declared } = declareDerived(classes, seed);
+  const draw = generators(schema, classes);
+  const world = makeWorld(seed);
+  const numRuns = Math.min(RUNS, RUNS_IN_A_WORLD);
+
+  const views = new Map(CALLERS.map((caller) => [caller, viewOf(world, caller)]));
+  for (const view of views.values()) {
+    for (const { model, name, compute } of declared) for (const row of view[model]) row[name] = compute(row);
+  }
+
+  let orm: heirloom.Orm;
+  beforeAll(async () => {
+    const { url } = await scratchDatabase();
+    // Deep subqueries are estimated to cost so much that compiling them would take most of the time.
+    await sqlAt(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET jit = off`);
+    orm = await openOrm(Object.values(classes), { url });
+    await store(orm, classes, world);
+  });
+  afterAll(() => orm.close());
+
+  const as = <T>({ context }: Caller, work: () => Promise<T>) => orm.withContext(context as any, work);
+
+  it('gives every derived field the value that it has in memory', async () => {
+    for (const [caller, view] of views) {
+      for (const model of MODELS) {
+        const names = Object.keys(schema[model].fields).filter(isDerived);
+        const options = { select: ['id', ...names], withDeleted: caller.withDeleted };
+        const found = await as<any[]>(caller, () => loose(orm, classes[model]).find(options));
+        const expected = evaluate(model, view[model], {});
+        for (const { name, options } of declared.filter(({ name }) => names.includes(name))) {
+          const label = `${model}.${name}, ${inspect({ options, caller }, { depth: 8, breakLength: Infinity })}`;
+          expect(pluck(found, name).map(rounded), label).toEqual(pluck(expected, name));
+        }
+      }
+    }
+    const [view] = views.values();
+    const varied = declared.filter(({ model, name }) => new Set(pluck(view[model], name).map(String)).size > 1);
+    expect(varied.length).toBeGreaterThan(declared.length / 3);
+  }, 600_000);
 
   it('find, count and page as an evaluation in memory does', async () => {
     let partial = 0;
+    const trees = fc.constantFrom<Tree>('select', 'select', 'relations');
     await fc.assert(
-      fc.asyncProperty(arbitraries(classes, tables), async ([model, query]) => {
-        const repository = loose(orm, classes[model]);
-        const options = optionsOf(model, query);
-        const [found, count] = await repository.findAndCount(options);
-        const expected = evaluate(tables[model], query).map((row) => picture(model, row, query, true));
-        expect(found.map((row: any) => picture(model, row, query, false))).toEqual(expected);
+      fc.asyncProperty(queriesOf(schema, draw), trees, fc.constantFrom(...CALLERS), ([model, query], tree, caller) =>
+        as(caller, async () => {
+          const [repository, rows] = [loose(orm, classes[model]), views.get(caller)![model]];
+          const options = { ...optionsOf(model, query, tree), withDeleted: caller.withDeleted };
+          const [found, count] = await repository.findAndCount(options);
+          const expected = evaluate(model, rows, query).map((row) => picture(model, row, query, tree, true));
+          expect(found.map((row: any) => picture(model, row, query, tree, false))).toEqual(expected);
 
-        const all = pluck(evaluate(tables[model], { where: query.where, order: query.order }), 'id');
-        const paged = [];
-        let cursor = null;
-        do {
-          const page: any = await repository.page({
-            where: options.where,
-            order: options.order,
-            take: (query.take ?? 3) + 1,
-            cursor,
-          });
-          paged.push(...pluck(page.items, 'id'));
-          cursor = page.nextCursor;
-        } while (cursor !== null && paged.length <= all.length);
-        expect([count, paged]).toEqual([all.length, all]);
-        if (count > 0 && count < tables[model].length) partial++;
-      }),
-      { seed: SEED, numRuns: RUNS },
+          const flat = { fields: query.fields, relations: {} };
+          const pictures = (list: any[]) => list.map((row) => picture(model, row, flat, 'select', false));
+          const all = pictures(evaluate(model, rows, { where: query.where, order: query.order }));
+          const { where, order, withDeleted } = options;
+          const paging = { where, order, withDeleted, select: ['id', ...query.fields], take: (query.take ?? 3) + 1 };
+          const paged = [];
+          let cursor = null;
+          do {
+            const page: any = await repository.page({ ...paging, cursor });
+            paged.push(...pictures(page.items));
+            cursor = page.nextCursor;
+          } while (cursor !== null && paged.length <= all.length);
+          expect([count, paged]).toEqual([all.length, all]);
+          if (count > 0 && count < rows.length) partial++;
+        }),
+      ),
+      { seed, numRuns },
     );
-    expect(partial).toBeGreaterThan(RUNS / 10);
+    expect(partial).toBeGreaterThan(numRuns / 10);
+  }, 600_000);
+
+  it('aggregates as an evaluation in memory does', async () => {
+    let grouped = 0;
+    await fc.assert(
+      fc.asyncProperty(aggregationsOf(draw), fc.constantFrom(...CALLERS), async (query, caller) => {
+        const { model, where, groupBy, figure, having, direction, take, skip = 0 } = query;
+        const [name, path] = [figure[0], figure[1].join('.')];
+        const names = groupBy.map((steps) => steps.join('.'));
+        const onFigure = (value: unknown) => ({ [name]: { [path]: value } });
+        const found = await as<any[]>(caller, () =>
+          loose(orm, classes[model]).aggregate({
+            where: where ? where[0] : op.Skip,
+            groupBy: names,
+            count: true,
+            [name]: path,
+            ...(having && { having: having[0] === 'count' ? { count: having[1][0] } : onFigure(having[1][0]) }),
+            order: direction && onFigure(direction),
+            take,
+            skip,
+            withDeleted: caller.withDeleted,
+          }),
+        );
+
+        const members = new Map<string, any[]>(names.length === 0 ? [['[]', []]] : []);
+        for (const row of evaluate(model, views.get(caller)![model], { where })) {
+          const key = JSON.stringify(groupBy.map((steps) => follow(row, steps)));
+          members.set(key, [...(members.get(key) ?? []), row]);
+        }
+        const groups = [...members].map(([key, rows]): Record<string, any> => {
+          const values = rows.map((row) => follow(row, figure[1]));
+          return { key: JSON.parse(key), count: rows.length, figure: figureOf(name, values) };
+        });
+        const order: SortItem[] = names.map((_, at) => ascending((group) => group.key[at]));
+        if (direction) order.unshift([undefined, (group) => group.figure, direction]);
+        const kept = groups.filter((group) => !having || having[1][1](group[having[0]]));
+        expect(
+          found.map((group) => ({
+            key: names.map((one) => rounded(group[one])),
+            count: group.count,
+            figure: rounded(group[name][path]),
+          })),
+        ).toEqual(sorted(kept, order).slice(skip, skip + (take ?? Infinity)));
+        if (found.length > 1) grouped++;
+      }),
+      { seed, numRuns },
+    );
+    expect(grouped).toBeGreaterThan(numRuns / 20);
   }, 600_000);
 });
