@@ -33,7 +33,7 @@ class Note {
   @ManyToOne(() => Person, { nullable: true, default: Current('user') }) owner!: Ref<Person> | null;
 }
 
-@Model({ proxy: true, where: Or<Note>(Current('admin'), { owner: Current('user') }) })
+@Model({ proxy: true, where: Or(Current('admin'), { owner: Current('user') }) })
 class OwnNote extends Note {}
 
 let orm: Orm;
