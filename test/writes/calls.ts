@@ -186,7 +186,7 @@ export class CallBuilder {
     const type = input.kind === undefined || via === 'ActiveItem' ? via : pick(kinds, input.kind);
     const asInstance = input.asInstance && !isAbstract(shape, type);
     const values = defined({
-      ...this.values(type, input.values, takes.increment && !asInstance),
+      ...this.values(type, input.values, takes.increment && !asInstance, false),
       key: shape.key !== 'identity' || input.givesKey ? this.key(input.key) : undefined,
       tags: takes.tags ? input.tags : undefined,
     });
@@ -199,10 +199,11 @@ export class CallBuilder {
   }
 
   /** The part of a draft that the class has fields for. */
-  private values(type: ClassName, draft: Draft, takesIncrement = false): Values {
+  private values(type: ClassName, draft: Draft, takesIncrement = false, takesExpr = takesIncrement): Values {
     const fields = defaultsOf(this.world.shape, type);
     const values = defined(Object.fromEntries(Object.entries(draft).filter(([name]) => name in fields)));
-    if (takesIncrement && draft.increment) values.score = { increment: draft.increment };
+    if (takesIncrement && draft.increment)
+      values.score = { increment: draft.increment, asExpr: takesExpr && draft.asExpr };
     if (values.parent) values.parent = this.key(values.parent);
     if (values.tool) {
       const tools = this.memory.rows.filter((row) => isA(row.type, 'Tool'));

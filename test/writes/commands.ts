@@ -30,6 +30,8 @@ const fields = {
   score: maybe(30, rarelyBad([0, 5, 8, 12, 15, 18, 30], -1)),
   /** Takes the place of `score`, in the calls that accept an `Increment`. */
   increment: maybe(20, fc.constantFrom(1, 2, 7, -6)),
+  /** Spells that increment as an `Expr`, in the calls that only update. */
+  asExpr: fc.boolean(),
   note: maybe(30, rarelyBad(['x', 'y', null], 'refuse')),
   secret: maybe(35, fc.constantFrom('s', 't', null)),
   meta: maybe(20, fc.option(record({ n: fc.nat(2) }))),

@@ -1,5 +1,5 @@
 // One shape's tables in the database, and the translation between the library's objects and those of memory.ts.
-import { Increment, Orm } from 'nestjs-heirloom';
+import { Expr, Increment, Orm, sql } from 'nestjs-heirloom';
 import { sqlAt } from '../support/database';
 import type { Row } from './memory';
 import { buildModels, FIXTURES, fromKeyFields, HOOKS, type Shape, toKeyFields, type Values } from './random-models';
@@ -74,7 +74,8 @@ export class World {
   toInput({ key, ...values }: Values): Values {
     const input = { ...(key !== undefined && this.key(key)), ...structuredClone(values) };
     for (const name of ['parent', 'tool']) if (input[name]) input[name] = this.key(input[name]);
-    if (input.score?.increment) input.score = Increment(input.score.increment);
+    const { increment, asExpr } = input.score ?? {};
+    if (increment) input.score = asExpr ? Expr<any>((row) => sql`${row.score} + ${increment}`) : Increment(increment);
     return input;
   }
 

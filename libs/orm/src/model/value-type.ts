@@ -1,6 +1,6 @@
 import { parse as parseArrayLiteral } from 'postgres-array';
 import { type ColumnType, Invalid, type JsonSchema } from './column-types/column-type';
-import { checkScale, parseDigits, scaleOf, withoutExponent } from './column-types/digits';
+import { checkScale, findScale, parseDigits, withoutExponent } from './column-types/digits';
 import { type Increments, increments } from './column-types/increments';
 import { COLUMN_TYPES } from './column-types/table';
 import type { ColumnOptions, ColumnTypeName, Transformer } from './options';
@@ -61,7 +61,7 @@ function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
   const stored = options.array ? arrayOf(complete(single)) : single;
   const { transformer } = options;
   const type = transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored;
-  const scale = scaleOf(options.columnType ?? '');
+  const scale = findScale(options.columnType ?? '');
   return complete(scale === undefined ? type : withScale(type, scale));
 }
 

@@ -14,7 +14,7 @@ const BOOLEAN = getValueType('boolean', {});
 const OPTIONS = ['description', 'example'];
 
 export function* derivedProblems(options: DerivedOptions): Generator<Problem, void, undefined> {
-  const given = isRecord(options as unknown)
+  const given = isRecord(options)
     ? [...DERIVED_FUNCTIONS, 'sql' as const].filter((one) => options[one] !== undefined)
     : [];
   const [name] = given;

@@ -65,12 +65,12 @@ export class StatementCache {
  * widened. Gives the new `widths` if a value needs a wider type than the statement is known to have.
  */
 export function widenedBy(values: readonly (string | null)[], known: readonly number[] = []): number[] | undefined {
-  if (values.every((value, at) => widthOf(value) <= (known[at] ?? 0))) return undefined;
-  return values.map((value, at) => Math.max(widthOf(value), known[at] ?? 0));
+  if (values.every((value, at) => measureWidth(value) <= (known[at] ?? 0))) return undefined;
+  return values.map((value, at) => Math.max(measureWidth(value), known[at] ?? 0));
 }
 
 /** 0 fits a smallint, 1 an integer, 2 a bigint, and 3 none of them. */
-function widthOf(value: string | null): number {
+function measureWidth(value: string | null): number {
   if (value === null) return 0;
   if (!/^-?\d{1,19}$/.test(value)) return 3;
   const size = Math.abs(Number(value));

@@ -66,7 +66,7 @@ export function addDigits(left: Digits, right: Digits): Digits {
 }
 
 /** How many digits after the point an SQL type keeps. Undefined where it does not round to a fixed number of them. */
-export function scaleOf(sql: string): number | undefined {
+export function findScale(sql: string): number | undefined {
   if (/^(smallint|integer|bigint|int[248]?)$/i.test(sql)) return 0;
   const match = /^(?:numeric|decimal|dec)\s*\(\s*\d+\s*(?:,\s*(-?\d+)\s*)?\)$/i.exec(sql);
   return match ? Number(match[1] ?? 0) : undefined;

@@ -5,9 +5,9 @@ import {
   addDigits,
   checkScale,
   compareDigits,
+  findScale,
   formatDigits,
   parseDigits,
-  scaleOf,
   toScale,
   withoutExponent,
 } from './digits';
@@ -39,7 +39,7 @@ export function increments(type: Codec, options: ColumnOptions): Increments {
   if (type.family !== 'number') return { encodeIncrement: () => NOT_A_NUMBER, addIncrement: () => NOT_A_NUMBER };
   const { decode = (text: string): unknown => text } = type;
   const declaredScale = options.precision === undefined || options.transformer ? undefined : (options.scale ?? 0);
-  const scale = scaleOf(type.sql) ?? declaredScale;
+  const scale = findScale(type.sql) ?? declaredScale;
 
   const toText = (value: unknown): string | Invalid => {
     const parsed = type.parse(value);

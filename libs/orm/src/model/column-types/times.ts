@@ -21,7 +21,7 @@ const TIME = /^(?:([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?|24:00:00)$/;
 const tooPrecise = (digits: number): Invalid => new Invalid(`must have at most ${digits} digits after the second`);
 
 /** The digits after the second that a `columnType` keeps, if it is a time or a timestamp. */
-function precisionOf(columnType = ''): number | undefined {
+function findPrecision(columnType = ''): number | undefined {
   const match = /^time(?:stamp)?(?:tz)?\b\s*(?:\(\s*(\d)\s*\))?/i.exec(columnType);
   return match ? Number(match[1] ?? 6) : undefined;
 }
@@ -48,7 +48,7 @@ export function dateType(): ColumnType<string> {
 }
 
 export function timeType({ columnType }: ColumnOptions): ColumnType<string> {
-  const precision = precisionOf(columnType) ?? 6;
+  const precision = findPrecision(columnType) ?? 6;
   const normalize = (value: string): string => (value.includes('.') ? value.replace(/\.?0*$/, '') : value);
   return {
     takes: [],
@@ -116,7 +116,7 @@ export function hasMicros(value: unknown): boolean {
 export function datetimeType(options: ColumnOptions): ColumnType<Date> | ColumnType<string> {
   const asText = options.mode === 'string';
   const { precision: declared = asText ? 6 : 3 } = options;
-  const precision = precisionOf(options.columnType) ?? declared;
+  const precision = findPrecision(options.columnType) ?? declared;
   const exact = (value: unknown, digits: number): Instant | Invalid => {
     const instant = parseInstant(value);
     return instant instanceof Invalid || fitsPrecision(instant, digits) ? instant : tooPrecise(digits);

@@ -43,14 +43,14 @@ export function checkPageOrder({ terms }: Order): void {
   }
 }
 
-export function digestOf(texts: readonly Text[]): string {
+export function hashSortValues(texts: readonly Text[]): string {
   return createHash('sha256').update(JSON.stringify(texts)).digest('base64url').slice(0, 22);
 }
 
-function anchorOf(model: ModelInfo, { terms }: Order, texts: readonly Text[]): Anchor {
+function toAnchor(model: ModelInfo, { terms }: Order, texts: readonly Text[]): Anchor {
   const owners = terms.flatMap(({ steps, field }) => field.columns.map(() => (steps.length === 0 ? field : undefined)));
   const key = model.key.flatMap((field) => field.columns.map((_, at) => texts[owners.indexOf(field) + at]));
-  return { key, digest: digestOf(texts) };
+  return { key, digest: hashSortValues(texts) };
 }
 
 /** `last` and `next` are the sort values of a page's last row and of the one after it. */
@@ -62,7 +62,7 @@ export function encodeCursor(model: ModelInfo, order: Order, last: readonly Text
     payload = COMPRESSED + deflateRawSync(json).toString('base64url');
   }
   if (!fits(payload, LIMITS.cursorValuesLength)) {
-    const anchors = { last: anchorOf(model, order, last), next: anchorOf(model, order, next) };
+    const anchors = { last: toAnchor(model, order, last), next: toAnchor(model, order, next) };
     payload = Buffer.from(JSON.stringify(anchors)).toString('base64url');
   }
   if (!fits(payload, LIMITS.cursorLength)) {

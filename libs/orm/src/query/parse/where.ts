@@ -59,7 +59,7 @@ class WhereParser {
     const logic = this.logic(given, depth, (part) => this.rows(scope, part, depth + 1));
     if (logic) return logic;
     if (Array.isArray(given)) return this.either(given, (part) => this.rows(scope, part, depth + 1));
-    if (given instanceof Operator && given.kind === 'InstanceOf') return this.subclass(scope, given, depth);
+    if (isOperator(given, 'InstanceOf')) return this.subclass(scope, given, depth);
     if (isOperator(given, 'Expr')) return isTrue(parseExpression(scope, given.operands[0], this.params).expression);
     if (isOperator(given, 'Current')) return parseContextFlag(model, given, this.params);
     if (given === undefined && under) throwUndefinedCondition(under);

@@ -1,4 +1,5 @@
 // Expressions as SQL.
+import { ModelError } from '../../errors';
 import type { DerivedField, ModelInfo, RelationField } from '../../metadata/catalog';
 import { getOrInsert } from '../../util/memoize';
 import { quoteLiteral } from '../../util/strings';
@@ -7,7 +8,6 @@ import { getDerivation } from '../ast/expression';
 import type { Condition, Expression, JoinStep, SqlFunction, Subquery, ValueColumn } from '../ast/nodes';
 import { sortingKey } from '../ast/order';
 import { type Visibility, visibilityFor } from '../ast/visibility';
-import { throwQueryError } from '../parse/arguments';
 import type { Source, SqlWriter } from './from';
 
 /** Expressions hold conditions and conditions hold expressions, so the code for conditions hands these in. */
@@ -77,8 +77,9 @@ export class ExpressionCompiler {
   /** It is computed only for rows that exist and have the field: for others, a division by a count could fail. */
   private derived(source: Source, field: DerivedField): string {
     const { deriving } = source.writer;
-    if (deriving.has(field))
-      throwQueryError(field.model, field.name, 'depends on itself. Let it read other fields only.');
+    if (deriving.has(field)) {
+      throw new ModelError(`${field.model.name}.${field.name} depends on itself. Let it read other fields only.`);
+    }
     deriving.add(field);
     const sql = this.sql(source, getDerivation(field));
     deriving.delete(field);

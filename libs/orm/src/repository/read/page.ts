@@ -13,8 +13,8 @@ import {
   checkPageOrder,
   type Cursor,
   decodeCursor,
-  digestOf,
   encodeCursor,
+  hashSortValues,
   throwInvalidCursor,
 } from '../../query/parse/cursor';
 import type { Instance } from '../core/change-tracking';
@@ -104,7 +104,7 @@ async function findSortValues(
   };
   const readAnchor = async ({ key, digest }: Anchor): Promise<Text[] | undefined> => {
     const texts = await readFirst(({ where }, params) => ({ where: allOf([where, equalTo(model.key, key, params)]) }));
-    return texts && digestOf(texts) === digest ? texts : undefined;
+    return texts && hashSortValues(texts) === digest ? texts : undefined;
   };
 
   const ofLast = await readAnchor(last);
