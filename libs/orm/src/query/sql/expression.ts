@@ -97,6 +97,7 @@ export class ExpressionCompiler {
     const sorted: { sql: string; sorting: string }[] = [];
     for (const [at, field] of relations.entries()) {
       const { source, match } = this.clauses.openRelated(writer, field, sources.at(-1) ?? owner);
+      if (field.kind === 'many-to-many') source.preferLink(field.far);
       const condition = at === relations.length - 1 ? where : EVERY_ROW;
       terms.push(match, ...this.clauses.filterTerms(source, condition, visibilityFor(writer.withDeleted)));
       sources.push(source);
@@ -115,7 +116,7 @@ export class ExpressionCompiler {
     // Several ways can lead to one row. A count and a list take it once.
     const firstMany = relations.findIndex((field) => field.many);
     const repeats = firstMany >= 0 && relations.slice(firstMany + 1).some((field) => field.kind !== 'reverse');
-    const key = keySql(value?.op === 'link' ? end.link!.source : end).join(', ');
+    const key = repeats ? keySql(value?.op === 'link' ? end.link!.source : end).join(', ') : '';
     const rows = `FROM ${sources.map((source) => source.from()).join(', ')} WHERE ${terms.join(' AND ')}`;
     const sortList = sorted.map(({ sql, sorting }) => sql + sorting).join(', ');
     const orderBy = sortList && ` ORDER BY ${sortList}`;

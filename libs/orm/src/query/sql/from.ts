@@ -1,5 +1,13 @@
 // The FROM side of a statement. It follows the Catalog's tables, so it is the same for every kind of inheritance.
-import type { DerivedField, ModelInfo, RelationField, Table, TableColumn } from '../../metadata/catalog';
+import {
+  type DerivedField,
+  flattenColumns,
+  type ModelInfo,
+  type RelationField,
+  type Table,
+  type TableColumn,
+  type ToOneField,
+} from '../../metadata/catalog';
 import type { Expression, ValueColumn } from '../ast/nodes';
 import { isContextSlot, type Slot, type Sql } from '../ast/parameters';
 
@@ -61,6 +69,9 @@ export class Source {
   /** The SQL of its expressions. PostgreSQL takes two as one, in GROUP BY and ORDER BY, only if they read alike. */
   readonly expressions = new Map<Expression, string>();
   private readonly others = new Map<Table, string>();
+  /** Columns whose values are taken from the link row. */
+  private copies?: Map<TableColumn, TableColumn>;
+  private isNeeded = true;
 
   constructor(
     readonly writer: SqlWriter,
@@ -69,7 +80,20 @@ export class Source {
     this.alias = writer.alias();
   }
 
-  column({ table, sql }: TableColumn): string {
+  /** Leaves this row's tables out unless a column is used that the link lacks. Its foreign key shows that the row exists. */
+  preferLink(foreignKey: ToOneField): void {
+    if (foreignKey.nullable) return;
+    const pairs = flattenColumns(foreignKey.references).map((column, at) => [column, foreignKey.columns[at]] as const);
+    // Equal values of other types can differ in text or in collation.
+    this.copies = new Map(pairs.filter(([{ type }]) => /^(smallint|integer|bigint|uuid)$/.test(type.cast)));
+    this.isNeeded = false;
+  }
+
+  column(column: TableColumn): string {
+    const copy = this.copies?.get(column);
+    if (copy) return this.link!.source.column(copy);
+    this.isNeeded = true;
+    const { table, sql } = column;
     if (table === this.model.tables[0]) return `${this.alias}.${sql}`;
     let alias = this.others.get(table);
     if (!alias) this.others.set(table, (alias = this.writer.alias()));
@@ -92,7 +116,9 @@ export class Source {
   /** Call it last: any use of a column may add a table. */
   from(): string {
     const { link } = this;
-    const own = link ? `${link.source.tables()} JOIN ${this.group()} ON ${link.on}` : this.tables();
+    const own = link
+      ? link.source.tables() + (this.isNeeded ? ` JOIN ${this.group()} ON ${link.on}` : '')
+      : this.tables();
     return `${own}${link?.source.outerJoins() ?? ''}${this.outerJoins()}`;
   }
 

@@ -66,6 +66,9 @@ export class SelectList {
   readonly lists: PendingList[] = [];
   hasDerived = false;
 
+  /** `isLimited` says that the statement has a LIMIT. */
+  constructor(private readonly isLimited = false) {}
+
   position(sql: string): number {
     let position = this.positions.get(sql);
     if (position === undefined) this.positions.set(sql, (position = this.positions.size));
@@ -88,7 +91,11 @@ export class SelectList {
       const at = new Map(read.map((field) => [field.name, positions([field])]));
       const derived = [...named].flatMap((name) => findDerived(model, subclass, name) ?? []);
       for (const field of derived) {
-        at.set(field.name, [this.position(expressions.column(source, toValueField(field).columns[0]))]);
+        const sql = expressions.column(source, toValueField(field).columns[0]);
+        // PostgreSQL overlooks the LIMIT when it chooses to answer a bare EXISTS for the whole table at once.
+        at.set(field.name, [
+          this.position(this.isLimited && field.path?.function === 'exists' ? `(SELECT ${sql})` : sql),
+        ]);
         this.hasDerived = true;
       }
       return { model: subclass, at, shown: new Set([...shown, ...derived].map((field) => field.name)) };

@@ -12,10 +12,10 @@ import type { RowSet } from '../ast/row-set';
 import type { ReadQuery } from '../ast/selection';
 import { visibilityFor } from '../ast/visibility';
 import { Source, SqlWriter } from './from';
-import { limitSql, orderSql, sortColumns } from './order';
+import { sortColumns } from './order';
 import { type Layout, type PendingList, SelectList } from './row-layout';
 import { inSql, matchSql, openRelated, openTarget, whereSql } from './where';
-import { windowSql } from './window';
+import { type OpenRows, windowSql } from './window';
 
 export interface ReadPlan {
   readonly sql: Sql;
@@ -39,9 +39,11 @@ export interface ListPlan extends ReadPlan {
   readonly groupedBy: 'value' | 'place';
 }
 
-/** Starts a statement. `terms` are the conditions that keep it to the owner's rows. */
-export function openRowSet({ model, owner, withDeleted }: RowSet): { source: Source; terms: string[] } {
-  const writer = new SqlWriter(model, withDeleted);
+/** Starts a statement, or a subquery of the given writer's. */
+export function openRowSet(
+  { model, owner, withDeleted }: RowSet,
+  writer = new SqlWriter(model, withDeleted),
+): OpenRows {
   if (!owner) return { source: new Source(writer, model), terms: [] };
   const { field, slots } = owner;
   const bound = (): string[] => slots.map((slot) => writer.bind(slot));
@@ -56,11 +58,11 @@ export function openRowSet({ model, owner, withDeleted }: RowSet): { source: Sou
 export function planRead(query: ReadQuery): RootPlan {
   const { source, terms } = openRowSet(query);
   const { writer } = source;
-  const select = new SelectList();
+  const select = new SelectList(query.take !== undefined || query.single);
   const layout = select.layout(source, query.selection, findLinkProperty(query.owner?.field));
   const sorted = sortColumns(source, query.order);
   const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
-  const tail = windowSql(source, query, terms, select.hasDerived);
+  const tail = windowSql({ source, terms }, query, select.hasDerived, () => openRowSet(query, writer));
   const sql = writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock);
   const lists = select.lists.map((list) => planList(list, query.withDeleted));
   return {
@@ -97,15 +99,21 @@ export function planSubclassLock(rows: RowSet): Sql | null {
 function planList({ field, selection, window, owner }: PendingList, withDeleted: boolean): ListPlan {
   const writer = new ListWriter(field.target, withDeleted, owner.length);
   const { source, holder, columns } = openTarget(writer, field);
-  const { where, order, take, skip } = window!;
+  const { take, skip } = window!;
   const byValue = take === undefined && skip === undefined && columns.length === 1 && hasCanonicalText(columns[0]);
   const owners = byValue ? undefined : writer.unnest('owners', columns, writer.ownerSlots);
-  const select = new SelectList();
+  const select = new SelectList(take !== undefined);
   select.position(owners ? 'owners.n' : holder.column(columns[0]));
   const layout = select.layout(source, selection, findLinkProperty(field));
-  const match = owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots);
-  const tail = `${whereSql(source, where, visibilityFor(withDeleted), [match])}${orderSql(sortColumns(source, order))}`;
-  const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}${limitSql(writer, window!)}`;
+  const ofOwners = ({ source, holder }: { source: Source; holder: Source }): OpenRows => ({
+    source,
+    terms: [owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots)],
+  });
+  const query = { ...window!, visibility: visibilityFor(withDeleted) };
+  const tail = windowSql(ofOwners({ source, holder }), query, select.hasDerived, () =>
+    ofOwners(openTarget(writer, field)),
+  );
+  const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}`;
   const sql = writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true);
   const lists = select.lists.map((list) => planList(list, withDeleted));
   return {

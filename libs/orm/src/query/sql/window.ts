@@ -3,7 +3,7 @@ import { getDerivation } from '../ast/expression';
 import type { Order } from '../ast/nodes';
 import type { ReadQuery } from '../ast/selection';
 import { keySql } from './expression';
-import { Source } from './from';
+import type { Source } from './from';
 import { afterSql } from './keyset';
 import { limitSql, orderSql, sortColumns } from './order';
 import { whereSql } from './where';
@@ -11,19 +11,36 @@ import { whereSql } from './where';
 /** `<->`, `<=>`, `<#>` and their kin. */
 const DISTANCE = /<+[-=#+~%]>/;
 
-export function windowSql(source: Source, query: ReadQuery, terms: readonly string[], selectsDerived: boolean): string {
+/** The rows that a statement starts from. `terms` are the conditions that keep it to their owner's. */
+export interface OpenRows {
+  readonly source: Source;
+  readonly terms: string[];
+}
+
+type Window = Pick<ReadQuery, 'where' | 'visibility' | 'order' | 'after' | 'take' | 'skip' | 'single' | 'lock'>;
+
+/** `reopen` gives the same rows under new aliases. */
+export function windowSql(
+  { source, terms }: OpenRows,
+  query: Window,
+  selectsDerived: boolean,
+  reopen: () => OpenRows,
+): string {
   const { writer } = source;
   const { order, take, skip, single } = query;
   const sorted = sortColumns(source, order);
   const pick = (tail: (inner: Source) => string): string => {
-    const inner = new Source(writer, query.model);
-    const rest = filterSql(inner, query, []) + tail(inner);
-    return ` WHERE (${keySql(source).join(', ')}) IN (SELECT ${keySql(inner).join(', ')} FROM ${inner.from()}${rest})${orderSql(sorted)}`;
+    const { source: inner, terms: innerTerms } = reopen();
+    const rest = filterSql(inner, query, innerTerms) + tail(inner);
+    // Two links may lead to one row.
+    const [key, innerKey] = [source, inner].map((one) => keySql(one.link?.source ?? one).join(', '));
+    const picked = `(${key}) IN (SELECT ${innerKey} FROM ${inner.from()}${rest})`;
+    return ` WHERE ${[...terms, picked].join(' AND ')}${orderSql(sorted)}`;
   };
-  const canPick = !query.owner && !query.lock;
+  const canPick = !query.lock;
 
   // Before version 17, PostgreSQL walks a nearest-neighbour index only if the distance is all of the order.
-  if (canPick && isByDistance(order) && (take !== undefined || single)) {
+  if (canPick && terms.length === 0 && isByDistance(order) && (take !== undefined || single)) {
     const counts = [take ?? '1', skip ?? '0'].map((slot) => `${writer.bind(slot)}::bigint`).join(' + ');
     const nearest = (inner: Source): string =>
       `${orderSql(sortColumns(inner, order).slice(0, 1))} FETCH FIRST (${counts}) ROWS WITH TIES`;
@@ -36,7 +53,7 @@ export function windowSql(source: Source, query: ReadQuery, terms: readonly stri
   return filterSql(source, query, terms) + orderSql(sorted) + limitSql(writer, query, single);
 }
 
-function filterSql(source: Source, { where, visibility, order, after }: ReadQuery, terms: readonly string[]): string {
+function filterSql(source: Source, { where, visibility, order, after }: Window, terms: readonly string[]): string {
   const position = after?.length ? [afterSql(source.writer, sortColumns(source, order), after)] : [];
   return whereSql(source, where, visibility, [...terms, ...position]);
 }
