@@ -2,6 +2,7 @@
 import 'reflect-metadata';
 import { cpus } from 'node:os';
 import { sql, withDatabase } from './database.js';
+import { derived } from './suites/derived.js';
 import { dtos } from './suites/dtos.js';
 import { endpoints } from './suites/endpoints.js';
 import { growth } from './suites/growth.js';
@@ -9,7 +10,7 @@ import { plans } from './suites/plans.js';
 import { polymorphic } from './suites/polymorphic.js';
 import { queries } from './suites/queries.js';
 
-const SUITES: Record<string, () => Promise<void>> = { queries, dtos, endpoints, polymorphic, growth, plans };
+const SUITES: Record<string, () => Promise<void>> = { queries, derived, dtos, endpoints, polymorphic, growth, plans };
 
 const asked = process.argv.slice(2).filter((argument) => argument !== '--chart');
 const unknown = asked.find((name) => !Object.hasOwn(SUITES, name));
