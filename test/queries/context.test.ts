@@ -1,10 +1,13 @@
 import {
+  ArrayContains,
   Column,
   Contains,
   ContextError,
   Current,
   Expr,
   In,
+  JsonContains,
+  JsonPath,
   ManyToOne,
   Model,
   Not,
@@ -29,12 +32,17 @@ class Person {
 class Note {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;
   @Column('string') text!: string;
+  @Column('integer', { array: true, nullable: true }) readers!: number[] | null;
+  @Column('json', { nullable: true }) data!: unknown;
   @Column('string', { default: Current('locale') }) locale!: Generated<string>;
   @ManyToOne(() => Person, { nullable: true, default: Current('user') }) owner!: Ref<Person> | null;
 }
 
 @Model({ proxy: true, where: Or(Current('admin'), { owner: Current('user') }) })
 class OwnNote extends Note {}
+
+@Model({ proxy: true, where: { locale: Current('region') } })
+class LocalNote extends Note {}
 
 let orm: Orm;
 const notes = () => orm.repository(Note);
@@ -43,7 +51,7 @@ const texts = async (values: object, where: Where<Note>) =>
   pluck(await as(values, () => notes().find({ where })), 'text');
 
 beforeAll(async () => {
-  orm = await openOrm([OwnNote]);
+  orm = await openOrm([OwnNote, LocalNote]);
 });
 
 beforeEach(async () => {
@@ -83,6 +91,23 @@ describe('Current', () => {
     expect(await as({ user: 2 }, () => orm.sql`SELECT text FROM notes WHERE owner_id = ${Current('user')}`)).toEqual([
       { text: 'ba' },
     ]);
+  });
+
+  it('is an item of a list, and is refused inside json', async () => {
+    await notes().update(1, { readers: [1, 2], data: { user: 1 } });
+    await notes().update(2, { readers: [] });
+    expect(await texts({ user: '2' }, { readers: ArrayContains([1, Current('user')]) })).toEqual(['a%']);
+    expect(await texts({ user: null }, { readers: ArrayContains([Current('user')]) })).toEqual([]);
+    expect(await texts({ user: 1 }, { data: JsonPath('user', Current('user')) })).toEqual(['a%']);
+    await expect(texts({ user: 1 }, { data: Not(JsonContains({ user: Current('user') })) })).rejects.toThrow(
+      /JsonPath/,
+    );
+  });
+
+  it('gives a row that getOrCreate makes for a proxy the value of its filter', async () => {
+    const make = () => as({ user: 1, region: 'fr' }, () => orm.repository(LocalNote).getOrCreate({ text: 'd' }));
+    expect(await make()).toMatchObject([{ locale: 'fr' }, true]);
+    expect(await make()).toMatchObject([{ locale: 'fr' }, false]);
   });
 
   it("makes a proxy's filter that of each caller, in reads and writes", async () => {

@@ -28,7 +28,7 @@ export type Condition = { readonly cacheKey: string } & (
 
 export type SqlFunction =
   | ('add' | 'count' | 'sum' | 'avg' | 'min' | 'max' | 'matches' | 'relevance')
-  | ('jsonPath' | 'toJson' | 'Contains' | 'StartsWith' | 'EndsWith');
+  | ('append' | 'jsonPath' | 'toJson' | 'Contains' | 'StartsWith' | 'EndsWith');
 
 /** A value that PostgreSQL computes for a row. */
 export type Expression = { readonly cacheKey: string } & (

@@ -1,11 +1,13 @@
 // A condition on one field: a value, or an operator that compares.
+import { LIMITS } from '../../limits';
 import type { Field, StoredField } from '../../metadata/catalog';
 import { Invalid } from '../../model/column-types/column-type';
 import { checkStorable } from '../../model/column-types/texts';
 import { isOperator, Operator, type OperatorKind } from '../../model/operator';
 import { arrayLiteral, getValueType } from '../../model/value-type';
+import { isObject } from '../../util/objects';
 import { anyOf, compare, isNull, keyLists, matching } from '../ast/condition';
-import { bound, call, countColumns, expressionField, fieldValue } from '../ast/expression';
+import { bound, call, castTo, countColumns, expressionField, fieldValue } from '../ast/expression';
 import type { Comparator, Condition, Expression, ExpressionField, SqlFunction, ValueField } from '../ast/nodes';
 import type { Params } from '../ast/parameters';
 import { Equal } from '../operators';
@@ -85,6 +87,22 @@ export function parseComparison(rows: ParseTarget, field: ValueField, given: unk
     encode: (value: unknown, fromContext: boolean) => string[],
     wrap?: SqlFunction,
   ): Expression => {
+    if (type.item && Array.isArray(value) && value.some(isLateValue)) {
+      const item = expressionField(field, type.item, fieldValue(field));
+      const toItem = (one: unknown): Expression =>
+        castTo(
+          item.type.cast,
+          toOperand(one, (given) => encodeOperand(item, given, true)),
+        );
+      const known = castTo(
+        type.cast,
+        toOperand(
+          value.filter((one) => !isLateValue(one)),
+          encode,
+        ),
+      );
+      return value.filter(isLateValue).reduce<Expression>((list, one) => call('append', list, toItem(one)), known);
+    }
     if (!isOperator(value, 'Expr')) return bound(toSlots(value, { use: kind, params }, encode)[0]);
     const { expression } = parseExpression(rows, value.operands[0], params);
     return wrap ? call(wrap, expression) : expression;
@@ -188,10 +206,19 @@ function encodeOperand(
   if (value instanceof Operator)
     throwQueryError(field.model, field.name, `has ${value.kind}(…) where a value is needed.`);
   if (field.kind === 'to-one') return parseKey(field.model, field.name, field.references, value, fromContext);
-  const parsed = field.kind === 'column' ? parseKeyPart(field, value, fromContext) : field.type.parse(value);
+  if (field.type.family === 'json' && holdsOperator(value, LIMITS.jsonDepth)) {
+    throwQueryError(field.model, field.name, "has an operator inside a json value. Write JsonPath('key', condition).");
+  }
+  const parsed = parseKeyPart(field, value, fromContext && field.type.family !== 'json');
   return parsed instanceof Invalid
     ? throwValidationError(field.model, field.name, parsed.message)
     : [field.type[encode](parsed)];
+}
+
+function holdsOperator(value: unknown, depth: number, seen = new Set<object>()): boolean {
+  if (!isObject(value) || depth === 0 || seen.has(value)) return false;
+  seen.add(value);
+  return value instanceof Operator || Object.values(value).some((one) => holdsOperator(one, depth - 1, seen));
 }
 
 export function plainText(field: Pick<Field, 'model' | 'name'>, value: unknown): string {

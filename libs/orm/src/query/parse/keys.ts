@@ -47,7 +47,11 @@ export function tryParseKey(
   return texts;
 }
 
-export function parseKeyPart({ type, options }: ColumnField, value: unknown, fromUrl: boolean): unknown {
+export function parseKeyPart(
+  { type, options = {} }: Pick<ColumnField, 'type'> & Partial<Pick<ColumnField, 'options'>>,
+  value: unknown,
+  fromUrl: boolean,
+): unknown {
   const parsed = type.parse(value);
   if (!fromUrl || !(parsed instanceof Invalid) || typeof value !== 'string') return parsed;
   const read = type.fromText(value);

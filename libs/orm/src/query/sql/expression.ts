@@ -31,6 +31,7 @@ const FUNCTIONS: Record<SqlFunction, (...operands: string[]) => string> = {
   max: (value) => `max(${value})`,
   matches: (document, language, text) => `(${document} @@ websearch_to_tsquery(${language}, ${text}))`,
   relevance: (document, language, text) => `ts_rank(${document}, websearch_to_tsquery(${language}, ${text}))`,
+  append: (list, item) => `array_append(${list}, ${item})`,
   jsonPath: (json, path) => `nullif(${json}::jsonb #> ${path}::text[], 'null')`,
   toJson: (value) => `to_jsonb(${value})`,
   Contains: (text) => `('%' || ${escapeLike(text)} || '%')`,

@@ -9,8 +9,12 @@ import type { Runtime } from '../core/runtime';
 import { toReference } from './normalize';
 
 /** The value of a field whose default is `Current(…)`. */
-export function readContextDefault({ requestContext }: Runtime, field: StoredField): unknown {
-  return requestContext.get(field.defaultFrom!, field.model.name, (value) => {
+export function readContextDefault(
+  { requestContext }: Runtime,
+  field: StoredField,
+  name = field.defaultFrom!,
+): unknown {
+  return requestContext.get(name, field.model.name, (value) => {
     if (field.kind === 'to-one') {
       parseKey(field.model, field.name, field.references, value, true);
       return toReference(field.target, field.references, value, true);

@@ -1,9 +1,10 @@
 import { flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
-import { Operator } from '../../../model/operator';
+import { findContextName, Operator } from '../../../model/operator';
 import { throwQueryError, throwUnknownField } from '../../../query/parse/arguments';
 import { canonicalKey, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, isSoftDeleted } from '../../core/change-tracking';
 import type { Context } from '../../core/runtime';
+import { readContextDefault } from '../../input/context-defaults';
 import { oneInput } from '../../input/input-list';
 import { copyRecord, isNewRow, toReference } from '../../input/normalize';
 import { getReadPlan, hydrateRows } from '../../read/execute';
@@ -45,7 +46,7 @@ class FindOrInsert implements RacingWrite<Instance> {
     const { model } = context;
     const given = copyRecord(model, where, 'where');
     const rest = Object.entries(copyRecord(model, defaults, 'defaults')).filter(([, value]) => value !== undefined);
-    this.input = { ...proxyValues(model), ...Object.fromEntries(rest), ...given };
+    this.input = { ...proxyValues(context), ...Object.fromEntries(rest), ...given };
     this.fields = lookupFields(model, given);
     this.where = this.toLookup(given);
   }
@@ -154,12 +155,16 @@ function lookupFields(model: ModelInfo, where: Instance): StoredField[] {
 }
 
 /** The plain values in the `where` of a proxy, which a row needs to be among its rows. */
-function proxyValues(model: ModelInfo): Instance {
+function proxyValues({ runtime, model }: Context): Instance {
   const entries = model.filters.flatMap((where) => (where.constructor === Object ? Object.entries(where) : []));
   const isWritable = ([name, value]: [string, unknown]): boolean => {
     const field = model.fields.get(name)!;
     const isCondition = field.kind === 'to-one' && Array.isArray(value);
     return isStored(field) && field.columns[0].generatedAs === undefined && !isCondition && isLookupValue(field, value);
   };
-  return Object.fromEntries(entries.filter(isWritable));
+  const resolved = entries.map(([name, value]): [string, unknown] => {
+    const [field, from] = [model.fields.get(name)!, findContextName(value)];
+    return [name, from !== undefined && isStored(field) ? readContextDefault(runtime, field, from) : value];
+  });
+  return Object.fromEntries(resolved.filter(isWritable));
 }
