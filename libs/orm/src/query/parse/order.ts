@@ -52,6 +52,14 @@ function appendKey({ model }: ParseTarget, terms: OrderTerm[]): Order {
   return buildOrder(terms);
 }
 
+const isPair = (tree: unknown): tree is [Operator, unknown] =>
+  Array.isArray(tree) && tree.length === 2 && isOperator(tree[0], 'Expr') && typeof tree[1] === 'string';
+
+/** An order is one item or a list of them, and an item may itself be a pair of an `Expr` and a direction. */
+export function listOrderItems(given: unknown): unknown[] {
+  return Array.isArray(given) && !isPair(given) ? given : [given];
+}
+
 function collect(
   rows: ParseTarget,
   given: unknown,
@@ -66,9 +74,7 @@ function collect(
     if (terms.some((term) => pathName(term.steps, term.field) === pathName(steps, field))) return;
     terms.push({ steps, field, ...sorting });
   };
-  const isPair = (tree: unknown): tree is [Operator, unknown] =>
-    Array.isArray(tree) && tree.length === 2 && isOperator(tree[0], 'Expr') && typeof tree[1] === 'string';
-  for (const tree of Array.isArray(given) && !isPair(given) ? (given as unknown[]) : [given]) {
+  for (const tree of listOrderItems(given)) {
     if (isPair(tree) || isOperator(tree, 'Expr')) {
       const [{ operands }, direction] = isPair(tree) ? tree : [tree, 'asc'];
       const { expression, readsHidden } = parseExpression(rows, operands[0], params);

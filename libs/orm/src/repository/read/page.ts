@@ -2,6 +2,7 @@ import { readPageQuery } from '../../dto/for-repository';
 import type { FilterOperator, PageQuery } from '../../dto/requests';
 import { ValidationError } from '../../errors';
 import { LIMITS } from '../../limits';
+import type { ModelInfo } from '../../metadata/catalog';
 import { Operator, type OperatorKind } from '../../model/operator';
 import { allOf, equalTo } from '../../query/ast/condition';
 import { reverseOrder } from '../../query/ast/order';
@@ -17,6 +18,7 @@ import {
   hashSortValues,
   throwInvalidCursor,
 } from '../../query/parse/cursor';
+import { listOrderItems } from '../../query/parse/order';
 import type { Instance } from '../core/change-tracking';
 import type { Context } from '../core/runtime';
 import { getReadPlan, hydrateRows, routeRead } from './execute';
@@ -52,7 +54,7 @@ export async function page(
 ): Promise<{ items: Instance[]; nextCursor: string | null }> {
   const { model, runtime } = context;
   checkCallOptions(model, 'page', given, [...FIND_OPTIONS, 'cursor', 'query']);
-  const options = given.query === undefined ? given : withQuery(given, readPageQuery(given.query, model));
+  const options = given.query === undefined ? given : withQuery(model, given, readPageQuery(given.query, model));
   const size = (options.take === undefined ? DEFAULT_PAGE_SIZE : options.take) as number;
   if (!Number.isInteger(size) || size < 1 || size > LIMITS.pageSize) {
     throwValidationError(model, 'take', `must be a whole number from 1 to ${LIMITS.pageSize}`);
@@ -122,14 +124,26 @@ async function findSortValues(
   );
 }
 
-function withQuery(options: PageOptions, { filters, sort, limit, cursor }: PageQuery): PageOptions {
+/** The best matches first. The call's order, or else the model's, breaks ties. */
+function withRelevance(model: ModelInfo, order: unknown, { field, text }: NonNullable<PageQuery['search']>): unknown[] {
+  const given = order === undefined ? (model.order ?? {}) : order;
+  return [{ [field]: operator('Relevance', text) }, ...listOrderItems(given)];
+}
+
+function withQuery(
+  model: ModelInfo,
+  options: PageOptions,
+  { filters, sort, limit, cursor, search }: PageQuery,
+): PageOptions {
   const nest = (path: readonly string[], leaf: unknown): unknown =>
     path.reduceRight((below, name) => ({ [name]: below }), leaf);
   const conditions = filters.map((filter) => nest(filter.path, FILTERS[filter.operator](filter.value)));
+  if (search) conditions.push({ [search.field]: operator('Matches', search.text) });
+  const unsorted = search ? withRelevance(model, options.order, search) : options.order;
   return {
     ...options,
     where: operator('And', ...('where' in options ? [options.where] : []), ...conditions),
-    order: sort.length > 0 ? sort.map(({ path, direction }) => nest(path, direction)) : options.order,
+    order: sort.length > 0 ? sort.map(({ path, direction }) => nest(path, direction)) : unsorted,
     take: typeof options.take === 'number' ? Math.min(options.take, limit) : (options.take ?? limit),
     cursor: cursor ?? options.cursor,
   };
