@@ -1,10 +1,11 @@
 import { Global, Inject, Module, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
-import { LazyModuleLoader, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { HttpAdapterHost, LazyModuleLoader, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { isObject } from '../util/objects';
 import { Connections } from './connections';
 import { OrmHealthIndicator } from './health-indicator';
 import { httpProviders } from './http/providers';
 import { subscribeListeners } from './model-events';
+import { RequestScope } from './request-scope';
 import { bindTransactional } from './transactional';
 
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
@@ -19,6 +20,11 @@ const ORMS = Symbol('all connections');
     OrmHealthIndicator,
     { provide: ORMS, inject: [Connections], useFactory: (connections: Connections) => connections.all },
     ...httpProviders(ORMS),
+    {
+      provide: RequestScope,
+      inject: [ORMS, HttpAdapterHost],
+      useFactory: (...dependencies: ConstructorParameters<typeof RequestScope>) => new RequestScope(...dependencies),
+    },
   ],
   exports: [Connections, OrmHealthIndicator],
 })
@@ -29,13 +35,20 @@ export class OrmCoreModule implements OnModuleInit, OnApplicationShutdown {
     @Inject(Connections) private readonly connections: Connections,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Inject(LazyModuleLoader) private readonly lazyLoader: LazyModuleLoader,
+    @Inject(RequestScope) private readonly requestScope: RequestScope,
   ) {
     // Nest starts modules from the greatest distance down and stops them in reverse. Global modules tie, and theirs
     // may use the database in any hook.
     for (const module of modules.values()) if (module.metatype === OrmCoreModule) module.distance = Infinity;
   }
 
+  /** Nest calls this before it adds the middleware of any module. */
+  configure(): void {
+    this.requestScope.install();
+  }
+
   onModuleInit(): void {
+    this.requestScope.reenterAfterMiddleware();
     this.bindProviders(this.modules.values());
     // A lazily loaded module gets no lifecycle hook, and Nest announces it nowhere.
     const load = this.lazyLoader.load.bind(this.lazyLoader);

@@ -39,9 +39,9 @@ export class RequestContext {
     return this.storage.run({ request: outer?.request, values: { ...outer?.values, ...values } }, work);
   }
 
-  /** A request inherits nothing, not even from the code that started the server. */
+  /** A request inherits nothing, not even from the code that started the server. One that holds already keeps its values. */
   withRequest<T>(request: unknown, work: () => T): T {
-    return this.storage.run({ request }, work);
+    return this.storage.getStore()?.request === request ? work() : this.storage.run({ request }, work);
   }
 
   /** For work that runs later: gives a function that runs it in the context that holds now, if any does. */
