@@ -23,7 +23,7 @@ import {
   Some,
   sql,
 } from 'nestjs-heirloom';
-import type { Operator, Order, Patch, Repository, SqlColumn, SqlPatch, SqlRow, Where } from 'nestjs-heirloom';
+import type { Loaded, Operator, Order, Patch, Repository, SqlColumn, SqlPatch, SqlRow, Where } from 'nestjs-heirloom';
 import { Article, articles, Line, lines, media, Photo, writers } from './blog';
 import { typeOf } from './expect';
 import { Asset, assets, Item, items, Laptop, laptops } from './shop';
@@ -138,21 +138,27 @@ export async function orders() {
   await items.find({ order: [[Expr((row) => sql`length(${row.nam})`), 'desc'], { id: 'asc' }] });
   // @ts-expect-error the row is the article
   await writers.get(1, { relations: { articles: Scoped({ order: [[Expr((row) => row.name), 'asc']] }) } });
+  await items.find({ order: [Expr((row) => row.name), 'desc'] });
+  await items.find({ order: [Expr((row) => row.name), { id: 'asc' }] });
   // @ts-expect-error no such direction
   await items.find({ order: [[Expr((row) => row.name), 'down']] });
 }
 
 export async function patches(patch: Patch<Item>) {
   await items.updateMany({ id: 1 }, { price: Expr((row) => sql`${row.price} * 2`), stock: Increment() });
-  await items.update(1, { deletedAt: Expr(() => sql`now()`), category: Expr((row) => row.category.parent) });
+  await items.update(1, { deletedAt: Expr(() => sql`now()`), category: 1, stock: Expr((row) => row.category.parent) });
   await lines.update({ article: 1, position: 1 }, { price: Expr((row) => row.amount) });
   await media.update(1, { width: Expr((row) => sql`${row.width} * 2`) });
-  await media.update(1, { owner: Expr((row) => row.id) });
+  await media.update(1, { seconds: Expr((row) => row.id) });
   const doubled: SqlPatch<Item> = { price: Expr((row) => sql`${row.price} * 2`) };
   await items.update(1, doubled);
   typeOf(patch.deletedAt).is<Date | null | undefined>();
   // @ts-expect-error misspelt
   await items.updateMany({ id: 1 }, { price: Expr((row) => sql`${row.prize} * 2`) });
+  // @ts-expect-error a to-one takes none
+  await items.update(1, { category: Expr((row) => row.id) });
+  // @ts-expect-error a key takes none
+  await lines.updateMany({ refunded: true }, { position: Expr((row) => row.quantity) });
   // @ts-expect-error a new row has no values yet
   await writers.insert({ name: Expr(() => sql`'a'`), salary: 1 });
 }
@@ -229,6 +235,18 @@ export async function search(text: string | Skip) {
   await articles.aggregate({ groupBy: 'document' });
 }
 
+export async function instancesFromSql(id: number) {
+  typeOf(await articles.sql`SELECT * FROM articles WHERE id = ${id}`).is<Loaded<Article>[]>();
+  typeOf(await lines.sql(sql`SELECT * FROM lines`)).is<Loaded<Line>[]>();
+  const [first] = await media.sql`SELECT * FROM medias`;
+  if (first.type === 'Photo') typeOf(first.width).is<number>();
+  await media.save(first);
+  // @ts-expect-error a string would not be bound
+  await lines.sql(`SELECT * FROM lines WHERE position = ${id}`);
+  // @ts-expect-error a fragment has its values already
+  await lines.sql(sql`SELECT * FROM lines`, id);
+}
+
 export async function having(least: number | Skip) {
   const [group] = await lines.aggregate({
     groupBy: ['article.title', 'refunded'],
@@ -257,10 +275,16 @@ export async function having(least: number | Skip) {
     sum: 'price',
     having: Or({ count: 1, 'article.title': 'a' }, Not([{ sum: { price: '1' }, min: { 'article.id': 1 } }])),
   });
+  await lines.aggregate({
+    groupBy: 'refunded',
+    having: { count: 2, sum: { quantity: 1 }, max: { 'article.title': Not('a') } },
+  });
   // @ts-expect-error a count is a number
   await lines.aggregate({ count: true, having: { count: 'a' } });
-  // @ts-expect-error not summed
-  await lines.aggregate({ sum: 'price', having: { sum: { quantity: 1 } } });
+  // @ts-expect-error no such path
+  await lines.aggregate({ groupBy: 'refunded', having: { max: { 'article.titel': 'a' } } });
+  // @ts-expect-error a title is text
+  await lines.aggregate({ groupBy: 'refunded', having: { max: { 'article.title': 1 } } });
   // @ts-expect-error not grouped by
   await lines.aggregate({ groupBy: 'refunded', having: { quantity: 1 } });
   // @ts-expect-error wrong type

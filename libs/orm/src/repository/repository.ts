@@ -242,8 +242,11 @@ export class Repository<in out T = object> {
    * @example
    * const cheapest = await items.sql`SELECT DISTINCT ON (shop_id) * FROM items ORDER BY shop_id, price`;
    */
-  sql(parts: TemplateStringsArray | SqlFragment, ...values: unknown[]): Promise<Loaded<T>[]> {
-    return fromSql(this.context, parts, values) as Promise<Loaded<T>[]>;
+  sql(texts: TemplateStringsArray, ...values: unknown[]): Promise<Loaded<T>[]>;
+  /** The same for a fragment that holds the whole statement. */
+  sql(statement: SqlFragment): Promise<Loaded<T>[]>;
+  sql(parts: TemplateStringsArray | SqlFragment, ...values: unknown[]): Promise<unknown> {
+    return fromSql(this.context, parts, values);
   }
 
   /** Reads the instance's own columns again. It fills a `Ref` that holds only its key. */

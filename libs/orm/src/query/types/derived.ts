@@ -131,7 +131,8 @@ export type DerivedPathOptions<T, Given> = unknown extends Given
     ? Options
     : never;
 
-type Read<At> = At extends End ? NonNullable<Plain<At['field']>> : unknown;
+/** A wrong path has been reported already. */
+type Read<At extends End> = [At] extends [never] ? unknown : NonNullable<Plain<At['field']>>;
 
 /** The type of a derived field's value, without null. */
 export type DerivedValue<T, Given, F = FunctionOf<Given>, V = Read<EndOf<T, Given>>> = F extends 'count'

@@ -21,11 +21,11 @@ type Directions<T, Names extends keyof T> = { -readonly [K in Names]?: OrderBy<T
  */
 export type OrderTree<T> = Directions<T, SingleFields<T> | NamesOf<T, 'search'>>;
 
+type OrderItem<T> = OrderTree<T> | Expression<T> | readonly [Expression<T>, Direction];
+
 /** Directions by field, also through to-one relations. A list applies its items in turn: trees, and `[Expr(…), 'desc']`. */
 // As for `Where`, the detour serves generic code.
-export type Order<T> = (T extends unknown
-  ? [OrderTree<T> | readonly (OrderTree<T> | readonly [Expression<T>, Direction])[]]
-  : never)[0];
+export type Order<T> = (T extends unknown ? [OrderItem<T> | readonly OrderItem<T>[]] : never)[0];
 
 type ScopeFor<V> = KindOf<V> extends 'to-many' ? Operator<{ target: (row: Target<V>) => void }> : never;
 

@@ -44,7 +44,7 @@ type RelationFilter<T, Null, Owner> =
       T
     >;
 
-type SearchFilter = Skip | Operator<'search' | 'raw' | { logic: SearchFilter }>;
+type SearchFilter = Skip | Operator<'search' | { logic: SearchFilter }>;
 
 type NullOf<V> = null extends V ? null : undefined extends V ? null : never;
 type Frozen<V> = V extends (infer Item)[] ? readonly Item[] : V;

@@ -53,8 +53,19 @@ type AnyHaving<T> =
   | Skip
   | Operator<{ logic: AnyHaving<T> }>;
 
+/** The paths under one aggregate of a `having`. They need not be among those that the rows hold. */
+type Compared<Given, A extends string> = Given extends readonly (infer Item)[]
+  ? Compared<Item, A>
+  : Given extends Record<A, infer Tree>
+    ? keyof Tree & string
+    : never;
+
 type Having<T, Given> =
-  | GroupConditions<T, Named<Given, 'groupBy'>, { [A in Aggregator]: Named<Given, A> }>
+  | GroupConditions<
+      T,
+      Named<Given, 'groupBy'>,
+      { [A in Aggregator]: NamesOf<T, 'column'> | Path<T, Compared<Given['having' & keyof Given], A>, 'column'> }
+    >
   | readonly Having<T, Given>[]
   | Skip
   | Operator<{ logic: AnyHaving<T> }>;
@@ -68,7 +79,7 @@ export interface AggregateOptions<T, Given> extends FilterOptions<T> {
   min?: OneOrList<Path<T, Named<Given, 'min'>, 'column'>>;
   max?: OneOrList<Path<T, Named<Given, 'max'>, 'column'>>;
   /**
-   * A condition on what the rows hold. An array means "any of these".
+   * A condition on the groups: on their `groupBy` values, their count, or any aggregate. An array means "any of these".
    *
    * @example
    * await lines.aggregate({ groupBy: 'order', count: true, sum: 'amount', having: { sum: { amount: MoreThan('10') } } });

@@ -145,11 +145,14 @@ type EachChanges<V> = V extends unknown ? Changes<V> : never;
 // As for `Where`, the detour serves generic code.
 export type Patch<T> = (T extends unknown ? [EachChanges<Variants<T>>] : never)[0];
 
-type ExpressionsOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | Expression<T> | undefined };
+type ExpressionsOf<T, Names extends keyof T, Computable = Exclude<NamesOf<T, 'column'>, KeyOf<T>>> = {
+  -readonly [K in Names]?: Change<T[K]> | (K extends Computable ? Expression<T> : never) | undefined;
+};
 type EachExpressions<V> = V extends unknown ? ExpressionsOf<V, StoredSingleFields<V>> : never;
 
 /**
- * A `Patch` whose values may also be `Expr`. It is a type of its own so that code which reads a `Patch` need not expect one.
+ * A `Patch` in which a column other than the key may also take an `Expr`. It is a type of its own so that code
+ * which reads a `Patch` need not expect one.
  *
  * @example
  * const doubled: SqlPatch<Item> = { price: Expr((row) => sql`${row.price} * 2`) };
