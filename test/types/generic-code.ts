@@ -1,4 +1,4 @@
-import { And, In, MoreThan, Not, Skip } from 'nestjs-heirloom';
+import { And, CreateDto, Dto, In, MoreThan, Not, ResponseDto, Skip, UpdateDto } from 'nestjs-heirloom';
 import type {
   Class,
   Conditions,
@@ -106,3 +106,6 @@ export async function use(untyped: Repository<any>) {
   untyped = items;
   return untyped;
 }
+
+// The compiler must not search a DTO's type for something to infer from `Class`: that search does not end.
+export const inline: Class[] = [Dto(Item), CreateDto(Item), UpdateDto(Item), ResponseDto(Item)];

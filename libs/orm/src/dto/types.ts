@@ -10,7 +10,7 @@ import type {
   OpenDiscriminator,
   Variants,
 } from '../model/subclass-types';
-import type { Capture, Dotted, Paths, Select } from '../model/tree-types';
+import type { Capture, Dotted, Paths, Sealed, Select } from '../model/tree-types';
 import type { StandardSchema } from './standard-schema';
 
 /** Some fields of a model, as a tree or as paths. `'*'` stands for those that the DTO holds without `pick`. */
@@ -34,7 +34,7 @@ export interface DtoOptions<T, Pick = never, Omit = never, Depth = number> {
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
 export interface DtoClass<Instance> {
-  new (): Flattened<Instance>;
+  new (): Sealed<Flattened<Instance>, Instance>;
   /** `InstanceType` reads this signature, and `extends` passes over it. So only the former gives a union. */
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- see above
   new <_>(): Instance;
@@ -266,7 +266,7 @@ type Whole<T, At extends Place, Names = Held<T, At>> =
  *
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Whole<T, Root<K, Pick, Omit, Depth>>;
+export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Sealed<Whole<T, Root<K, Pick, Omit, Depth>>, T>;
 
 type Inner<V> =
   NonNullable<V> extends infer Present

@@ -12,7 +12,7 @@ import type {
   Listed,
   Variants,
 } from '../../model/subclass-types';
-import type { Dotted } from '../../model/tree-types';
+import type { Dotted, Sealed } from '../../model/tree-types';
 import type { KeyObject } from '../../query/types/keys';
 
 type Prefixes<P> = P extends `${infer Head}.${infer Rest}` ? Head | `${Head}.${Prefixes<Rest>}` : P & string;
@@ -174,7 +174,8 @@ export type Loaded<T, R = undefined, S = undefined> = T extends unknown ? Narrow
  * `Loaded` while `R` or `S` is a type parameter.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type Narrowed<T, R, S> = [Together<R>, Together<S>] extends [infer Loads, infer Selects]
+// With `T` on both sides, the compiler sees at once that this differs for two models, and does not compare the branches.
+export type Narrowed<T, R, S> = [Together<R>, Together<S>, T] extends [infer Loads, infer Selects, T]
   ? ForEach<T, Loads, Selects>
   : never;
 
@@ -204,7 +205,9 @@ type DtoResult<Dto> = Dto extends { '~result': infer Stated }
     : never;
 
 /** What a call with these options gives for each row. */
-export type Result<T, Options> = unknown extends Options
+export type Result<T, Options> = Sealed<ResultOf<T, Options>, Options>;
+
+type ResultOf<T, Options> = unknown extends Options
   ? Loaded<T>
   : [Options] extends [{ as: infer Dto }]
     ? DtoResult<Dto>
