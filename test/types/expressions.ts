@@ -23,7 +23,19 @@ import {
   Some,
   sql,
 } from 'nestjs-heirloom';
-import type { Loaded, Operator, Order, Patch, Repository, SqlColumn, SqlPatch, SqlRow, Where } from 'nestjs-heirloom';
+import type {
+  Conditions,
+  Expression,
+  Loaded,
+  Operator,
+  Order,
+  Patch,
+  Repository,
+  SqlColumn,
+  SqlPatch,
+  SqlRow,
+  Where,
+} from 'nestjs-heirloom';
 import { Article, articles, Line, lines, media, Photo, writers } from './blog';
 import { typeOf } from './expect';
 import { Asset, assets, Item, items, Laptop, laptops } from './shop';
@@ -165,8 +177,9 @@ export async function patches(patch: Patch<Item>) {
 
 export async function keptInVariables(ofAsset: Where<Asset>, ofLaptop: Where<Laptop>) {
   const isLow = Expr<Item>((row) => sql`${row.stock} < 5`);
+  const isHigh: Expression<Item> = Expr((row) => sql`${row.stock} > 50`);
   const margin = (row: SqlRow<Line>) => sql`${row.price} - 1`;
-  const order: Order<Item> = [[isLow, 'desc']];
+  const order: Order<Item> = [[isLow, 'desc'], isHigh];
   const loose = Contains(Expr((row) => row.anything));
   const looseBound = MoreThan(Expr((row) => row.anything));
   const text: Operator<'text'> = Contains('a');
@@ -181,6 +194,11 @@ export async function keptInVariables(ofAsset: Where<Asset>, ofLaptop: Where<Lap
   Expr<Item>((row) => row.stok);
   await items.find({ where: { name: loose, stock: looseBound } });
   return { isLow, margin, order, ofAsset, unchecked: Expr((row) => row.anything) };
+}
+
+// These inferred types must stay nameable.
+export function parts(conditions: Conditions<Article>, patch: SqlPatch<Line>, row: SqlRow<Line>) {
+  return [conditions.title, conditions.document, patch, row, row.article] as const;
 }
 
 export function inGenericCode<T extends { id: number }>(rows: Repository<T>, patch: SqlPatch<T>) {

@@ -59,10 +59,18 @@ export class Operator<Use = unknown, Row = never> {
   }
 }
 
-/** What `Expr` returns: SQL about a row of the model `T`. */
+/**
+ * What `Expr` returns: SQL about a row of the model `T`.
+ *
+ * @example
+ * const isLow: Expression<Item> = Expr((row) => sql`${row.stock} < 5`);
+ */
 export type Expression<T> = Operator<'expression', T>;
 
-/** What `Current` returns for a context value of the type `V`. */
+/**
+ * What `Current` returns for a context value of the type `V`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type FromContext<V> = Operator<{ current: V }>;
 
 export function isOperator<Kind extends OperatorKind>(value: unknown, kind: Kind): value is Operator & { kind: Kind } {

@@ -32,12 +32,12 @@ export {
   Some,
   StartsWith,
 } from './operators';
-export type { Operator } from '../model/operator';
+export type { Expression, FromContext, Operator } from '../model/operator';
 export { Current, type OrmContext } from './current';
 export { Derived } from './derived';
 export { Expr, sql, type SqlFragment } from './fragments';
 export type { TextOptions } from './operators';
-export type { SqlColumn, SqlRow } from './types/expressions';
+export type { SqlColumn, SqlColumns, SqlRow } from './types/expressions';
 export type { Key } from './types/keys';
 export type {
   FindOptions,

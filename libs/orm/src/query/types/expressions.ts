@@ -20,12 +20,16 @@ type Member<V> = unknown extends V
 type Members<T, Names extends keyof T> = { readonly [K in Names]-?: Member<T[K]> };
 
 /**
+ * What `SqlRow` resolves to.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export type SqlColumns<T> = Members<T, SingleFields<T> | NamesOf<T, 'search'>>;
+
+/**
  * The row that `Expr` or a derived field's `sql` is given: its columns, derived fields and to-one relations.
  *
  * @example
  * const margin = (row: SqlRow<Item>) => sql`${row.price} - ${row.cost}`;
  */
 // As for `Where`, the detour serves generic code.
-export type SqlRow<T> = (T extends unknown
-  ? [unknown extends T ? T : Members<T, SingleFields<T> | NamesOf<T, 'search'>>]
-  : never)[0];
+export type SqlRow<T> = (T extends unknown ? [unknown extends T ? T : SqlColumns<T>] : never)[0];

@@ -12,7 +12,7 @@ type OperatorsFor<V> = V extends string
       : never;
 
 /** A condition on a value of the type `V`, in a row of the model `T`. */
-export type ValueFilter<V, T> =
+type ValueFilter<V, T> =
   | V
   | Skip
   | Operator<

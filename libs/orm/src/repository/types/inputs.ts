@@ -148,7 +148,14 @@ export type Patch<T> = (T extends unknown ? [EachChanges<Variants<T>>] : never)[
 type ExpressionsOf<T, Names extends keyof T, Computable = Exclude<NamesOf<T, 'column'>, KeyOf<T>>> = {
   -readonly [K in Names]?: Change<T[K]> | (K extends Computable ? Expression<T> : never) | undefined;
 };
-type EachExpressions<V> = V extends unknown ? ExpressionsOf<V, StoredSingleFields<V>> : never;
+
+/**
+ * What `SqlPatch` adds to `Patch`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export type SqlChanges<T> = ExpressionsOf<T, StoredSingleFields<T>>;
+
+type EachExpressions<V> = V extends unknown ? SqlChanges<V> : never;
 
 /**
  * A `Patch` in which a column other than the key may also take an `Expr`. It is a type of its own so that code
