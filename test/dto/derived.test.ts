@@ -47,7 +47,7 @@ class Shop {
   @Column('text', { default: '' }) about!: Generated<string>;
   @Column('search', { from: { name: 'A', about: 'B' } }) document!: Search;
   @OneToMany(() => Sale, 'shop') sales!: Many<Sale>;
-  @ManyToMany(() => Label, { through: () => Placing }) labels!: Many<Label>;
+  @ManyToMany(() => Label, { through: () => Placing }) labels!: Many<Label, { placing: Placing }>;
 
   @Derived({ count: 'sales', description: 'All sales', example: 3 }) saleCount!: Derived<number>;
   @Derived({ exists: 'sales' }) @Expose({ name: 'is_open' }) open!: Derived<boolean>;
@@ -105,13 +105,6 @@ class Review {
   @ManyToOne(() => Shop, { default: Current('shop') }) shop!: Generated<Ref<Shop>>;
   @Column('string', { nullable: true }) search!: string | null;
   @Column('search', { from: ['locale'] }) words!: Search;
-}
-
-declare module 'nestjs-heirloom' {
-  interface OrmContext {
-    locale: string;
-    shop: number;
-  }
 }
 
 class SaleView extends ResponseDto(Sale, { pick: ['gross', 'shopName', 'shopTotal', 'shop.saleCount'] }) {}
@@ -377,7 +370,7 @@ describe('?search=', () => {
   it('leaves the name to a field or a subclass without the option, and to search[eq] with it', async () => {
     const reviews = api.orm.repository(Review);
     await reviews.insert({ locale: 'de', shop: 1, search: 'x' });
-    const count = async (query: object) => (await reviews.page({ query })).items.length;
+    const count = async (query: InstanceType<typeof Plain>) => (await reviews.page({ query })).items.length;
     const Plain = QueryDto(Review, { filter: ['search'] });
     const Searching = QueryDto(Review, { filter: ['search'], search: 'words' });
     class Own extends QueryDto(Review) {

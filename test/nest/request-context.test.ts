@@ -60,11 +60,8 @@ import { platforms } from '../http/app';
 import { afterFile } from '../support/cleanup';
 import { emptyDatabase } from './app';
 
-declare module 'nestjs-heirloom' {
-  interface OrmContext {
-    user: number | null;
-  }
-}
+/** `OrmContext` stays undeclared, since all tests compile as one program. */
+const readUser = (orm: Orm): unknown => Reflect.get(orm.context, 'user');
 
 let hookSaw: () => unknown = () => undefined;
 
@@ -179,7 +176,7 @@ class Routes {
     return this.viewer.name();
   }
   @Get('both') both() {
-    return [this.orm.context.user, this.other.context.user];
+    return [readUser(this.orm), readUser(this.other)];
   }
   @Get('teapot') @UseFilters(Teapot) teapot() {
     throw new ImATeapotException();
@@ -295,7 +292,7 @@ async function start({ platform, made }: Variant) {
   const orm = app.get(Orm);
   app.setGlobalPrefix('api').enableVersioning({ type: VersioningType.URI });
   app.use((request: any, _: unknown, next: () => void) => {
-    request.seen = { first: orm.context.user };
+    request.seen = { first: readUser(orm) };
     const { 'x-as': user } = request.headers;
     return user ? orm.withContext({ user: Number(user) }, next) : next();
   });
@@ -428,7 +425,7 @@ describe.each(variants)('an app on $platform, made $made', (variant) => {
     });
 
     it('fills a default from the context, which hooks see too', async () => {
-      hookSaw = () => api.orm.context.user;
+      hookSaw = () => readUser(api.orm);
       expect(await json('/articles', ann, { title: 'by HOOK', author: 2 })).toEqual({
         title: 'by 1',
         favoritesCount: 0,
