@@ -41,7 +41,11 @@ export async function namesAndValues() {
   await articles.find({ where: { formats: ArrayOverlap(Current('formats')), document: Matches(Current('locale')) } });
   await articles.find({ where: { settings: JsonPath('owner', Current('user')), lines: Current('line') } });
   await lines.aggregate({ count: true, having: { count: MoreThan(Current('user')) } });
+  await articles.find({ where: { formats: ArrayOverlap(['a', Current('locale')]) } });
+  await articles.find({ where: { formats: ArrayOverlap([Current('locale')]) } });
 
+  // @ts-expect-error an item is text
+  await articles.find({ where: { formats: ArrayOverlap([Current('user')]) } });
   // @ts-expect-error no such name
   void sql`${Current('usr')}`;
   // @ts-expect-error a whole condition is a boolean

@@ -45,5 +45,5 @@ export type {
   ToOneOptions,
   Transformer,
 } from './options';
-export type { VariantOf } from './subclass-types';
+export type { Discriminated, VariantOf } from './subclass-types';
 export type { Select, SelectTree } from './tree-types';

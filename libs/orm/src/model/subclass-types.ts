@@ -65,7 +65,10 @@ type ValuesBelow<Classes, V, K> = Classes extends V
     : Plain<FieldOfAny<Classes, K>>
   : never;
 
-/** The discriminator with the class's own value. Its declared type also covers those of its subclasses. */
+/**
+ * The discriminator with the class's own value. Its declared type also covers those of its subclasses.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
 export type Discriminated<V> = {
   [K in Discriminator<V> & keyof V]: Exclude<Plain<V[K]>, ValuesBelow<Listed<V>, V, K>>;
 };

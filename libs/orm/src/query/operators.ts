@@ -64,7 +64,7 @@ export const EndsWith = <T = never>(text: string | Deferred<string, T>, options?
   new Operator('EndsWith', [text, options]);
 /** An array column that holds all of the items. */
 export const ArrayContains = <V = Unchecked, T = never>(
-  items: readonly V[] | Deferred<readonly V[], T>,
+  items: readonly (V | FromContext<V>)[] | Deferred<readonly V[], T>,
 ): Operator<{ value: V[] }, T> => new Operator('ArrayContains', [items]);
 /**
  * An array column that holds at least one of the items.
@@ -73,7 +73,7 @@ export const ArrayContains = <V = Unchecked, T = never>(
  * await books.find({ where: { formats: ArrayOverlap(['audio', 'e-book']) } });
  */
 export const ArrayOverlap = <V = Unchecked, T = never>(
-  items: readonly V[] | Deferred<readonly V[], T>,
+  items: readonly (V | FromContext<V>)[] | Deferred<readonly V[], T>,
 ): Operator<{ value: V[] }, T> => new Operator('ArrayOverlap', [items]);
 /**
  * An array column all of whose items are among these. An empty one is.
@@ -82,7 +82,7 @@ export const ArrayOverlap = <V = Unchecked, T = never>(
  * await books.find({ where: { formats: ArrayContainedBy(['paper', 'audio']) } });
  */
 export const ArrayContainedBy = <V = Unchecked, T = never>(
-  items: readonly V[] | Deferred<readonly V[], T>,
+  items: readonly (V | FromContext<V>)[] | Deferred<readonly V[], T>,
 ): Operator<{ value: V[] }, T> => new Operator('ArrayContainedBy', [items]);
 /**
  * A condition on one value inside a json column. A comparison matches only values of its operand's type. Give the keys
