@@ -65,6 +65,10 @@ function picture(model: string, row: any, query: any, tree: Tree, inMemory: bool
   if (row === null) return null;
   const below = Object.entries(query.relations).map(([name, inner]: [string, any]) => {
     const target = SCHEMA[model].relations[name];
+    // A select of nothing but the foreign key's value joins nothing, and so names a soft-deleted row too.
+    const isKeyOnly =
+      tree === 'select' && [...inner.fields, ...Object.keys(inner.relations)].every((one) => one === 'id');
+    if (inMemory && isKeyOnly && row.stored[name] && !Array.isArray(target)) return [name, { id: row.stored[name] }];
     if (!Array.isArray(target)) return [name, picture(target, row[name], inner, tree, inMemory)];
     const rows = inMemory ? evaluate(target[0], row[name], inner) : row[name];
     return [name, rows.map((one: any) => picture(target[0], one, inner, tree, inMemory))];
