@@ -19,6 +19,8 @@ import { format, printTable, race, ratioOf, spreadOf } from '../measure.js';
 
 const [ROWS, TAKE, DEEP, VIEWER] = [100_000, 20, 50_000, 7];
 const TARGET = 1.15;
+// V8 needs some thousand calls to optimise, and these take longer than a read by key.
+const PACE = { warmUpMs: 2000, leadInMs: 40, turnMs: 120 };
 
 @Model()
 class Reader {
@@ -156,7 +158,7 @@ export async function derived(): Promise<void> {
         );
         strictEqual(await countStatements(works.own), 1);
 
-        const times = await race(works);
+        const times = await race(works, undefined, PACE);
         rows.push([
           name,
           ...[times.floor, times.own].map((each) => `${spreadOf(each).median.toFixed(2)} ms`),
