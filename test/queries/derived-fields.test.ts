@@ -143,8 +143,10 @@ describe('derived fields', () => {
 
   it('gives each row its own at every depth of a self relation, whatever Scoped keeps', async () => {
     const below = { branchCount: true, parent: { branchCount: true } } as const;
-    // @ts-expect-error Scoped runs inside select too, but the types take it only in relations.
-    const shop = await shops().get(1, { select: { branchCount: true, branches: Scoped({ take: 1, select: below }) } });
+    const shop = await shops().get(1, {
+      select: ['branchCount'],
+      relations: { branches: Scoped({ take: 1, select: below }) },
+    });
     expect(plain(shop)).toEqual({
       id: 1,
       branchCount: 2,
