@@ -62,7 +62,7 @@ describe('prepared statements', () => {
 
 describe('errors of the database', () => {
   let orm: Orm;
-  let author: Author;
+  let author: { id: number };
   beforeAll(async () => {
     orm = await openOrm(models);
     author = await orm.repository(Author).insert({ name: 'A', secret: 'hunter2', score: 2 ** 31 - 1 });

@@ -228,7 +228,7 @@ describe.each([
     await authors.insert(['A', 'B'].map((name) => ({ name })));
     const iterator = authors.stream({ batchSize: 1 })[Symbol.asyncIterator]();
     await iterator.next();
-    expect((await orm.transaction(() => iterator.next())).value.name).toBe('B');
+    expect((await orm.transaction(() => iterator.next())).value).toHaveProperty('name', 'B');
     expect((await iterator.next()).done).toBe(true);
   });
 

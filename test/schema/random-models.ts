@@ -141,7 +141,7 @@ function tame(entities: Entity[]): World {
       if (!target.inheritance[0]) one.targetLevel = 0;
     }
   }
-  return world as World;
+  return world as unknown as World;
 }
 
 export const worlds = fc.array(entity, { minLength: 1, maxLength: 3 }).map(tame);

@@ -45,7 +45,7 @@ export const LessThan = <V>(value: V | Skip): Operator<{ value: V }> => new Oper
 /** Less than or equal to the value. */
 export const LessThanOrEqual = <V>(value: V | Skip): Operator<{ value: V }> => new Operator('LessThanOrEqual', [value]);
 /** From `low` to `high`, both included. `Skip` leaves that end open. */
-export const Between = <V, High = V>(low: V | Skip, high: High | Skip): Operator<{ value: V | High }> =>
+export const Between = <V, High = V>(low: V | Skip, high: High | Skip): Operator<{ value: Exclude<V | High, Skip> }> =>
   new Operator('Between', [low, high]);
 /** SQL's LIKE: `%` and `_` are wildcards. */
 export const Like = <T = never>(pattern: string | Deferred<string, T>): Operator<'text', T> =>
