@@ -18,6 +18,7 @@ const SLOW = [
   'test/schema/introspect.test.ts',
   'test/writes/random-writes.test.ts',
   'test/writes/races.test.ts',
+  'test/repository/random-queries.test.ts',
   'test/schema/property.test.ts',
   'test/schema/running.test.ts',
   'test/docs/examples.test.ts',

@@ -230,6 +230,26 @@ describe('derived fields', () => {
     ).then((error) => expect(error).toEqual(new RangeError('undo')));
   });
 
+  it('keeps one plan for the pages of a whole list, and plans a filtered one for its values', async () => {
+    const single = await openOrm([Shop, Line], { pool: { max: 1 } });
+    const repository = single.repository(Shop);
+    await repository.insert(['a', 'b', 'c', 'd'].map((name) => ({ name })));
+    const runs = async (text: string) =>
+      (
+        await single.sql`SELECT max(generic_plans + custom_plans)::int AS n FROM pg_prepared_statements WHERE statement LIKE ${text}`
+      )[0].n;
+    const { nextCursor: cursor } = await repository.page({ take: 1 });
+    for (let run = 0; run < 12; run++) {
+      const options = { select: ['liked'], take: 2, cursor } as const;
+      const { items } = await single.withContext({ user: run }, () => repository.page(options));
+      expect(pluck(items, 'id')).toEqual([2, 3]);
+      await single.withContext({ user: run }, () => repository.page({ ...options, where: { name: Not('a') } }));
+    }
+    expect(await repository.find({ select: ['lineCount'], take: 0 })).toEqual([]);
+    expect(await runs('%EXISTS%LIMIT 3')).toBe(12);
+    expect(await runs('%EXISTS%IS NOT TRUE%')).toBeLessThan(6);
+  });
+
   it('binds the context for each call, into one plan', async () => {
     const liked = async (user: unknown) => pluck(await as(user, () => shops().find({ where: { liked: true } })));
     const statements = await statementsOf(orm, async () => {

@@ -119,7 +119,7 @@ describe('derived fields over a many-to-many', async () => {
 
   it("read the links of the page's rows, and not all of one reader's", async () => {
     const [text] = await statementsOf(orm, read);
-    const plan = await sqlAt(url, `EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) ${text}`, [1, TAKE]);
+    const plan = await sqlAt(url, `EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) ${text}`, [1]);
     const scans = plan.map((line) => line['QUERY PLAN']).filter((line) => line.includes(' on articles_fans '));
     expect(scans).toEqual(Array(2).fill(expect.stringMatching(`Index.* loops=${TAKE}\\)`)));
   });

@@ -13,7 +13,7 @@ export interface Window {
 }
 
 export function windowCacheKey({ where, order, take, skip }: Window): string {
-  return `${where.cacheKey};${order?.cacheKey ?? ''};${take ?? ''};${skip ?? ''}`;
+  return `${where.cacheKey};${order?.cacheKey ?? ''};${typeof take === 'string' ? `=${take}` : (take ?? '')};${skip ?? ''}`;
 }
 
 export interface RowLock {

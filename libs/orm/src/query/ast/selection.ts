@@ -8,6 +8,8 @@ export interface Selection {
   readonly all: boolean;
   /** Stored and derived fields that are read by name. */
   readonly named: ReadonlySet<string>;
+  /** Whether its statement computes a derived field. */
+  readonly hasDerived: boolean;
   readonly relations: readonly SelectedRelation[];
   /** What is read of the link row. */
   readonly link?: Selection;

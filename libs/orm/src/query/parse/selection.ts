@@ -60,7 +60,19 @@ export function parseSelection(
   for (const { field, selection, window } of relations) {
     cacheKey += `${field.model.id}.${field.name}(${selection.cacheKey})${window ? `[${windowCacheKey(window)}]` : ''}`;
   }
-  return { model, all, named, relations, link, cacheKey: link ? `${cacheKey}link(${link.cacheKey})` : cacheKey };
+  const hasDerived =
+    level.hasDerived ||
+    link?.hasDerived === true ||
+    relations.some((one) => !one.field.many && one.selection.hasDerived);
+  return {
+    model,
+    all,
+    named,
+    hasDerived,
+    relations,
+    link,
+    cacheKey: link ? `${cacheKey}link(${link.cacheKey})` : cacheKey,
+  };
 }
 
 /** The foreign key already holds all that is asked of the target, so there is nothing to join. */
@@ -81,6 +93,7 @@ function findFields(model: ModelInfo, name: string): Field[] {
 /** Sorts the entries of trees and paths by the field that they start with. */
 class SelectionLevel {
   all = false;
+  hasDerived = false;
   readonly named = new Set<string>();
   readonly below = new Map<string, SelectionInput>();
   private computed?: Set<Field>;
@@ -138,6 +151,7 @@ class SelectionLevel {
       );
     }
     if (fields.some((field) => field.kind === 'column' || field.kind === 'derived')) this.named.add(name);
+    this.hasDerived ||= fields.some((field) => field.kind === 'derived');
     for (const subclass of model.kinds) this.addNeeds(subclass.fields.get(name));
   }
 

@@ -29,6 +29,10 @@ export class SqlWriter {
     return `$${this.slots.push(slot)}`;
   }
 
+  get boundCount(): number {
+    return this.slots.length;
+  }
+
   alias(): string {
     return `t${this.aliases++}`;
   }

@@ -28,13 +28,7 @@ export function orderSql(columns: readonly SortColumn[]): string {
 }
 
 export function limitSql(writer: SqlWriter, { take, skip }: Pick<Window, 'take' | 'skip'>, single = false): string {
-  const limit =
-    take === undefined
-      ? single
-        ? '1'
-        : undefined
-      : single
-        ? `least(${writer.bind(take)}::bigint, 1)`
-        : writer.bind(take);
+  const count = take === undefined ? undefined : typeof take === 'string' ? `${Number(take)}` : writer.bind(take);
+  const limit = !single ? count : count === undefined ? '1' : `least(${count}::bigint, 1)`;
   return `${limit === undefined ? '' : ` LIMIT ${limit}`}${skip === undefined ? '' : ` OFFSET ${writer.bind(skip)}`}`;
 }

@@ -64,7 +64,6 @@ function findDerived(model: ModelInfo, subclass: ModelInfo, name: string): Deriv
 export class SelectList {
   private readonly positions = new Map<string, number>();
   readonly lists: PendingList[] = [];
-  hasDerived = false;
 
   /** `isLimited` says that the statement has a LIMIT. */
   constructor(private readonly isLimited = false) {}
@@ -96,7 +95,6 @@ export class SelectList {
         at.set(field.name, [
           this.position(this.isLimited && field.path?.function === 'exists' ? `(SELECT ${sql})` : sql),
         ]);
-        this.hasDerived = true;
       }
       return { model: subclass, at, shown: new Set([...shown, ...derived].map((field) => field.name)) };
     });

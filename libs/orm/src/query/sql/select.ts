@@ -62,11 +62,17 @@ export function planRead(query: ReadQuery): RootPlan {
   const layout = select.layout(source, query.selection, findLinkProperty(query.owner?.field));
   const sorted = sortColumns(source, query.order);
   const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
-  const tail = windowSql({ source, terms }, query, select.hasDerived, () => openRowSet(query, writer));
+  const boundBefore = writer.boundCount;
+  const tail = windowSql({ source, terms }, query, query.selection.hasDerived, () => openRowSet(query, writer));
+  // The plan of a list's first page is right for the later ones too.
+  const hasOnePlan =
+    typeof query.take === 'string' &&
+    writer.boundCount - boundBefore === (query.after ?? []).filter((slot) => slot !== null).length &&
+    !query.order?.terms.some((term) => term.field.kind === 'expression');
   const sql = writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock);
   const lists = select.lists.map((list) => planList(list, query.withDeleted));
   return {
-    sql: withNeeds(sql, lists),
+    sql: withNeeds(hasOnePlan ? { ...sql, valueSensitive: false } : sql, lists),
     layout,
     lists,
     cursor,
@@ -110,7 +116,7 @@ function planList({ field, selection, window, owner }: PendingList, withDeleted:
     terms: [owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots)],
   });
   const query = { ...window!, visibility: visibilityFor(withDeleted) };
-  const tail = windowSql(ofOwners({ source, holder }), query, select.hasDerived, () =>
+  const tail = windowSql(ofOwners({ source, holder }), query, selection.hasDerived, () =>
     ofOwners(openTarget(writer, field)),
   );
   const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}`;

@@ -2,8 +2,8 @@
 import { getSelectTree } from '../../dto/for-repository';
 import { flattenColumns, ownerFields, type RelationField } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
-import { allOf, equalTo } from '../../query/ast/condition';
-import { Params } from '../../query/ast/parameters';
+import { allOf, equalTo, EVERY_ROW } from '../../query/ast/condition';
+import { Params, type ValueSlot } from '../../query/ast/parameters';
 import type { Window } from '../../query/ast/row-set';
 import type { ReadQuery, Selection } from '../../query/ast/selection';
 import { visibilityFor } from '../../query/ast/visibility';
@@ -38,6 +38,9 @@ export interface Read {
   readonly primary?: boolean;
 }
 
+/** A page of 100, and the row that tells whether another follows. */
+const MAX_PLANNED_TAKE = 101;
+
 export const SELECTION_OPTIONS = ['select', 'relations', 'as'];
 export const GET_OPTIONS = [...SELECTION_OPTIONS, 'where', 'lock', 'withDeleted', 'primary'];
 export const FIND_OPTIONS = [...GET_OPTIONS, 'order', 'take', 'skip'];
@@ -60,20 +63,30 @@ function finishRead(context: ReadContext, options: ReadOptions, params: Params, 
   const { model, owner } = context;
   const withDeleted = parseFlag(model, 'withDeleted', options.withDeleted);
   const slots = owner && flattenColumns(ownerFields(owner.field)).map((_, at) => params.add(owner.texts[at]));
+  const selection = getSelection(parseTarget(context), options, params);
   const query: ReadQuery = {
     model,
     where: window.where,
     order: window.order,
-    take: window.take,
+    take: selection.hasDerived && !owner ? toPlannedTake(window, params) : window.take,
     skip: window.skip,
     visibility: visibilityFor(withDeleted),
     withDeleted,
     owner: owner && { field: owner.field, slots: slots! },
     lock:
       options.lock === undefined ? undefined : parseLock(model, options.lock, context.runtime.connection.inTransaction),
-    selection: getSelection(parseTarget(context), options, params),
+    selection,
   };
   return { query, params, primary: parseFlag(model, 'primary', options.primary) };
+}
+
+/**
+ * Derived fields cost more to plan than to compute for a page. Without a condition one plan serves every page, but
+ * PostgreSQL keeps it only if the limit is in the text.
+ */
+function toPlannedTake({ where, take, skip }: Window, { texts }: Params): ValueSlot | undefined {
+  const isSmall = typeof take === 'number' && Number(texts[take]) <= MAX_PLANNED_TAKE;
+  return isSmall && where === EVERY_ROW && skip === undefined ? texts[take] : take;
 }
 
 function parseTarget({ model, owner }: ReadContext): ParseTarget {
