@@ -79,6 +79,11 @@ export class QueryError extends OrmError {}
 /** A statement needs a value of the request context that is missing or does not fit. */
 export class ContextError extends OrmError {}
 
+/** The caller may read the row but not write it so, or has named another tenant. Nothing was stored. */
+export class ForbiddenError extends OrmError {
+  override readonly status: number = 403;
+}
+
 /** No row has that key, or matches that condition. */
 export class NotFoundError extends OrmError {
   override readonly status: number = 404;

@@ -6,6 +6,7 @@ import type {
   ColumnOptions,
   ComputedOptions,
   Direction,
+  ModelScope,
   OrderTree,
   ReferentialAction,
   ToOneOptions,
@@ -36,6 +37,8 @@ export interface Table {
   readonly renamedFrom?: string;
   readonly columns: readonly TableColumn[];
   readonly primaryKey: readonly TableColumn[];
+  /** The column that holds each row's tenant. A joined subclass's table has a copy of its root's, which is no field's. */
+  readonly tenant?: TableColumn;
   readonly foreignKeys: readonly ForeignKey[];
   /** Indexes, unique constraints and exclusion constraints. */
   readonly indexes: readonly Index[];
@@ -141,6 +144,10 @@ export interface ModelInfo {
   readonly order?: OrderTree;
   readonly softDelete?: ColumnField;
   readonly version?: ColumnField;
+  /** The field that holds each row's tenant. It has one column, in the root's table. */
+  readonly tenant?: StoredField;
+  /** The `scope` of the class and of its ancestors. A subclass has the same objects as its parent, and maybe more. */
+  readonly scopes: readonly ModelScope[];
   /** Method names by event, those of ancestors first. */
   readonly hooks: Readonly<Record<HookEvent, readonly string[]>>;
   /** The class and all its ancestors, mixins included, in order of precedence. */

@@ -41,6 +41,7 @@ export type {
   Direction,
   ManyToManyOptions,
   ModelOptions,
+  ModelScope,
   ReferentialAction,
   ToOneOptions,
   Transformer,

@@ -175,6 +175,8 @@ export type Constraint =
       deferrable?: boolean | 'immediate' | 'deferred';
       /** Holds among soft-deleted rows too, so they keep their values taken. */
       withDeleted?: boolean;
+      /** On a tenant model: holds among the rows of all tenants, and not within each. */
+      acrossTenants?: boolean;
     }
   | {
       index: readonly (string | ConstraintItem)[];
@@ -198,6 +200,8 @@ export type Constraint =
       deferrable?: boolean | 'immediate' | 'deferred';
       /** Holds among soft-deleted rows too. */
       withDeleted?: boolean;
+      /** On a tenant model: holds among the rows of all tenants, and not within each. */
+      acrossTenants?: boolean;
     }
   | { check: string; name?: string };
 
@@ -207,6 +211,22 @@ export type Direction = 'asc' | 'desc' | `${'asc' | 'desc'} nulls ${'first' | 'l
 /** An `order` whose field names the compiler does not check. */
 export interface OrderTree {
   readonly [field: string]: Direction | OrderTree;
+}
+
+/**
+ * Who may read and write a model's rows, as two conditions in the form of a `where`.
+ *
+ * @example
+ * const scope: ModelScope = {
+ *   read: [{ published: true }, { author: Current('user') }],
+ *   write: { author: Current('user') },
+ * };
+ */
+export interface ModelScope {
+  /** A row outside it does not exist for the caller. By default every row is readable. */
+  read?: object | boolean;
+  /** A row must meet it before and after a write. By default it is `read`. */
+  write?: object | boolean;
 }
 
 /** Options of `@Model`. */
@@ -237,4 +257,8 @@ export interface ModelOptions {
   proxy?: boolean;
   /** On a proxy: the condition that filters its reads, updates and deletes. */
   where?: object;
+  /** The field that always equals `Current('tenant')`: a column, or a to-one of one column. */
+  tenant?: string;
+  /** Who may read and write. It holds together with those of the parents. */
+  scope?: ModelScope;
 }

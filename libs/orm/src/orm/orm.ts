@@ -112,6 +112,16 @@ export class Orm {
     return this.#runtime.requestContext.withValues(values, work);
   }
 
+  /**
+   * Runs `work` on the rows of all tenants. A new row must then name its tenant. Scopes still hold.
+   *
+   * @example
+   * const total = await orm.acrossTenants(() => projects.count());
+   */
+  acrossTenants<T>(work: () => T): T {
+    return this.#runtime.requestContext.acrossTenants(work);
+  }
+
   /** The values of the context that hold now. */
   get context(): Readonly<Partial<OrmContext>> {
     return this.#runtime.requestContext.read();

@@ -8,11 +8,11 @@ import { nearestName } from '../util/strings';
 import { constraintProblems } from './constraints/declared';
 import { type Draft, type Problem, type Scan, unknownOptions } from './draft';
 import { keyNames } from './fields';
-import { findDiscriminatorName, getInheritedOption, getMembers } from './members';
+import { findDiscriminatorName, getInheritedOption, getMembers, isTenantField } from './members';
 
 const MODEL: (keyof ModelOptions)[] = [
   ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
-  ...(['inheritance', 'discriminator', 'discriminatorValue', 'proxy', 'where'] as const),
+  ...(['inheritance', 'discriminator', 'discriminatorValue', 'proxy', 'where', 'tenant', 'scope'] as const),
 ];
 
 const suggest = (name: string, known: Iterable<string>, otherwise: string): string => {
@@ -66,6 +66,8 @@ export function resolveSettings(scan: Scan, draft: Draft): void {
   const [version, second] = columns.filter((field) => field.options.version);
   info.version = version;
   if (second) scan.fault(type, second, `is a second version beside ${version.name}`, 'keep one version field');
+
+  info.tenant = info.stored.find((field) => isTenantField(type, field.name));
 
   const softDelete = getInheritedOption(type, 'softDelete');
   info.softDelete = columns.find((field) => field.name === softDelete);

@@ -15,9 +15,10 @@ import { getValueType, Invalid, type ValueType } from '../model/value-type';
 import { checkField } from './check-fields';
 import { buildDerived } from './derived';
 import { type Draft, type FieldOrigin, introduces, type Scan } from './draft';
-import { columnTraits, findDiscriminatorName, type Member } from './members';
+import { columnTraits, findDiscriminatorName, isTenantField, toOneTraits, type Member } from './members';
 import { buildSearch } from './search';
 import { type ColumnSpec, describeColumn, placeColumn } from './tables';
+import { TENANT } from '../util/tenant-settings';
 
 type Declared<Kind> = Extract<FieldDeclaration, { kind: Kind }>;
 
@@ -104,7 +105,7 @@ export class FieldResolver {
         nullable: options.nullable === true,
         hidden: options.hidden === true,
         makeDefault: buildDefaultFactory(type, options, generatedKey),
-        defaultFrom: findContextName(options.default),
+        defaultFrom: findDefaultFrom(draft, member, options),
       }
     );
   }
@@ -124,6 +125,7 @@ export class FieldResolver {
       return undefined;
     }
     const nullable = options.nullable === true;
+    const { optional, managed } = toOneTraits(draft.info.class, member.name, options);
     const specs = referenced.map(({ name, type }, index) => ({
       name: names?.[index] ?? this.scan.naming.foreignKey(member.name, name, referenced.length > 1),
       type: types ? { ...type, sql: types[index] } : type,
@@ -148,9 +150,9 @@ export class FieldResolver {
         columns,
         primaryKey: options.primaryKey === true,
         nullable,
-        optional: nullable || (options.default ?? options.serverDefault) !== undefined,
-        defaultFrom: findContextName(options.default),
-        managed: options.readonly === true,
+        optional,
+        defaultFrom: findDefaultFrom(draft, member, options),
+        managed,
       }
     );
   }
@@ -223,6 +225,10 @@ export function buildFieldBase(draft: Draft, member: Member): FieldOrigin {
 /** A member that the scanner added is decorated, and so declared, nowhere. */
 function findDeclaringClass({ declaredIn, decoratedIn }: Member): Member['declaredIn'] | undefined {
   return decoratedIn.length > 0 ? declaredIn : undefined;
+}
+
+function findDefaultFrom({ info }: Draft, { name }: Member, options: { default?: unknown }): string | undefined {
+  return isTenantField(info.class, name) ? TENANT : findContextName(options.default);
 }
 
 function addDiscriminator({ info, members }: Draft): void {

@@ -5,7 +5,7 @@ import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
 import { quoteQualified } from '../util/strings';
 import { type Draft, type Scan, selfAndAncestors, type TableDraft } from './draft';
-import { collectHooks, getInheritedOption, getMembers } from './members';
+import { ancestorsFirst, collectHooks, getInheritedOption, getMembers } from './members';
 
 export function getDraft(scan: Scan, type: Class): Draft {
   const known = scan.drafts.get(type);
@@ -43,6 +43,7 @@ export function getDraft(scan: Scan, type: Class): Draft {
       ? parent.info.discriminatorValue
       : inheritance && (options.discriminatorValue ?? type.name),
     filters: [...(parent?.info.filters ?? []), ...(proxy && options.where ? [options.where] : [])],
+    scopes: ancestorsFirst(type).flatMap((one) => getDeclaration(one).model?.scope ?? []),
     order: getInheritedOption(type, 'order'),
     hooks: collectHooks(type),
     lineage: getLineage(type),

@@ -1,7 +1,7 @@
 // The precedence rule. It needs only the class, so it works while relation targets are still being imported.
 import { type FieldDeclaration, getDeclaration, getLineage, getParents, type HookEvent } from '../model/declarations';
 import type { Class } from '../model/markers';
-import type { ColumnOptions, ColumnTypeName, ModelOptions } from '../model/options';
+import type { ColumnOptions, ColumnTypeName, ModelOptions, ToOneOptions } from '../model/options';
 
 /** A declared field as one class sees it. */
 export interface Member {
@@ -67,6 +67,23 @@ export function findDiscriminatorName(type: Class): string | undefined {
   return getInheritedOption(type, 'inheritance') && (getInheritedOption(type, 'discriminator') ?? 'type');
 }
 
+export function isTenantField(type: Class, name: string): boolean {
+  return name === getInheritedOption(type, 'tenant');
+}
+
+/** What follows from a to-one's options and its place in the model. */
+export function toOneTraits(
+  model: Class,
+  name: string,
+  options: ToOneOptions,
+): Pick<ColumnTraits, 'optional' | 'managed'> {
+  const isTenant = isTenantField(model, name);
+  return {
+    optional: isTenant || options.nullable === true || (options.default ?? options.serverDefault) !== undefined,
+    managed: isTenant || options.readonly === true,
+  };
+}
+
 export function getKeyMembers(type: Class): Member[] {
   return [...getMembers(type).values()].filter(
     ({ declaration }) =>
@@ -83,14 +100,17 @@ export interface ColumnTraits {
 }
 
 export function columnTraits(model: Class, name: string, type: ColumnTypeName, options: ColumnOptions): ColumnTraits {
-  const soleKey = options.primaryKey === true && getKeyMembers(model).length === 1;
+  const soleKey = options.primaryKey === true && getKeyMembers(model).length === 1 && !isTenantField(model, name);
   const hasDefault = options.default !== undefined || options.serverDefault !== undefined;
   const counts = type === 'integer' || type === 'bigint';
   const identity = options.autoincrement ?? (soleKey && counts && !hasDefault);
   const identityColumn = identity && (counts || type === 'smallint');
   const generatedKey = options.primaryKey === true && (identityColumn || (soleKey && type === 'uuid'));
   const automatic =
-    options.version === true || options.generatedAs !== undefined || name === findDiscriminatorName(model);
+    options.version === true ||
+    options.generatedAs !== undefined ||
+    name === findDiscriminatorName(model) ||
+    isTenantField(model, name);
   return {
     identity: identityColumn,
     generatedKey,

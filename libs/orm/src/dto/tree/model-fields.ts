@@ -7,7 +7,14 @@ import type { DerivedOptions } from '../../model/derived';
 import type { Class } from '../../model/markers';
 import type { ColumnOptions, ComputedOptions } from '../../model/options';
 import { getValueType, type ValueType } from '../../model/value-type';
-import { columnTraits, findDiscriminatorName, getKeyMembers, getMembers, type Member } from '../../scanner/members';
+import {
+  columnTraits,
+  findDiscriminatorName,
+  getKeyMembers,
+  getMembers,
+  toOneTraits,
+  type Member,
+} from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
 import { findModelInfo, listVariants, perCatalog } from './catalogs';
 import { findTypedValue, UNRESOLVED_TYPE } from './derived-types';
@@ -144,8 +151,8 @@ function buildDeclaredField(
   if (declaration.kind === 'derived') return buildDerivedField(base, declaration.options);
   const target = buildTargetThunk(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
-    const { nullable = false, readonly: managed = false, description, serverDefault } = declaration.options;
-    const optional = nullable || (declaration.options.default ?? serverDefault) !== undefined;
+    const { nullable = false, description } = declaration.options;
+    const { optional, managed } = toOneTraits(model, name, declaration.options);
     return { ...base, kind: 'to-one', many, target, description, nullable, optional, managed };
   }
   const description = declaration.kind === 'many-to-many' ? declaration.options.description : undefined;

@@ -9,6 +9,7 @@ type Values = Readonly<Record<string, unknown>>;
 interface Scope {
   readonly request?: unknown;
   readonly values?: Values;
+  readonly acrossTenants?: boolean;
 }
 
 export class RequestContext {
@@ -42,6 +43,14 @@ export class RequestContext {
   /** A request inherits nothing, not even from the code that started the server. One that holds already keeps its values. */
   withRequest<T>(request: unknown, work: () => T): T {
     return this.storage.getStore()?.request === request ? work() : this.storage.run({ request }, work);
+  }
+
+  get isAcrossTenants(): boolean {
+    return this.storage.getStore()?.acrossTenants === true;
+  }
+
+  acrossTenants<T>(work: () => T): T {
+    return this.storage.run({ ...this.storage.getStore(), acrossTenants: true }, work);
   }
 
   /** For work that runs later: gives a function that runs it in the context that holds now, if any does. */
