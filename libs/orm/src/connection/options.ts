@@ -68,6 +68,16 @@ export interface ConnectionOptions {
    * ```
    */
   extensions?: readonly string[];
+  /**
+   * Has PostgreSQL keep tenants apart too, so that `orm.sql` and `orm.knex` see one tenant. Migrations and `synchronize`
+   * put policies on the tenants' tables, and each statement carries the tenant. The role must not bypass policies.
+   *
+   * @example
+   * ```ts
+   * OrmModule.forRoot({ models: [Project], rowLevelSecurity: true, context: (request) => ({ tenant: request.user?.org }) });
+   * ```
+   */
+  rowLevelSecurity?: boolean;
 }
 
 const DRIVER = objectOf({
@@ -112,6 +122,7 @@ export const CONNECTION_RULES: Rules<ConnectionOptions> = {
   logging: either(aBoolean, objectOf({ values: aBoolean })),
   slowQueryMs: anInteger(0),
   extensions: listOf(aName),
+  rowLevelSecurity: aBoolean,
   retry: either(oneOf(false), objectOf({ attempts: anInteger(1), delayMs: anInteger(0) })),
 };
 
