@@ -70,6 +70,8 @@ export interface ForeignKey {
   readonly references: readonly TableColumn[];
   readonly onDelete: ReferentialAction;
   readonly onUpdate: ReferentialAction;
+  /** The columns that `set null` or `set default` changes, where the tenant is among `columns` and must stay. */
+  readonly onDeleteSets?: readonly TableColumn[];
 }
 
 export interface Index {
@@ -87,6 +89,8 @@ export interface Index {
   readonly using?: string;
   /** @internal Set where the index holds only among the rows of this class of a hierarchy. */
   readonly subclass?: ModelInfo;
+  /** @internal The tenant and columns that are unique without it. It refuses no row that they do not. */
+  readonly tenantKey?: boolean;
 }
 
 /** Has a `column` or `sql`. The options are as written in DDL, and absent where they are the default. */

@@ -11,9 +11,15 @@ export function explainFailure(catalog: Catalog): ExplainFailure {
     const constraint = [...table.indexes, ...table.foreignKeys, ...table.checks].find(
       (one) => one.name === site.constraint,
     );
-    const names = (constraint && indexedColumns(constraint).map((column) => column.name)) ??
-      site.columns ?? [site.column];
-    const columns = names.flatMap((name) => table.columns.filter((column) => column.name === name));
+    // Under row-level security, PostgreSQL does not say which columns a key has.
+    const key = table.tenant && site.constraint?.endsWith('_pkey') ? table.primaryKey : undefined;
+    const names = (constraint ? indexedColumns(constraint) : undefined)?.map((column) => column.name) ??
+      site.columns ??
+      key?.map((column) => column.name) ?? [site.column];
+    const columns = names
+      .flatMap((name) => table.columns.filter((column) => column.name === name))
+      // The caller did not choose the tenant, so it is named only when it stands alone.
+      .filter((column) => column !== table.tenant || names.length === 1);
     const fieldsIn = (subclass: (typeof table)['owner']): string[] =>
       subclass.stored
         .filter((field) => field.columns.some((column) => columns.includes(column)))

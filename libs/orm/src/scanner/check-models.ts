@@ -4,11 +4,12 @@ import { getDeclaration, getParents } from '../model/declarations';
 import type { Class } from '../model/markers';
 import type { ModelOptions } from '../model/options';
 import { splitPath } from '../util/field-path';
+import { isObject, isRecord } from '../util/objects';
 import { nearestName } from '../util/strings';
 import { constraintProblems } from './constraints/declared';
 import { type Draft, type Problem, type Scan, unknownOptions } from './draft';
 import { keyNames } from './fields';
-import { findDiscriminatorName, getInheritedOption, getMembers, isTenantField } from './members';
+import { findDiscriminatorName, getInheritedOption, getMembers } from './members';
 
 const MODEL: (keyof ModelOptions)[] = [
   ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
@@ -46,11 +47,25 @@ function* modelProblems(options: ModelOptions): Generator<Problem, void, undefin
   if (options.inheritance !== undefined && !['single-table', 'joined'].includes(options.inheritance)) {
     yield [`has the unknown inheritance "${options.inheritance}"`, "use 'single-table' or 'joined'"];
   }
+  if (options.scope !== undefined) yield* scopeProblems(options.scope);
   if (options.abstract && options.proxy) {
     yield ['cannot have both abstract and proxy', "remove the abstract option; TypeScript's abstract keyword may stay"];
   }
   if (options.abstract && options.discriminatorValue && !options.inheritance) {
     yield ['cannot have both abstract and discriminatorValue', 'remove one of them, or give it the inheritance option'];
+  }
+}
+
+function* scopeProblems(scope: unknown): Generator<Problem, void, undefined> {
+  const fix = "write scope: { read: …, write: … }, each a condition such as { author: Current('user') }, or a boolean";
+  if (!isRecord(scope) || (scope.read === undefined && scope.write === undefined)) {
+    return void (yield ['its scope has neither read nor write', fix]);
+  }
+  yield* unknownOptions(scope, ['read', 'write'], 'its scope');
+  for (const part of ['read', 'write']) {
+    const value = scope[part];
+    const isCondition = isObject(value) || typeof value === 'boolean';
+    if (value !== undefined && !isCondition) yield [`its scope's ${part} is no condition`, fix];
   }
 }
 
@@ -66,8 +81,6 @@ export function resolveSettings(scan: Scan, draft: Draft): void {
   const [version, second] = columns.filter((field) => field.options.version);
   info.version = version;
   if (second) scan.fault(type, second, `is a second version beside ${version.name}`, 'keep one version field');
-
-  info.tenant = info.stored.find((field) => isTenantField(type, field.name));
 
   const softDelete = getInheritedOption(type, 'softDelete');
   info.softDelete = columns.find((field) => field.name === softDelete);

@@ -38,13 +38,16 @@ export interface Draft {
   readonly links: Map<string, Link>;
   /** On a link model: the names of its two foreign keys. */
   pair?: readonly [string, string];
+  /** On a made-up link model: the side whose tenant field it copies. */
+  tenantSide?: Draft;
 }
 
 export interface Link {
   readonly model: Draft;
   readonly near: string;
   readonly far: string;
-  readonly property: string;
+  /** Absent for a made-up link model, which has nothing to show. */
+  readonly property?: string;
 }
 
 export class Scan {

@@ -12,13 +12,21 @@ import type { FieldDeclaration } from '../model/declarations';
 import { findContextName, isOperator } from '../model/operator';
 import type { ColumnOptions } from '../model/options';
 import { getValueType, Invalid, type ValueType } from '../model/value-type';
+import { TENANT } from '../util/tenant-settings';
 import { checkField } from './check-fields';
 import { buildDerived } from './derived';
 import { type Draft, type FieldOrigin, introduces, type Scan } from './draft';
-import { columnTraits, findDiscriminatorName, isTenantField, toOneTraits, type Member } from './members';
+import {
+  columnTraits,
+  findDiscriminatorName,
+  getInheritedOption,
+  isTenantField,
+  toOneTraits,
+  type Member,
+} from './members';
 import { buildSearch } from './search';
 import { type ColumnSpec, describeColumn, placeColumn } from './tables';
-import { TENANT } from '../util/tenant-settings';
+import { declareLinkTenant } from './tenants';
 
 type Declared<Kind> = Extract<FieldDeclaration, { kind: Kind }>;
 
@@ -36,10 +44,17 @@ export class FieldResolver {
 
   resolve(draft: Draft): void {
     const { info } = draft;
+    // First, so that it defines a column that a composite relation shares.
+    this.tenantField(draft);
     const fields = [...draft.members.keys()].flatMap((name) => this.field(draft, name) ?? []);
     info.fields = new Map(fields.map((field) => [field.name, field]));
     info.stored = fields.filter(isStored);
     info.key = this.resolveKey(draft);
+  }
+
+  private tenantField(draft: Draft): Field | undefined {
+    const name = getInheritedOption(draft.info.class, 'tenant');
+    return name === undefined ? undefined : this.field(draft, name);
   }
 
   private resolveKey(draft: Draft): StoredField[] {
@@ -65,6 +80,11 @@ export class FieldResolver {
 
   private build(draft: Draft, member: Member): Field | undefined {
     const { declaration } = member;
+    if (draft.tenantSide && isTenantField(draft.info.class, member.name)) {
+      const source = this.tenantField(draft.tenantSide);
+      if (!source || !isStored(source)) return undefined;
+      return this.column(draft, member, declareLinkTenant(source, flattenColumns(this.resolveKey(draft))));
+    }
     if (declaration.kind === 'column') return this.column(draft, member, declaration);
     if (declaration.kind === 'to-one') return this.toOne(draft, member, declaration);
     if (declaration.kind === 'derived') return buildDerived(buildFieldBase(draft, member), declaration.options);

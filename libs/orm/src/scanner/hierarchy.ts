@@ -137,7 +137,7 @@ export function checkHierarchy(scan: Scan, draft: Draft): void {
   if (!parent) return;
 
   const { root } = info;
-  const shared = ['inheritance', 'discriminator', 'connection', 'softDelete'] as const;
+  const shared = ['inheritance', 'discriminator', 'connection', 'softDelete', 'tenant'] as const;
   for (const option of draft.sharesParentTable ? [...shared, 'schema' as const] : shared) {
     if (getInheritedOption(info.class, option) !== getInheritedOption(root.class, option)) {
       fault(`has another ${option} than its root ${root.name}`, `set ${option} on ${root.name} alone`);

@@ -6,6 +6,7 @@ import { lowerFirst, shortenIdentifier, upperFirst } from '../util/strings';
 import { type Draft, type Scan, selfAndAncestors } from './draft';
 import { getDraft } from './hierarchy';
 import { getInheritedOption, getKeyMembers, type Member } from './members';
+import { addLinkTenant } from './tenants';
 import { resolveThunk } from './thunks';
 
 /** Returns the `through` class when it served only as a template, and so gets no table. */
@@ -39,7 +40,8 @@ export function makeLink(
   if (!cloned) model.table.renamedFrom ??= options.renamedFrom;
   const pair = resolveForeignKeyPair(scan, model, owner, member, target);
   if (pair) {
-    const property = lowerFirst((through ?? linkClass).name);
+    const property = through && lowerFirst(through.name);
+    addLinkTenant(scan, model, member, [owner, target], !through);
     owner.links.set(member.name, { model, near: pair[0], far: pair[1], property });
   }
   return cloned ? through : undefined;

@@ -14,6 +14,7 @@ import { resolveRelations } from './relations';
 import { addSearchIndexes } from './search';
 import { finishTableless } from './tableless';
 import { finishTables } from './tables';
+import { placeTenants, resolveTenant } from './tenants';
 
 /** Options of `scanModels`. */
 export interface ScanOptions {
@@ -36,7 +37,9 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   const fields = new FieldResolver(scan);
   for (const draft of drafts) fields.resolve(draft);
   for (const draft of drafts) resolveSettings(scan, draft);
+  for (const draft of drafts) resolveTenant(scan, draft);
   finishTables(scan);
+  placeTenants(scan);
   resolveRelations(scan);
   resolveDerived(scan);
   if (wellFormed) resolveConstraints(scan);

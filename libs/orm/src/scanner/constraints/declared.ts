@@ -24,14 +24,15 @@ export interface DeclaredIndex {
   readonly nullsNotDistinct?: boolean;
   readonly deferrable?: 'immediate' | 'deferred';
   readonly withDeleted?: boolean;
+  readonly acrossTenants?: boolean;
 }
 
 type Given = Record<string, unknown>;
 
 const OPTIONS = {
-  unique: ['where', 'include', 'nullsNotDistinct', 'deferrable', 'withDeleted'],
+  unique: ['where', 'include', 'nullsNotDistinct', 'deferrable', 'withDeleted', 'acrossTenants'],
   index: ['where', 'using', 'include'],
-  exclude: ['where', 'using', 'include', 'deferrable', 'withDeleted'],
+  exclude: ['where', 'using', 'include', 'deferrable', 'withDeleted', 'acrossTenants'],
   check: [],
 };
 const KINDS = ['unique', 'index', 'exclude', 'check'] as const;
@@ -61,6 +62,7 @@ const RULES: Readonly<Record<string, Rule>> = {
   nullsNotDistinct: aBoolean,
   deferrable: oneOf(true, false, 'immediate', 'deferred'),
   withDeleted: aBoolean,
+  acrossTenants: aBoolean,
   field: aName,
   sql: matching(/\S/, 'an SQL expression'),
   order: oneOf(...Object.keys(ORDERS)),
@@ -102,6 +104,7 @@ export function readIndex(constraint: Exclude<Constraint, { check: string }>): D
     nullsNotDistinct: given.nullsNotDistinct || undefined,
     deferrable: given.deferrable === 'immediate' ? 'immediate' : given.deferrable ? 'deferred' : undefined,
     withDeleted: given.withDeleted,
+    acrossTenants: given.acrossTenants,
   };
 }
 

@@ -1,9 +1,10 @@
 // Indexes, unique constraints and exclusion constraints.
-import { flattenColumns, type Index, type IndexItem, type TableColumn } from '../../metadata/catalog';
+import { type Index, type IndexItem, type TableColumn } from '../../metadata/catalog';
 import { indexedColumns } from '../../metadata/indexes';
 import type { Class } from '../../model/markers';
 import { shortenIdentifier } from '../../util/strings';
 import type { TableDraft } from '../draft';
+import { getInheritedOption } from '../members';
 import type { DeclaredIndex } from './declared';
 import { detailedName, joinNames, shortHash } from './names';
 import type { Origin, Placement } from './placement';
@@ -17,8 +18,8 @@ type Unnamed = Omit<Index, 'name'>;
 
 const PREFIXES = { unique: 'uc', index: 'ix', exclude: 'ex' };
 
-export const describeUnique = (names: readonly string[], withDeleted: boolean): string =>
-  `{ unique: [${names.map((name) => `'${name}'`).join(', ')}]${withDeleted ? ', withDeleted: true' : ''} }`;
+export const describeUnique = (names: readonly string[], withDeleted: boolean, acrossTenants = false): string =>
+  `{ unique: [${names.map((name) => `'${name}'`).join(', ')}]${withDeleted ? ', withDeleted: true' : ''}${acrossTenants ? ', acrossTenants: true' : ''} }`;
 
 const isBare = ({ sql, order, opclass, collation, operator }: IndexItem): boolean =>
   (sql ?? order ?? opclass ?? collation ?? operator) === undefined;
@@ -67,17 +68,45 @@ export class IndexBuilder {
     this.add(origin, { ...declared, items: items.flat(), include: include?.flat() });
   }
 
-  private add(origin: Origin, spec: IndexSpec): void {
+  /** An index on the tenant and columns that are unique without it, over all rows of their table. */
+  addTenantKey(origin: Origin, columns: readonly TableColumn[], unique = true): void {
+    const spec = { kind: unique ? 'unique' : 'index', items: [] } as const;
+    const table = columns[0].table as TableDraft;
+    this.register(origin, table, spec, { columns, unique, tenantKey: true }, table.name);
+  }
+
+  /** A unique or exclusion constraint compares the tenant first, unless it does so already or is `acrossTenants`. */
+  private withinTenant(origin: Origin, spec: IndexSpec): IndexSpec {
+    const { kind, items, using, acrossTenants } = spec;
+    const { info } = this.placement.draft;
+    const column = info.tenant?.columns[0];
+    if (acrossTenants && getInheritedOption(info.class, 'tenant') === undefined) {
+      const problem = 'has a constraint with acrossTenants, but no tenant';
+      this.placement.fault(origin, problem, 'give the model a tenant, or remove acrossTenants');
+    }
+    const operator = kind === 'exclude' ? '=' : undefined;
+    const isTenant = (item: IndexItem): boolean => item.column === column && item.operator === operator;
+    if (!column || kind === 'index' || acrossTenants || items.some(isTenant)) return spec;
+    if (using && ['hash', 'spgist'].includes(using.toLowerCase())) {
+      const problem = `an exclude constraint holds within the tenant, but a ${using} index has room for one item`;
+      this.placement.fault(origin, problem, "use 'gist' or 'btree', or add acrossTenants: true");
+    }
+    return { ...spec, items: [{ column, reads: [column], operator }, ...items] };
+  }
+
+  private add(origin: Origin, declared: IndexSpec): void {
+    const spec = this.withinTenant(origin, declared);
     const { kind, where, using, nullsNotDistinct, deferrable } = spec;
     const { info } = this.placement.draft;
     const given = [...spec.items.flatMap((item) => item.reads), ...(spec.include ?? [])];
     const deletedAt = kind !== 'index' && !spec.withDeleted ? info.softDelete?.column : undefined;
     // A key is in every table, so its index can go where the time of deletion is.
-    const onKey = given.every((column) => flattenColumns(info.key).includes(column));
+    const onKey = given.every((column) => this.placement.isInEveryTable(column));
     const place = this.placement.locate(origin, deletedAt && onKey ? [...given, deletedAt] : given);
     if (!place) return;
     const { table } = place;
-    if (deletedAt && deletedAt.table !== table) return this.refuseAmongLiveRows(origin, given, spec);
+    if (deletedAt && deletedAt.table !== table)
+      return this.refuseAmongLiveRows(origin, given.slice(spec.items.length - declared.items.length), spec);
     const subclassFilter = kind === 'index' ? undefined : place.subclassFilter;
     if (kind === 'unique' && deferrable) this.checkDeferrable(origin, spec, subclassFilter, deletedAt);
 
@@ -101,11 +130,16 @@ export class IndexBuilder {
     });
   }
 
-  private register(origin: Origin, table: TableDraft, { kind, name }: IndexSpec, index: Unnamed): void {
+  private register(
+    origin: Origin,
+    table: TableDraft,
+    { kind, name }: IndexSpec,
+    index: Unnamed,
+    owner = kind === 'index' ? table.name : this.placement.draft.label,
+  ): void {
     const definition = define(table, index);
     if (name === undefined && table.indexes.some((other) => define(table, other) === definition)) return;
     const isTaken = (candidate: string): boolean => this.taken.has(JSON.stringify([table.schema, candidate]));
-    const owner = kind === 'index' ? table.name : this.placement.draft.label;
     const stem = `${PREFIXES[kind]}_${owner}_${joinNames(indexedColumns(index))}`;
     const usual = isDetailed(index) ? detailedName(stem, definition) : shortenIdentifier(stem);
     name ??= isTaken(usual) ? shortenIdentifier(`${usual}_${shortHash(definition)}`) : usual;

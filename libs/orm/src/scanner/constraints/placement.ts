@@ -56,7 +56,7 @@ export class Placement {
   ): { table: TableDraft; columns: TableColumn[]; subclassFilter?: string } | undefined {
     const { info, table: own } = this.draft;
     const key = flattenColumns(info.key);
-    const tables = new Set<Table>(given.filter((column) => !key.includes(column)).map((column) => column.table));
+    const tables = new Set<Table>(given.filter((column) => !this.isInEveryTable(column)).map((column) => column.table));
     const [table = own] = tables as Set<TableDraft>;
     const { discriminator } = info;
     if (tables.size > 1 || (table !== own && table !== discriminator?.column.table)) {
@@ -65,10 +65,18 @@ export class Placement {
       this.fault(origin, problem, `${fix}, or use inheritance: 'single-table'`);
       return undefined;
     }
-    const columns = given.map((column) => table.primaryKey[key.indexOf(column)] ?? column);
+    const columns = given.map((column) =>
+      column === info.tenant?.columns[0] ? table.tenant! : (table.primaryKey[key.indexOf(column)] ?? column),
+    );
     if (table.owner === info || !discriminator) return { table, columns };
     const values = info.kinds.map((subclassFilter) => quoteLiteral(subclassFilter.discriminatorValue!)).sort();
     return { table, columns, subclassFilter: `${discriminator.column.sql} IN (${values.join(', ')})` };
+  }
+
+  /** The key and the tenant, of which each joined table has a copy. */
+  isInEveryTable(column: TableColumn): boolean {
+    const { key, tenant } = this.draft.info;
+    return column === tenant?.columns[0] || flattenColumns(key).includes(column);
   }
 
   fault(origin: Origin, problem: string, fix: string): void {

@@ -1,12 +1,5 @@
-// Foreign keys, indexes and checks. Their default names are stored in users' databases, so they never change.
-import {
-  type ColumnField,
-  flattenColumns,
-  type Index,
-  type TableColumn,
-  type ToOneField,
-} from '../../metadata/catalog';
-import { isUniqueOnColumns } from '../../metadata/indexes';
+// Indexes, checks and foreign keys. Their default names are stored in users' databases, so they never change.
+import { type ColumnField, flattenColumns, type TableColumn } from '../../metadata/catalog';
 import { enumValues } from '../../model/column-types/texts';
 import type { Constraint } from '../../model/options';
 import { getDeclaration } from '../../model/declarations';
@@ -14,13 +7,11 @@ import type { Class } from '../../model/markers';
 import { quoteLiteral, shortenIdentifier } from '../../util/strings';
 import { type Draft, introduces, type Scan } from '../draft';
 import { ancestorsFirst } from '../members';
+import { ForeignKeyBuilder, isPrefix } from './foreign-keys';
 import { readIndex } from './declared';
-import { describeUnique, IndexBuilder } from './indexes';
+import { IndexBuilder } from './indexes';
 import { joinNames, shortHash } from './names';
 import { type Origin, Placement } from './placement';
-
-const isPrefix = (columns: readonly TableColumn[], list: readonly TableColumn[]): boolean =>
-  columns.every((column) => list.slice(0, columns.length).includes(column));
 
 export function resolveConstraints(scan: Scan): void {
   const taken = new Set<string>();
@@ -63,6 +54,7 @@ class Constraints {
     for (const [constraint, declaredIn] of this.listDeclared()) this.add(constraint, declaredIn);
     const linked = info.stored.filter((field) => pair?.includes(field.name));
     if (linked.some((field) => !field.primaryKey)) this.addImpliedUnique({}, flattenColumns(linked));
+    this.addTenantKey();
   }
 
   private listDeclared(): [Constraint, Class][] {
@@ -74,13 +66,13 @@ class Constraints {
       );
   }
 
-  /** What `unique: true`, a one-to-one or a link asks for. A constraint that is deferrable or `withDeleted` takes its place. */
+  /** What `unique: true`, a one-to-one or a link asks for. A constraint that is deferrable, `withDeleted` or `acrossTenants` takes its place. */
   private addImpliedUnique(origin: Origin, columns: readonly TableColumn[]): void {
     const replaced = this.listDeclared().some(([constraint, declaredIn]) => {
       if (!('unique' in constraint)) return false;
-      const { items, where, withDeleted, deferrable } = readIndex(constraint);
+      const { items, where, withDeleted, acrossTenants, deferrable } = readIndex(constraint);
       // A link is inserted with ON CONFLICT, which needs its pair checked at once.
-      if (where || (deferrable ? origin.name === undefined : !withDeleted)) return false;
+      if (where || (deferrable ? origin.name === undefined : !(withDeleted || acrossTenants))) return false;
       if (items.some(({ sql, opclass, collation }) => sql ?? opclass ?? collation)) return false;
       const named = items.flatMap(({ field }) => this.placement.columnsNamed(field!, { declaredIn }));
       return named.length === columns.length && isPrefix(columns, named);
@@ -89,52 +81,16 @@ class Constraints {
   }
 
   addForeignKeys(): void {
-    const { table, info, sharesParentTable } = this.draft;
-    if (table.parent && !sharesParentTable) {
-      const { primaryKey: columns } = table;
-      const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
-      const references = table.parent.primaryKey;
-      table.foreignKeys.push({ name, columns, references, onDelete: 'cascade', onUpdate: 'cascade' });
-    }
-    for (const field of info.stored) {
-      if (field.kind === 'to-one' && introduces(this.draft, field.name)) this.addForeignKey(field);
-    }
+    new ForeignKeyBuilder(this.placement, this.indexes).addAll();
   }
 
-  private addForeignKey(field: ToOneField): void {
-    const { table } = this.draft;
-    const { columns, target, options } = field;
-    const byKey = field.references.every((one, index) => one === target.key[index]);
-    // The key of a joined child's own table, so that the database refuses a row of another class.
-    const references =
-      byKey && field.references.length === target.key.length
-        ? target.tables.at(-1)!.primaryKey
-        : flattenColumns(field.references);
-    if (!isUnique(references)) {
-      const problem = `references ${joinNames(references)}, which is not unique among all rows of ${target.name}'s table`;
-      const { owner } = references[0].table;
-      const names = field.references.map(({ name }) => name);
-      const constraint = describeUnique(names, target.softDelete !== undefined);
-      const move = names.every((name) => owner.fields.has(name)) ? '' : `move the field to ${owner.name} and `;
-      this.placement.fault(
-        field,
-        problem,
-        `point it to the key, or ${move}give ${owner.name} the constraint ${constraint}`,
-      );
-    }
-    const { onDelete = 'no action', onUpdate = 'no action' } = options;
-    const name = shortenIdentifier(`fk_${table.name}_${joinNames(columns)}`);
-    const twin = table.foreignKeys.find((other) => other.name === name);
-    if (!twin) table.foreignKeys.push({ name, columns, references, onDelete, onUpdate });
-    else if (twin.onDelete !== onDelete || twin.onUpdate !== onUpdate) {
-      this.placement.fault(
-        field,
-        'shares its column with a relation that has other actions',
-        'give the column another name',
-      );
-    }
-    const covered = isPrefix(columns, table.primaryKey) || table.indexes.some((index) => startsWith(index, columns));
-    if (options.index ?? !covered) this.indexes.addPlain(field, columns, 'index');
+  /** Serves a tenant's rows in key order, and is what foreign keys refer to. Nothing refers to a made-up link. */
+  private addTenantKey(): void {
+    const { table, sharesParentTable, tenantSide } = this.draft;
+    const { tenant, primaryKey } = table;
+    if (!tenant || sharesParentTable || primaryKey[0] === tenant) return;
+    const columns = [...new Set([tenant, ...primaryKey])];
+    this.indexes.addTenantKey({}, columns, !tenantSide && !primaryKey.includes(tenant));
   }
 
   private add(constraint: Constraint, declaredIn: Class): void {
@@ -172,24 +128,4 @@ class Constraints {
       columns: declared ? [] : place.columns,
     });
   }
-}
-
-/** Whether the index can find all the rows with given values in these columns. */
-function startsWith({ where, columns: own, items = [] }: Index, columns: readonly TableColumn[]): boolean {
-  const leading = items.slice(0, columns.length);
-  return (
-    !where &&
-    isPrefix(columns, own) &&
-    leading.every(({ sql, opclass, collation, operator }) => !(sql ?? opclass ?? collation ?? operator))
-  );
-}
-
-function isUnique(columns: readonly TableColumn[]): boolean {
-  if (columns.length === 0) return true;
-  const { primaryKey, indexes } = columns[0].table;
-  const lists = [
-    primaryKey,
-    ...indexes.filter((index) => isUniqueOnColumns(index) && !index.where).map((index) => index.columns),
-  ];
-  return lists.some((list) => list.length === columns.length && isPrefix(columns, list));
 }
