@@ -122,6 +122,16 @@ export class Orm {
     return this.#runtime.requestContext.acrossTenants(work);
   }
 
+  /**
+   * Runs `work` without the models' scopes. The tenant still holds.
+   *
+   * @example
+   * const user = await orm.unscoped(() => users.findOne({ where: { email } }));
+   */
+  unscoped<T>(work: () => T): T {
+    return this.#runtime.requestContext.unscoped(work);
+  }
+
   /** The values of the context that hold now. */
   get context(): Readonly<Partial<OrmContext>> {
     return this.#runtime.requestContext.read();

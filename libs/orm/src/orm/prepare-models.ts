@@ -1,8 +1,8 @@
 import { ConfigurationError, type DefinitionFault, ModelDefinitionError, OrmError } from '../errors';
-import type { Catalog, DerivedField, ModelInfo } from '../metadata/catalog';
+import type { Catalog, Field, ModelInfo } from '../metadata/catalog';
 import { setDerivation, toValueField } from '../query/ast/expression';
 import { ConstantParams } from '../query/ast/parameters';
-import { setRowFilters } from '../query/ast/visibility';
+import { hasScope, setRowFilters } from '../query/ast/visibility';
 import { parseDerivation } from '../query/parse/derived';
 import { parseOrder } from '../query/parse/order';
 import { parseRowFilters } from '../query/parse/row-filters';
@@ -13,6 +13,10 @@ import { expressions } from '../query/sql/where';
 /** Parses what the scanner cannot, so that a fault shows at start-up and not at the first query. */
 export function prepareModels(catalog: Catalog, hasKeys: boolean): void {
   const models = [...catalog.models, ...catalog.tableless];
+  checkEach(
+    models.filter(hasScope).map((model) => ({ model, name: 'scope' })),
+    ({ model }) => parseRowFilters(model),
+  );
   for (const model of models) prepareModel(model, hasKeys);
   const derived = models.flatMap(({ fields }) => [...fields.values()].filter((field) => field.kind === 'derived'));
   checkEach(derived, (field) => setDerivation(field, parseDerivation(field)));
@@ -22,7 +26,10 @@ export function prepareModels(catalog: Catalog, hasKeys: boolean): void {
   });
 }
 
-function checkEach(fields: readonly DerivedField[], check: (field: DerivedField) => void): void {
+function checkEach<Part extends Pick<Field, 'model' | 'name'>>(
+  fields: readonly Part[],
+  check: (field: Part) => unknown,
+): void {
   const faults = fields.flatMap((field): DefinitionFault[] => {
     try {
       check(field);

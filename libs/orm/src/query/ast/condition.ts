@@ -84,8 +84,39 @@ export function ofSubclass(model: ModelInfo, part: Condition = EVERY_ROW): Condi
   return { op: 'subclass', model, part, cacheKey: `is ${model.id}(${part.cacheKey})` };
 }
 
+export function asScope(part: Condition, name: string): Condition {
+  return { op: 'scope', part, cacheKey: `scope ${name}` };
+}
+
 export function isTrue(expression: Expression): Condition {
   return { op: 'expression', expression, cacheKey: `?${expression.cacheKey}` };
+}
+
+/** What a condition reads of its own row. Undefined where it may read other rows, or holds the user's SQL. */
+export function findOwnColumns(condition: Condition): readonly ValueColumn[] | undefined {
+  const isValue = (expression: Expression): boolean =>
+    expression.op === 'slot' || (expression.op === 'cast' && isValue(expression.part));
+  switch (condition.op) {
+    case 'and':
+    case 'or': {
+      const parts = condition.parts.map(findOwnColumns);
+      return parts.includes(undefined) ? undefined : parts.flatMap((part) => part!);
+    }
+    case 'not':
+    case 'subclass':
+    case 'scope':
+      return findOwnColumns(condition.part);
+    case 'null':
+    case 'equal':
+    case 'in':
+      return condition.columns;
+    case 'compare':
+      return condition.operands.every(isValue) ? [condition.column] : undefined;
+    case 'expression':
+      return isValue(condition.expression) ? [] : undefined;
+    default:
+      return undefined;
+  }
 }
 
 /** Keys as one array literal per column. */

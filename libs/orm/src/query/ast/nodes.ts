@@ -24,6 +24,8 @@ export type Condition = { readonly cacheKey: string } & (
   | { readonly op: 'exists'; readonly field: RelationField; readonly part: Condition }
   | { readonly op: 'joined'; readonly steps: readonly JoinStep[]; readonly part: Condition }
   | { readonly op: 'subclass'; readonly model: ModelInfo; readonly part: Condition }
+  // A model's scope, whose subqueries see all of the tenant's live rows.
+  | { readonly op: 'scope'; readonly part: Condition }
 );
 
 export type SqlFunction =

@@ -4,6 +4,8 @@ export type Text = string | null;
 export interface ContextSlot {
   readonly name: string;
   readonly cacheKey: string;
+  /** A tenant may not be null. */
+  readonly isTenant?: boolean;
   /** Throws if the value does not fit. It never sees null or undefined. */
   readonly encode: (value: unknown) => Text;
 }

@@ -1,8 +1,8 @@
 import type { ModelInfo, RelationField } from '../../metadata/catalog';
-import { EVERY_ROW } from './condition';
+import { allOf, EVERY_ROW } from './condition';
 import type { Condition, Order } from './nodes';
 import type { ValueSlot } from './parameters';
-import type { Visibility } from './visibility';
+import { getWriteScope, type Lifted, type Visibility } from './visibility';
 
 /** Which rows, in which order, and how many of them. */
 export interface Window {
@@ -47,4 +47,9 @@ export function rowSet(
   visibility: RowSet['visibility'] = 'live',
 ): RowSet {
   return { model, where, visibility, withDeleted: false };
+}
+
+/** Those of the rows that an update or a delete may reach. */
+export function onlyWritable<Rows extends RowSet>(rows: Rows, lifted: Lifted): Rows {
+  return { ...rows, where: allOf([rows.where, getWriteScope(rows.model, lifted)]) };
 }

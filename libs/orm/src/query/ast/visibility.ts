@@ -1,14 +1,29 @@
 // Which of a table's rows a model stands for.
-import type { ModelInfo } from '../../metadata/catalog';
+import { storedModel, type ModelInfo, type ToOneField } from '../../metadata/catalog';
+import { memoize } from '../../util/memoize';
+import { EVERY_ROW } from './condition';
 import type { Condition } from './nodes';
 
-/** Which rows a statement sees. `unfiltered` also ignores the `where` of a proxy. */
-export type Visibility = 'live' | 'with deleted' | 'unfiltered';
+/**
+ * Which rows a statement sees. `unfiltered` also ignores the `where` of a proxy, and `written`, for rows that the call
+ * has just written, the read scope as well. None ignores the tenant.
+ */
+export type Visibility = 'live' | 'with deleted' | 'unfiltered' | 'written';
+
+/** What `acrossTenants` and `unscoped` have lifted. */
+export interface Lifted {
+  readonly tenant: boolean;
+  readonly scope: boolean;
+}
+
+export const NOTHING_LIFTED: Lifted = { tenant: false, scope: false };
 
 /** A condition that every statement on a model gets. */
 export interface RowFilter {
   readonly condition: Condition;
   readonly liftedBy: readonly Visibility[];
+  /** Set where it depends on the caller. Only updates and deletes get a `write` filter. */
+  readonly guard?: 'tenant' | 'read' | 'write';
 }
 
 const rowFilters = new WeakMap<ModelInfo, readonly RowFilter[]>();
@@ -22,4 +37,25 @@ export function setRowFilters(model: ModelInfo, filters: readonly RowFilter[]): 
 /** `Orm.open` has set them for every model. */
 export function getRowFilters(model: ModelInfo): readonly RowFilter[] {
   return rowFilters.get(model)!;
+}
+
+export function getWriteScope(model: ModelInfo, lifted: Lifted): Condition {
+  const filter = lifted.scope ? undefined : getRowFilters(model).find(({ guard }) => guard === 'write');
+  return filter?.condition ?? EVERY_ROW;
+}
+
+const getScopes = memoize((model: ModelInfo) => [model, ...storedModel(model).kinds].flatMap((one) => one.scopes));
+
+export const hasScope = (model: ModelInfo): boolean => getScopes(model).length > 0;
+
+/** Whether its rows depend on the caller. */
+export const isGuarded = (model: ModelInfo): boolean => model.tenant !== undefined || hasScope(model);
+
+/** Whether a stored foreign key can lead to a row that the caller may not see. */
+export function mayHideTarget(field: ToOneField): boolean {
+  const { model, target } = field;
+  if (field === model.tenant) return false;
+  // The key of a link to a shared row would refuse another tenant's link before the foreign key does.
+  const isShared = model.linkOf ? !model.linkOf.model.tenant || !model.linkOf.target.tenant : !model.tenant;
+  return (target.tenant && isShared) || getScopes(target).some(({ read = true }) => read !== true);
 }

@@ -7,6 +7,7 @@ import { isPlainObject } from '../../util/objects';
 import type { Params } from '../ast/parameters';
 import { windowCacheKey } from '../ast/row-set';
 import type { SelectedRelation, Selection } from '../ast/selection';
+import { mayHideTarget } from '../ast/visibility';
 import { checkCallOptions, describeValue, throwQueryError, throwUnknownField, throwValidationError } from './arguments';
 import { parseWindow, type WindowOptions } from './limits';
 import { type ParseTarget, relationTarget } from './target';
@@ -78,6 +79,7 @@ export function parseSelection(
 /** The foreign key already holds all that is asked of the target, so there is nothing to join. */
 function isOnlyTheKey(field: RelationField, { all, named, relations }: Selection): boolean {
   if (field.kind !== 'to-one' || all || relations.length > 0) return false;
+  if (named.size > 0 && mayHideTarget(field)) return false;
   return [...named].every((name) => field.references.some((reference) => reference.name === name));
 }
 

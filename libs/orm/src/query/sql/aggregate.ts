@@ -3,13 +3,14 @@ import type { AggregateColumn, Aggregation } from '../ast/aggregation';
 import { EVERY_ROW } from '../ast/condition';
 import type { Sql } from '../ast/parameters';
 import type { RowSet } from '../ast/row-set';
+import type { Lifted } from '../ast/visibility';
 import { limitSql, sortingSql } from './order';
 import { openRowSet } from './select';
 import { conditionSql, expressions, joinPath, whereSql } from './where';
 
 /** A row holds the columns of each group field and aggregate in turn. Only to-ones are joined, so each row counts once. */
-export function planAggregate(rows: RowSet, { columns, having, sorting }: Aggregation): Sql {
-  const { source, terms } = openRowSet(rows);
+export function planAggregate(rows: RowSet, { columns, having, sorting }: Aggregation, lifted: Lifted): Sql {
+  const { source, terms } = openRowSet(rows, lifted);
   const toSql = ({ role, steps, field }: AggregateColumn): string[] => {
     const columns = field?.columns.map((column) => expressions.column(joinPath(source, steps), column)) ?? ['*'];
     return role === 'groupBy' ? columns : [`${role}(${columns[0]})`];

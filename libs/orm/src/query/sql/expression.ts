@@ -45,6 +45,8 @@ export class ExpressionCompiler {
 
   column(source: Source, column: ValueColumn): string {
     if (!('expression' in column)) return source.column(column);
+    // A derived field may count more rows in a scope than it does for the caller.
+    if (source.writer.isInScope) return this.sql(source, column.expression);
     return getOrInsert(source.expressions, column.expression, () => this.sql(source, column.expression));
   }
 

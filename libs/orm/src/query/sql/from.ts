@@ -10,6 +10,7 @@ import {
 } from '../../metadata/catalog';
 import type { Expression, ValueColumn } from '../ast/nodes';
 import { isContextSlot, type Slot, type Sql } from '../ast/parameters';
+import { type Lifted, NOTHING_LIFTED } from '../ast/visibility';
 
 /** The parameters and aliases of one statement. */
 export class SqlWriter {
@@ -17,13 +18,29 @@ export class SqlWriter {
   private aliases = 0;
   private searches = false;
   /** The derived fields whose SQL is being written. */
-  readonly deriving = new Set<DerivedField>();
+  deriving = new Set<DerivedField>();
+  isInScope = false;
 
   constructor(
     private readonly model: ModelInfo,
     /** Whether related rows that are soft-deleted count. */
-    readonly withDeleted: boolean,
+    public withDeleted: boolean,
+    public lifted: Lifted = NOTHING_LIFTED,
   ) {}
+
+  /** Writes a model's scope, which means the same in every statement: it sees the tenant's live rows, unscoped. */
+  inScope(write: () => string): string {
+    const { withDeleted, lifted, deriving, isInScope } = this;
+    Object.assign(this, {
+      withDeleted: false,
+      lifted: { ...lifted, scope: true },
+      deriving: new Set(),
+      isInScope: true,
+    });
+    const sql = write();
+    Object.assign(this, { withDeleted, lifted, deriving, isInScope });
+    return sql;
+  }
 
   bind(slot: Slot): string {
     return `$${this.slots.push(slot)}`;

@@ -8,9 +8,9 @@ import {
 } from '../../metadata/catalog';
 import { EVERY_ROW } from '../ast/condition';
 import type { Slot, Sql } from '../ast/parameters';
-import type { RowSet } from '../ast/row-set';
+import { onlyWritable, type RowSet } from '../ast/row-set';
 import type { ReadQuery } from '../ast/selection';
-import { visibilityFor } from '../ast/visibility';
+import { isGuarded, visibilityFor, type Lifted } from '../ast/visibility';
 import { Source, SqlWriter } from './from';
 import { sortColumns } from './order';
 import { type Layout, type PendingList, SelectList } from './row-layout';
@@ -42,35 +42,36 @@ export interface ListPlan extends ReadPlan {
 /** Starts a statement, or a subquery of the given writer's. */
 export function openRowSet(
   { model, owner, withDeleted }: RowSet,
-  writer = new SqlWriter(model, withDeleted),
+  lifted: Lifted,
+  writer = new SqlWriter(model, withDeleted, lifted),
 ): OpenRows {
   if (!owner) return { source: new Source(writer, model), terms: [] };
   const { field, slots } = owner;
   const bound = (): string[] => slots.map((slot) => writer.bind(slot));
   const { source, match } = openRelated(writer, field, bound());
-  if (!field.model.parent) return { source, terms: [match] };
-  // The key may be that of a row which the subclass or the proxy does not see.
+  if (!field.model.parent && !isGuarded(field.model)) return { source, terms: [match] };
+  // The key may be that of a row which the subclass, the proxy or the caller does not see.
   const own = new Source(writer, field.model);
   const where = whereSql(own, EVERY_ROW, 'with deleted', [matchSql(own, flattenColumns(ownerFields(field)), bound())]);
   return { source, terms: [match, `EXISTS (SELECT FROM ${own.from()}${where})`] };
 }
 
-export function planRead(query: ReadQuery): RootPlan {
-  const { source, terms } = openRowSet(query);
+export function planRead(query: ReadQuery, lifted: Lifted): RootPlan {
+  const { source, terms } = openRowSet(query, lifted);
   const { writer } = source;
   const select = new SelectList(query.take !== undefined || query.single);
   const layout = select.layout(source, query.selection, findLinkProperty(query.owner?.field));
   const sorted = sortColumns(source, query.order);
   const cursor = query.after ? sorted.map((column) => select.position(column.sql)) : [];
   const boundBefore = writer.boundCount;
-  const tail = windowSql({ source, terms }, query, query.selection.hasDerived, () => openRowSet(query, writer));
+  const tail = windowSql({ source, terms }, query, query.selection.hasDerived, () => openRowSet(query, lifted, writer));
   // The plan of a list's first page is right for the later ones too.
   const hasOnePlan =
     typeof query.take === 'string' &&
     writer.boundCount - boundBefore === (query.after ?? []).filter((slot) => slot !== null).length &&
     !query.order?.terms.some((term) => term.field.kind === 'expression');
   const sql = writer.finish(`SELECT ${select.sql} FROM ${source.from()}${tail}${lockSql(source, query)}`, !query.lock);
-  const lists = select.lists.map((list) => planList(list, query.withDeleted));
+  const lists = select.lists.map((list) => planList(list, writer));
   return {
     sql: withNeeds(hasOnePlan ? { ...sql, valueSensitive: false } : sql, lists),
     layout,
@@ -87,8 +88,8 @@ function withNeeds(sql: Sql, lists: readonly ListPlan[]): Sql {
 }
 
 /** Gives one row with the count, or at most one row if any exists. */
-export function planCount(rows: RowSet, existence: boolean): Sql {
-  const { source, terms } = openRowSet(rows);
+export function planCount(rows: RowSet, existence: boolean, lifted: Lifted): Sql {
+  const { source, terms } = openRowSet(rows, lifted);
   const where = whereSql(source, rows.where, rows.visibility, terms);
   const body = `FROM ${source.from()}${where}${existence ? ' LIMIT 1' : ''}${lockSql(source, rows)}`;
   const count = rows.lock ? `SELECT count(*) FROM (SELECT ${body}) locked` : `SELECT count(*) ${body}`;
@@ -96,14 +97,15 @@ export function planCount(rows: RowSet, existence: boolean): Sql {
 }
 
 /** Locks rows that are chosen by columns in the tables of subclasses. Null if the condition reads none of those. */
-export function planSubclassLock(rows: RowSet): Sql | null {
-  const { source, terms } = openRowSet(rows);
+export function planSubclassLock(given: RowSet, lifted: Lifted): Sql | null {
+  const rows = onlyWritable(given, lifted);
+  const { source, terms } = openRowSet(rows, lifted);
   whereSql(source, rows.where, rows.visibility, terms);
-  return source.readsSubclassTables ? planCount(rows, false) : null;
+  return source.readsSubclassTables ? planCount(rows, false, lifted) : null;
 }
 
-function planList({ field, selection, window, owner }: PendingList, withDeleted: boolean): ListPlan {
-  const writer = new ListWriter(field.target, withDeleted, owner.length);
+function planList({ field, selection, window, owner }: PendingList, above: SqlWriter): ListPlan {
+  const writer = new ListWriter(field.target, above, owner.length);
   const { source, holder, columns } = openTarget(writer, field);
   const { take, skip } = window!;
   const byValue = take === undefined && skip === undefined && columns.length === 1 && hasCanonicalText(columns[0]);
@@ -115,13 +117,13 @@ function planList({ field, selection, window, owner }: PendingList, withDeleted:
     source,
     terms: [owners ? matchSql(holder, columns, owners.values) : inSql(holder, columns, writer.ownerSlots)],
   });
-  const query = { ...window!, visibility: visibilityFor(withDeleted) };
+  const query = { ...window!, visibility: visibilityFor(writer.withDeleted) };
   const tail = windowSql(ofOwners({ source, holder }), query, selection.hasDerived, () =>
     ofOwners(openTarget(writer, field)),
   );
   const rows = `SELECT ${select.sql} FROM ${source.from()}${tail}`;
   const sql = writer.finish(owners ? `SELECT related.* FROM ${owners.from}, LATERAL (${rows}) related` : rows, true);
-  const lists = select.lists.map((list) => planList(list, withDeleted));
+  const lists = select.lists.map((list) => planList(list, writer));
   return {
     sql: { ...withNeeds(sql, lists), byKeyList: byValue && sql.slots.length === 1 },
     layout,
@@ -136,8 +138,8 @@ function planList({ field, selection, window, owner }: PendingList, withDeleted:
 class ListWriter extends SqlWriter {
   readonly ownerSlots: number[];
 
-  constructor(model: ModelInfo, withDeleted: boolean, width: number) {
-    super(model, withDeleted);
+  constructor(model: ModelInfo, { withDeleted, lifted }: SqlWriter, width: number) {
+    super(model, withDeleted, lifted);
     this.ownerSlots = Array.from({ length: width }, (_, index) => index - width);
   }
 

@@ -1,12 +1,14 @@
 // Tells the conditions whose best plan is the same for all values from those for which PostgreSQL must see the values.
 import { type Index, type ModelInfo, storedModel } from '../../metadata/catalog';
 import { isUniqueOnColumns } from '../../metadata/indexes';
+import { findOwnColumns } from '../ast/condition';
 import type { Condition, ValueColumn } from '../ast/nodes';
 
 /** Whether the conditions reach at most one row through a key or a unique index, whatever their values are. */
 export function isUniqueLookup(model: ModelInfo, where: Condition, rowFilters: readonly Condition[]): boolean {
   const all = [where, ...rowFilters];
-  if (!all.every(readsOwnRow)) return false;
+  // Any other condition may hold a subquery.
+  if (!all.every(findOwnColumns)) return false;
   const equal = all.flatMap((condition) => requiredColumns(condition, 'equal'));
   const nulls = all.flatMap((condition) => requiredColumns(condition, 'null'));
   const indexes = model.tables.flatMap((table) => table.indexes);
@@ -21,20 +23,6 @@ export function isUniqueLookup(model: ModelInfo, where: Condition, rowFilters: r
   const hasRivalIndex = (column: ValueColumn): boolean =>
     !matched.some((one) => one === column) && indexes.some((index) => index.columns[0] === column);
   return matched.length > 0 && !requiredColumns(where, 'equal').some(hasRivalIndex);
-}
-
-/** Whether a condition only filters a row that was already found. One that is not listed may hold a subquery. */
-function readsOwnRow(condition: Condition): boolean {
-  switch (condition.op) {
-    case 'and':
-    case 'or':
-      return condition.parts.every(readsOwnRow);
-    case 'not':
-    case 'subclass':
-      return readsOwnRow(condition.part);
-    default:
-      return ['equal', 'null', 'in', 'compare'].includes(condition.op);
-  }
 }
 
 /** The columns that are equal to a value, or null, in every row that matches. */

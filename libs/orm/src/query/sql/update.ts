@@ -1,9 +1,11 @@
 // Updates and deletes. One statement each, however many tables hold a row.
 import { flattenColumns, type ModelInfo, type StoredField, type Table, type TableColumn } from '../../metadata/catalog';
+import { EVERY_ROW } from '../ast/condition';
 import { castTo } from '../ast/expression';
 import type { Expression } from '../ast/nodes';
 import type { Slot, Sql, ValueSlot } from '../ast/parameters';
-import { type RowSet, rowSetCacheKey } from '../ast/row-set';
+import { onlyWritable, type RowSet, rowSetCacheKey } from '../ast/row-set';
+import type { Lifted } from '../ast/visibility';
 import { Source, SqlWriter } from './from';
 import { openRowSet } from './select';
 import { expressions, matchSql, subclassSql, whereSql } from './where';
@@ -25,21 +27,24 @@ export interface UpdateQuery extends RowSet {
   readonly each?: { readonly fields: readonly StoredField[]; readonly slots: readonly Slot[] };
   /** Fields of the tables that are written. With `each`, the row's place in the lists follows them. */
   readonly returning: readonly StoredField[];
+  /** Puts each row's new key after `returning`. */
+  readonly returnsKey?: boolean;
   /** For a write that changes no value. */
   readonly keepVersion?: boolean;
 }
 
 export function updateCacheKey(query: UpdateQuery): string {
-  let cacheKey = `update ${rowSetCacheKey(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};`;
+  let cacheKey = `update ${rowSetCacheKey(query)};${query.each?.fields.length ?? ''};${query.keepVersion ?? ''};${query.returnsKey ?? ''};`;
   for (const { column, slot, unlessNull, only, expression } of query.assignments)
     cacheKey += `${column.table.sql}${column.sql}${unlessNull ? '?' : ''}${only?.id ?? ''} ${slot} ${expression?.cacheKey ?? ''},`;
   for (const field of query.returning) cacheKey += `;${field.name}`;
   return cacheKey;
 }
 
-export function planUpdate(query: UpdateQuery): Sql {
+export function planUpdate(given: UpdateQuery, lifted: Lifted): Sql {
+  const query = onlyWritable(given, lifted);
   const { model, assignments, each } = query;
-  const { source, terms } = openRowSet(query);
+  const { source, terms } = openRowSet(query, lifted);
   const { writer } = source;
   const picking = flattenColumns(each?.fields ?? []);
   const lists =
@@ -82,7 +87,8 @@ export function planUpdate(query: UpdateQuery): Sql {
   if (model.version && !query.keepVersion) assign(model.version.column, (stored) => `${stored} + 1`);
   const updateSql = (table: Table): string =>
     `UPDATE ${table.sql} ${source.alias} SET ${[...sets.get(table)!].map(([column, value]) => `${column.sql} = ${value}`).join(', ')}`;
-  const returned = flattenColumns(query.returning);
+  // Every table of a row holds its key.
+  const returned = [...flattenColumns(query.returning), ...(query.returnsKey ? [...sets.keys()][0].primaryKey : [])];
 
   if (isDirect && sets.size === 1) {
     const list = returned.map((column) => source.column(column)).join(', ');
@@ -114,8 +120,8 @@ export function planUpdate(query: UpdateQuery): Sql {
 }
 
 /** Rewrites a row as it is, so that a transaction with an older snapshot fails to lock it. Its values are the fields'. */
-export function planTouch(model: ModelInfo, fields: readonly StoredField[]): Sql {
-  const source = new Source(new SqlWriter(model, false), model);
+export function planTouch(model: ModelInfo, fields: readonly StoredField[], lifted: Lifted): Sql {
+  const source = new Source(new SqlWriter(model, false, lifted), model);
   const [root] = model.tables;
   const columns = flattenColumns(fields);
   const match = matchSql(
@@ -125,13 +131,15 @@ export function planTouch(model: ModelInfo, fields: readonly StoredField[]): Sql
   );
   const key = (prefix: string): string => root.primaryKey.map((column) => prefix + column.sql).join(', ');
   const { sql } = root.columns.find((column) => !column.identity && !column.generatedAs) ?? root.primaryKey[0];
-  const chosen = `SELECT ${key(`${source.alias}.`)} FROM ${source.from()} WHERE ${match}`;
+  const where = whereSql(source, EVERY_ROW, 'written', [match]);
+  const chosen = `SELECT ${key(`${source.alias}.`)} FROM ${source.from()}${where}`;
   return source.writer.finish(`UPDATE ${root.sql} SET ${sql} = ${sql} WHERE (${key('')}) IN (${chosen})`, false);
 }
 
 /** Deletes from the root's table. The rows in the tables of subclasses follow by their foreign keys. */
-export function planDelete(rows: RowSet): Sql {
-  const { source, terms } = openRowSet(rows);
+export function planDelete(given: RowSet, lifted: Lifted): Sql {
+  const rows = onlyWritable(given, lifted);
+  const { source, terms } = openRowSet(rows, lifted);
   const where = whereSql(source, rows.where, rows.visibility, terms);
   return source.writer.finish(
     source.isOneTable ? `DELETE FROM ${source.from()}${where}` : deleteByKey(source, where),

@@ -14,7 +14,7 @@ import { type Visibility, visibilityFor } from '../ast/visibility';
 import { comparisonSql } from './comparison';
 import { ExpressionCompiler, keySql } from './expression';
 import { Source, type SqlWriter } from './from';
-import { activeRowFilters } from './row-filters';
+import { activeRowFilters, checkRelationAcrossTenants } from './row-filters';
 import { isUniqueLookup } from './unique-lookup';
 
 export const expressions = new ExpressionCompiler({
@@ -72,6 +72,8 @@ export function conditionSql(source: Source, condition: Condition): string {
       const sql = subclassSql(source, condition.model);
       return condition.part === EVERY_ROW ? sql : `(${sql} AND ${conditionSql(source, condition.part)})`;
     }
+    case 'scope':
+      return writer.inScope(() => conditionSql(source, condition.part));
   }
 }
 
@@ -125,6 +127,7 @@ export function openTarget(
   writer: SqlWriter,
   field: RelationField,
 ): { source: Source; holder: Source; columns: readonly TableColumn[] } {
+  if (writer.lifted.tenant) checkRelationAcrossTenants(field);
   const source = new Source(writer, field.target);
   if (field.kind === 'to-one') return { source, holder: source, columns: flattenColumns(field.references) };
   if (field.kind === 'reverse') return { source, holder: source, columns: field.inverse.columns };

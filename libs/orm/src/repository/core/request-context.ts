@@ -3,13 +3,15 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { ContextError } from '../../errors';
 import type { ContextSlot, Sql, Text } from '../../query/ast/parameters';
 import { isPlainObject } from '../../util/objects';
+import { type Lifted, NOTHING_LIFTED } from '../../query/ast/visibility';
+import { TENANT } from '../../util/tenant-settings';
 
 type Values = Readonly<Record<string, unknown>>;
 
 interface Scope {
   readonly request?: unknown;
   readonly values?: Values;
-  readonly acrossTenants?: boolean;
+  readonly lifted?: Lifted;
 }
 
 export class RequestContext {
@@ -37,7 +39,9 @@ export class RequestContext {
       );
     }
     const outer = this.storage.getStore();
-    return this.storage.run({ request: outer?.request, values: { ...outer?.values, ...values } }, work);
+    // Naming a tenant is how work across tenants turns to one of them.
+    const lifted = outer?.lifted && TENANT in values ? { ...outer.lifted, tenant: false } : outer?.lifted;
+    return this.storage.run({ request: outer?.request, values: { ...outer?.values, ...values }, lifted }, work);
   }
 
   /** A request inherits nothing, not even from the code that started the server. One that holds already keeps its values. */
@@ -45,12 +49,25 @@ export class RequestContext {
     return this.storage.getStore()?.request === request ? work() : this.storage.run({ request }, work);
   }
 
+  get lifted(): Lifted {
+    return this.storage.getStore()?.lifted ?? NOTHING_LIFTED;
+  }
+
   get isAcrossTenants(): boolean {
-    return this.storage.getStore()?.acrossTenants === true;
+    return this.lifted.tenant;
   }
 
   acrossTenants<T>(work: () => T): T {
-    return this.storage.run({ ...this.storage.getStore(), acrossTenants: true }, work);
+    return this.lift('acrossTenants', { tenant: true }, work);
+  }
+
+  unscoped<T>(work: () => T): T {
+    return this.lift('unscoped', { scope: true }, work);
+  }
+
+  private lift<T>(call: string, lifted: Partial<Lifted>, work: () => T): T {
+    if (typeof work !== 'function') throw new ContextError(`${call} takes a function, as in ${call}(() => work()).`);
+    return this.storage.run({ ...this.storage.getStore(), lifted: { ...this.lifted, ...lifted } }, work);
   }
 
   /** For work that runs later: gives a function that runs it in the context that holds now, if any does. */
@@ -82,6 +99,16 @@ export class RequestContext {
   /** The texts of what a statement needs. */
   resolve({ needs = [], model }: Sql): Map<ContextSlot, Text> {
     const values = needs.length > 0 ? this.read() : {};
-    return new Map(needs.map((slot) => [slot, this.get(slot.name, model, slot.encode, values)]));
+    return new Map(needs.map((slot) => [slot, this.resolveSlot(slot, model, values)]));
+  }
+
+  resolveSlot({ name, isTenant, encode }: ContextSlot, model: string, values: Values = this.read()): Text {
+    // An empty header would otherwise be a tenant that all such callers share.
+    if (isTenant && (values[name] ?? '') === '') {
+      const state = values[name] === '' ? 'empty' : String(values[name] as null | undefined);
+      const fix = 'Return it from the option context, or wrap the call in orm.withContext(…) or orm.acrossTenants(…).';
+      throw new ContextError(`${model} needs Current("${name}"), which is ${state}. ${fix}`, { model });
+    }
+    return this.get(name, model, encode, values);
   }
 }

@@ -9,8 +9,10 @@ import type { RequestContext } from './request-context';
 
 /** What the repositories of one connection share. */
 export class Runtime {
-  readonly plans = new PlanCache();
   readonly events = new Events();
+  private readonly caches = [false, true].map((tenant) =>
+    [false, true].map((scope) => new PlanCache({ tenant, scope })),
+  );
 
   constructor(
     readonly catalog: Catalog,
@@ -18,6 +20,12 @@ export class Runtime {
     readonly keyring: Keyring,
     readonly requestContext: RequestContext,
   ) {}
+
+  /** The plans for the caller, with the filters that hold for it. */
+  get plans(): PlanCache {
+    const { tenant, scope } = this.requestContext.lifted;
+    return this.caches[Number(tenant)][Number(scope)];
+  }
 
   run(sql: Sql, texts: readonly Text[]): Promise<Result> {
     return this.connection.run(sql, this.bind(sql, texts));

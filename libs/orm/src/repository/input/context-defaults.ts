@@ -3,7 +3,9 @@ import type { ModelInfo, StoredField } from '../../metadata/catalog';
 import { Invalid } from '../../model/column-types/column-type';
 import { throwValidationError } from '../../query/parse/arguments';
 import { parseKey, parseKeyPart } from '../../query/parse/keys';
+import { getTenantSlot } from '../../query/parse/row-filters';
 import { memoize } from '../../util/memoize';
+import { TENANT } from '../../util/tenant-settings';
 import { type Instance, setField } from '../core/change-tracking';
 import type { Runtime } from '../core/runtime';
 import { toReference } from './normalize';
@@ -14,6 +16,11 @@ export function readContextDefault(
   field: StoredField,
   name = field.defaultFrom!,
 ): unknown {
+  if (field === field.model.tenant) {
+    // Across tenants, a new row names its own.
+    if (requestContext.lifted.tenant && name === field.defaultFrom) return undefined;
+    if (name === TENANT) requestContext.resolveSlot(getTenantSlot(field), field.model.name);
+  }
   return requestContext.get(name, field.model.name, (value) => {
     if (field.kind === 'to-one') {
       parseKey(field.model, field.name, field.references, value, true);

@@ -6,6 +6,7 @@ import { Operator } from '../../model/operator';
 import { oneOf } from '../../query/ast/condition';
 import { Params, type Text } from '../../query/ast/parameters';
 import { rowSet } from '../../query/ast/row-set';
+import { mayHideTarget } from '../../query/ast/visibility';
 import { canonicalKey, tryParseKey } from '../../query/parse/keys';
 import { getOrInsert } from '../../util/memoize';
 import type { Instance } from '../core/change-tracking';
@@ -22,9 +23,13 @@ interface PendingRow {
   readonly instance: Instance;
 }
 
+/** Whether the foreign key would accept a target that is not to be linked to. */
+export function needsTargetCheck(field: StoredField): boolean {
+  return field.kind === 'to-one' && (needsSubclassCheck(field) || mayHideTarget(field));
+}
+
 /** Whether the target must be of a subclass that the foreign key cannot tell from its siblings. */
-export function needsSubclassCheck(field: StoredField): boolean {
-  if (field.kind !== 'to-one') return false;
+function needsSubclassCheck(field: ToOneField): boolean {
   const target = storedModel(field.target);
   return target.tables.at(-1)!.owner !== target || (target.parent !== undefined && !field.references[0].primaryKey);
 }
@@ -33,7 +38,7 @@ export class Validator {
   /** By message, since the rows of an `updateMany` all have the same faults. */
   private issues?: Map<string, ValidationIssue>;
   private badPaths?: Set<string>;
-  private subclassChecks?: Map<ToOneField, Map<string, string[]>>;
+  private targetChecks?: Map<ToOneField, Map<string, string[]>>;
 
   constructor(
     private readonly runtime: Runtime,
@@ -42,7 +47,7 @@ export class Validator {
 
   /** Whether `finish` locks rows, and so belongs in the write's transaction. */
   get locksRows(): boolean {
-    return this.subclassChecks !== undefined;
+    return this.targetChecks !== undefined;
   }
 
   add(path: string, message: string): undefined {
@@ -78,7 +83,7 @@ export class Validator {
   /** Throws the issues, and then asks the database what only it knows. A promise only when there is something to ask. */
   finish(pending: readonly PendingRow[] = []): Promise<void> | undefined {
     this.throwIfAny();
-    return this.subclassChecks && this.checkSubclasses(this.subclassChecks, pending);
+    return this.targetChecks && this.checkTargets(this.targetChecks, pending);
   }
 
   private addIssue(issue: ValidationIssue): void {
@@ -91,9 +96,9 @@ export class Validator {
     if (!texts)
       return this.add(path, `must hold the ${field.references.map((one) => one.name).join(' and ')} of a stored row`);
     if (texts instanceof Invalid) return this.add(path, texts.message);
-    if (needsSubclassCheck(field)) {
+    if (needsTargetCheck(field)) {
       const keys = getOrInsert(
-        (this.subclassChecks ??= new Map<ToOneField, Map<string, string[]>>()),
+        (this.targetChecks ??= new Map<ToOneField, Map<string, string[]>>()),
         field,
         () => new Map<string, string[]>(),
       );
@@ -103,11 +108,12 @@ export class Validator {
   }
 
   /** Takes the lock that a foreign key takes, so that `convert` cannot change a target's class meanwhile. */
-  private async checkSubclasses(
+  private async checkTargets(
     checks: Map<ToOneField, Map<string, string[]>>,
     pending: readonly PendingRow[],
   ): Promise<void> {
-    for (const [{ model, name, target, references, columns }, keys] of checks) {
+    for (const [field, keys] of checks) {
+      const { model, name, target, references, columns } = field;
       for (const row of pending) {
         const key = storedModel(target).kinds.includes(storedModel(row.model)) && tryParseKey(references, row.instance);
         if (Array.isArray(key)) keys.delete(canonicalKey(columns, key));
@@ -116,7 +122,7 @@ export class Validator {
       const rows = rowSet(target, oneOf(references, [...keys.values()], params), 'unfiltered');
       const query = { ...rows, lock: { strength: 'key share' } } as const;
       if ((await countRows(this.runtime, { query, params }, false)) === keys.size) continue;
-      const message = `${model.name}: ${name} refers to a row that does not exist or is no ${target.name}.`;
+      const message = `${model.name}: ${name} refers to a row that does not exist${needsSubclassCheck(field) ? ` or is no ${target.name}` : ''}.`;
       throw new ForeignKeyViolationError(message, { model: model.name, field: name });
     }
   }

@@ -45,8 +45,8 @@ export async function aggregate(context: Context, given: object): Promise<Option
     withDeleted,
   };
   const aggregation = parseAggregation(model, options, parseFlag(model, 'count', options.count), params);
-  const { sql, readers } = runtime.plans.get(aggregateCacheKey(rowSet, aggregation), () => ({
-    sql: planAggregate(rowSet, aggregation),
+  const { sql, readers } = runtime.plans.get(aggregateCacheKey(rowSet, aggregation), (lifted) => ({
+    sql: planAggregate(rowSet, aggregation, lifted),
     readers: aggregation.columns.map((figure) => buildColumnReader(runtime, figure)),
   }));
   const primary = parseFlag(model, 'primary', options.primary);

@@ -22,8 +22,8 @@ setStoredTest((row) => Tracked.state(row) === 'stored');
 const trimmingPlans = new WeakSet<ListPlan>();
 
 export function getReadPlan(runtime: Runtime, query: ReadQuery): RootPlan {
-  return runtime.plans.get(readCacheKey(query), () => {
-    const plan = planRead(query);
+  return runtime.plans.get(readCacheKey(query), (lifted) => {
+    const plan = planRead(query, lifted);
     recordTrimmingPlans(plan, plan.layout, query.selection);
     return plan;
   });

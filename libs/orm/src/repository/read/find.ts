@@ -71,7 +71,9 @@ export async function countRows(
   { query, params, primary }: Omit<Read, 'query'> & { query: RowSet },
   existence: boolean,
 ): Promise<number> {
-  const sql = runtime.plans.get(`count ${existence};${rowSetCacheKey(query)}`, () => planCount(query, existence));
+  const sql = runtime.plans.get(`count ${existence};${rowSetCacheKey(query)}`, (lifted) =>
+    planCount(query, existence, lifted),
+  );
   const { rows } = await routeRead(runtime, primary, () => runtime.run(sql, params.texts));
   return Number(rows[0]?.[0] ?? 0);
 }
@@ -95,7 +97,7 @@ async function* streamRows(
     throwValidationError(model, 'batchSize', 'must be a whole number, 1 or more');
   }
   const { query, params, primary } = parseRead(context, options);
-  const plan = getReadPlan(runtime, query);
+  const plan = asCaller(() => getReadPlan(runtime, query));
   const statement = primary ? { ...plan.sql, readOnly: false } : plan.sql;
   const batches = runtime.connection.cursor(
     statement,

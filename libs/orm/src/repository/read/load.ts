@@ -4,6 +4,7 @@ import { oneOf } from '../../query/ast/condition';
 import { Params, type Text } from '../../query/ast/parameters';
 import { rowSet } from '../../query/ast/row-set';
 import type { Selection } from '../../query/ast/selection';
+import type { Visibility } from '../../query/ast/visibility';
 import { checkCallOptions, checkLength, describeValue, parseFlag, throwQueryError } from '../../query/parse/arguments';
 import { canonicalKey, parseOwnKey, rowIdentity } from '../../query/parse/keys';
 import { isPlainObject } from '../../util/objects';
@@ -18,12 +19,13 @@ export async function refetch(
   { model, runtime }: Context,
   instances: readonly unknown[],
   read: { selection: Selection; params: Params; withDeleted?: boolean; primary: boolean },
+  visibility: Visibility = 'unfiltered',
 ): Promise<Instance[]> {
   const { selection, params, withDeleted = false, primary } = read;
   const keys = instances.map((instance) => parseOwnKey(model, instance));
   if (keys.length === 0) return [];
   checkLength(model, model.key[0].name, keys);
-  const query = { ...rowSet(model, oneOf(model.key, keys, params), 'unfiltered'), selection, withDeleted };
+  const query = { ...rowSet(model, oneOf(model.key, keys, params), visibility), selection, withDeleted };
   const found = await fetchAll(runtime, { query, params, primary });
   return inKeyOrder(model, keys, found).map((instance, at) => {
     if (!instance) throw notFoundError(model, keys[at]);

@@ -1,10 +1,11 @@
 // The statements behind a change of links: link rows for a many-to-many, foreign keys for a reverse side.
 import type { ManyToManyField, ReverseField, ToOneField } from '../../metadata/catalog';
-import { allOf, equalTo, isNull, not, oneOf } from '../../query/ast/condition';
+import { allOf, equalTo, EVERY_ROW, exists, isNull, not, oneOf } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
 import { rowSet } from '../../query/ast/row-set';
+import { mayHideTarget, hasScope } from '../../query/ast/visibility';
 import { throwQueryError } from '../../query/parse/arguments';
-import { tryParseKey } from '../../query/parse/keys';
+import { parseOwnKey, tryParseKey } from '../../query/parse/keys';
 import { isPlainObject } from '../../util/objects';
 import type { Instance } from '../core/change-tracking';
 import { getHydrator } from '../core/hydrator';
@@ -12,6 +13,8 @@ import type { Context } from '../core/runtime';
 import { withUndoLog } from '../core/undo-log';
 import type { InputList } from '../input/input-list';
 import { copyRecord, isNewRow, isUnstoredInstance, toReference } from '../input/normalize';
+import { Validator } from '../input/validator';
+import { checkWritable } from '../write/access';
 import { removeRows } from '../write/delete';
 import { insertAll } from '../write/insert/insert';
 import { linkFields } from '../write/insert/link-fields';
@@ -97,6 +100,12 @@ async function writeLinkRows(
   });
   const context = { runtime: relation.runtime, model };
   const rows = [...byTarget.values()];
+  if (mayHideTarget(far)) {
+    // A link that exists is not written again, and must not show that its target does.
+    const validator = new Validator(relation.runtime, model);
+    for (const row of rows) validator.encode(far, row[far.name], '');
+    await validator.finish();
+  }
   const restored = new Set((await restoreLinks(context, far, rows)).map((target) => relation.targetIdentity(target)));
   const created = new Set<number>();
   const conflict = near.primaryKey && far.primaryKey ? undefined : [near.name, far.name];
@@ -129,9 +138,18 @@ export async function unlink(relation: BoundRelation, targets: readonly Instance
   const params = new Params();
   const [toOwner, toTarget] = field.kind === 'reverse' ? [field.inverse, field.target.key] : [field.near, [field.far]];
   const asked = targets.map((target) => relation.parseTargetKey(target));
-  const where = allOf([equalTo([toOwner], relation.targets.owner.texts, params), oneOf(toTarget, asked, params)]);
-  const rows = rowSet(field.kind === 'reverse' ? field.target : field.link, where);
-  if (field.kind === 'many-to-many' && !hasLinkListeners(runtime, field, 'beforeUnlink', 'afterUnlink')) {
+  const hides = field.kind === 'many-to-many' && mayHideTarget(field.far);
+  const where = allOf([
+    equalTo([toOwner], relation.targets.owner.texts, params),
+    oneOf(toTarget, asked, params),
+    hides ? exists(field.far, EVERY_ROW) : EVERY_ROW,
+  ]);
+  const rows = { ...rowSet(field.kind === 'reverse' ? field.target : field.link, where), withDeleted: hides };
+  if (
+    field.kind === 'many-to-many' &&
+    !hasScope(field.link) &&
+    !hasLinkListeners(runtime, field, 'beforeUnlink', 'afterUnlink')
+  ) {
     return removeRows(runtime, rows, params, false);
   }
   return relation.withEvents('Unlink', targets, async () => {
@@ -141,6 +159,10 @@ export async function unlink(relation: BoundRelation, targets: readonly Instance
     );
     const linked = targets.filter((target) => identities.has(relation.targetIdentity(target)));
     if (field.kind === 'many-to-many') {
+      await checkWritable(
+        { runtime, model: field.link },
+        found.map((row) => parseOwnKey(field.link, row)),
+      );
       await removeRows(runtime, rows, params, false);
       return linked.filter((target) => identities.delete(relation.targetIdentity(target)));
     }

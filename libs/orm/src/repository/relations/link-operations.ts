@@ -3,8 +3,9 @@ import { ownerFields, type ReverseField, targetKeyFields } from '../../metadata/
 import { anyOf, equalTo, not, oneOf } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
 import { type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
+import { isGuarded, hasScope } from '../../query/ast/visibility';
 import { describeValue, throwQueryError, throwValidationError } from '../../query/parse/arguments';
-import { rowIdentity } from '../../query/parse/keys';
+import { parseOwnKey, rowIdentity } from '../../query/parse/keys';
 import { planTouch } from '../../query/sql/update';
 import { isPlainObject } from '../../util/objects';
 import { type Instance, loadedList, Tracked } from '../core/change-tracking';
@@ -14,8 +15,9 @@ import { isNewRow } from '../input/normalize';
 import { fetchAll } from '../read/execute';
 import { load } from '../read/load';
 import { getSelection, parseRead } from '../read/options';
+import { checkWritable, inTenantOf, checkContext } from '../write/access';
 import { hasLinkListeners } from '../write/link-events';
-import { lockRows } from '../write/locking';
+import { lockRows, selectFields } from '../write/locking';
 import { LookAgain, retryLostRaces } from '../write/upsert/races';
 import { BoundRelation } from './bound-relation';
 import { link, unlink } from './execute';
@@ -65,7 +67,7 @@ export class LinkOperations extends BoundRelation {
     });
   }
 
-  clear(): Promise<number> {
+  async clear(): Promise<number> {
     return this.change(async () => unlink(this, await this.members()));
   }
 
@@ -83,8 +85,8 @@ export class LinkOperations extends BoundRelation {
     await this.requireOwner(WRITE_LOCK);
     // A lock alone leaves no trace, so the next caller would go on from its older snapshot.
     if (!runtime.connection.usesSnapshot) return;
-    const sql = runtime.plans.get(`touch ${field.model.id}.${field.name}`, () =>
-      planTouch(field.model, ownerFields(field)),
+    const sql = runtime.plans.get(`touch ${field.model.id}.${field.name}`, (lifted) =>
+      planTouch(field.model, ownerFields(field), lifted),
     );
     await runtime.run(sql, this.targets.owner.texts);
   }
@@ -103,30 +105,43 @@ export class LinkOperations extends BoundRelation {
     return (
       field.kind === 'many-to-many' &&
       !field.linkProperty &&
-      !field.link.tables[0].indexes.some((index) => index.unique) &&
+      !field.link.tables[0].indexes.some((index) => index.unique && !index.tenantKey) &&
       !hasLinkListeners(runtime, field, 'beforeLink', 'afterLink', 'beforeUnlink', 'afterUnlink')
     );
   }
 
-  private async requireOwner(lock?: RowLock): Promise<void> {
+  private async requireOwner(lock?: RowLock): Promise<Instance> {
     const { runtime, field } = this;
     const { texts } = this.targets.owner;
     const params = new Params();
     const rows = rowSet(field.model, equalTo(ownerFields(field), texts, params), 'with deleted');
-    const query = { ...rows, lock, selection: getSelection({ model: field.model }, { select: [] }, params) };
-    if ((await fetchAll(runtime, { query, params })).length === 0) throw notFoundError(field.model, texts);
+    const select = selectFields(field.model.tenant ? [field.model.tenant] : []);
+    const query = { ...rows, lock, selection: getSelection({ model: field.model }, { select }, params) };
+    const [row] = await fetchAll(runtime, { query, params });
+    if (!row) throw notFoundError(field.model, texts);
+    return row;
+  }
+
+  /** No foreign key keeps a subclass, a proxy or a caller from the links of a row that it may not see or write. */
+  private async asOwner<T>(work: () => Promise<T>): Promise<T> {
+    const { runtime } = this;
+    const { model } = this.field;
+    if (!model.parent && !isGuarded(model)) return work();
+    const owner = await this.requireOwner(hasScope(model) ? WRITE_LOCK : undefined);
+    await checkWritable({ runtime, model }, [parseOwnKey(model, owner)]);
+    return inTenantOf({ runtime, model }, owner, work);
   }
 
   /** A change may take its locks in several statements, so it runs again if it has lost a deadlock. */
   private change<T>(work: () => Promise<T>): Promise<T> {
     const attempt = async (): Promise<T> => {
-      // No foreign key keeps a subclass or a proxy from the links of a row that it does not see.
-      if (this.field.model.parent) await this.requireOwner();
-      const result = await work();
+      const result = await this.asOwner(work);
       await withUndoLog(this.runtime, (undo) => this.refreshList(undo));
       return result;
     };
-    return retryLostRaces({ runtime: this.runtime, model: this.field.model }, { attempt, isList: true });
+    const context = { runtime: this.runtime, model: this.field.model };
+    checkContext(context);
+    return retryLostRaces(context, { attempt, isList: true });
   }
 
   /** Keeps a list that the owner has loaded up to date. Members that stay keep what was loaded into them. */

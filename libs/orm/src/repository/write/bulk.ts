@@ -3,7 +3,7 @@ import type { ModelInfo, StoredField } from '../../metadata/catalog';
 import { EVERY_ROW } from '../../query/ast/condition';
 import type { Condition } from '../../query/ast/nodes';
 import { Params } from '../../query/ast/parameters';
-import { rowSet, type RowSet } from '../../query/ast/row-set';
+import { onlyWritable, rowSet, type RowSet } from '../../query/ast/row-set';
 import { visibilityFor } from '../../query/ast/visibility';
 import { checkCallOptions, parseFlag, throwQueryError } from '../../query/parse/arguments';
 import { parseWhere } from '../../query/parse/where';
@@ -11,6 +11,7 @@ import type { Instance } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
 import { copyRecord, requireRecord } from '../input/normalize';
 import { Validator } from '../input/validator';
+import { checkContext } from './access';
 import { removeRows } from './delete';
 import { bulkWrite, lockRows } from './locking';
 import { applyPatch, patchedFields } from './update/apply-patch';
@@ -47,6 +48,7 @@ export async function updateMany(
   const patch = requireRecord(model, given, 'the patch');
   const fields = patchedFields(runtime, model, patch);
   if (fields.length === 0) return 0;
+  checkContext({ runtime, model });
   const isNested = hasNestedTarget(fields, patch);
   return bulkWrite(
     runtime,
@@ -77,7 +79,12 @@ async function patchEachRow(
   const validator = new Validator(runtime, model);
   const where = withVersion(rows, params, patch, validator);
   validator.throwIfAny();
-  const instances = await lockRows(runtime, { ...rows, where }, params, []);
+  const instances = await lockRows(
+    runtime,
+    onlyWritable({ ...rows, where }, runtime.requestContext.lifted),
+    params,
+    [],
+  );
   if (instances.length === 0) await validateUpdate(validator, { model, values: patch, fields, prefix: '' });
   validator.throwIfAny();
   const names = fields.map((field) => field.name);
@@ -98,6 +105,7 @@ export async function deleteMany(
   const force = parseFlag(model, 'force', options.force);
   const params = new Params();
   const rows = rowSet(model, bulkCondition(model, 'deleteMany', where, options.all, params), visibilityFor(force));
+  checkContext({ runtime, model });
   return bulkWrite(runtime, rows, params, runtime.events.hasListeners(model, 'afterDeleteMany'), async () => {
     const count = await removeRows(runtime, rows, params, force);
     await runtime.events.emit(model, 'afterDeleteMany', { where, count });

@@ -6,13 +6,14 @@ import { checkCallOptions, parseFlag, throwQueryError } from '../../query/parse/
 import { parseOwnKey } from '../../query/parse/keys';
 import { planDelete } from '../../query/sql/update';
 import { type Instance, setField, Tracked } from '../core/change-tracking';
-import { notFoundError } from '../core/not-found';
 import type { Context, Runtime } from '../core/runtime';
 import type { SelectionOptions } from '../read/options';
+import { checkContext } from './access';
 import { lockByKey } from './locking';
 import { withReturning } from './returning';
 import { changedFields } from './update/dirty-check';
 import { flushUpdates } from './update/flush';
+import { explainMissedRow } from './update/missed-row';
 import { setDeletedAt } from './update/patch-rows';
 import { updateByKey } from './update/update';
 
@@ -20,7 +21,7 @@ import { updateByKey } from './update/update';
 export async function removeRows(runtime: Runtime, rows: RowSet, params: Params, force: boolean): Promise<number> {
   const { softDelete } = rows.model;
   if (softDelete && !force) return (await setDeletedAt(runtime, rows, params, new Date())).rowCount;
-  const sql = runtime.plans.get(`delete ${rowSetCacheKey(rows)}`, () => planDelete(rows));
+  const sql = runtime.plans.get(`delete ${rowSetCacheKey(rows)}`, (lifted) => planDelete(rows, lifted));
   return (await runtime.run(sql, params.texts)).rowCount;
 }
 
@@ -32,8 +33,10 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
   const key = parseOwnKey(model, givenKey);
   const params = new Params();
   const rows = rowSet(model, equalTo(model.key, key, params), visibilityFor(force));
+  checkContext(context);
   if (!model.kinds.some((subclass) => events.hasListeners(subclass, 'beforeDelete', 'afterDelete'))) {
-    if ((await removeRows(runtime, rows, params, force)) === 0) throw notFoundError(model, key);
+    if ((await removeRows(runtime, rows, params, force)) === 0)
+      throw await explainMissedRow(context, key, rows.visibility, false);
     return;
   }
   await runtime.connection.transaction(async () => {

@@ -16,6 +16,7 @@ import type { Context, Runtime } from '../core/runtime';
 import { fetchAll } from '../read/execute';
 import { inKeyOrder } from '../read/load';
 import { getSelection } from '../read/options';
+import { checkWritable } from './access';
 
 /** What to read of the locked rows: every visible column, the hidden ones too, or the key and these fields. */
 export type LockedFields = 'visible' | 'all' | readonly StoredField[];
@@ -23,6 +24,11 @@ export type LockedFields = 'visible' | 'all' | readonly StoredField[];
 const getKeyOrder = memoize((model: ModelInfo): Order =>
   buildOrder(model.key.map((field) => ({ steps: [], field, descending: false, nullsFirst: false }))),
 );
+
+/** A `select` of these fields' own columns, which joins no target. */
+export function selectFields(fields: readonly StoredField[]): object {
+  return Object.fromEntries(fields.map((field) => [field.name, field.kind === 'column' || {}]));
+}
 
 /** Reads each row as its own class. Locks are taken in key order, so that two callers cannot deadlock. */
 export function lockRows(
@@ -34,12 +40,7 @@ export function lockRows(
   const { model, lock = WRITE_LOCK } = rows;
   const hidden = (): string[] =>
     model.kinds.flatMap((one) => one.stored.filter(isHiddenColumn).map(({ name }) => name));
-  const select =
-    fields === 'visible'
-      ? undefined
-      : fields === 'all'
-        ? ['*', ...hidden()]
-        : Object.fromEntries(fields.map((field) => [field.name, field.kind === 'column' || {}]));
+  const select = fields === 'visible' ? undefined : fields === 'all' ? ['*', ...hidden()] : selectFields(fields);
   const selection = getSelection({ model }, { select }, params);
   return fetchAll(runtime, { query: { ...rows, lock, order: getKeyOrder(model), selection }, params });
 }
@@ -56,9 +57,11 @@ export async function lockByKeys(
   return inKeyOrder(model, keys, await lockRows(runtime, rowSet(model, where, visibility), params, fields));
 }
 
+/** For a row that is to be written, so it must be inside the write scope. */
 export async function lockByKey(context: Context, key: readonly string[], visibility: Visibility): Promise<Instance> {
   const [instance] = await lockByKeys(context, [key], visibility);
   if (!instance) throw notFoundError(context.model, key);
+  await checkWritable(context, [key]);
   return instance;
 }
 
@@ -75,7 +78,8 @@ export function bulkWrite(
 ): Promise<number> {
   const locked = { ...rows, lock: WRITE_LOCK };
   const lock =
-    rows.model.kinds.length > 1 && runtime.plans.get(`lock ${rowSetCacheKey(locked)}`, () => planSubclassLock(locked));
+    rows.model.kinds.length > 1 &&
+    runtime.plans.get(`lock ${rowSetCacheKey(locked)}`, (lifted) => planSubclassLock(locked, lifted));
   return runtime.atomically(observed || !!lock, async () => {
     if (lock) await runtime.run(lock, params.texts);
     return write();

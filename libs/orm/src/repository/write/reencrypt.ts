@@ -8,6 +8,7 @@ import { parseOwnKey } from '../../query/parse/keys';
 import type { Context, Runtime } from '../core/runtime';
 import { fetchAll } from '../read/execute';
 import { getSelection } from '../read/options';
+import { checkContext, writeScopeFor } from './access';
 import { updateEach } from './update/execute';
 
 const BATCH_SIZE = '1000';
@@ -24,6 +25,7 @@ export async function reencrypt({ runtime, model }: Context): Promise<number> {
   );
   if (fields.length === 0)
     throwQueryError(model, undefined, 'has no encrypted field, so there is nothing to encrypt again.');
+  checkContext({ runtime, model });
   let total = 0;
   for (const field of fields) {
     for (let count = -1; count !== 0; total += count) {
@@ -39,6 +41,7 @@ async function reencryptBatch(runtime: Runtime, field: ColumnField): Promise<num
   const stale = allOf([
     not(isNull(field)),
     not(compare(field, 'Like', bound(params.add(`${runtime.keyring.prefix}%`)))),
+    writeScopeFor(runtime, model),
   ]);
   const selection = getSelection({ model }, { select: [name] }, params);
   const query = { ...rowSet(model, stale, 'unfiltered'), selection, take: params.add(BATCH_SIZE), lock: WRITE_LOCK };

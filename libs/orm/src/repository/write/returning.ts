@@ -9,6 +9,7 @@ import type { Context } from '../core/runtime';
 import { getReadPlan } from '../read/execute';
 import { refetch } from '../read/load';
 import { getSelection, SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
+import { checkContext } from './access';
 
 /** Runs a write, and gives its rows as the options ask for them. */
 export function withReturning(
@@ -17,6 +18,7 @@ export function withReturning(
   options: SelectionOptions | undefined,
   write: () => Promise<Instance[]>,
 ): Promise<Instance[]> {
+  checkContext(context, call !== 'insert' && call !== 'save');
   if (options === undefined) return write();
   const { model, runtime } = context;
   checkCallOptions(model, call, options, SELECTION_OPTIONS);
@@ -28,12 +30,12 @@ export function withReturning(
     model.kinds.some((subclass) => [...selection.named].some((name) => isReadOnDemand(subclass.fields.get(name))));
   // A missing context value stops the call before it writes.
   if (readsMore)
-    runtime.requestContext.resolve(getReadPlan(runtime, { ...rowSet(model, undefined, 'unfiltered'), selection }).sql);
+    runtime.requestContext.resolve(getReadPlan(runtime, { ...rowSet(model, undefined, 'written'), selection }).sql);
   return runtime.atomically(readsMore, async () => {
     const written = await write();
     const cut = readsMore ? undefined : written.map((instance) => project(instance, selection));
     if (cut?.every((instance) => instance !== undefined)) return cut;
-    return refetch(context, written, { selection, params, primary: true });
+    return refetch(context, written, { selection, params, primary: true }, 'written');
   });
 }
 

@@ -1,9 +1,12 @@
 import { storedModel } from '../../metadata/catalog';
+import { Params } from '../../query/ast/parameters';
+import { hasScope } from '../../query/ast/visibility';
 import { throwQueryError } from '../../query/parse/arguments';
 import { type Instance, Tracked } from '../core/change-tracking';
 import { type Context, findModel } from '../core/runtime';
 import { type InputList, toInputList } from '../input/input-list';
-import type { SelectionOptions } from '../read/options';
+import { refetch } from '../read/load';
+import { getSelection, type SelectionOptions } from '../read/options';
 import { lockByKeys } from './locking';
 import { withReturning } from './returning';
 import { changedFields } from './update/dirty-check';
@@ -12,25 +15,31 @@ import { needsTransaction } from './update/validate';
 import { needsLocksFirst, type PendingWrite, writeInOrder } from './write-in-order';
 
 export async function save(context: Context, given: unknown, options?: SelectionOptions): Promise<unknown> {
-  const rows = await withReturning(context, 'save', options, () => saveAll(context, toInputList(context.model, given)));
+  const rows = await withReturning(context, 'save', options, () =>
+    saveAll(context, toInputList(context.model, given), options !== undefined),
+  );
   return Array.isArray(given) ? rows : rows[0];
 }
 
-async function saveAll(context: Context, { items, prefixAt }: InputList): Promise<Instance[]> {
+async function saveAll(context: Context, { items, prefixAt }: InputList, readsBack: boolean): Promise<Instance[]> {
   const { runtime, model } = context;
   const writes: PendingWrite[] = [];
   const indexes: number[] = [];
+  const unchanged: unknown[] = [];
   const updates = new Map<unknown, PendingUpdate>();
   for (const [index, item] of items.entries()) {
     if (updates.has(item)) continue;
     const prefix = prefixAt(index);
     const write =
       Tracked.state(item) === 'stored' ? toUpdate(context, item as Instance, prefix) : { input: item, prefix };
+    if (!write) unchanged.push(item);
     if (!write) continue;
     if ('changed' in write) updates.set(item, write);
     writes.push(write);
     indexes.push(index);
   }
+  // What a write gives back is read past the scope, which is right only for the rows that it has written.
+  if (readsBack && hasScope(model)) await requireReadable(context, unchanged);
   const [first] = updates.values();
   const isAtomic =
     !first ||
@@ -46,6 +55,15 @@ async function saveAll(context: Context, { items, prefixAt }: InputList): Promis
   const results = [...items] as Instance[];
   indexes.forEach((index, at) => (results[index] = written[at]));
   return results;
+}
+
+function requireReadable(context: Context, instances: readonly unknown[]): Promise<unknown> {
+  const params = new Params();
+  return refetch(context, instances, {
+    selection: getSelection(context, { select: [] }, params),
+    params,
+    primary: true,
+  });
 }
 
 /** Undefined if nothing has changed. */

@@ -5,7 +5,7 @@ import { allOf, equalTo, EVERY_ROW, not } from '../../../query/ast/condition';
 import { Params } from '../../../query/ast/parameters';
 import { rowSet } from '../../../query/ast/row-set';
 import { describeValue, throwQueryError } from '../../../query/parse/arguments';
-import { parseOwnKey } from '../../../query/parse/keys';
+import { parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, storedTexts, Tracked } from '../../core/change-tracking';
 import { notFoundError } from '../../core/not-found';
 import type { Context, Runtime } from '../../core/runtime';
@@ -14,6 +14,7 @@ import { checkNames, copyInput, fillDefaults, requireRecord } from '../../input/
 import { Validator } from '../../input/validator';
 import { countRows } from '../../read/find';
 import type { SelectionOptions } from '../../read/options';
+import { checkWritable } from '../access';
 import { lockByKey, lockByKeys, lockRows } from '../locking';
 import { withReturning } from '../returning';
 import { applyPatch } from '../update/apply-patch';
@@ -67,6 +68,7 @@ async function lockWholeRow(context: Context, key: readonly string[]): Promise<I
   const rows = rowSet(storedModel(model), equalTo(model.key, key, params));
   const [row] = await lockRows(runtime, { ...rows, lock: { strength: 'update' } }, params, 'all');
   if (!row) throw notFoundError(model, key);
+  await checkWritable({ runtime, model: rows.model }, [key]);
   return row;
 }
 
@@ -75,7 +77,11 @@ async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch:
   if (from === to) return updateLocked(runtime, old, patch);
   let common = from;
   while (!common.kinds.includes(to)) common = common.parent!;
-  await throwIfOldClassIsNeeded(runtime, old, from, to);
+  const { requestContext } = runtime;
+  // Rows that the caller cannot see need the old class too. Those of a tenant's row are all that tenant's.
+  const checkLinks = (): Promise<void> =>
+    requestContext.unscoped(() => throwIfOldClassIsNeeded(runtime, old, from, to));
+  await (from.tenant ? checkLinks() : requestContext.acrossTenants(checkLinks));
 
   const update = applyPatch(runtime, buildConverted(old, from, common, to), patch, '');
   const { instance } = update;
@@ -91,10 +97,13 @@ async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch:
   validator.throwIfAny();
 
   const key = parseOwnKey(from, old);
-  await moveRow(runtime, { from, common, to }, key, changes);
+  const [tenant] = to.tenant ? (tryParseKey([to.tenant], instance) as string[]) : [];
+  // Between its statements the row is of neither class, so the scope judges it afterwards.
+  await requestContext.unscoped(() => moveRow(runtime, { from, common, to, tenant }, key, changes));
+  await checkWritable({ runtime, model: to }, [key]);
   // The row may point to itself, so the classes of its targets are checked once it has its new one.
   await validator.finish();
-  const [row] = await lockByKeys({ runtime, model: to }, [key], 'unfiltered');
+  const [row] = await lockByKeys({ runtime, model: to }, [key], 'written');
   await runAfterUpdate(runtime, { ...update, instance: row! });
   return row!;
 }

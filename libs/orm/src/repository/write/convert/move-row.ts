@@ -21,6 +21,7 @@ export interface Conversion {
   /** The nearest class that both extend. */
   readonly common: ModelInfo;
   readonly to: ModelInfo;
+  readonly tenant?: string;
 }
 
 export async function moveRow(
@@ -34,7 +35,7 @@ export async function moveRow(
   if (leaving) await deleteFromTable(runtime, from, leaving, key);
   await updateSharedTables(runtime, conversion, key, changes);
   for (const table of to.tables)
-    if (!from.tables.includes(table)) await insertIntoTable(runtime, to, table, key, changes);
+    if (!from.tables.includes(table)) await insertIntoTable(runtime, conversion, table, key, changes);
 }
 
 async function deleteFromTable(
@@ -91,12 +92,13 @@ async function updateSharedTables(
 
 async function insertIntoTable(
   runtime: Runtime,
-  model: ModelInfo,
+  { to: model, tenant }: Conversion,
   table: Table,
   key: readonly string[],
   changes: readonly Change[],
 ): Promise<void> {
   const texts = new Map<TableColumn, Text>(table.primaryKey.map((column, at) => [column, key[at]]));
+  if (table.tenant) texts.set(table.tenant, tenant!);
   for (const change of changes) {
     change.field.columns.forEach((column, at) => {
       if (column.table === table) texts.set(column, texts.get(column) ?? change.texts[at]);

@@ -9,6 +9,7 @@ import { type Conflict, insertCacheKey, planInsert } from '../../../query/sql/in
 import { defineHidden, Tracked } from '../../core/change-tracking';
 import { getHydrator } from '../../core/hydrator';
 import type { Runtime } from '../../core/runtime';
+import { checkTenant } from '../access';
 import { insertLayout } from './layout';
 import type { InsertNode } from './node';
 
@@ -55,6 +56,8 @@ export async function insertBatch(
   conflict?: OnConflict,
 ): Promise<Row[]> {
   const layout = insertLayout(model);
+  const tenants = model.tenant ? batch.map((row) => row.textsFor([model.tenant!])[0] as Text) : [];
+  checkTenant({ runtime, model }, tenants);
   let stored: Row[] = [];
   for (const table of model.tables) {
     const given: TableColumn[] = [];
@@ -64,6 +67,10 @@ export async function insertBatch(
       const at = layout.columns.indexOf(model.tables[0].primaryKey[index]);
       given.push(column);
       lists.push(stored.map((row) => row[at]));
+    }
+    if (table.parent && table.tenant && !given.includes(table.tenant)) {
+      given.push(table.tenant);
+      lists.push(tenants);
     }
     layout.columns.forEach((column, at) => {
       if (column.table !== table || batch[0].texts[at] === undefined) return;

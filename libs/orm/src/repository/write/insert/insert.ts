@@ -1,5 +1,6 @@
 // An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
 import type { ReverseField, StoredField, ToOneField } from '../../../metadata/catalog';
+import { EVERY_ROW } from '../../../query/ast/condition';
 import { rowIdentity } from '../../../query/parse/keys';
 import { getOrInsert } from '../../../util/memoize';
 import { dropHidden, type Instance, Tracked } from '../../core/change-tracking';
@@ -7,6 +8,7 @@ import type { Context } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
 import { type InputList, toInputList } from '../../input/input-list';
 import type { SelectionOptions } from '../../read/options';
+import { writeScopeFor, checkWritable } from '../access';
 import { withReturning } from '../returning';
 import { setForeignKeys } from '../update/set-foreign-keys';
 import { orderBatches, sortByFields } from './commit-order';
@@ -14,7 +16,7 @@ import { applyInserted, insertBatch, type OnConflict } from './execute';
 import { InsertGraph, type NewList } from './graph';
 import { allocateKeys } from './key-allocation';
 import type { InsertNode } from './node';
-import { setTexts, validateGraph } from './validate';
+import { findTenantSource, setTexts, validateGraph } from './validate';
 
 export interface InsertOptions {
   /** The property under which an input may carry the fields of its link row. */
@@ -82,19 +84,31 @@ function store(graph: InsertGraph, { sortBy, probe }: InsertOptions, inTransacti
   const { runtime, rows, lists, validator } = graph;
   const batches = orderBatches(sortBy ? sortByFields(rows, sortBy) : rows);
   const isOneStatement = batches.length === 1 && rows[0].model.tables.length === 1 && lists.length === 0;
-  return runtime.atomically(!inTransaction && (!isOneStatement || validator.locksRows), async () => {
-    if (validator.locksRows) await validator.finish(rows);
-    if (batches.length > 1 || (sortBy && rows.length > 1)) await allocateKeys(runtime, rows, batches);
-    for (const batch of batches) {
-      if (batches.length > 1) batch.forEach(copyForeignKeys);
-      applyInserted(
-        runtime,
-        batch,
-        await insertBatch(runtime, batch[0].model, batch, probe ? SKIP_ANY_CONFLICT : undefined),
-      );
-    }
-    if (lists.length > 0) await finishLists(graph);
-  });
+  const scoped = batches.filter(([{ model }]) => writeScopeFor(runtime, model) !== EVERY_ROW);
+  return runtime.atomically(
+    !inTransaction && (!isOneStatement || validator.locksRows || scoped.length > 0),
+    async () => {
+      if (validator.locksRows) await validator.finish(rows);
+      if (batches.length > 1 || (sortBy && rows.length > 1)) await allocateKeys(runtime, rows, batches);
+      for (const batch of batches) {
+        if (batches.length > 1) batch.forEach(copyForeignKeys);
+        applyInserted(
+          runtime,
+          batch,
+          await insertBatch(runtime, batch[0].model, batch, probe ? SKIP_ANY_CONFLICT : undefined),
+        );
+      }
+      if (lists.length > 0) await finishLists(graph);
+      // A scope may ask for related rows, so all are stored first.
+      for (const batch of scoped) {
+        const { model } = batch[0];
+        await checkWritable(
+          { runtime, model },
+          batch.map((row) => row.storedTextsFor(model.key)),
+        );
+      }
+    },
+  );
 }
 
 function copyForeignKeys(row: InsertNode): void {
@@ -103,6 +117,9 @@ function copyForeignKeys(row: InsertNode): void {
     // A member of a list belongs to the list's owner, whatever it pointed to before.
     if (row.instance[field.name] !== target.instance) row.instance[field.name] = undefined;
   }
+  const { tenant } = row.model;
+  const source = tenant && row.textsFor([tenant])[0] === null && findTenantSource(row);
+  if (source) setTexts(row, tenant, source.storedTextsFor([source.model.tenant!]));
 }
 
 /** Moves the stored rows that the lists name, in the order of the lists, and tells the listeners. */

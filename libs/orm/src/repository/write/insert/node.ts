@@ -22,7 +22,8 @@ export class InsertNode {
     readonly input: Instance,
     /** What comes before a field's name in a message. */
     readonly prefix: string,
-    parent: InsertNode | undefined,
+    /** The row that it is nested in. */
+    readonly parent: InsertNode | undefined,
   ) {
     this.texts = insertLayout(model).columns.map(() => undefined);
     this.root = parent?.root ?? this;

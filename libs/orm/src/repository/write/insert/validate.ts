@@ -2,6 +2,7 @@ import type { StoredField } from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
 import { throwValidationError } from '../../../query/parse/arguments';
 import { hasUserValidators } from '../../input/class-validator';
+import type { Validator } from '../../input/validator';
 import type { InsertGraph } from './graph';
 import { insertLayout } from './layout';
 import type { InsertNode } from './node';
@@ -23,6 +24,7 @@ export async function validateGraph({ rows, validator }: InsertGraph, mayUpdate 
           field,
           field.columns.map(() => null),
         );
+      else if (value === undefined && field === model.tenant) inheritTenant(row, field, validator);
       else if (value === undefined && !field.optional) validator.add(prefix + field.name, 'is required');
       else if (value !== undefined || !filled.has(field))
         setTexts(row, field, validator.encode(field, value ?? null, prefix));
@@ -33,6 +35,19 @@ export async function validateGraph({ rows, validator }: InsertGraph, mayUpdate 
   }
   validator.throwIfAny();
   return true;
+}
+
+/** Across tenants, a nested row has the tenant of the row that it points to, or else of the one that it stands in. */
+function inheritTenant(row: InsertNode, field: StoredField, validator: Validator): void {
+  const { parent } = row;
+  const [text] = parent?.model.tenant ? parent.textsFor([parent.model.tenant]) : [];
+  if (typeof text === 'string') setTexts(row, field, [text]);
+  else if (findTenantSource(row)) setTexts(row, field, [null]);
+  else validator.add(row.prefix + field.name, 'is required');
+}
+
+export function findTenantSource(row: InsertNode): InsertNode | undefined {
+  return [...(row.dependencies?.values() ?? [])].find((target) => target.model.tenant);
 }
 
 export function setTexts(row: InsertNode, field: StoredField, texts: readonly Text[] | undefined): void {

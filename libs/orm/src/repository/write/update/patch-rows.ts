@@ -8,7 +8,7 @@ import type { Instance } from '../../core/change-tracking';
 import { getHydrator } from '../../core/hydrator';
 import type { Runtime } from '../../core/runtime';
 import { hasUserValidator } from '../../input/class-validator';
-import { needsSubclassCheck, Validator } from '../../input/validator';
+import { needsTargetCheck, Validator } from '../../input/validator';
 import { checkChange, needsResultCheck, onUpdateChanges } from './change-set';
 import { type Updated, updateRows } from './execute';
 import { hasNestedTarget, hasOwnRules, validateUpdate } from './validate';
@@ -27,7 +27,7 @@ export function tryPatchRows(
   if (checkedAfter.some(hasUserValidator) || hasNestedTarget(fields, patch) || hasSubclassRules(model, fields)) {
     return Promise.resolve(undefined);
   }
-  return runtime.atomically(checkedAfter.length > 0 || fields.some(needsSubclassCheck), async () => {
+  return runtime.atomically(checkedAfter.length > 0 || fields.some(needsTargetCheck), async () => {
     const validator = new Validator(runtime, model);
     const changes = await validateUpdate(validator, { model, values: patch, fields, prefix: '' });
     if (!changes) return undefined;

@@ -9,6 +9,7 @@ import type { Runtime } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
 import { Validator } from '../../input/validator';
 import { mergeFields } from '../../read/load';
+import { checkWritable } from '../access';
 import { emitLinkEvent } from '../link-events';
 import { lockByKeys } from '../locking';
 import { findReturning } from './batches';
@@ -52,6 +53,10 @@ export async function setForeignKeys(
     checkProtectedFields([{ field: inverse, texts: to }], row, `${field.name}.`, validator);
   validator.throwIfAny();
   if (changing.length === 0) return [];
+  await checkWritable(
+    { runtime, model },
+    changing.map(({ key }) => key),
+  );
 
   const taken = new Map<string, { owner: Instance; targets: Instance[] }>();
   for (const { from, to, target } of changing) {

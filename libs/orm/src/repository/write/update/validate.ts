@@ -6,7 +6,7 @@ import type { Runtime } from '../../core/runtime';
 import { hasUserValidators, type ValidationTarget } from '../../input/class-validator';
 import { oneInput } from '../../input/input-list';
 import { copyInput, isNewRow } from '../../input/normalize';
-import { needsSubclassCheck, type Validator } from '../../input/validator';
+import { needsTargetCheck, type Validator } from '../../input/validator';
 import { insertAll } from '../insert/insert';
 import { type Change, checkChange, isComputation, needsResultCheck, onUpdateChanges } from './change-set';
 import { checkProtectedFields, checkSharedColumns, protectedFields } from './shared-columns';
@@ -43,7 +43,7 @@ export function hasNestedTarget(fields: readonly StoredField[], values: Instance
 /** Whether writing these values takes more than one statement, hooks aside. */
 export function needsTransaction(fields: readonly StoredField[], values: Instance): boolean {
   return (
-    fields.some((field) => needsResultCheck(field, values[field.name]) || needsSubclassCheck(field)) ||
+    fields.some((field) => needsResultCheck(field, values[field.name]) || needsTargetCheck(field)) ||
     hasNestedTarget(fields, values) ||
     protectedFields(fields).length > 0
   );

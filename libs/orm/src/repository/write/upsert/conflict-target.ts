@@ -35,21 +35,31 @@ export function uniqueIndexes(model: ModelInfo): Omit<ConflictTarget, 'fields'>[
 export function isOnlyUniqueIndex(model: ModelInfo, target: ConflictTarget): boolean {
   const isTarget = ({ columns, where }: Omit<ConflictTarget, 'fields'>): boolean =>
     where === target.where && target.columns.every((column) => columns.includes(column));
-  return storedModel(model).kinds.every((subclass) => uniqueIndexes(subclass).slice(1).every(isTarget));
+  return storedModel(model).kinds.every((subclass) =>
+    ownIndexes(subclass).every((index) => index.deferrable || index.tenantKey || isTarget(index)),
+  );
 }
 
 export function resolveConflictTarget(model: ModelInfo, conflict: unknown): ConflictTarget {
   if (conflict === undefined) return { fields: model.key, columns: [...new Set(flattenColumns(model.key))] };
-  const fields = [conflict].flat().map((name) => {
+  const named = [conflict].flat().map((name) => {
     if (typeof name !== 'string')
       throwQueryError(model, undefined, `takes names of fields in conflict, but got ${describeValue(name)}.`);
     const field = model.fields.get(name) ?? throwUnknownField(model, name, 'conflict');
     return isStored(field) ? field : throwQueryError(model, name, 'has no column, so it cannot be in conflict.');
   });
+  const given = named.map((field) => field.name).join(', ');
+  // Unique means unique within the tenant, which the caller need not name.
+  const target =
+    findTarget(model, named, given) ?? (model.tenant && findTarget(model, [...named, model.tenant], given));
+  const problem = `has no unique constraint on (${given}). Name the key or unique fields in conflict.`;
+  return target ?? throwQueryError(model, undefined, problem);
+}
+
+function findTarget(model: ModelInfo, fields: readonly StoredField[], given: string): ConflictTarget | undefined {
   const names = (columns: readonly TableColumn[]): string =>
     [...new Set(columns.map((column) => column.sql))].sort().join();
   const isNamed = ({ columns }: Pick<Index, 'columns'>): boolean => names(columns) === names(flattenColumns(fields));
-  const given = fields.map((field) => field.name).join(', ');
   if (ownIndexes(model).some((index) => index.deferrable && isNamed(index))) {
     const fix = 'Name other fields in conflict, or remove deferrable.';
     throwQueryError(
@@ -60,10 +70,7 @@ export function resolveConflictTarget(model: ModelInfo, conflict: unknown): Conf
   }
   const named = uniqueIndexes(model).filter(isNamed);
   const index = named.find((one) => one.nullsNotDistinct && one.where === named[0].where) ?? named.at(0);
-  if (index) {
-    const { columns, where, nullsNotDistinct } = index;
-    return { fields, columns: [...new Set(columns)], where, nullsNotDistinct };
-  }
-  const problem = `has no unique constraint on (${given}). Name the key or unique fields in conflict.`;
-  return throwQueryError(model, undefined, problem);
+  if (!index) return undefined;
+  const { columns, where, nullsNotDistinct } = index;
+  return { fields, columns: [...new Set(columns)], where, nullsNotDistinct };
 }

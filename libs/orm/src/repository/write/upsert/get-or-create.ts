@@ -1,5 +1,6 @@
 import { flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
 import { findContextName, Operator } from '../../../model/operator';
+import { hasScope } from '../../../query/ast/visibility';
 import { throwQueryError, throwUnknownField } from '../../../query/parse/arguments';
 import { canonicalKey, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, isSoftDeleted } from '../../core/change-tracking';
@@ -47,8 +48,12 @@ class FindOrInsert implements RacingWrite<Instance> {
     const given = copyRecord(model, where, 'where');
     const rest = Object.entries(copyRecord(model, defaults, 'defaults')).filter(([, value]) => value !== undefined);
     this.input = { ...proxyValues(context), ...Object.fromEntries(rest), ...given };
-    this.fields = lookupFields(model, given);
-    this.where = this.toLookup(given);
+    const fields = lookupFields(model, given);
+    // The tenant is among the values that identify the row, for a unique index as for the lock.
+    const { tenant } = model;
+    const own = tenant && !fields.includes(tenant) ? readContextDefault(context.runtime, tenant) : undefined;
+    this.fields = own === undefined ? fields : [...fields, tenant!];
+    this.where = this.toLookup(own === undefined ? given : { ...given, [tenant!.name]: own });
   }
 
   async find(): Promise<Instance | null> {
@@ -67,7 +72,8 @@ class FindOrInsert implements RacingWrite<Instance> {
     const [row] = await insertAll(context, oneInput(this.input), { probe, afterHooks });
     if (
       isSoftDeleted(row) ||
-      (model.filters.length > 0 && !(await findOne(context, 'getOrCreate', { where: this.where, select: [] })))
+      ((model.filters.length > 0 || hasScope(model)) &&
+        !(await findOne(context, 'getOrCreate', { where: this.where, select: [] })))
     ) {
       const fix = 'Give defaults that keep it in sight, or use insert.';
       throwQueryError(

@@ -11,6 +11,7 @@ import type { Context, Runtime } from '../../core/runtime';
 import { readContextDefault } from '../../input/context-defaults';
 import { isNewRow } from '../../input/normalize';
 import { Validator } from '../../input/validator';
+import { checkWritable } from '../access';
 import { softDeletedKeyError } from '../insert/execute';
 import { lockByKeys } from '../locking';
 import { isComputation } from '../update/change-set';
@@ -36,9 +37,11 @@ export function decidingTexts(
   const deciding = getDecidingColumns(target);
   const texts = Object.create(null) as Record<string, Text>;
   for (const field of model.stored) {
-    // A joined subclass's table has its own columns for the key.
+    // A joined subclass's table has its own columns for the key and the tenant.
     const decides = (column: TableColumn): boolean =>
-      deciding.some((one) => one === column || (field.primaryKey && one.name === column.name));
+      deciding.some(
+        (one) => one === column || ((field.primaryKey || field === model.tenant) && one.name === column.name),
+      );
     if (!field.columns.some(decides) || field.columns[0].generatedAs !== undefined) continue;
     const value = valueToInsert(runtime, field, values[field.name]);
     if (value === undefined && !field.optional) texts[PARTIAL] ??= '';
@@ -101,8 +104,8 @@ export async function findMatches(
 }
 
 /**
- * Locks the matched rows, and gives those that their candidate may update. The others are of another class or outside
- * a proxy's filter, so that the insert will fail.
+ * Locks the matched rows, and gives those that their candidate may update. The others are of another class or hidden from
+ * the caller, so that the insert will fail.
  */
 export async function lockMatches(
   context: Context,
@@ -119,6 +122,10 @@ export async function lockMatches(
     const now = await findMatches(context, candidates, target);
     if (keys.some((key, at) => key && keyIdentity(key) !== keyIdentity(now[at] ?? []))) throw new LookAgain();
   }
+  await checkWritable(
+    context,
+    found.filter((_, at) => rows[at]),
+  );
   let next = 0;
   return candidates.map((candidate, at) => {
     const row = keys[at] && rows[next++];

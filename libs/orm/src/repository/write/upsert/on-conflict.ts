@@ -10,6 +10,7 @@ import {
   type StoredField,
 } from '../../../metadata/catalog';
 import type { Text } from '../../../query/ast/parameters';
+import { hasScope } from '../../../query/ast/visibility';
 import { canonicalKey, keyIdentity, respell } from '../../../query/parse/keys';
 import { dropHidden, type Instance } from '../../core/change-tracking';
 import type { Context, Runtime } from '../../core/runtime';
@@ -30,10 +31,10 @@ import { isDeadlock, LookAgain } from './races';
 
 const ROW_AFFECTED_TWICE = '21000';
 
-/** ON CONFLICT sees one table and one class, needs a whole row, and cannot tell a hook which way it will go. */
+/** ON CONFLICT sees one table, one class and no scope, needs a whole row, and cannot tell a hook which way it will go. */
 export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Instance[]): boolean {
   const { events } = runtime;
-  if (model.parent || model.inheritance) return false;
+  if (model.parent || model.inheritance || hasScope(model)) return false;
   if (
     events.hasListeners(model, 'beforeInsert', 'afterInsert') ||
     events.hasListeners(model, 'beforeUpdate', 'afterUpdate')
@@ -44,7 +45,7 @@ export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Ins
     // Inputs with other fields would need a statement of their own, and so lock their rows out of order.
     if ((value === undefined) !== (inputs[0][field.name] === undefined)) return false;
     // A row that exists needs nothing of the context.
-    if (value === undefined) return field.optional && field.defaultFrom === undefined;
+    if (value === undefined) return field === model.tenant || (field.optional && field.defaultFrom === undefined);
     if (value === null) return !field.columns.some((column) => isKeptWhenCleared(field, column));
     return field !== model.version && !isComputation(value) && !(field.kind === 'to-one' && isNewRow(field, value));
   };

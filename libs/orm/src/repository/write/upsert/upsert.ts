@@ -46,8 +46,12 @@ export async function upsertAll(
     requireRecord(model, input, prefixAt(at).slice(0, -1) || 'the input'),
   );
   if (inputs.length === 0) return [];
+  // ON CONFLICT could meet another tenant's row, but not for `related()`, which has checked the ends of its links.
+  const staysInTenant = !model.tenant || target.columns.includes(model.tenant.columns[0]) || created !== undefined;
   const fast =
-    fitsOnConflict(context, inputs) && (await tryOnConflict(context, { items: inputs, prefixAt }, target, created));
+    staysInTenant &&
+    fitsOnConflict(context, inputs) &&
+    (await tryOnConflict(context, { items: inputs, prefixAt }, target, created));
   if (fast) return fast;
 
   const candidates = inputs.map((input, at): Candidate => {
