@@ -4,7 +4,7 @@ import { PgInstrumentation } from '@opentelemetry/instrumentation-pg';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { UniqueViolationError } from 'nestjs-heirloom';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { openOrm } from '../support/database';
+import { openOrm, ordinaryRole, scratchDatabase } from '../support/database';
 import { Author, authorNames, models } from './library';
 
 const exporter = new InMemorySpanExporter();
@@ -40,11 +40,14 @@ describe.each([
   { commenter: false, prepare: true },
   { commenter: true, prepare: true },
   { commenter: true, prepare: false },
-])('under OpenTelemetry with %o', ({ commenter, prepare }) => {
+  { commenter: true, prepare: true, rowLevelSecurity: true },
+])('under OpenTelemetry with %o', ({ commenter, prepare, rowLevelSecurity }) => {
+  const newUrl = async () =>
+    rowLevelSecurity ? ordinaryRole((await scratchDatabase()).url) : (await scratchDatabase()).url;
   beforeAll(() => instrumentation.setConfig({ addSqlCommenterCommentToQueries: commenter }));
 
   test("each statement is one ended span with its SQL, under its caller's, also after a wait for the pool", async () => {
-    const orm = await openOrm(models, { prepare, pool: { max: 1 } });
+    const orm = await openOrm(models, { url: await newUrl(), rowLevelSecurity, prepare, pool: { max: 1 } });
     const authors = orm.repository(Author);
     const { id } = await authors.insert({ name: 'A' });
     const spans = await Promise.all([
@@ -66,7 +69,7 @@ describe.each([
   });
 
   test('a stream is traced', async () => {
-    const authors = (await openOrm(models, { prepare })).repository(Author);
+    const authors = (await openOrm(models, { url: await newUrl(), rowLevelSecurity, prepare })).repository(Author);
     await authors.insert({ name: 'A' });
     const names: string[] = [];
     const spans = await statementSpans(async () => {

@@ -1,12 +1,9 @@
-import { spawn } from 'node:child_process';
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { Column, type Generated, Model, MoreThan } from 'nestjs-heirloom';
 import { beforeAll, expect, test } from 'vitest';
-import { afterFile } from '../support/cleanup';
-import { type Cluster, freePort, handOver, serverUser, stopProcess, whenReady } from '../support/cluster';
+import type { Cluster } from '../support/cluster';
 import { sqlAt } from '../support/database';
 import { Account, connect, Load, openBank, ownCluster } from './bank';
+import { startPooler } from './pooler';
 
 let cluster: Cluster;
 let url: string;
@@ -16,32 +13,7 @@ beforeAll(async () => {
   cluster.configure("timezone = 'Asia/Kathmandu'", "datestyle = 'SQL, DMY'");
   cluster.configure('extra_float_digits = 0', "bytea_output = 'escape'");
   await cluster.start();
-
-  const port = await freePort();
-  const directory = join(cluster.directory, 'pgbouncer');
-  mkdirSync(directory);
-  writeFileSync(join(directory, 'users.txt'), `"postgres" "${cluster.password}"\n`);
-  const settings = `[databases]
-postgres = host=127.0.0.1 port=${cluster.port}
-[pgbouncer]
-listen_addr = 127.0.0.1
-listen_port = ${port}
-unix_socket_dir =
-auth_type = scram-sha-256
-auth_file = users.txt
-pool_mode = transaction
-default_pool_size = 3
-server_round_robin = 1
-; Wipes the session after every transaction, so that anything that relies on one fails at once.
-server_reset_query_always = 1
-`;
-  writeFileSync(join(directory, 'pgbouncer.ini'), settings);
-  handOver(directory);
-  const env = { PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
-  const pooler = spawn('pgbouncer', ['pgbouncer.ini'], { ...serverUser, cwd: directory, env });
-  afterFile(() => stopProcess(pooler, 'SIGKILL'));
-  url = cluster.url.replace(`:${cluster.port}/`, `:${port}/`);
-  await whenReady(url, pooler);
+  url = await startPooler(cluster, cluster.url, { wipesSessions: true });
 });
 
 test('with default options, many callers read, write and nest transactions in a schema of their own', async () => {

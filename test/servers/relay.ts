@@ -9,20 +9,30 @@ export interface Relay {
   cutAfter?: string;
   /** Nothing passes, and nothing is closed. */
   frozen: boolean;
+  /** How often a client has sent something after an answer. */
+  roundTrips: number;
+  /** All that clients have sent. */
+  sent: string;
 }
 
 /** A network between a client and a cluster that can fail at a chosen moment. */
-export async function startRelay(cluster: Cluster): Promise<Relay> {
+export async function startRelay({ url }: Pick<Cluster, 'url'>): Promise<Relay> {
+  const port = Number(new URL(url).port);
   const sockets: Socket[] = [];
-  const relay: Relay = { url: '', frozen: false };
+  const relay: Relay = { url: '', frozen: false, roundTrips: 0, sent: '' };
   const server = createServer((client) => {
-    const database = connect(cluster.port, '127.0.0.1');
+    const database = connect(port, '127.0.0.1');
     let cut = false;
+    let answered = true;
     sockets.push(client, database);
     client.on('data', (request) => {
+      if (answered) relay.roundTrips++;
+      answered = false;
+      relay.sent += request.toString('latin1');
       if (relay.cutAfter && request.includes(relay.cutAfter)) [cut, relay.cutAfter] = [true, undefined];
       if (!relay.frozen) database.write(request);
     });
+    database.on('data', () => (answered = true));
     database.on('data', (reply) => (cut ? client.destroy() : relay.frozen || client.write(reply)));
     for (const socket of [client, database]) {
       socket.on('error', () => undefined).on('close', () => (client.destroy(), database.destroy()));
@@ -33,6 +43,6 @@ export async function startRelay(cluster: Cluster): Promise<Relay> {
     server.close();
     for (const socket of sockets) socket.destroy();
   });
-  relay.url = cluster.url.replace(`:${cluster.port}/`, `:${(server.address() as AddressInfo).port}/`);
+  relay.url = url.replace(`:${port}/`, `:${(server.address() as AddressInfo).port}/`);
   return relay;
 }

@@ -25,6 +25,14 @@ export async function scratchDatabase(): Promise<{ url: string; drop(): Promise<
   return { url: server.replace(/^(\w+:\/\/[^/?]*)(\/[^?]*)?/, `$1/${name}`), drop };
 }
 
+/** Makes a role that may create tables in the database, and gives the database's URL for it. */
+export async function ordinaryRole(url: string, attributes = ''): Promise<string> {
+  const name = `heirloom_role_${randomBytes(6).toString('hex')}`;
+  await sqlAt(url, `CREATE ROLE ${name} LOGIN PASSWORD 'secret' ${attributes}; GRANT ALL ON SCHEMA public TO ${name}`);
+  afterFile(() => sqlAt(url, `DROP OWNED BY ${name} CASCADE; DROP ROLE ${name}`));
+  return Object.assign(new URL(url), { username: name, password: 'secret' }).href;
+}
+
 /** The models' tables in an empty database. It is closed after the test file at the latest. */
 export async function openOrm(models: OrmOptions['models'], options: OrmOptions = {}): Promise<Orm> {
   const url = options.url ?? (await scratchDatabase()).url;

@@ -25,6 +25,13 @@ export interface Result {
   readonly rowCount: number;
 }
 
+/** Whose rows the policies show to a statement. */
+export interface Tenancy {
+  /** PostgreSQL's text, or empty for none. */
+  readonly tenant: string;
+  readonly acrossTenants: boolean;
+}
+
 /** Options of `orm.transaction` and `@Transactional`. */
 export interface TransactionOptions {
   isolation?: 'read committed' | 'repeatable read' | 'serializable';
@@ -82,6 +89,8 @@ export interface Connection {
   onPrimary<T>(work: () => Promise<T>): Promise<T>;
   /** Runs `work`, and all concurrent work on this connection, in a transaction that is then rolled back. */
   runAndRollback<T>(work: () => Promise<T> | T): Promise<T>;
+  /** Under `rowLevelSecurity`: each later call asks `current` for its tenant. Earlier ones, such as migrations, see all. */
+  enforcePolicies(current: () => Tenancy): Promise<void>;
   /** Subscribes to finished statements. Returns a function that unsubscribes. */
   onQuery(listener: (event: QueryEvent) => void): () => void;
   /** Waits for the work in progress, then closes the pools. */

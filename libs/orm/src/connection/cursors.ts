@@ -1,5 +1,5 @@
 import { ConnectionError } from '../errors';
-import type { Row, Statement } from './contract';
+import type { Row, Statement, Tenancy } from './contract';
 import type { Session } from './driver/session';
 import type { Replicas } from './replicas';
 import type { Server } from './server';
@@ -35,9 +35,10 @@ export class Cursors {
     values: readonly (string | null)[],
     batchSize: number,
     each: (rows: Row[]) => Promise<T>,
+    tenancy: Tenancy | undefined,
   ): AsyncGenerator<T, void> {
     const handle = {};
-    const batches = this.batches(statement, values, batchSize, each, handle);
+    const batches = this.batches(statement, values, batchSize, each, tenancy, handle);
     this.abandoned.register(batches, handle);
     return batches;
   }
@@ -51,6 +52,7 @@ export class Cursors {
     values: readonly (string | null)[],
     batchSize: number,
     each: (rows: Row[]) => Promise<T>,
+    tenancy: Tenancy | undefined,
     handle: { end?: () => Promise<void> },
   ): AsyncGenerator<T, void> {
     const name = `heirloom_cursor_${++this.count}`;
@@ -59,8 +61,9 @@ export class Cursors {
       if (this.open.delete(end)) await host.leave(name);
     };
     this.open.add((handle.end = end));
+    // Policies read the settings as rows are fetched, and the consumer may have changed them between two batches.
     const run = (sql: string, bound: readonly (string | null)[]): Promise<{ rows: Row[] }> =>
-      host.use((session) => session.run({ text: sql, model, readOnly: true, once: true }, bound));
+      host.use((session) => session.run({ text: sql, model, readOnly: true, once: true }, bound, tenancy));
     try {
       await run(`DECLARE ${name} NO SCROLL CURSOR${host.hold ? ' WITH HOLD' : ''} FOR ${text}`, values);
       for (;;) {

@@ -3,7 +3,7 @@ import type { Knex } from 'knex';
 import type { CustomTypesConfig, QueryResult } from 'pg';
 import { QueryError } from '../errors';
 import { checkOptions } from '../util/option-rules';
-import type { Connection, QueryEvent, Result, Row, Statement, TransactionOptions } from './contract';
+import type { Connection, QueryEvent, Result, Row, Statement, Tenancy, TransactionOptions } from './contract';
 import { Cursors } from './cursors';
 import type { Session } from './driver/session';
 import { FIXED_TYPES, inUtc, TEXT_TYPES } from './driver/value-types';
@@ -17,11 +17,15 @@ import { TransactionManager } from './transaction-manager';
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */
 const CLOSE_GRACE_MILLIS = 1000;
 
+const ALL_TENANTS: Tenancy = { tenant: '', acrossTenants: true };
+
 /** Sends each statement to the ambient transaction, a replica or the primary. */
 export class Database implements Connection {
   readonly primary: Server;
   readonly transactions: TransactionManager;
-  private readonly replicas?: Replicas;
+  readonly replicas?: Replicas;
+  /** Under `rowLevelSecurity`: the tenant of the running code. */
+  tenancy?: () => Tenancy;
   private readonly cursors: Cursors;
   private readonly log: QueryLog;
   private closing?: Promise<void>;
@@ -33,6 +37,7 @@ export class Database implements Connection {
     private readonly engine?: { stop(): Promise<void> },
   ) {
     this.log = primary.log;
+    if (primary.rowLevelSecurity) this.tenancy = () => ALL_TENANTS;
     this.primary = new Server(primary, (config) => primaryKnex(() => this, config));
     this.transactions = new TransactionManager(this.primary);
     const servers = replicas.map((replica) => new Server(replica, replicaKnex));
@@ -59,11 +64,13 @@ export class Database implements Connection {
   }
 
   runApart(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
-    return this.primary.useApart((session) => session.run(statement, values));
+    const tenancy = this.tenancy?.();
+    return this.primary.useApart((session) => session.run(statement, values, tenancy));
   }
 
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
-    const task = (session: Session): Promise<Result> => session.run(statement, values);
+    const tenancy = this.tenancy?.();
+    const task = (session: Session): Promise<Result> => session.run(statement, values, tenancy);
     const transaction = this.transactions.current;
     if (transaction) return transaction.use(task);
     if (this.replicas && statement.readOnly) return this.replicas.read((server) => server.use(task));
@@ -92,8 +99,9 @@ export class Database implements Connection {
     values: readonly unknown[],
     options: { types?: CustomTypesConfig; rowMode?: 'array' },
   ): Promise<QueryResult> {
+    const tenancy = this.tenancy?.();
     const task = (session: Session): Promise<QueryResult | QueryResult[]> =>
-      session.query({ text, values: values.map(inUtc), ...options }, 'typed');
+      session.query({ text, values: values.map(inUtc), ...options }, 'typed', tenancy);
     const result = await (this.transactions.current?.use(task) ?? this.primary.useForRawSql(task));
     return Array.isArray(result) ? result[result.length - 1] : result;
   }
@@ -104,7 +112,7 @@ export class Database implements Connection {
     batchSize: number,
     each: (rows: Row[]) => Promise<T>,
   ): AsyncGenerator<T, void> {
-    return this.cursors.read(statement, values, batchSize, each);
+    return this.cursors.read(statement, values, batchSize, each, this.tenancy?.());
   }
 
   async transaction<T>(work: () => Promise<T> | T, options?: TransactionOptions): Promise<T> {
@@ -128,6 +136,11 @@ export class Database implements Connection {
 
   async runAndRollback<T>(work: () => Promise<T> | T): Promise<T> {
     return this.transactions.runAndRollback(work);
+  }
+
+  async enforcePolicies(current: () => Tenancy): Promise<void> {
+    if (this.embedded) await this.primary.assumeOrdinaryRole();
+    this.tenancy = current;
   }
 
   onQuery(listener: (event: QueryEvent) => void): () => void {

@@ -3,6 +3,7 @@ import { DatabaseError } from 'pg';
 import {
   CheckViolationError,
   ConnectionError,
+  ForbiddenError,
   ForeignKeyViolationError,
   OrmError,
   QueryError,
@@ -65,6 +66,15 @@ export function translateError(cause: DatabaseError, model: string | undefined, 
     return new ValidationError([{ path: '', message: cause.message }], { ...context, field: undefined });
   }
   return new QueryError(message, context);
+}
+
+/** A missing privilege has the same SQLSTATE, and the server may translate the message, so the routine tells. */
+export function refusedByPolicy(cause: DatabaseError, model: string | undefined): OrmError | undefined {
+  if (cause.code !== '42501' || cause.routine !== 'ExecWithCheckOptions') return undefined;
+  hideValues(cause);
+  const message =
+    "row-level security refuses this row. It must be the caller's tenant's, and meet the table's policies.";
+  return new ForbiddenError(`${model ?? 'The statement'}: ${message}`, { model, cause });
 }
 
 /** PostgreSQL quotes values and whole rows, and any of them may be hidden. `detail` stays readable but unprinted. */

@@ -1,8 +1,9 @@
 // Makes knex's queries and transactions part of the ambient ones, so that neither can wait for the other's connection.
+import type { Transform } from 'node:stream';
 import knex, { type Knex } from 'knex';
 import type { QueryConfig } from 'pg';
 import { QueryError } from '../errors';
-import type { TransactionOptions } from './contract';
+import type { Tenancy, TransactionOptions } from './contract';
 import type { PooledClient, Session } from './driver/session';
 import { inUtc } from './driver/value-types';
 import { logger } from './query-log';
@@ -14,6 +15,7 @@ export interface KnexHost {
   readonly embedded: boolean;
   readonly primary: Server;
   readonly transactions: TransactionManager;
+  readonly tenancy?: () => Tenancy;
 }
 
 interface KnexQuery {
@@ -46,6 +48,17 @@ const QUIET: Knex.Config = {
 
 const PostgresClient = (knex({ client: 'pg' }).client as Knex.Client).constructor as typeof Knex.Client;
 
+/** knex does not declare it. */
+const { _stream: streamFrom } = PostgresClient.prototype as unknown as {
+  _stream: (
+    this: Knex.Client,
+    client: unknown,
+    query: KnexQuery,
+    stream: Transform,
+    options: unknown,
+  ) => Promise<unknown>;
+};
+
 /** Leaves connecting to its `Server`, so that knex never loads a pg of its own. */
 class ServerClient extends PostgresClient {
   override initializeDriver(): void {}
@@ -71,37 +84,62 @@ class AmbientClient extends ServerClient {
     const runner = super.runner(builder) as { connection?: unknown; stream: (...args: unknown[]) => unknown };
     const stream = runner.stream.bind(runner);
     runner.connection = new LazyConnection(this.activeTransaction);
-    // A stream needs a pg client to itself.
-    runner.stream = (...args) => ((runner.connection = undefined), stream(...args));
+    // A stream needs a pg client to itself. One that carries a tenant gets it in `_stream`.
+    if (!this.binding.host().tenancy) runner.stream = (...args) => ((runner.connection = undefined), stream(...args));
     return runner;
   }
 
-  override acquireConnection(): Promise<unknown> {
+  override async acquireConnection(): Promise<unknown> {
     const transaction = this.activeTransaction;
+    if (!transaction) return super.acquireConnection() as Promise<unknown>;
+    const tenancy = this.binding.host().tenancy?.();
+    if (tenancy) await transaction.use((session) => session.lend(tenancy));
     // The pool ignores the release of a proxy, so the transaction keeps its connection.
-    return transaction
-      ? Promise.resolve(new Proxy(transaction.session.client, {}))
-      : (super.acquireConnection() as Promise<unknown>);
+    return new Proxy(transaction.session.client, {});
   }
 
-  override async releaseConnection(client: PooledClient): Promise<void> {
-    if (this.pool) await super.releaseConnection(client);
+  override async releaseConnection(client: LazyConnection | PooledClient): Promise<void> {
+    if (this.pool && !(client instanceof LazyConnection)) await super.releaseConnection(client);
+  }
+
+  /** The tenant's settings need a transaction that lasts as long as the stream. */
+  async _stream(connection: unknown, query: KnexQuery, stream: Transform, options: unknown): Promise<unknown> {
+    if (!(connection instanceof LazyConnection)) return streamFrom.call(this, connection, query, stream, options);
+    const host = this.binding.host();
+    // knex's promise never settles for a stream that its reader leaves early.
+    const closed = new Promise((resolve) => stream.once('close', resolve));
+    try {
+      const tenancy = host.tenancy!();
+      const read = (transaction: Transaction): Promise<unknown> =>
+        transaction.use(async (session) => {
+          await session.lend(tenancy);
+          if (!stream.destroyed)
+            await Promise.race([streamFrom.call(this, session.client, query, stream, options), closed]);
+        });
+      return await (connection.transaction ? read(connection.transaction) : host.transactions.run(read, {}));
+    } catch (error) {
+      stream.destroy(error as Error);
+      throw error;
+    }
   }
 
   async _query(connection: LazyConnection | PooledClient, query: KnexQuery): Promise<KnexQuery> {
     const config: QueryConfig<unknown[]> = { text: query.sql, values: query.bindings?.map(inUtc), ...query.options };
-    const { primary } = this.binding.host();
+    const host = this.binding.host();
     if (!(connection instanceof LazyConnection))
       return Object.assign(query, { response: await connection.query(config) });
+    const tenancy = host.tenancy?.();
     const task = async (session: Session): Promise<unknown> => {
       connection.processID = session.client.processID ?? null;
       try {
-        return await session.query(config, 'raw');
+        return await session.query(config, 'raw', tenancy);
       } finally {
         connection.processID = null;
       }
     };
-    return Object.assign(query, { response: await (connection.transaction?.use(task) ?? primary.useForRawSql(task)) });
+    return Object.assign(query, {
+      response: await (connection.transaction?.use(task) ?? host.primary.useForRawSql(task)),
+    });
   }
 
   /** knex opens a connection of its own to cancel a statement. */

@@ -6,7 +6,7 @@ import { describeCause, getSqlState } from './driver-errors';
 import { Engine } from './embedded/engine';
 import { type ConnectionOptions, DEFAULT_CONNECTION, poolSettings, type RetryOptions } from './options';
 import { logger, QueryLog } from './query-log';
-import type { ServerOptions } from './server';
+import type { Server, ServerOptions } from './server';
 import { primaryTarget, replicaTargets, type ServerTarget } from './target';
 
 // A server that is starting, stopping or full, or a pooler whose server is.
@@ -14,23 +14,27 @@ const TRANSIENT_STATES = /^(57P0[123]|53300|08...)$/;
 const TRANSIENT_NETWORK_ERRORS =
   /^(ECONN(REFUSED|RESET)|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENOENT|EPIPE)$/;
 
-/** Connects, and fails unless the database answers. The options have been checked against `CONNECTION_RULES`. */
+/**
+ * Connects, and fails unless the database answers. The options have been checked against `CONNECTION_RULES`.
+ * `checksRole` refuses a role that bypasses policies, which is no fault in one that only migrates.
+ */
 export async function openConnection(
   options: ConnectionOptions,
   explain: ExplainFailure,
-  { embeddedFallback = true } = {},
+  { embeddedFallback = true, checksRole = false } = {},
 ): Promise<Connection> {
-  const { name = DEFAULT_CONNECTION, prepare } = options;
+  const { name = DEFAULT_CONNECTION, prepare, rowLevelSecurity } = options;
   const target = primaryTarget(options, embeddedFallback);
   const limits = poolSettings(options.pool);
   if (limits.min > limits.max) throw new ConfigurationError('pool.min must not be above pool.max.');
-  const shared = { explain, limits, prepare, log: new QueryLog(name, options) };
+  const shared = { explain, limits, prepare, rowLevelSecurity, log: new QueryLog(name, options) };
 
   let database: Database;
   if (target.kind === 'server') {
     const configure = (server: ServerTarget): ServerOptions => ({
       ...shared,
       ...server,
+      checksRole,
       limits: poolSettings(options.pool, server.pool),
       prepare: prepare ?? server.prepare,
     });
@@ -52,6 +56,7 @@ export async function openConnection(
       database,
       options.retry === false || database.embedded ? { attempts: 1 } : (options.retry ?? {}),
     );
+    if (checksRole) await Promise.all(database.replicas?.servers.map(checkReplica) ?? []);
   } catch (error) {
     await database.close();
     throw error;
@@ -68,6 +73,15 @@ async function connectWithRetry({ primary }: Database, { attempts = 10, delayMs 
       logger.warn(`${describeCause(error)} Trying again in ${delayMs} ms (${attempt} of ${attempts}).`);
       await sleep(delayMs);
     }
+  }
+}
+
+/** Start-up does not wait for a replica that is down. Its role is checked when it comes back, as for each connection. */
+async function checkReplica(replica: Server): Promise<void> {
+  try {
+    replica.release(await replica.acquire());
+  } catch (error) {
+    if (error instanceof ConfigurationError) throw error;
   }
 }
 

@@ -2,6 +2,7 @@ import type { Knex, KnexPool } from 'knex';
 import { ConnectionError, OrmError, QueryError, TimeoutError } from '../errors';
 import { describeCause } from './driver-errors';
 import { connectClient, prepareSession } from './driver/handshake';
+import { ASSUME_EMBEDDED_ROLE, refuseBypassingRole } from './driver/roles';
 import { type PooledClient, Session, type SessionContext } from './driver/session';
 import type { DriverOptions, PoolOptions } from './options';
 
@@ -14,6 +15,8 @@ export interface ServerOptions extends SessionContext {
   readonly prepare?: boolean;
   /** No pooler can be in between. */
   readonly direct?: boolean;
+  /** Refuses a role for which policies do not hold. */
+  readonly checksRole?: boolean;
 }
 
 /** knex's settings, and how its client is to open a connection. */
@@ -28,6 +31,7 @@ export class Server {
   pooled = false;
   closed = false;
   defaultIsolation = 'read committed';
+  private assumesRole = false;
   private readonly pool: KnexPool<PooledClient>;
   private readonly sessions = new Map<PooledClient, Session>();
 
@@ -112,6 +116,12 @@ export class Server {
     });
   }
 
+  /** For the embedded database: leaves its superuser for a role that policies hold for, also after a reconnect. */
+  async assumeOrdinaryRole(): Promise<void> {
+    await this.use((session) => session.control(ASSUME_EMBEDDED_ROLE));
+    this.assumesRole = true;
+  }
+
   /** Cuts the connections that are still in use. */
   async close(): Promise<void> {
     this.closed = true;
@@ -129,8 +139,15 @@ export class Server {
     return connectClient(settings, withoutTls).catch((error: unknown) => Promise.reject(this.unavailable(error)));
   }
 
+  private async handshake(client: PooledClient): ReturnType<typeof prepareSession> {
+    const found = await prepareSession(client, this.options);
+    if (this.options.checksRole) await refuseBypassingRole(client, this.address);
+    if (this.assumesRole) await client.query(ASSUME_EMBEDDED_ROLE);
+    return found;
+  }
+
   private async initSession(client: PooledClient): Promise<Session> {
-    const { pooled, setsOutput, isolation } = await prepareSession(client, this.options).catch((error: unknown) =>
+    const { pooled, setsOutput, isolation } = await this.handshake(client).catch((error: unknown) =>
       Promise.reject(this.unavailable(error)),
     );
     this.pooled = pooled;

@@ -21,39 +21,41 @@ import { explainFailure } from './explain-failure';
 import { ORM_RULES, type OrmOptions } from './options';
 import { prepareModels } from './prepare-models';
 import { warnOfRenamedClasses } from './renamed-classes';
+import { bindBuilder, enforcePolicies } from './row-level-security';
 
 /** One database and its models. */
 export class Orm {
   readonly #runtime: Runtime;
   readonly #repositories = new Map<Class, unknown>();
+  readonly #rowLevelSecurity: boolean;
 
   /** @internal */
   readonly http: OrmOptions['http'];
 
-  private constructor(runtime: Runtime, http: OrmOptions['http']) {
+  private constructor(runtime: Runtime, { http, rowLevelSecurity = false }: OrmOptions) {
     this.#runtime = runtime;
+    this.#rowLevelSecurity = rowLevelSecurity;
     this.http = http;
   }
 
   /** Checks the models, connects, and synchronizes or migrates if the options say so. */
   static async open(options: OrmOptions): Promise<Orm> {
     checkOptions(options, ORM_RULES, 'Orm.open');
-    const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [] } = options;
+    const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [], rowLevelSecurity } = options;
     const catalog = scanModels(models, { naming, connection: name });
     prepareModels(catalog, encryptionKeys.length > 0);
     warnOfRenamedClasses(catalog);
     registerCatalog(catalog);
-    const connection = await openConnection(options, explainFailure(catalog));
+    const requestContext = new RequestContext(options.context);
+    const connection = await openConnection(options, explainFailure(catalog), { checksRole: rowLevelSecurity });
     try {
       await prepareSchema(catalog, connection, options);
+      if (rowLevelSecurity) await enforcePolicies(catalog, connection, requestContext);
     } catch (error) {
       await connection.close();
       throw error;
     }
-    return new Orm(
-      new Runtime(catalog, connection, new Keyring(encryptionKeys), new RequestContext(options.context)),
-      options.http,
-    );
+    return new Orm(new Runtime(catalog, connection, new Keyring(encryptionKeys), requestContext), options);
   }
 
   /** @internal */
@@ -109,7 +111,7 @@ export class Orm {
    * await orm.withContext({ user: 7 }, () => articles.find({ as: ArticleDto }));
    */
   withContext<T>(values: Partial<OrmContext>, work: () => T): T {
-    return this.#runtime.requestContext.withValues(values, work);
+    return this.#runtime.requestContext.withValues(values, this.#withBoundResult(work));
   }
 
   /**
@@ -119,7 +121,12 @@ export class Orm {
    * const total = await orm.acrossTenants(() => projects.count());
    */
   acrossTenants<T>(work: () => T): T {
-    return this.#runtime.requestContext.acrossTenants(work);
+    return this.#runtime.requestContext.acrossTenants(this.#withBoundResult(work));
+  }
+
+  #withBoundResult<T>(work: () => T): () => T {
+    if (!this.#rowLevelSecurity || typeof work !== 'function') return work;
+    return () => bindBuilder(work(), this.#runtime.requestContext);
   }
 
   /**

@@ -1,23 +1,27 @@
-import type { Client, DatabaseError, QueryConfig, QueryResult } from 'pg';
+import type { Client, DatabaseError, QueryConfig } from 'pg';
 import { type OrmError, QueryError } from '../../errors';
-import type { ExplainFailure, Statement } from '../contract';
+import type { ExplainFailure, Statement, Tenancy } from '../contract';
 import {
   ABORTED_TRANSACTION,
   connectionLost,
   describeCause,
   endsSession,
   getSqlState,
+  refusedByPolicy,
   translateError,
 } from '../driver-errors';
 import type { QueryLog } from '../query-log';
 import { hasIndexedGenericPlan } from './generic-plan';
 import { MAX_PREPARED_LENGTH, type Prepared, StatementCache, widenedBy } from './statement-cache';
+import { isSameTenancy, RESET_TENANCY, SET_TENANCY, setTenancySql, settingValues } from './tenancy';
+import { keepsSettings, mayCommit, type RawResult, TenantQuery } from './tenant-query';
 import { CHECK_SAVEPOINT, TextQuery } from './text-query';
 
 export interface SessionContext {
   readonly address: string;
   readonly log: QueryLog;
   readonly explain: ExplainFailure;
+  readonly rowLevelSecurity?: boolean;
 }
 
 export interface SessionMode {
@@ -47,6 +51,9 @@ export class Session {
   failure?: OrmError;
   private readonly statements?: StatementCache;
   private checkRound = 0;
+  /** What the open transaction's settings are known to hold. */
+  private carried?: Tenancy;
+  private tenancyParsed = false;
   /** Why the connection ended. */
   private lost?: unknown;
 
@@ -75,25 +82,38 @@ export class Session {
   }
 
   control(text: string): Promise<TextQuery> {
-    // The end of a transaction or savepoint may free locks, so statements are checked again.
-    if (!text.startsWith('SAVEPOINT') && !text.startsWith('RELEASE')) this.checkRound++;
+    // The end of a transaction or savepoint may free locks, so statements are checked again. It undoes settings too.
+    if (!text.startsWith('SAVEPOINT') && !text.startsWith('RELEASE')) {
+      this.checkRound++;
+      this.carried = undefined;
+    }
     return this.run({ text, readOnly: text !== 'COMMIT', control: true, once: true }, NO_VALUES);
   }
 
-  async run(statement: Statement, values: readonly (string | null)[]): Promise<TextQuery> {
+  /** Gives the open transaction its tenant, for a holder that will use the pg client itself. */
+  async lend(tenancy: Tenancy): Promise<void> {
+    this.carried = undefined;
+    await this.run({ text: SET_TENANCY, readOnly: true, control: true, once: true }, settingValues(tenancy));
+  }
+
+  async run(statement: Statement, values: readonly (string | null)[], tenancy?: Tenancy): Promise<TextQuery> {
     const started = this.start(statement);
-    let query = this.plan(statement, values);
+    let query = this.plan(statement, values, tenancy);
     try {
       try {
         await this.send(query);
       } catch (error) {
         if (!(await this.recover(statement, query, error))) throw error;
-        await this.send((query = this.plan(statement, values)));
+        await this.send((query = this.plan(statement, values, tenancy)));
       }
     } catch (error) {
       // The failure may have come before the statement was parsed.
       if (query.statement && !query.parsed) this.statements?.drop(statement.text);
       throw this.fail(error, started, statement, values);
+    }
+    if (query.tenancy) {
+      this.carried = tenancy;
+      this.tenancyParsed ||= query.tenancyStatement === 'new';
     }
     this.activity++;
     if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values);
@@ -103,15 +123,15 @@ export class Session {
   }
 
   /** SQL that a user wrote, with pg's conversion of values and rows. knex asks for pg's own errors. */
-  async query(config: QueryConfig<unknown[]>, errors: 'typed' | 'raw'): Promise<QueryResult | QueryResult[]> {
+  async query(config: QueryConfig<unknown[]>, errors: 'typed' | 'raw', tenancy?: Tenancy): Promise<RawResult> {
     const statement = { text: config.text, readOnly: false };
     const values = config.values ?? NO_VALUES;
     const started = this.start(statement);
     // This may change a table, so statements are checked again.
     this.checkRound++;
-    let result: QueryResult;
+    let result: RawResult;
     try {
-      result = await this.client.query(config);
+      result = await (tenancy ? this.queryAs(tenancy, config) : this.client.query(config));
     } catch (error) {
       const typed = this.fail(error, started, statement, values);
       throw errors === 'raw' ? error : typed;
@@ -121,17 +141,54 @@ export class Session {
     return result;
   }
 
+  private carries(tenancy: Tenancy): boolean {
+    return this.inTransaction && isSameTenancy(tenancy, this.carried);
+  }
+
+  private async queryAs(tenancy: Tenancy, config: QueryConfig<unknown[]>): Promise<RawResult> {
+    const { client, inTransaction } = this;
+    if (!inTransaction && !this.mode.pooled && mayCommit(config.text)) return this.queryAcrossCommits(tenancy, config);
+    const query = this.carries(tenancy) ? undefined : new TenantQuery(client, config, tenancy);
+    try {
+      const result = await (query?.send() ?? client.query(config));
+      this.carried = keepsSettings(result) ? tenancy : undefined;
+      return result;
+    } catch (error) {
+      // Such statements read no rows for their caller, so they need no tenant.
+      if (!inTransaction && query?.mustRunAlone(error)) return client.query(config);
+      throw error;
+    }
+  }
+
+  /** The one case where the settings outlast a transaction. The session is not used again unless they are gone. */
+  private async queryAcrossCommits(tenancy: Tenancy, config: QueryConfig<unknown[]>): Promise<RawResult> {
+    await this.client.query(setTenancySql(tenancy, 'SESSION'));
+    try {
+      return await this.client.query(config);
+    } catch (error) {
+      if (endsSession(error) && !(error instanceof TypeError)) this.discard(error);
+      throw error;
+    } finally {
+      if (!this.broken) await this.client.query(RESET_TENANCY).catch((error: unknown) => this.discard(error));
+    }
+  }
+
   private start(statement: Statement): number | undefined {
     if (this.broken) throw connectionLost(this.lost, this.context.address, statement.model);
     this.activity++;
     return this.context.log.start();
   }
 
-  private plan(statement: Statement, values: readonly (string | null)[]): TextQuery {
+  private plan(statement: Statement, values: readonly (string | null)[], tenancy?: Tenancy): TextQuery {
     const { text } = statement;
     const { statements, inTransaction } = this;
     const query = new TextQuery(text, values);
     if (this.mode.setsOutput && !statement.control) query.setsOutput = true;
+    if (tenancy && !this.carries(tenancy)) {
+      query.tenancy = tenancy;
+      // A name that the server has forgotten would fail the whole transaction.
+      if (statements && !inTransaction) query.tenancyStatement = this.tenancyParsed ? 'parsed' : 'new';
+    }
     if (!statements || statement.once || text.length > MAX_PREPARED_LENGTH) return query;
     const known = statements.find(text);
     const valueSensitive = statement.valueSensitive && !known?.review.indexed;
@@ -176,6 +233,11 @@ export class Session {
 
   /** Whether the statement was only stale, and can be prepared and sent again with nothing lost or done twice. */
   private async recover(statement: Statement, query: TextQuery, error: unknown): Promise<boolean> {
+    if (query.failedInTenancy && query.tenancyStatement === 'parsed' && getSqlState(error) === '26000') {
+      this.tenancyParsed = false;
+      this.statements?.drop(statement.text);
+      return true;
+    }
     if (!query.parsed || !STALE.test(getSqlState(error) ?? '')) return false;
     this.statements?.drop(statement.text);
     if (!query.failedInCheck) return !this.inTransaction;
@@ -190,6 +252,7 @@ export class Session {
     values: readonly unknown[],
   ): OrmError {
     this.activity++;
+    this.carried = undefined;
     const error = this.translate(cause, statement);
     if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values, error);
     return error;
@@ -202,7 +265,8 @@ export class Session {
       return connectionLost(cause, this.context.address, model, !readOnly && (control === true || !this.inTransaction));
     }
     if (getSqlState(cause) === ABORTED_TRANSACTION) return this.aborted();
-    return (this.failure = translateError(cause as DatabaseError, model, this.context.explain));
+    const refusal = this.context.rowLevelSecurity ? refusedByPolicy(cause as DatabaseError, model) : undefined;
+    return (this.failure = refusal ?? translateError(cause as DatabaseError, model, this.context.explain));
   }
 
   /** The error for a transaction that went on after one of its statements had failed. */

@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream';
-import type { Result, Row } from '../contract';
+import type { Result, Row, Tenancy } from '../contract';
+import { SET_TENANCY, settingValues } from './tenancy';
 
 /** The part of pg's protocol connection that a custom query writes to. */
-interface Wire {
+export interface Wire {
   readonly stream: Duplex;
   query(text: string): void;
   parse(message: { text: string; name?: string }): void;
@@ -14,6 +15,7 @@ interface Wire {
 }
 
 export const CHECK_SAVEPOINT = 'heirloom_check';
+const TENANCY_STATEMENT = 'heirloom_tenancy';
 
 /** Sets the forms in which values are read, for the session or until the end of the transaction. */
 export function outputSettingsSql(local: boolean): string {
@@ -45,9 +47,15 @@ export class TextQuery implements Result {
   close?: readonly string[];
   /** Sends the output settings first, in the same transaction and round trip. */
   setsOutput = false;
+  /** Is sent first too. */
+  tenancy?: Tenancy;
+  /** Whether the statement that sends it has a name, and whether the server knows that. */
+  tenancyStatement: 'unnamed' | 'new' | 'parsed' = 'unnamed';
   /** pg and tracers wrap it. */
   callback!: (error: Error | null, result?: Result) => void;
   private completed = 0;
+  /** How many commands go before the statement. */
+  private preceding = 0;
 
   /** Tracers read `text` and `values`, as they do on pg's own queries. */
   constructor(
@@ -59,9 +67,14 @@ export class TextQuery implements Result {
     return this.check && this.completed === 1;
   }
 
+  get failedInTenancy(): boolean {
+    return this.tenancy !== undefined && this.completed === this.preceding - 1;
+  }
+
   submit(connection: unknown): void {
     const wire = connection as Wire;
-    if (!this.statement && this.values.length === 0 && !this.setsOutput) return wire.query(this.text);
+    if (!this.statement && this.values.length === 0 && !this.setsOutput && !this.tenancy) return wire.query(this.text);
+    this.preceding = (this.check ? 2 : 0) + (this.setsOutput ? 1 : 0) + (this.tenancy ? 1 : 0);
     wire.stream.cork();
     if (this.close) for (const name of this.close) wire.close({ type: 'S', name });
     if (this.check) {
@@ -70,6 +83,7 @@ export class TextQuery implements Result {
       command(wire, `RELEASE ${CHECK_SAVEPOINT}`);
     }
     if (this.setsOutput) command(wire, outputSettingsSql(true));
+    if (this.tenancy) this.sendTenancy(wire, settingValues(this.tenancy));
     if (!this.parsed) wire.parse({ text: this.text, name: this.statement });
     wire.bind({ statement: this.statement, values: this.values });
     wire.execute();
@@ -82,8 +96,10 @@ export class TextQuery implements Result {
   }
 
   handleCommandComplete({ text }: { text: string }): void {
-    this.completed++;
-    if (this.setsOutput && this.completed === (this.check ? 3 : 1)) this.rows.length = 0;
+    if (++this.completed <= this.preceding) {
+      this.rows.length = 0;
+      return;
+    }
     this.tag = text;
     this.rowCount = Number(text.slice(text.lastIndexOf(' ') + 1)) || 0;
   }
@@ -99,10 +115,21 @@ export class TextQuery implements Result {
   handleRowDescription(): void {}
 
   handleEmptyQuery(): void {}
+
+  private sendTenancy(wire: Wire, values: readonly string[]): void {
+    if (this.tenancyStatement === 'unnamed') return command(wire, SET_TENANCY, values);
+    if (this.tenancyStatement === 'new') {
+      // An earlier try may have come this far before it failed.
+      wire.close({ type: 'S', name: TENANCY_STATEMENT });
+      wire.parse({ text: SET_TENANCY, name: TENANCY_STATEMENT });
+    }
+    wire.bind({ statement: TENANCY_STATEMENT, values });
+    wire.execute();
+  }
 }
 
-function command(wire: Wire, text: string): void {
+export function command(wire: Wire, text: string, values?: readonly string[]): void {
   wire.parse({ text });
-  wire.bind({});
+  wire.bind({ values });
   wire.execute();
 }
