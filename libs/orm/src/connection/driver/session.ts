@@ -254,6 +254,9 @@ export class Session {
     this.activity++;
     this.carried = undefined;
     const error = this.translate(cause, statement);
+    // A stack has ten frames by default, and those that made the error would crowd out the caller's.
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- it only marks where the stack starts
+    Error.captureStackTrace(error, this.fail);
     if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values, error);
     return error;
   }
