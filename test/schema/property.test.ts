@@ -2,10 +2,12 @@ import fc from 'fast-check';
 import { Orm } from 'nestjs-heirloom';
 import { expect, onTestFailed, test } from 'vitest';
 import { FAMILIES, inherits, LEVELS, modelsOf, nameOf, type Side, type World, worlds } from './random-models';
-import { Workspace } from './workspace';
+import { emptyDatabaseAsOwner, Workspace } from './workspace';
 
 const SEED = Number(process.env.PROPERTY_SEED ?? 20_311);
 const RUNS = Number(process.env.PROPERTY_RUNS ?? 20);
+
+const TENANT = 7;
 
 /** Row N of an entity has the key N + 1, and is of the class at level N where there is one. */
 const levelOf = (entity: World[number], row: number) => (entity.inheritance[0] ? row : 0);
@@ -13,8 +15,10 @@ const isNull = (field: World[number]['fields'][number], row: number, index: numb
   field.nullable[0] && (row + index) % 3 === 0;
 
 async function withOrm(url: string, classes: any[][], work: (orm: Orm) => Promise<void>) {
-  const orm = await Orm.open({ url, models: classes.flat() });
-  await work(orm).finally(() => orm.close());
+  const pastPolicies = new URL(url);
+  pastPolicies.searchParams.set('options', '-c heirloom.across_tenants=on');
+  const orm = await Orm.open({ url: pastPolicies.href, models: classes.flat() });
+  await orm.withContext({ tenant: TENANT }, () => work(orm)).finally(() => orm.close());
 }
 
 async function fill(orm: Orm, world: World, classes: any[][]) {
@@ -24,7 +28,7 @@ async function fill(orm: Orm, world: World, classes: any[][]) {
       : [],
   );
   for (const { entity, row, repository } of rows) {
-    const input: any = { id: row + 1 };
+    const input: any = { id: row + 1, org: TENANT };
     entity.fields.forEach((field, index) => {
       if (!field.present[0] || !inherits(levelOf(entity, row), field.level[0])) return;
       input[`f${index}`] = isNull(field, row, index) ? null : FAMILIES[field.family].value(row);
@@ -53,6 +57,7 @@ async function expectSurvivors(orm: Orm, world: World, classes: any[][], side: S
       const relations = kept.map(([index, one]) => (one.many ? `r${index}` : nameOf('r', index, one, side)));
       const found: any = await orm.repository<any>(classes[at][level]).get(row + 1, { relations } as any);
       expect(found.constructor).toBe(classes[at][level]);
+      expect(Number(found.org)).toBe(TENANT);
       kept.forEach(([, one], index) =>
         expect([found[relations[index]]].flat().map((target) => Number(target?.id))).toEqual([one.targetLevel + 1]),
       );
@@ -75,10 +80,15 @@ test(
     onTestFailed(() => console.log(space.lastMigration()));
     const property = fc.asyncProperty(worlds, async (world) => {
       const [before, after] = [modelsOf(world, 0), modelsOf(world, 1)];
-      space = await Workspace.create(before.flat());
-      await withOrm(space.url, before, (orm) => fill(orm, world, before));
+      const plain = modelsOf(world, 0, { tenants: false });
+      space = new Workspace(await emptyDatabaseAsOwner());
+      await space.migrate(plain.flat());
+      await withOrm(space.url, plain, (orm) => fill(orm, world, plain));
+      space.rowLevelSecurity = world[0].rowLevelSecurity[0];
+      await space.migrate(before.flat());
       const schema = await space.dump();
 
+      space.rowLevelSecurity = world[0].rowLevelSecurity[1];
       const output = await space.migrate(after.flat(), '--allow-destructive');
       await withOrm(space.url, after, (orm) => expectSurvivors(orm, world, after, 1));
       if (output.includes('No changes')) return;

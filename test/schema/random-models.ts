@@ -109,6 +109,10 @@ const entity = fc.record({
     .map(([before, after]) =>
       [before, after || before].map((one) => ([undefined, 'single-table', 'joined'] as const)[one]),
     ),
+  tenant: both(fc.boolean()),
+  // Those of the first entity hold for all.
+  tenantType: both(fc.constantFrom('integer', 'bigint' as const)),
+  rowLevelSecurity: both(fc.boolean()),
   fields: fc.array(field, { minLength: 2, maxLength: 6 }),
   relations: fc.array(relation, { maxLength: 2 }),
 });
@@ -153,15 +157,17 @@ export const nameOf = (
   side: Side,
 ): string => `${prefix}${at}${side === 1 && part.renamed ? 'x' : ''}`;
 
-/** For each entity, its classes by level. */
-export function modelsOf(world: World, side: Side): any[][] {
+/** For each entity, its classes by level. Each has the field `org`, which may be its tenant. */
+export function modelsOf(world: World, side: Side, { tenants = true } = {}): any[][] {
   const classes: any[][] = world.map(() => []);
   const former = (part: { renamed: boolean }, name: string) => (side === 1 && part.renamed ? name : undefined);
   world.forEach((one, at) => {
     if (!one.present[side]) return;
     for (const level of one.inheritance[side] ? LEVELS : [0]) {
       const members: Record<string, any> =
-        level === 0 ? { id: Column(one.key[side] as any, { primaryKey: true }) } : {};
+        level === 0
+          ? { id: Column(one.key[side] as any, { primaryKey: true }), org: Column(world[0].tenantType[side] as any) }
+          : {};
       const constraints: any[] = [];
       one.fields.forEach((field, index) => {
         if (!field.present[side] || field.level[side] !== level) return;
@@ -197,6 +203,7 @@ export function modelsOf(world: World, side: Side): any[][] {
       const root = {
         inheritance: one.inheritance[side],
         schema: one.schema[side],
+        tenant: tenants && one.tenant[side] ? 'org' : undefined,
         renamedFrom: former(one, `e${at}s`),
       };
       classes[at][level] =

@@ -45,6 +45,10 @@ const DUMP = `
   UNION ALL SELECT p.oid::regproc || ' ' || prosrc FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace
     WHERE nspname !~ '^pg_|^information_schema$'
   UNION ALL SELECT enumtypid::regtype || ' ' || string_agg(enumlabel, ',' ORDER BY enumsortorder) FROM pg_enum GROUP BY enumtypid
+  UNION ALL SELECT concat_ws(' ', name, 'row security', relrowsecurity, relforcerowsecurity)
+    FROM own JOIN pg_class USING (oid) WHERE relrowsecurity OR relforcerowsecurity
+  UNION ALL SELECT concat_ws(' ', name, 'policy', polname, polpermissive, polcmd, pg_get_expr(polqual, polrelid),
+      pg_get_expr(polwithcheck, polrelid)) FROM own JOIN pg_policy ON polrelid = own.oid
   UNION ALL SELECT 'schema ' || nspname FROM pg_namespace WHERE nspname !~ '^pg_'
   ORDER BY 1`;
 
@@ -68,10 +72,30 @@ export async function emptyDatabase(): Promise<string> {
   return sharedUrl;
 }
 
+let ordinaryRole: string | undefined;
+
+/** The same as a role for which policies hold, since it is no superuser. */
+export async function emptyDatabaseAsOwner(): Promise<string> {
+  const url = new URL(await emptyDatabase());
+  const admin = url.href;
+  if (!ordinaryRole) {
+    const role = (ordinaryRole = `${url.pathname.slice(1)}_owner`);
+    await sqlAt(admin, `CREATE ROLE ${role} LOGIN PASSWORD '${role}'`);
+    afterFile(async () => void (await sqlAt(admin, `DROP OWNED BY ${role} CASCADE; DROP ROLE ${role}`)));
+  }
+  await sqlAt(
+    admin,
+    `GRANT ALL ON DATABASE ${url.pathname.slice(1)} TO ${ordinaryRole}; GRANT ALL ON SCHEMA public TO ${ordinaryRole}`,
+  );
+  url.username = url.password = ordinaryRole;
+  return url.href;
+}
+
 /** A database and a migrations folder, with the command line run in this process. */
 export class Workspace {
   models: any[] = [];
   extensions?: string[];
+  rowLevelSecurity?: boolean;
 
   constructor(
     readonly url: string,
@@ -90,7 +114,12 @@ export class Workspace {
     const lines: string[] = [];
     const print = (line: string) => void lines.push(line);
     const project = {
-      options: { url: this.url, models: this.models, extensions: this.extensions },
+      options: {
+        url: this.url,
+        models: this.models,
+        extensions: this.extensions,
+        rowLevelSecurity: this.rowLevelSecurity,
+      },
       folder: this.folder,
       language: 'ts' as const,
     };

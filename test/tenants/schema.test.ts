@@ -142,6 +142,21 @@ describe('unique and exclude', () => {
     );
   });
 
+  it('excludes within the tenant, and creates the extension that this needs', async () => {
+    const fields = { starts: Column('integer'), ends: Column('integer') };
+    const constraints: ModelOptions['constraints'] = [{ exclude: [{ sql: 'int4range(starts, ends)', with: '&&' }] }];
+    const { sql } = await open(owned('Booking', fields, { constraints }));
+    await sql('INSERT INTO bookings VALUES (1, 1, 0, 5), (2, 2, 0, 5)');
+    await expect(sql('INSERT INTO bookings VALUES (3, 2, 4, 6)')).rejects.toMatchObject({ code: '23P01' });
+  });
+
+  it('asks for that extension on the embedded database, which cannot load it later', async () => {
+    const constraints: ModelOptions['constraints'] = [{ exclude: [{ sql: 'int4range(id, id + 2)', with: '&&' }] }];
+    await expect(Orm.open({ url: 'pglite:memory', models: [owned('Booking', {}, { constraints })] })).rejects.toThrow(
+      "Add extensions: ['btree_gist']",
+    );
+  });
+
   it('refuses an index method that has no room for the tenant', () => {
     const constraints: ModelOptions['constraints'] = [{ exclude: [{ field: 'id', with: '=' }], using: 'hash' }];
     expect(faultsOf(owned('Page', {}, { constraints }))).toEqual(one(/hash index.*acrossTenants: true/));
@@ -173,6 +188,21 @@ describe('foreign keys', () => {
     await sql('INSERT INTO projects VALUES (1, 1), (2, 2); INSERT INTO tasks VALUES (1, 1, 1)');
     await expect(sql('INSERT INTO tasks VALUES (2, 1, 2)')).rejects.toMatchObject(refused);
     await expect(sql('UPDATE tasks SET project_id = 2')).rejects.toMatchObject(refused);
+  });
+
+  it("clear the id and keep the tenant when a 'set null' target is deleted", async () => {
+    const Seat = model('Seat', { org: key(), id: key() }, { tenant: 'org' });
+    const options = { nullable: true, onDelete: 'set null' };
+    const Task = owned('Task', {
+      project: to(owned('Project'), options),
+      seat: to(Seat, { ...options, name: ['org', 'seat_id'] }),
+    });
+    const { sql } = await open(Task);
+    await sql(
+      'INSERT INTO projects VALUES (1, 7); INSERT INTO seats VALUES (7, 1); INSERT INTO tasks VALUES (1, 7, 1, 1)',
+    );
+    await sql('DELETE FROM projects; DELETE FROM seats');
+    expect(await sql('SELECT * FROM tasks')).toEqual([{ id: 1, org: 7, project_id: null, seat_id: null }]);
   });
 
   it('serve a tenant that is a relation with the index on tenant and key', async () => {

@@ -14,10 +14,10 @@ export interface CliContext {
 }
 
 export function buildCatalog({ options }: Project): WantedSchema {
-  const { models = [], naming, name = DEFAULT_CONNECTION, extensions } = options;
+  const { models = [], naming, name = DEFAULT_CONNECTION, extensions, rowLevelSecurity } = options;
   // Most likely a wrong import, and it would make every table look abandoned.
   if (models.length === 0) throw new ConfigurationError('The config lists no models.');
-  return { ...scanModels(models, { naming, connection: name }), extensions };
+  return { ...scanModels(models, { naming, connection: name }), extensions, rowLevelSecurity };
 }
 
 /** A command talks to the primary alone, and unlike an app does not wait for it unless the config says so. */

@@ -1,15 +1,17 @@
 // The one diff behind synchronize, generate and check.
 import type { Connection } from '../connection/contract';
 import { quoteIdentifier } from '../util/strings';
-import { withKeptCollations, withKeptNames, withoutUnmanagedObjects } from './compare/preserve';
+import { withKeptCollations, withKeptNames, withKeptRowSecurity, withoutUnmanagedObjects } from './compare/preserve';
 import { compare, type Comparison, type TablePair } from './compare/compare';
 import { loadEquivalence } from './compare/equivalence';
 import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
-import { describeCatalog, readSearchPath, type WantedSchema } from './describe/catalog';
+import { describeCatalog, hasTenantInGist, readSearchPath, type WantedSchema } from './describe/catalog';
 import { describeDatabase } from './describe/database';
 import {
   findColumn,
   findTable,
+  type ForeignKeyDescription,
+  type Named,
   qualifiedName,
   displayName,
   sameSet,
@@ -18,6 +20,7 @@ import {
 } from './describe/description';
 import { type Ownership, buildOwnership, applyTableRecord } from './describe/ownership';
 import { MigrationError } from './migration-error';
+import { queryAllTenants } from './probes';
 import { enumsToRebuild } from './steps/enums';
 import { planSteps } from './steps/plan';
 import type { MigrationStep } from './steps/step';
@@ -52,6 +55,7 @@ export async function findDifference(
   const { locate, defaultSchema } = await readSearchPath(connection);
   const wanted = describeCatalog(catalog, locate);
   await checkServerSupport(wanted, connection);
+  if (connection.embedded) checkEmbeddedSupport(wanted, catalog);
   const database = await describeDatabase(connection);
   const known = database.tables.map((table) => applyTableRecord(table, ownership.tables.get(qualifiedName(table))));
   const renames = findRenames({ ...database, tables: known }, wanted, new Set(ownership.tables.keys()));
@@ -72,7 +76,7 @@ export async function findDifference(
   const leftAlone: string[] = [];
   const before = mapTables(found, first, 'from', (pair) => withoutUnmanagedObjects(pair, first, ownership, leftAlone));
   const named = mapTables(wanted, first, 'to', (pair) =>
-    withKeptCollations(withKeptNames(pair, wanted), pair, equivalence),
+    withKeptRowSecurity(withKeptCollations(withKeptNames(pair, wanted), pair, equivalence), pair),
   );
   // A migration never drops a schema, but its revert drops those that it made.
   const after = fromNothing ? named : { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
@@ -92,17 +96,41 @@ const NOTHING: SchemaDescription = { schemas: [], extensions: [], enums: [], tab
 const NO_RENAMES: Renames = { tables: new Map(), columns: new Map() };
 
 async function checkServerSupport({ tables }: SchemaDescription, connection: Connection): Promise<void> {
-  const needy = tables.flatMap((table) =>
-    table.indexes.filter((index) => index.nullsNotDistinct).map(({ name }) => `${name} on ${displayName(table)}`),
-  );
-  if (needy.length === 0) return;
+  const list = (find: (table: TableDescription) => readonly Named[]): string =>
+    tables.flatMap((table) => find(table).map(({ name }) => `${name} on ${displayName(table)}`)).join(', ');
+  const needs = [
+    {
+      what: 'nullsNotDistinct',
+      where: list((table) => table.indexes.filter((index) => index.nullsNotDistinct)),
+      fix: `make the item an expression, such as { sql: "coalesce(code, '')" }`,
+    },
+    {
+      what: "Between tenant models, onDelete: 'set null' or 'set default'",
+      where: list((table) => table.foreignKeys.filter((key) => key.onDeleteSets)),
+      fix: "use 'no action' and clear the relation before the delete",
+    },
+  ].filter(({ where }) => where);
+  if (needs.length === 0) return;
   const [{ major }] = await connection.query<{ major: string }>(
     `SELECT (current_setting('server_version_num')::integer / 10000)::text AS major`,
   );
   if (Number(major) >= 15) return;
   throw new MigrationError(
-    `nullsNotDistinct needs PostgreSQL 15, and this server is ${major}: ${needy.join(', ')}. ` +
-      'Upgrade it, or make the item an expression, such as { sql: "coalesce(code, \'\')" }.',
+    needs
+      .map(
+        ({ what, where, fix }) =>
+          `${what} needs PostgreSQL 15, and this server is ${major}: ${where}. Upgrade it, or ${fix}.`,
+      )
+      .join('\n'),
+  );
+}
+
+/** The embedded database loads the files of its extensions as it starts, so it has only those that the option lists. */
+function checkEmbeddedSupport({ tables }: SchemaDescription, { extensions = [] }: WantedSchema): void {
+  const table = tables.find(hasTenantInGist);
+  if (!table || extensions.includes('btree_gist')) return;
+  throw new MigrationError(
+    `The exclusion constraint on ${displayName(table)} compares the tenant, which needs btree_gist. Add extensions: ['btree_gist'] to the options.`,
   );
 }
 
@@ -154,25 +182,37 @@ async function placeInHierarchy(
     !findColumn(root, wanted.discriminator)
   )
     return undefined;
+  const tenant = findParentKey(table)?.columns.find((name) => !table.primaryKey!.columns.includes(name));
   const own = counterparts.get(qualifiedName(table))?.hierarchy;
-  if (own) return { ...table, hierarchy: { ...own, root: qualifiedName(root) } };
+  if (own) return { ...table, tenant, hierarchy: { ...own, root: qualifiedName(root) } };
   const key = table.primaryKey!.columns.map(quoteIdentifier).join(', ');
-  const rows = await connection.query<{ kind: string }>(
+  const rows = await queryAllTenants<{ kind: string }>(
+    connection,
     `SELECT DISTINCT root.${quoteIdentifier(wanted.discriminator)}::text AS kind
      FROM ${qualifiedName(root)} AS root JOIN ${qualifiedName(table)} AS part USING (${key}) ORDER BY 1`,
   );
   return {
     ...table,
+    tenant,
     hierarchy: { root: qualifiedName(root), discriminator: wanted.discriminator, kinds: rows.map(({ kind }) => kind) },
   };
 }
 
-function findParentTable(table: TableDescription, database: SchemaDescription): TableDescription | undefined {
-  const key = table.foreignKeys.find(
+/** On the table's key, and on its tenant if it has one. */
+function findParentKey({
+  foreignKeys,
+  primaryKey,
+  parentTrigger,
+}: TableDescription): ForeignKeyDescription | undefined {
+  return foreignKeys.find(
     ({ columns, target }) =>
-      sameSet(columns, table.primaryKey?.columns ?? []) &&
-      table.parentTrigger?.body.includes(` ${qualifiedName(target)} `),
+      [columns, columns.slice(1)].some((list) => sameSet(list, primaryKey?.columns ?? [])) &&
+      parentTrigger?.body.includes(` ${qualifiedName(target)} `),
   );
+}
+
+function findParentTable(table: TableDescription, database: SchemaDescription): TableDescription | undefined {
+  const key = findParentKey(table);
   return key && findTable(database, qualifiedName(key.target));
 }
 

@@ -64,7 +64,8 @@ export async function prepareSchema(
     }
     await new Migrator(connection, source, (line) => logger.log(line)).run();
   } else if (options.synchronize ?? connection.embedded) {
-    const warning = await synchronize({ ...catalog, extensions: options.extensions }, connection);
+    const { extensions, rowLevelSecurity } = options;
+    const warning = await synchronize({ ...catalog, extensions, rowLevelSecurity }, connection);
     if (warning) logger.warn(warning);
   }
 }

@@ -5,7 +5,7 @@ import { NO_OWNERSHIP } from './describe/ownership';
 import { findDifference } from './difference';
 import { takeSchemaLock } from './lock';
 import { bulletList, formatError, MigrationError } from './migration-error';
-import { findObstacles } from './probes';
+import { findObstacles, SEE_ALL_TENANTS } from './probes';
 import type { MigrationStep } from './steps/step';
 
 const ADVICE = 'Write a migration with `heirloom migrate generate NAME`.';
@@ -24,6 +24,7 @@ export async function synchronize(catalog: WantedSchema, connection: Connection)
 /** Returns the steps that it left, or undefined when it added enum labels, which must be committed before the rest. */
 async function applyRound(catalog: WantedSchema, connection: Connection): Promise<MigrationStep[] | undefined> {
   await takeSchemaLock((sql) => connection.query(sql));
+  await connection.query(SEE_ALL_TENANTS);
   const { steps } = await findDifference(catalog, connection, { ownership: NO_OWNERSHIP, commitsLabels: true });
   const moves = steps.filter((step) => step.moves).map((step) => step.summary);
   if (moves.length > 0) {

@@ -43,6 +43,8 @@ interface TableKeys extends TableColumns {
   readonly primaryKey: Diff<KeyDescription>;
   readonly indexes: Diff<IndexDescription>;
   readonly checks: Diff<CheckDescription>;
+  /** Both have the same tenant's policy, or neither has one. */
+  readonly samePolicy: boolean;
 }
 
 export interface TablePair extends TableKeys {
@@ -184,6 +186,10 @@ async function compareKeys(table: TableColumns, equivalence: Equivalence): Promi
     ),
     indexes: { ...indexes, removed: indexes.removed.filter((old) => !isHandMade(old, to.indexes)) },
     checks: await match(from.checks, to.checks, (old, check) => same(old.sql, check.sql)),
+    samePolicy:
+      !from.rowSecurity?.weakened &&
+      !to.rowSecurity?.weakened &&
+      (await same(from.rowSecurity?.condition, to.rowSecurity?.condition)),
   };
 }
 
@@ -198,6 +204,9 @@ function sameForeignKey(
       qualifiedName(pair.from) === qualifiedName(old.target) && qualifiedName(pair.to) === qualifiedName(key.target),
   );
   if (!target || old.onDelete !== key.onDelete || old.onUpdate !== key.onUpdate) return false;
+  // Without a tenant, a list of columns to clear was written by hand, and is kept.
+  const hasTenant = (table.from.tenant ?? table.to.tenant) !== undefined;
+  if (hasTenant && !sameSet(mapToNewNames(old.onDeleteSets ?? [], table), key.onDeleteSets ?? [])) return false;
   const ends = (columns: readonly unknown[], references: readonly unknown[]): string[] =>
     columns.map((column, index) => JSON.stringify([column, references[index]]));
   const retyped = ({ columns }: TableKeys, names: readonly string[]): boolean =>

@@ -1,4 +1,5 @@
-// What a migration preserves in an existing table: unmanaged indexes and constraints, constraint names, and collations.
+// What a migration preserves in an existing table: unmanaged indexes and constraints, constraint names, collations,
+// and the user's row-level security.
 import {
   type ForeignKeyDescription,
   qualifiedName,
@@ -10,6 +11,7 @@ import {
   type TableDescription,
 } from '../describe/description';
 import type { Ownership } from '../describe/ownership';
+import { hasOwnPolicy, withoutTenant } from '../describe/tenants';
 import { type Comparison, type Diff, nextCollation, type TablePair } from './compare';
 import type { Equivalence } from './equivalence';
 
@@ -25,7 +27,7 @@ export function withoutUnmanagedObjects(
   const wantedNames = [...to.indexes, ...to.checks, ...to.foreignKeys].map(({ name }) => name);
   const unrecorded = ({ name }: Named): boolean => !record?.constraints.includes(name) && !wantedNames.includes(name);
   const replaced = (key: ForeignKeyDescription): boolean =>
-    foreignKeys.added.some(({ columns }) => sameSet(columns, key.columns));
+    foreignKeys.added.some(({ columns }) => sameRelation(columns, key.columns, pair));
   // With no record, any index or check could have been the models'. A foreign key may be one that no relation can state.
   const unmanaged = new Set<Named>([
     ...[...pair.indexes.removed, ...pair.checks.removed].filter((item) => record && unrecorded(item)),
@@ -45,6 +47,10 @@ export function withoutUnmanagedObjects(
     foreignKeys: own(table.foreignKeys),
     parentTrigger: (table.hierarchy ?? to.hierarchy) && table.parentTrigger,
   };
+}
+
+function sameRelation(columns: readonly string[], others: readonly string[], { from, to }: TablePair): boolean {
+  return sameSet(withoutTenant(columns, from, to), withoutTenant(others, from, to));
 }
 
 /** Whether the foreign key stands in the way of the migration, since one of its ends changes. */
@@ -77,7 +83,7 @@ export function withKeptNames(pair: TablePair, wanted: SchemaDescription): Table
       return { ...item, constraint, deferrable, name: renamed || isNeeded ? item.name : old.name };
     });
   const findTiming = (columns: readonly string[]): string | undefined =>
-    from.foreignKeys.find((key) => sameSet(key.columns, columns))?.timing;
+    from.foreignKeys.find((key) => sameRelation(key.columns, columns, pair))?.timing;
   return {
     ...to,
     primaryKey: to.primaryKey && keepNames([to.primaryKey], pair.primaryKey)[0],
@@ -88,6 +94,13 @@ export function withKeptNames(pair: TablePair, wanted: SchemaDescription): Table
       timing: findTiming(key.columns),
     })),
   };
+}
+
+/** Row-level security stays on where the user turned it on, or has policies that need it. */
+export function withKeptRowSecurity(table: TableDescription, { from }: TablePair): TableDescription {
+  const old = from.rowSecurity;
+  if (table.rowSecurity || !old || (hasOwnPolicy(from) && !old.hasOthers)) return table;
+  return { ...table, rowSecurity: { enabled: old.enabled, forced: old.forced, fallback: false } };
 }
 
 /** Changing a column's type, or making a generated one anew, would reset a collation that was set by hand. */

@@ -9,6 +9,7 @@ import {
   type SchemaDescription,
   type TableDescription,
 } from '../describe/description';
+import { withoutTenant } from '../describe/tenants';
 
 export interface Renames {
   /** New table id to old, in an order in which the renames can run. */
@@ -36,7 +37,7 @@ export function findRenames(from: SchemaDescription, to: SchemaDescription, owne
   for (const table of to.tables) {
     if (!table.link || existing.has(qualifiedName(table)) || tables.has(qualifiedName(table))) continue;
     const free = abandoned.filter((old) => ![...tables.values()].includes(qualifiedName(old)));
-    const candidates = free.filter((old) => isFormerLink(old, table, { from, to, tables }));
+    const candidates = free.filter((old) => isFormerLink(...asPlainLinks(old, table), { from, to, tables }));
     if (candidates.length === 1) tables.set(qualifiedName(table), qualifiedName(candidates[0]));
   }
 
@@ -45,7 +46,8 @@ export function findRenames(from: SchemaDescription, to: SchemaDescription, owne
     const old = formerTable(table, { from, to, tables });
     if (!old) continue;
     const claims = new Map(table.columns.map(({ name, renamedFrom }) => [name, renamedFrom ? [renamedFrom] : []]));
-    for (const [name, former] of linkColumns(old, table, { from, to, tables })) claims.get(name)?.push(former);
+    for (const [name, former] of linkColumns(...asPlainLinks(old, table), { from, to, tables }))
+      claims.get(name)?.push(former);
     columns.set(qualifiedName(table), resolve(new Set(old.columns.map((column) => column.name)), claims));
   }
   followReferencedColumns({ from, to, tables }, columns);
@@ -91,6 +93,17 @@ interface Sides {
 function formerTable(table: Named, { from, tables }: Sides): TableDescription | undefined {
   const id = formerName(qualifiedName(table), tables);
   return id === undefined ? undefined : findTable(from, id);
+}
+
+/** Both tables without the tenant in their foreign keys, since it says nothing of which relation a key is. */
+function asPlainLinks(old: TableDescription, table: TableDescription): [TableDescription, TableDescription] {
+  const plain = (columns: readonly string[]): readonly string[] => withoutTenant(columns, old, table);
+  const strip = (one: TableDescription): TableDescription => ({
+    ...one,
+    foreignKeys: one.foreignKeys.map((key) => ({ ...key, columns: plain(key.columns) })),
+    link: one.link && { ...one.link, near: plain(one.link.near), far: plain(one.link.far) },
+  });
+  return [strip(old), strip(table)];
 }
 
 function keyOn(table: TableDescription, columns: readonly string[]): ForeignKeyDescription | undefined {

@@ -1,6 +1,8 @@
 import type { Connection } from '../../connection/contract';
 import { type Catalog, flattenColumns, type Index, type Table, type TableColumn } from '../../metadata/catalog';
+import { KEEP_PARENT_GUARD } from '../../metadata/parent-trigger';
 import { quoteIdentifier, shortenIdentifier } from '../../util/strings';
+import { TENANT_SETTING } from '../../util/tenant-settings';
 import { parseTypeName } from '../sql-text';
 import { buildBackfillSql } from './backfills';
 import { isUserSchemaSql } from './database';
@@ -19,6 +21,7 @@ import {
   type TableDescription,
   type TriggerDescription,
 } from './description';
+import { describeRowSecurity } from './tenants';
 
 /** Returns a name as the database resolves it, in the form that descriptions use. */
 export type Locate = (named: Named) => Named;
@@ -38,9 +41,10 @@ export async function readSearchPath(connection: Connection): Promise<{ locate: 
   return { locate, defaultSchema };
 }
 
-/** The models, and the extensions that the options list for them. */
+/** The models, and what the options ask for them. */
 export interface WantedSchema extends Catalog {
   readonly extensions?: readonly string[];
+  readonly rowLevelSecurity?: boolean;
 }
 
 /** The schema that the models need. */
@@ -54,30 +58,40 @@ export function describeCatalog(catalog: WantedSchema, locate: Locate): SchemaDe
   }
   const tables = catalog.tables.map((table) => describeTable(table, catalog, locate));
   const schemas = new Set([...tables, ...enums.values()].flatMap(({ schema }) => schema ?? []));
-  return { schemas: [...schemas], extensions: [...new Set(catalog.extensions)], enums: [...enums.values()], tables };
+  const extensions = new Set([...(catalog.extensions ?? []), ...(tables.some(hasTenantInGist) ? ['btree_gist'] : [])]);
+  return { schemas: [...schemas], extensions: [...extensions], enums: [...enums.values()], tables };
+}
+
+/** GiST compares plain values only through the extension btree_gist. */
+export function hasTenantInGist({ tenant, indexes }: TableDescription): boolean {
+  return indexes.some((index) => isExclusion(index) && index.using === 'gist' && index.columns.includes(tenant!));
 }
 
 const columnNames = (columns: readonly TableColumn[]): string[] => columns.map((column) => column.name);
 
-function describeTable(table: Table, catalog: Catalog, locate: Locate): TableDescription {
+function describeTable(table: Table, catalog: WantedSchema, locate: Locate): TableDescription {
+  const rowSecurity = catalog.rowLevelSecurity ? describeRowSecurity(table) : undefined;
   return {
     ...locate(table),
     renamedFrom: table.renamedFrom,
     columns: table.columns.map((column) => describeColumn(column, catalog, locate)),
     primaryKey: { name: shortenIdentifier(`${table.name}_pkey`), columns: columnNames(table.primaryKey) },
-    foreignKeys: table.foreignKeys.map(({ name, columns, references, onDelete, onUpdate }) => ({
+    foreignKeys: table.foreignKeys.map(({ name, columns, references, onDelete, onUpdate, onDeleteSets }) => ({
       name,
       columns: columnNames(columns),
       target: locate(references[0].table),
       references: columnNames(references),
       onDelete,
       onUpdate,
+      onDeleteSets: onDeleteSets && columnNames(onDeleteSets),
     })),
     indexes: table.indexes.map(describeIndex),
     checks: table.checks.map(({ name, sql }) => ({ name, sql })),
-    parentTrigger: table.parent && parentTrigger(table, table.parent, locate),
+    parentTrigger: table.parent && parentTrigger(table, table.parent, locate, rowSecurity && table.tenant),
     hierarchy: describeHierarchy(table, catalog, locate),
     link: describeLink(table),
+    tenant: table.tenant?.name,
+    rowSecurity,
   };
 }
 
@@ -175,13 +189,18 @@ function describeLink({ owner: { linkOf: field } }: Table): Link | undefined {
 /**
  * A foreign key deletes the child's row with the parent's; this does the opposite, for cascades that reach the child
  * first. When the delete began at the parent, that row is gone already and the trigger finds nothing.
+ *
+ * A cascade passes policies by and a trigger does not, so under them it acts as the row's `tenant`.
  */
-function parentTrigger(table: Table, parent: Table, locate: Locate): TriggerDescription {
+function parentTrigger(table: Table, parent: Table, locate: Locate, tenant?: TableColumn): TriggerDescription {
   const sameKey = parent.primaryKey.map(
     (column, index) => `parent.${column.sql} = OLD.${quoteIdentifier(table.primaryKey[index].name)}`,
   );
-  return {
-    function: shortenIdentifier(`${table.name}_delete_parent`),
-    body: `BEGIN DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')}; RETURN NULL; END`,
-  };
+  const name = shortenIdentifier(`${table.name}_delete_parent`);
+  const remove = `DELETE FROM ${qualifiedName(locate(parent))} AS parent WHERE ${sameKey.join(' AND ')};`;
+  if (!tenant) return { function: name, body: `BEGIN ${remove} RETURN NULL; END` };
+  const actAs = (value: string): string => `PERFORM set_config('${TENANT_SETTING}', ${value}, true);`;
+  const declare = `DECLARE caller text := coalesce(current_setting('${TENANT_SETTING}', true), '');`;
+  const statements = [actAs(`OLD.${tenant.sql}::text`), remove, actAs('caller')].join(' ');
+  return { function: name, body: `${declare} BEGIN ${KEEP_PARENT_GUARD}${statements} RETURN NULL; END` };
 }

@@ -12,7 +12,9 @@ import {
   type SchemaDescription,
   type TableDescription,
   type TriggerDescription,
+  type RowSecurity,
 } from './description';
+import { FALLBACK_POLICY, TENANT_POLICY } from './tenants';
 
 const ACTIONS: Readonly<Record<string, ReferentialAction>> = {
   a: 'no action',
@@ -56,10 +58,12 @@ const COLUMNS = `
   WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`;
 
 // A foreign key to a partitioned table has a copy for each partition, which names the real one as its parent.
+// Servers before 15 have no confdelsetcols.
 const FOREIGN_KEYS = `
   SELECT k.conname AS name, ${namesSql('k.conrelid', 'k.conkey')} AS columns,
     json_build_object('schema', ${schemaNameSql('target.relnamespace')}, 'name', target.relname) AS target,
     ${namesSql('k.confrelid', 'k.confkey')} AS references, k.confdeltype AS "onDelete", k.confupdtype AS "onUpdate",
+    nullif(${namesSql('k.conrelid', `translate(to_jsonb(k) ->> 'confdelsetcols', '[]', '{}')::int2[]`)}, '{}') AS "onDeleteSets",
     CASE WHEN k.condeferred THEN 'DEFERRABLE INITIALLY DEFERRED' WHEN k.condeferrable THEN 'DEFERRABLE' END AS timing
   FROM pg_constraint k JOIN pg_class target ON target.oid = k.confrelid
   WHERE k.conrelid = c.oid AND k.contype = 'f' AND k.conparentid = 0 ORDER BY k.conname`;
@@ -106,10 +110,20 @@ const TRIGGER = `
   SELECT proname AS function, prosrc AS body FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
   WHERE tgrelid = c.oid AND tgname = '${PARENT_TRIGGER}'`;
 
+const ROW_SECURITY = `
+  SELECT c.relrowsecurity AS enabled, c.relforcerowsecurity AS forced,
+    max(coalesce(condition, 'true')) FILTER (WHERE polname = '${TENANT_POLICY}') AS condition,
+    bool_or(polpermissive OR polcmd <> '*' OR polroles <> '{0}' OR pg_get_expr(polwithcheck, polrelid) <> condition)
+      FILTER (WHERE polname = '${TENANT_POLICY}') AS weakened,
+    count(*) FILTER (WHERE polname = '${FALLBACK_POLICY}') > 0 AS fallback,
+    bool_or(polname NOT IN ('${TENANT_POLICY}', '${FALLBACK_POLICY}')) AS "hasOthers"
+  FROM pg_policy, pg_get_expr(polqual, polrelid) AS condition WHERE polrelid = c.oid`;
+
 const TABLES = `
   SELECT ${schemaNameSql('c.relnamespace')} AS schema, c.relname AS name, obj_description(c.oid, 'pg_class') AS comment,
     ${listSql(COLUMNS)} AS columns, ${listSql(FOREIGN_KEYS)} AS "foreignKeys", ${listSql(INDEXES)} AS indexes,
-    ${listSql(CHECKS)} AS checks, (SELECT to_json(item) FROM (${TRIGGER}) item) AS "parentTrigger"
+    ${listSql(CHECKS)} AS checks, (SELECT to_json(item) FROM (${TRIGGER}) item) AS "parentTrigger",
+    (SELECT to_json(item) FROM (${ROW_SECURITY}) item) AS "rowSecurity"
   FROM pg_class c
   WHERE c.relkind IN ('r', 'p') AND NOT c.relispartition AND ${isUserSchemaSql('c.relnamespace')}
     AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
@@ -139,6 +153,7 @@ interface TableRow extends Named {
   readonly indexes: (IndexDescription & { primary: boolean; temporal: boolean })[];
   readonly checks: CheckDescription[];
   readonly parentTrigger?: TriggerDescription;
+  readonly rowSecurity: RowSecurity;
 }
 
 /** Every table and enum type of the database, partitions and the tables of extensions aside. */

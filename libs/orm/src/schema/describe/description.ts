@@ -33,6 +33,9 @@ export interface TableDescription extends Named {
   readonly renamedFrom?: string;
   readonly hierarchy?: Hierarchy;
   readonly link?: Link;
+  /** The column that holds each row's tenant. */
+  readonly tenant?: string;
+  readonly rowSecurity?: RowSecurity;
   /** From the database: indexes and constraints that no model can state. They are never touched. */
   readonly unmanaged?: readonly string[];
   readonly comment?: string;
@@ -51,6 +54,20 @@ export interface Hierarchy {
   readonly kinds: readonly string[];
   /** The discriminator value of the table's own model. */
   readonly kind?: string;
+}
+
+/** A table's row-level security, and the library's two policies. */
+export interface RowSecurity {
+  readonly enabled: boolean;
+  readonly forced: boolean;
+  /** The condition of the tenant's policy, if it has that policy. */
+  readonly condition?: string;
+  /** Whether it has the permissive policy. */
+  readonly fallback: boolean;
+  /** From the database: the tenant's policy no longer restricts every command of every role to its condition. */
+  readonly weakened?: boolean;
+  /** From the database: it has policies that the user wrote. */
+  readonly hasOthers?: boolean;
 }
 
 /** The many-to-many relation that a link table serves. */
@@ -106,6 +123,8 @@ export interface ForeignKeyDescription extends KeyDescription {
   readonly references: readonly string[];
   readonly onDelete: ReferentialAction;
   readonly onUpdate: ReferentialAction;
+  /** The columns that `set null` or `set default` changes, if not all. */
+  readonly onDeleteSets?: readonly string[];
   /** A DEFERRABLE clause. Models cannot state one, so it is kept and not compared. */
   readonly timing?: string;
 }

@@ -23,6 +23,8 @@ export interface TableRecord {
   /** In a hierarchy: the columns that only some subclasses have or require. */
   readonly columns?: readonly Pick<ColumnDescription, 'name' | 'kinds' | 'requiredFor'>[];
   readonly link?: Link;
+  /** The column that holds each row's tenant. */
+  readonly tenant?: string;
 }
 
 export interface Ownership {
@@ -47,7 +49,15 @@ export function buildOwnership({ tables, enums, extensions }: SchemaDescription)
 const namesIfAny = (list: readonly Named[]): string[] | undefined =>
   list.length > 0 ? list.map(({ name }) => name).sort() : undefined;
 
-function buildTableRecord({ indexes, checks, foreignKeys, hierarchy, link, columns }: TableDescription): TableRecord {
+function buildTableRecord({
+  indexes,
+  checks,
+  foreignKeys,
+  hierarchy,
+  link,
+  tenant,
+  columns,
+}: TableDescription): TableRecord {
   const partial = columns.filter(
     ({ kinds, requiredFor }) => requiredFor ?? (kinds && kinds.length < hierarchy!.kinds.length),
   );
@@ -59,6 +69,7 @@ function buildTableRecord({ indexes, checks, foreignKeys, hierarchy, link, colum
     columns:
       partial.length > 0 ? partial.map(({ name, kinds, requiredFor }) => ({ name, kinds, requiredFor })) : undefined,
     link,
+    tenant,
   };
 }
 
@@ -68,6 +79,7 @@ export function applyTableRecord(found: TableDescription, record: TableRecord | 
     record ? (record.detailed ?? []).includes(name) : DETAILED_INDEX_NAME.test(name);
   const table = {
     ...found,
+    tenant: found.columns.find(({ name }) => name === record?.tenant)?.name,
     indexes: found.indexes.map((index) => ({ ...index, ownsDetails: isDetailed(index.name) })),
     columns: found.columns.map((column) => ({ ...column, ownsCollation: record?.collated?.includes(column.name) })),
   };

@@ -4,6 +4,7 @@ import type { Connection } from '../../connection/contract';
 import { ConnectionError } from '../../errors';
 import { takeSchemaLock } from '../lock';
 import { MigrationError, formatError } from '../migration-error';
+import { SEE_ALL_TENANTS } from '../probes';
 import {
   listMigrations,
   loadMigration,
@@ -28,6 +29,7 @@ export const FOLDER_ADVICE =
 // An app's time limits are not meant for migrations. The check makes the server notice a killed client in the middle
 // of a long statement, and not all servers have it.
 const SETTINGS = `
+  ${SEE_ALL_TENANTS};
   SET LOCAL statement_timeout = 0;
   SET LOCAL idle_in_transaction_session_timeout = 0;
   DO $$ BEGIN SET LOCAL client_connection_check_interval = '1s'; EXCEPTION WHEN OTHERS THEN NULL; END $$`;

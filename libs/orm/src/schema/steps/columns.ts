@@ -2,11 +2,12 @@
 import { nearestName, quoteIdentifier, quoteLiteral, serialSequenceSql } from '../../util/strings';
 import type { ColumnPair, TablePair } from '../compare/compare';
 import { type ColumnDescription, displayName, qualifiedName } from '../describe/description';
+import { isTenantCopy } from '../describe/tenants';
 import { mentions } from '../sql-text';
 import { changedBy, convert, mayRound, widens } from './conversions';
 import { alterColumn, alterTable, collatedType, columnDefinition, guard, IDENTITY } from './ddl';
 import { movedLoss } from './hierarchies';
-import { findBackfills, missingValues, requireStep } from './not-null';
+import { findBackfills, missingValues, requireStep, requireTenants } from './not-null';
 import type { PlanContext } from './plan-context';
 import type { MigrationStep } from './step';
 
@@ -26,7 +27,7 @@ export function dropColumns(pair: TablePair, sources: boolean, context: PlanCont
     return {
       summary: `drop column ${displayName(table)}.${column.name}`,
       sql: [alterTable(table, `DROP COLUMN ${name}`)],
-      loss: isGenerated(column) ? undefined : loss,
+      loss: isGenerated(column) || isTenantCopy(pair.from, column, context.comparison.from) ? undefined : loss,
     };
   });
 }
@@ -124,7 +125,7 @@ function retype(pair: TablePair, { from, to }: ColumnPair, context: PlanContext)
 function isFilledLater(pair: TablePair, column: ColumnDescription, context: PlanContext): boolean {
   if (column.nullable) return column.requiredFor !== undefined;
   if (column.identity || isGenerated(column)) return false;
-  if (context.findSources(column).length > 0) return true;
+  if (context.findSources(column).length > 0 || isTenantCopy(pair.to, column, context.comparison.to)) return true;
   return column.default === undefined && (context.reverting || findBackfills(pair.to, column, context).length > 0);
 }
 
@@ -137,7 +138,10 @@ export function addColumns(pair: TablePair, generated: boolean, context: PlanCon
       const bare = !later && !column.nullable && !column.identity && !generated && column.default === undefined;
       return {
         summary: `add column ${displayName(pair.to)}.${column.name}`,
-        sql: [alterTable(pair.to, `ADD COLUMN ${columnDefinition(column, column.nullable || later)}`)],
+        sql: [
+          ...(bare ? requireTenants(pair.to, column, true) : []),
+          alterTable(pair.to, `ADD COLUMN ${columnDefinition(column, column.nullable || later)}`),
+        ],
         additive: !pair.columns.removed.some((old) => old.name === column.name),
         obstacle: bare ? missingValues(pair.to, column, [], context) : undefined,
       };

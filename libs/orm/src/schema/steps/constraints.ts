@@ -15,10 +15,12 @@ import {
   sameSet,
   type TableDescription,
 } from '../describe/description';
+import { withoutTenant } from '../describe/tenants';
 import { mentions } from '../sql-text';
 import { findBackfills, sourcesSuffice } from './not-null';
 import type { PlanContext } from './plan-context';
 import type { MigrationStep, Probe } from './step';
+import { crossingRows } from './tenants';
 
 const on = (table: Named, { name }: Named): string => `${name} on ${displayName(table)}`;
 const slot = (table: Named, { name }: Named): string => `${qualifiedName(table)}.${quoteIdentifier(name)}`;
@@ -39,12 +41,15 @@ export function addForeignKey(table: TableDescription, key: ForeignKeyDescriptio
 }
 
 /** Warns when a foreign key changes its target: old values may silently match unrelated rows there. */
-export function addForeignKeys({ from, to, columns, foreignKeys }: TablePair, context: PlanContext): MigrationStep[] {
+export function addForeignKeys(pair: TablePair, context: PlanContext): MigrationStep[] {
+  const { from, to, columns, foreignKeys } = pair;
   return foreignKeys.added.map((key) => {
-    const oldNames = key.columns.map((name) => columns.kept.find((pair) => pair.to.name === name)?.from.name ?? '');
-    const old = foreignKeys.removed.find((other) => sameSet(other.columns, oldNames));
+    const oldNames = withoutTenant(key.columns, to).map(
+      (name) => columns.kept.find((one) => one.to.name === name)?.from.name ?? '',
+    );
+    const old = foreignKeys.removed.find((other) => sameSet(withoutTenant(other.columns, from), oldNames));
     if (!old || sameTarget(old, key, { ...context.comparison, tables: context.comparison.renames.tables }))
-      return addForeignKey(to, key);
+      return { ...addForeignKey(to, key), obstacle: crossingRows(pair, key, context) };
     const rows = `FROM ${qualifiedName(from)} WHERE ${quoteIdentifier(oldNames[0])} IS NOT NULL`;
     const message = `of ${displayName(to)} would keep a key of ${displayName(old.target)} in ${key.columns.join(', ')}, which now points at ${displayName(key.target)}`;
     return { ...addForeignKey(to, key), warning: { rows, message } };

@@ -57,6 +57,7 @@ export function foreignKeyDefinition(key: ForeignKeyDescription): string {
     `FOREIGN KEY (${columnList(key.columns)}) REFERENCES ${qualifiedName(key.target)} (${columnList(key.references)})`,
   ];
   if (key.onDelete !== 'no action') parts.push(`ON DELETE ${key.onDelete.toUpperCase()}`);
+  if (key.onDeleteSets) parts.push(`(${columnList(key.onDeleteSets)})`);
   if (key.onUpdate !== 'no action') parts.push(`ON UPDATE ${key.onUpdate.toUpperCase()}`);
   if (key.timing) parts.push(key.timing);
   return named(key, parts.join(' '));

@@ -114,15 +114,20 @@ function subclassesToCopy(table: TableDescription, context: PlanContext): readon
 /** The required columns of a new joined table that a revert has no values for. */
 export function unfillableColumns(table: TableDescription, context: PlanContext): ColumnDescription[] {
   if (!context.reverting || subclassesToCopy(table, context).length === 0) return [];
-  return requiredColumns(table).filter(
-    (column) => !sourcesSuffice(table, column, context) && findBackfills(table, column, context).length === 0,
-  );
+  const lostTenant = context.findHierarchyDiff(table)!.root.columns.added.some(({ name }) => name === table.tenant);
+  return [
+    ...table.columns.filter(({ name }) => lostTenant && name === table.tenant),
+    ...requiredColumns(table).filter(
+      (column) => !sourcesSuffice(table, column, context) && findBackfills(table, column, context).length === 0,
+    ),
+  ];
 }
 
-function requiredColumns({ columns, primaryKey }: TableDescription): ColumnDescription[] {
+/** The key and the tenant aside, which come from the root. */
+function requiredColumns({ columns, primaryKey, tenant }: TableDescription): ColumnDescription[] {
   return columns.filter(
     ({ name, nullable, identity, generatedAs }) =>
-      !nullable && !identity && generatedAs === undefined && !primaryKey?.columns.includes(name),
+      !nullable && !identity && generatedAs === undefined && !primaryKey?.columns.includes(name) && name !== tenant,
   );
 }
 
@@ -142,6 +147,7 @@ export function fillJoinedTable(table: TableDescription, context: PlanContext): 
   const values = new Map(
     table.primaryKey!.columns.map((name, at) => [name, `root.${quoteIdentifier(root.primaryKey!.columns[at])}`]),
   );
+  if (table.tenant !== undefined) values.set(table.tenant, `root.${quoteIdentifier(table.tenant)}`);
   for (const column of table.columns) {
     const parts = diff
       .findSources(column)

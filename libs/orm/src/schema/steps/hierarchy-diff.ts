@@ -1,7 +1,13 @@
 // What happens to the rows of a hierarchy: which subclasses there were, and which columns change tables.
 import { quoteIdentifier } from '../../util/strings';
 import type { Comparison, TablePair } from '../compare/compare';
-import { type ColumnDescription, type Hierarchy, qualifiedName, type TableDescription } from '../describe/description';
+import {
+  type ColumnDescription,
+  type Hierarchy,
+  isJoinedChild,
+  qualifiedName,
+  type TableDescription,
+} from '../describe/description';
 import { isSubclassSql } from './ddl';
 
 /** A column of the database that holds values for a wanted one. */
@@ -91,7 +97,8 @@ export class HierarchyDiff {
     const { kept, added, removed } = this.comparison.tables;
     const own = (table: TableDescription): ColumnDescription[] =>
       table.columns.filter((column) => !table.primaryKey?.columns.includes(column.name));
-    const stored = ({ column }: ColumnSource): boolean => column.generatedAs === undefined;
+    const stored = ({ table, column }: ColumnSource): boolean =>
+      column.generatedAs === undefined && !(isJoinedChild(table) && column.name === table.tenant);
     const leaving = [
       ...kept.flatMap(({ from: table, columns }) => columns.removed.map((column) => ({ table, column }))),
       ...removed.flatMap((table) => own(table).map((column) => ({ table, column }))),

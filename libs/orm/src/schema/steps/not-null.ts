@@ -3,7 +3,8 @@ import { quoteIdentifier, quoteLiteral } from '../../util/strings';
 import type { TablePair } from '../compare/compare';
 import { findBlankValue } from '../describe/backfills';
 import { type ColumnDescription, displayName, qualifiedName, type TableDescription } from '../describe/description';
-import { alterColumn, doBlock, isSubclassSql } from './ddl';
+import { isTenantCopy } from '../describe/tenants';
+import { alterColumn, doBlock, guard, isSubclassSql } from './ddl';
 import type { ColumnSource } from './hierarchy-diff';
 import type { PlanContext } from './plan-context';
 import type { MigrationStep, Probe } from './step';
@@ -13,6 +14,10 @@ interface BackfillGroup {
   readonly sql: string;
   readonly subclasses?: readonly string[];
 }
+
+const TENANT_ADVICE =
+  'First migrate to a nullable field without the tenant option, then fill it in a migration from ' +
+  '`heirloom migrate create`, and then require it and name it in tenant.';
 
 export function findBackfills(
   table: TableDescription,
@@ -53,9 +58,12 @@ export function missingValues(
 ): Probe | undefined {
   const groups = findBackfills(table, column, context);
   if (groups.some((backfill) => !backfill.subclasses)) return undefined;
-  const message =
-    `would have no value for ${column.field ?? column.name}, which is required. Give it a default or a serverDefault; ` +
-    'or make it nullable for now, fill it in a migration from `heirloom migrate create`, and then require it.';
+  const advice =
+    column.name === table.tenant
+      ? `the tenant. ${TENANT_ADVICE}`
+      : 'required. Give it a default or a serverDefault; ' +
+        'or make it nullable for now, fill it in a migration from `heirloom migrate create`, and then require it.';
+  const message = `would have no value for ${column.field ?? column.name}, which is ${advice}`;
   const diff = context.findHierarchyDiff(table);
   if (!diff) {
     const old = context.comparison.tables.kept.find((pair) => pair.to === table)?.from;
@@ -68,6 +76,13 @@ export function missingValues(
   );
   const conditions = [diff.wasSubclassSql(subclasses), ...held.map((source) => `NOT (${diff.hadValueSql(source)})`)];
   return { rows: `FROM ${qualifiedName(diff.root.from)} AS root WHERE ${conditions.join(' AND ')}`, message };
+}
+
+/** The database that a migration runs on may have rows that the one it was generated from had not. */
+export function requireTenants(table: TableDescription, column: ColumnDescription, isNew: boolean): string[] {
+  if (column.name !== table.tenant) return [];
+  const rows = `FROM ${qualifiedName(table)}${isNew ? '' : ` WHERE ${quoteIdentifier(column.name)} IS NULL`}`;
+  return [guard(rows, `Rows of ${displayName(table)} have no tenant in ${column.name}. ${TENANT_ADVICE}`)];
 }
 
 /** A revert cannot know the values that were dropped, so NOT NULL is set only if no row is left null. */
@@ -92,6 +107,8 @@ export function requireStep(
   context: PlanContext,
 ): MigrationStep[] {
   const table = pair.to;
+  // `fillTenantCopies` comes later, when every table that a tenant is copied from has its own.
+  if (isTenantCopy(table, column, context.comparison.to)) return [];
   const name = quoteIdentifier(column.name);
   const diff = context.findHierarchyDiff(table);
   const complete = sourcesSuffice(table, column, context);
@@ -110,7 +127,11 @@ export function requireStep(
   return [
     {
       summary: `require ${displayName(table)}.${column.name}`,
-      sql: [...updates, ...(column.nullable ? [] : [setNotNull])],
+      sql: [
+        ...updates,
+        ...(context.reverting ? [] : requireTenants(table, column, false)),
+        ...(column.nullable ? [] : [setNotNull]),
+      ],
       additive: !old || column.nullable,
       obstacle: missingValues(table, column, held, context),
     },

@@ -24,8 +24,10 @@ import {
   renameSubclasses,
 } from './hierarchies';
 import { PlanContext } from './plan-context';
+import { addPolicies, finishPolicies, loosenPolicies } from './policies';
 import type { MigrationStep } from './step';
 import { createExtensions, createSchemas, createTable, dropSchemas, dropTable, renameTables } from './tables';
+import { fillTenantCopies } from './tenants';
 
 /**
  * The steps from one schema to another, in an order that PostgreSQL accepts: what is in the way goes first, under its
@@ -65,6 +67,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Migration
     ...kept.flatMap((pair) => refuseNewParents(pair, context)),
     ...hierarchyDiffs.flatMap(refuseSplitColumns),
     ...hierarchyDiffs.flatMap(lockSources),
+    ...kept.flatMap(loosenPolicies),
     ...createSchemas(comparison),
     ...createExtensions(comparison),
     ...dropKeys(false),
@@ -88,6 +91,7 @@ export function planSteps(comparison: Comparison, reverting: boolean): Migration
     ...kept.flatMap((pair) => copyColumns(pair, context)),
     ...kept.flatMap((pair) => finishColumns(pair, context)),
     ...added.flatMap((table) => [createTable(table, context), ...fillJoinedTable(table, context)]),
+    ...fillTenantCopies(context),
     ...sources.flatMap((table) => dropTable(table, context)),
     ...kept.flatMap((pair) => dropColumns(pair, true, context)),
     ...kept.flatMap((pair) => addColumns(pair, true, context)),
@@ -97,6 +101,8 @@ export function planSteps(comparison: Comparison, reverting: boolean): Migration
     ...kept.flatMap((pair) => addForeignKeys(pair, context)),
     ...added.flatMap((table) => table.foreignKeys.map((key) => addForeignKey(table, key))),
     ...[...changedTriggers.map(({ to }) => to), ...added].flatMap(addTrigger),
+    ...kept.flatMap(finishPolicies),
+    ...added.flatMap(addPolicies),
     ...dropEnums(comparison),
     ...dropSchemas(comparison),
   ];

@@ -10,6 +10,7 @@ import {
   qualifiedName,
   type TableDescription,
 } from '../describe/description';
+import { isTenantCopy } from '../describe/tenants';
 import { movedLoss, unfillableColumns } from './hierarchies';
 import type { PlanContext } from './plan-context';
 import type { Loss, MigrationStep } from './step';
@@ -81,6 +82,7 @@ export function dropTable(table: TableDescription, context: PlanContext): Migrat
   // Its rows live on in the rest of the hierarchy. Only the columns that go nowhere are lost.
   const losses = table.columns.flatMap((column): MigrationStep[] => {
     if (table.primaryKey?.columns.includes(column.name) || column.generatedAs !== undefined) return [];
+    if (isTenantCopy(table, column, context.comparison.from)) return [];
     const loss: Loss | undefined = context.isSource(column)
       ? movedLoss({ table, column }, context)
       : { rows: `FROM ${qualifiedName(table)} WHERE ${quoteIdentifier(column.name)} IS NOT NULL` };
