@@ -15,6 +15,8 @@ export interface PageQuery {
   readonly sort: readonly { path: readonly string[]; direction: Direction }[];
   readonly limit: number;
   readonly cursor?: string;
+  /** Present if, and only if, the query pages by offset. */
+  readonly offset?: number;
   /** The search column, and what the client typed, which is never blank. */
   readonly search?: { readonly field: string; readonly text: string };
 }

@@ -1,3 +1,4 @@
+import type { Paging } from '../dto/query-types';
 import type { IsAny, LinksOf, ModelOf, NamesOf, RelationFields } from '../model/field-types';
 import type { Class } from '../model/markers';
 import type { WithSubclasses } from '../model/subclass-types';
@@ -20,12 +21,13 @@ import type { Accepting, Conversion, Defaults, Input, Lookup, SqlPatch, UpsertIn
 import type {
   DeleteManyOptions,
   DeleteOptions,
+  ListOptions,
   PageOptions,
   StreamOptions,
   UpdateManyOptions,
   UpsertOptions,
 } from './types/options';
-import type { Instance, Loaded, Page, Result, WithRelations } from './types/results';
+import type { Instance, Loaded, PageBy, Result, WithRelations } from './types/results';
 import { deleteMany, updateMany } from './write/bulk';
 import { convert } from './write/convert/convert';
 import { deleteOne, restore } from './write/delete';
@@ -37,6 +39,7 @@ import { getOrCreate } from './write/upsert/get-or-create';
 import { upsert } from './write/upsert/upsert';
 
 type Find<T, Given> = Inferring<T, FindOptions<T>, Given>;
+type List<T, Given> = Inferring<T, ListOptions<T>, Given>;
 type Returning<T, Given> = Inferring<T, ResultOptions<T>, Given>;
 type Upsert<T, Given> = Inferring<T, UpsertOptions<T>, Given>;
 type Load<T, Given> = Relations<T> | NoInfer<Paths<T, Given, 'relation'>> | Capture<Given>;
@@ -176,7 +179,7 @@ export class Repository<in out T = object> {
   }
 
   /** The matching rows. */
-  find<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O>[]>;
+  find<const O = unknown>(options?: List<T, O>): Promise<Result<T, O>[]>;
   find(options?: object): Promise<unknown> {
     return find(this.context, options);
   }
@@ -206,13 +209,13 @@ export class Repository<in out T = object> {
   }
 
   /** The matching rows, and how many there are without `take` and `skip`. */
-  findAndCount<const O = unknown>(options?: Find<T, O>): Promise<[rows: Result<T, O>[], total: number]>;
+  findAndCount<const O = unknown>(options?: List<T, O>): Promise<[rows: Result<T, O>[], total: number]>;
   findAndCount(options?: object): Promise<unknown> {
     return findAndCount(this.context, options);
   }
 
   /** How many rows match, whatever `take` and `skip` say. */
-  count<const O = unknown>(options?: Find<T, O>): Promise<number>;
+  count<const O = unknown>(options?: List<T, O>): Promise<number>;
   count(options?: object): Promise<number> {
     return count(this.context, options);
   }
@@ -223,8 +226,13 @@ export class Repository<in out T = object> {
     return exists(this.context, options);
   }
 
-  /** One page of rows after a cursor. Rows that are added or removed meanwhile do not shift the pages. */
-  page<const O = unknown>(options?: Inferring<T, PageOptions<T>, O>): Promise<Page<Result<T, O>>>;
+  /**
+   * One page of rows after a cursor. Rows that are added or removed meanwhile do not shift the pages. With a query that
+   * has `paging: 'offset'`, the rows at its offset and the total.
+   */
+  page<const O = unknown, P extends Paging = 'cursor'>(
+    options?: Inferring<T, PageOptions<T, P>, O>,
+  ): Promise<PageBy<P, Result<T, O>>>;
   page(options?: object): Promise<unknown> {
     return page(this.context, options);
   }

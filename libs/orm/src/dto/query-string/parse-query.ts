@@ -11,6 +11,7 @@ import {
   type Filter,
   getQueryParameters,
   listReservedNames,
+  MAX_OFFSET,
   type QueryDefinition,
 } from './query-parameters';
 
@@ -88,6 +89,12 @@ function readLimit({ maxLimit }: QueryDefinition, given: readonly unknown[]): un
   return fits ? limit : new Invalid(`must be an integer number from 1 to ${maxLimit}`);
 }
 
+function readOffset(given: readonly unknown[]): unknown {
+  const offset = readOne(INTEGER, given);
+  const fits = typeof offset === 'number' && offset >= 0;
+  return fits ? offset : new Invalid(`must be an integer number from 0 to ${MAX_OFFSET}`);
+}
+
 function readCursor([cursor, ...more]: readonly unknown[]): unknown {
   const fits = typeof cursor === 'string' && more.length === 0 && cursor.length <= LIMITS.cursorLength;
   return fits ? cursor || undefined : new Invalid('must be the nextCursor of an earlier page');
@@ -137,6 +144,7 @@ export function parseQuery(definition: QueryDefinition, given: Plain, skipped: R
     if (Array.isArray(value) && value.length === 0 && names.has(name)) parameters.set(name, []);
   }
   const values: Plain = { limit: Math.min(DEFAULT_LIMIT, definition.maxLimit) };
+  if (definition.paging === 'offset') values.offset = 0;
   const issues: ValidationIssue[] = [];
   const found: PageQuery['filters'][number][] = [];
   const seen = new Set<string>();
@@ -145,7 +153,7 @@ export function parseQuery(definition: QueryDefinition, given: Plain, skipped: R
 
   const read = (name: string, items: unknown[], split: boolean): unknown => {
     if (name === 'limit') return readLimit(definition, items);
-    if (name === 'cursor') return readCursor(items);
+    if (name === definition.paging) return name === 'cursor' ? readCursor(items) : readOffset(items);
     if (name === 'search' && definition.search !== undefined) return readSearch(items);
     if (name === 'sort') {
       const terms = readSort(definition, items);
@@ -166,8 +174,8 @@ export function parseQuery(definition: QueryDefinition, given: Plain, skipped: R
     else if (issues.length < LIMITS.requestErrors) issues.push({ path, message: `${path} ${value.message}` });
     else omitted++;
   }
-  const { limit, cursor, search: text } = values as { limit: number; cursor?: string; search?: string };
+  const { limit, search: text } = values as { limit: number; search?: string };
   const search = definition.search === undefined || text === undefined ? undefined : { field: definition.search, text };
-  const query = { filters: found, sort, limit, cursor, search };
+  const query = { filters: found, sort, limit, [definition.paging]: values[definition.paging], search };
   return { query, values, issues, omitted };
 }

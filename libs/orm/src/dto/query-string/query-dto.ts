@@ -4,12 +4,13 @@ import { LIMITS } from '../../limits';
 import type { Class } from '../../model/markers';
 import { getOwnValidators } from '../../scanner/decorated';
 import { getMembers } from '../../scanner/members';
+import { splitPath } from '../../util/field-path';
 import type { Constructor } from '../classes';
 import { documentedNames, setDocumentedNames, withDefaultName } from '../decorators/swagger-storage';
 import { getExposure } from '../decorators/transformer-storage';
 import { listClassChain } from '../decorators/validator-metadata';
 import { checkArguments } from '../factories';
-import type { QueryOf, QueryOptions } from '../query-types';
+import type { Paging, QueryOptions, QueryShape } from '../query-types';
 import { withStandardSchema } from '../standard-schema';
 import { perCatalog } from '../tree/catalogs';
 import { getFields, isSearchColumn, isUnresolved, isValue } from '../tree/model-fields';
@@ -17,11 +18,20 @@ import { DEFAULT_FIELDS, listPaths, parseFieldTree } from '../tree/selection';
 import type { DtoClass } from '../types';
 import type { RequestOptions } from '../validation/build';
 import { createCutNotice, createError } from '../validation/check';
-import { isPlain, type Plain } from '../validation/property-rules';
+import { isPlain, type Plain, PROTOTYPE_KEYS } from '../validation/property-rules';
 import { validateObject, type ValidationResult } from '../validation/validate';
 import { type ParsedQuery, parseQuery } from './parse-query';
 import { describeParameters, isParameterRule } from './query-metadata';
-import { buildFilters, getQueryParameters, type QueryDefinition } from './query-parameters';
+import { buildFilters, getQueryParameters, parsePaging, type QueryDefinition } from './query-parameters';
+
+interface LooseQueryOptions {
+  readonly filter?: unknown;
+  readonly aliases?: unknown;
+  readonly sort?: unknown;
+  readonly maxLimit?: number;
+  readonly search?: string;
+  readonly paging?: unknown;
+}
 
 const DEFAULT_MAX_LIMIT = 100;
 const definitions = new WeakMap<Class, QueryDefinition>();
@@ -30,13 +40,18 @@ const definitions = new WeakMap<Class, QueryDefinition>();
  * The query string of a list route, for `page({ query })`: `?name[contains]=x&category.name=y&sort=-name&limit=20`.
  * Only the listed fields can be filtered and sorted on. `search` names a search column, and offers `?search=`.
  */
-export function QueryDto<T extends object, const F = never, const S = never>(
-  model: Class<T>,
-  options?: QueryOptions<T, F, S>,
-): DtoClass<QueryOf<T>> {
-  const given = (options ?? {}) as { filter?: unknown; sort?: unknown; maxLimit?: number; search?: string };
-  const where = checkArguments('QueryDto', model, given, ['filter', 'sort', 'maxLimit', 'search']);
+export function QueryDto<
+  T extends object,
+  const F = never,
+  const S = never,
+  P extends Paging = 'cursor',
+  const Q = never,
+  const A = never,
+>(model: Class<T>, options?: QueryOptions<T, F, S, P, Q, A>): DtoClass<QueryShape<T, NoInfer<P>, Q>> {
+  const given = (options ?? {}) as LooseQueryOptions;
+  const where = checkArguments('QueryDto', model, given, ['filter', 'aliases', 'sort', 'maxLimit', 'search', 'paging']);
   const { maxLimit = DEFAULT_MAX_LIMIT, search } = given;
+  const paging = parsePaging(given.paging, where);
   if (!Number.isInteger(maxLimit) || maxLimit < 1 || maxLimit > LIMITS.pageSize) {
     throw new ModelError(`${where} maxLimit must be a whole number from 1 to ${LIMITS.pageSize}.`);
   }
@@ -46,7 +61,8 @@ export function QueryDto<T extends object, const F = never, const S = never>(
       path.length > 1 && path.at(-1) === DEFAULT_FIELDS ? path.slice(0, -1) : path,
     ),
   );
-  const definition: QueryDefinition = { model, filter, sort, maxLimit, search };
+  const aliases = parseAliases(given.aliases, where);
+  const definition: QueryDefinition = { model, filter, aliases, sort, maxLimit, search, paging };
   const type = class {
     constructor() {
       finishQuery(new.target);
@@ -65,6 +81,15 @@ export function QueryDto<T extends object, const F = never, const S = never>(
     sort.map((path) => path.join('.')),
   );
   return withStandardSchema(type, validateQuery) as never;
+}
+
+function parseAliases(given: unknown = {}, where: string): Map<string, string[]> {
+  const fits = ([name, path]: [string, unknown]): boolean =>
+    /^[a-z_][\w.-]*$/i.test(name) && !PROTOTYPE_KEYS.has(name) && typeof path === 'string';
+  if (!isPlain(given) || !Object.entries(given).every(fits)) {
+    throw new ModelError(`${where} aliases must give a path for each plain name, as in { tag: 'tags.name' }.`);
+  }
+  return new Map(Object.entries(given).map(([name, path]) => [name, splitPath(path as string)]));
 }
 
 function checkSearch(model: Class, search: string, where: string): void {

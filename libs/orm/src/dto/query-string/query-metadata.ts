@@ -14,7 +14,7 @@ import { addGeneratedRule, defineConstraint } from '../decorators/validator-meta
 import type { FilterOperator } from '../requests';
 import type { Plain } from '../validation/property-rules';
 import { parseQuery } from './parse-query';
-import { DEFAULT_LIMIT, type Filter, listReservedNames, type QueryDefinition } from './query-parameters';
+import { DEFAULT_LIMIT, type Filter, listReservedNames, MAX_OFFSET, type QueryDefinition } from './query-parameters';
 
 const MEANINGS: Record<FilterOperator, string> = {
   eq: 'equals the value',
@@ -55,7 +55,8 @@ function addParameter(type: Class, definition: QueryDefinition, name: string, ke
     const given = obj[key] ?? obj[name];
     const { values, issues } = parseQuery(definition, { [name]: given }, NONE);
     // The extended parser puts several operators under one name, and `page()` takes them so too.
-    const converted = issues.length === 0 && Object.keys(values).every((one) => one === name || one === 'limit');
+    const defaults = parseQuery(definition, {}, NONE).values;
+    const converted = issues.length === 0 && Object.keys(values).every((one) => one === name || one in defaults);
     return converted ? values[name] : given;
   };
   Transform(read, { toClassOnly: true })(type.prototype as object, name);
@@ -72,14 +73,16 @@ function filterSchema({ key, operator, type }: Filter): JsonSchema {
   return { type: 'array', items: operand, maxItems: LIMITS.queryValues, description };
 }
 
-function pagingSchemas({ maxLimit }: QueryDefinition, names: readonly string[]): [string, JsonSchema][] {
+function pagingSchemas({ maxLimit, paging }: QueryDefinition, names: readonly string[]): [string, JsonSchema][] {
   const term = `-?(${names.map((name) => name.replace(/[.$]/g, '\\$&')).join('|')})`;
   const order = `Fields to order by, separated by commas; a leading "-" descends: ${names.join(', ')}`;
   const limit = { type: 'integer', minimum: 1, maximum: maxLimit, default: Math.min(DEFAULT_LIMIT, maxLimit) };
   const schemas: [string, JsonSchema][] = [
     ['sort', { type: 'string', pattern: `^${term}(,${term})*$`, description: order }],
     ['limit', { ...limit, description: 'Rows in the page' }],
-    ['cursor', { type: 'string', description: 'The nextCursor of the page before' }],
+    paging === 'cursor'
+      ? ['cursor', { type: 'string', description: 'The nextCursor of the page before' }]
+      : ['offset', { type: 'integer', minimum: 0, maximum: MAX_OFFSET, default: 0, description: 'Rows to skip' }],
   ];
   return names.length > 0 ? schemas : schemas.slice(1);
 }

@@ -4,6 +4,7 @@ import type { Class } from '../../model/markers';
 import type { ValueType } from '../../model/value-type';
 import { suggestName } from '../../util/strings';
 import { getExposure } from '../decorators/transformer-storage';
+import type { Paging } from '../query-types';
 import type { FilterOperator } from '../requests';
 import { perCatalog } from '../tree/catalogs';
 import {
@@ -20,7 +21,10 @@ import {
 export interface QueryDefinition {
   readonly model: Class;
   readonly filter: readonly (readonly string[])[];
+  /** The paths of further filters, by their names. */
+  readonly aliases: ReadonlyMap<string, readonly string[]>;
   readonly sort: readonly (readonly string[])[];
+  readonly paging: Paging;
   readonly maxLimit: number;
   /** The search column that `?search=` looks in. */
   readonly search?: string;
@@ -35,10 +39,16 @@ export interface Filter {
 }
 
 export const DEFAULT_LIMIT = 20;
+export const MAX_OFFSET = 2 ** 31 - 1;
 
 /** The parameters that are no filters. */
-export function listReservedNames({ search }: QueryDefinition): string[] {
-  return [...(search === undefined ? [] : ['search']), 'sort', 'limit', 'cursor'];
+export function listReservedNames({ search, paging }: QueryDefinition): string[] {
+  return [...(search === undefined ? [] : ['search']), 'sort', 'limit', paging];
+}
+
+export function parsePaging(given: unknown = 'cursor', where: string): Paging {
+  if (given === 'cursor' || given === 'offset') return given;
+  throw new ModelError(`${where} paging must be 'cursor' or 'offset'.`);
 }
 
 const EQUALITY = ['eq', 'ne', 'in'] as const;
@@ -56,7 +66,7 @@ const OPERATORS: Record<ValueType['family'], readonly FilterOperator[]> = {
 /** The fields along a path. One that ends in a to-one stands for the target's key. */
 function resolvePath(
   model: Class,
-  option: 'filter' | 'sort',
+  option: 'filter' | 'aliases' | 'sort',
   path: readonly string[],
 ): { fields: ModelField[]; column: ValueField } {
   const fail = (problem: string): never => {
@@ -101,15 +111,15 @@ function joinJsonNames(fields: readonly ModelField[]): string {
 }
 
 /** The filters of one path, by the property that holds each on a query. It is accepted as a parameter too. */
-export function buildFilters(definition: QueryDefinition, path: readonly string[]): [string, Filter][] {
-  const { fields, column } = resolvePath(definition.model, 'filter', path);
+export function buildFilters(definition: QueryDefinition, path: readonly string[], alias?: string): [string, Filter][] {
+  const { fields, column } = resolvePath(definition.model, alias ? 'aliases' : 'filter', path);
   const { type } = column;
   const compared = type.name === 'json' ? [] : isValue(fields.at(-1)!) ? OPERATORS[type.family] : EQUALITY;
   const operators: FilterOperator[] = fields.at(-1)!.nullable ? [...compared, 'isnull'] : [...compared];
   return operators.map((operator) => {
     const spell = (name: string): string =>
       operator === 'eq' && !listReservedNames(definition).includes(name) ? name : `${name}[${operator}]`;
-    return [spell(path.join('.')), { key: spell(joinJsonNames(fields)), path, operator, type }];
+    return [spell(alias ?? path.join('.')), { key: spell(alias ?? joinJsonNames(fields)), path, operator, type }];
   });
 }
 
@@ -136,6 +146,14 @@ export const getQueryParameters = perCatalog((definition: QueryDefinition): Quer
     return { name: path.join('.'), key: joinJsonNames(fields), full };
   });
   const filters = new Map(filter.flatMap((path) => buildFilters(definition, path)));
+  for (const [alias, path] of definition.aliases) {
+    for (const [name, added] of buildFilters(definition, path, alias)) {
+      if (filters.has(name) || [...filters.values()].some(({ key }) => key === name)) {
+        throw new ModelError(`QueryDto(${model.name}): "${alias}" is both a filter and an alias. Keep one.`);
+      }
+      filters.set(name, added);
+    }
+  }
   const names = [...filters].flatMap(([name, { key, operator }]) =>
     [key, name]
       .flatMap((one) => (operator === 'eq' && !one.endsWith('[eq]') ? [one, `${one}[eq]`] : one))

@@ -58,8 +58,18 @@ export function markAsPayload<T>(value: T): T {
   return value;
 }
 
-function unwrapResult(outcome: ValidationResult | Promise<ValidationResult>, policy: Policy): unknown {
-  if (outcome instanceof Promise) return outcome.then((resolved) => unwrapResult(resolved, policy));
+const validatedBodies = new WeakMap<object, unknown>();
+
+/** What the handler got for a request's body, or for its properties, as with `@Body('item')`. */
+export function findValidatedBody(body: unknown): unknown {
+  if (!isObject(body) || ArrayBuffer.isView(body)) return undefined;
+  const findPart = ([name, part]: [string, object]): [string, unknown] => [name, validatedBodies.get(part)];
+  return validatedBodies.get(body) ?? Object.fromEntries(Object.entries(body).map(findPart));
+}
+
+function unwrapResult(outcome: ValidationResult | Promise<ValidationResult>, policy: Policy, body?: unknown): unknown {
+  if (outcome instanceof Promise) return outcome.then((resolved) => unwrapResult(resolved, policy, body));
+  if (isObject(body)) validatedBodies.set(body, outcome.value);
   if (outcome.errors.length === 0) return outcome.value;
   return Promise.resolve(policy.createException([...outcome.errors])).then((exception) => {
     if (isObject(exception)) refusals.add(exception);
@@ -103,7 +113,7 @@ export class DtoPipe implements PipeTransform {
   /** For `@DtoBody`. */
   run(validate: Validate, given: unknown, { type }: ArgumentMetadata, policy = this.policy): unknown {
     const fromUrl = type === 'query' || type === 'param';
-    const result = unwrapResult(validate(given, policy, fromUrl), policy);
+    const result = unwrapResult(validate(given, policy, fromUrl), policy, fromUrl ? undefined : given);
     if (!this.followed) return result;
     const again = (pipe: ValidationPipe): unknown => this.run(validate, given, { type }, this.routePolicy(pipe));
     return Promise.resolve(result).then((value) => (validated.set(value as object, again), value));

@@ -4,6 +4,7 @@ import { BaseExceptionFilter, type HttpAdapterHost } from '@nestjs/core';
 import { BaseExceptionFilterContext } from '@nestjs/core/exceptions/base-exception-filter-context.js';
 import { OrmError } from '../../errors';
 import type { Class } from '../../model/markers';
+import { findValidatedBody } from './dto-pipe';
 import { toContextException, toHttpException } from './exceptions';
 import { loadMicroservices, loadWebsockets } from './optional-packages';
 
@@ -11,7 +12,8 @@ import { loadMicroservices, loadWebsockets } from './optional-packages';
 class OwnFilter {}
 
 function convert(error: OrmError, host: ArgumentsHost): Error {
-  return toContextException(toHttpException(error), host.getType());
+  const request = host.getType() === 'http' ? host.switchToHttp().getRequest<{ body?: unknown }>() : undefined;
+  return toContextException(toHttpException(error, findValidatedBody(request?.body)), host.getType());
 }
 
 /** Gives Nest's default answer, for an error that no filter of the app takes. */

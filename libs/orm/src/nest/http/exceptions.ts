@@ -11,7 +11,7 @@ import {
   PreconditionFailedException,
   ServiceUnavailableException,
 } from '@nestjs/common';
-import { listIssueMessages } from '../../dto/validation/issue-messages';
+import { describeViolation, listIssueMessages } from '../../dto/validation/issue-messages';
 import { type OrmError, ValidationError } from '../../errors';
 import { isObject } from '../../util/objects';
 import { loadMicroservices, loadWebsockets } from './optional-packages';
@@ -28,19 +28,22 @@ const BY_STATUS: Readonly<Record<number, typeof BadRequestException | undefined>
   503: ServiceUnavailableException,
 };
 
-function buildResponse(error: OrmError): object {
+function buildResponse(error: OrmError, body: unknown): object {
   const { status } = error;
   const reason = STATUS_CODES[status];
   if (status >= 500) return { statusCode: status, message: status === 500 ? 'Internal server error' : reason };
-  const message = error instanceof ValidationError ? listIssueMessages(error) : error.message;
+  const message = error instanceof ValidationError ? listIssueMessages(error, body) : describeViolation(error, body);
   return { message, error: reason, statusCode: status };
 }
 
-/** Nest's usual answer for an error. What the server got wrong is logged, and the client learns only the status. */
-export function toHttpException(error: OrmError): HttpException {
+/**
+ * Nest's usual answer for an error. What the server got wrong is logged, and the client learns only the status.
+ * `body` is the request's, as it was validated.
+ */
+export function toHttpException(error: OrmError, body?: unknown): HttpException {
   // The stack leaves out the driver's error, which can hold the values of a row.
   if (error.status >= 500) logger.error(error.message, error.stack);
-  const [Exception, response, options] = [BY_STATUS[error.status], buildResponse(error), { cause: error }];
+  const [Exception, response, options] = [BY_STATUS[error.status], buildResponse(error, body), { cause: error }];
   return Exception ? new Exception(response, options) : new HttpException(response, error.status, options);
 }
 

@@ -1,2 +1,2 @@
-export { DtoBody } from './dto-body';
+export { DtoBody, type DtoBodyOptions } from './dto-body';
 export { Returns, type ReturnsOptions } from './returns';

@@ -8,8 +8,10 @@ import {
 } from '@nestjs/common';
 import { map, type Observable } from 'rxjs';
 import { getSchemaName } from '../../dto/decorators/swagger-storage';
+import { type Envelope, type EnvelopeShape, listClasses, parseContent, toClass } from '../../dto/envelope';
 import { buildNameSuffix, generateDto, type LooseOptions, parseChoice } from '../../dto/factories';
-import { findPagedItem, Paged } from '../../dto/paged';
+import { findPageDefinition, Paged } from '../../dto/paged';
+import { resolveResponseClass } from '../../dto/serialization/response-class';
 import { serializeView } from '../../dto/serialization/serialize';
 import { findModelClass } from '../../dto/serialization/values';
 import { narrowView, requireView, type View } from '../../dto/serialization/view';
@@ -43,6 +45,8 @@ export class ResponseSerializer implements NestInterceptor {
     readonly type: Class,
     readonly isArray: boolean,
     readonly options: LooseOptions,
+    /** The classes inside an envelope. */
+    readonly enclosed: readonly Class[],
   ) {}
 
   /** The view of what the handler returns, and the class that documents it. */
@@ -71,7 +75,9 @@ export class ResponseSerializer implements NestInterceptor {
   private readonly warn = (path: string): void => {
     if (this.warned) return;
     this.warned = true;
-    const dto = (findPagedItem(this.type) ?? this.type).name;
+    const dto = (this.enclosed.length > 0 ? this.enclosed : [this.type])
+      .map((type) => (findPageDefinition(type)?.item ?? type).name)
+      .join(' or ');
     logger.warn(
       `${this.route} left "${path}" out of its response, because it was not loaded. Read with { as: ${dto} }.`,
     );
@@ -82,22 +88,23 @@ export class ResponseSerializer implements NestInterceptor {
   }
 }
 
-const getResponsePlan = perCatalog(({ type, options, where }: ResponseSerializer) => {
-  const item = findPagedItem(type);
+const getResponsePlan = perCatalog(({ type, options, enclosed, where }: ResponseSerializer) => {
+  for (const member of enclosed) requireView(member, where);
+  const page = findPageDefinition(type);
   const choice = parseChoice(options, `${where}:`);
   const chosen = choice.pick !== undefined || choice.omit !== undefined;
-  const declared = item ?? type;
+  const declared = page?.item ?? type;
   const source = isModelClass(declared) ? generateDto('Dto', declared, options) : declared;
   const whole = requireView(source, where);
   const narrowed = chosen && source === declared;
   const view = narrowed ? narrowView(whole, choice, where) : whole;
   const schema = buildSchemaClass(view, getSchemaName(source) + (narrowed ? buildNameSuffix(choice) : 'Response'));
-  if (!item) return { view, schema };
+  if (!page) return { view, schema };
   const fields = [
     { name: 'items', key: 'items', transforms: [], nested: () => view },
-    { name: 'nextCursor', key: 'nextCursor', transforms: [] },
+    { name: page.beside, key: page.beside, transforms: [] },
   ];
-  return { view: { type, fields, trimmed: false }, schema: Paged(schema) };
+  return { view: { type, fields, trimmed: false }, schema: Paged(schema, { paging: page.paging }) };
 });
 
 /** A function decorator may have replaced the handler, but keeps its metadata. */
@@ -105,7 +112,12 @@ export function findResponseSerializer(handler: object): ResponseSerializer | un
   return Reflect.getMetadata(RETURNS, handler) as ResponseSerializer | undefined;
 }
 
-type Item<T> = T extends { items: (infer Row)[]; nextCursor: string | null } ? Row : T;
+type Item<T> = T extends { items: (infer Row)[] } & ({ nextCursor: string | null } | { total: number })
+  ? PageChoice<T, Row>
+  : T;
+
+/** A hand-written class may look like an offset page, and is narrowed from its top. */
+type PageChoice<T, Row> = T extends { nextCursor: string | null } ? Row : Row & T;
 
 /** Options of `@Returns`. */
 export interface ReturnsOptions<T> {
@@ -121,22 +133,34 @@ export interface ReturnsOptions<T> {
  */
 export function Returns<T extends object>(
   dto: Class<T> | readonly [Class<T>],
-  options: ReturnsOptions<T> = {},
-): MethodDecorator {
+  options?: ReturnsOptions<T>,
+): MethodDecorator;
+/**
+ * The same for an envelope, which needs no class.
+ *
+ * @example
+ * ```ts
+ * @Returns({ articles: [ArticleView], articlesCount: Number })
+ * ```
+ */
+export function Returns<Shape extends EnvelopeShape>(
+  envelope: Shape | readonly [Shape],
+  options?: { pick?: RouteChoice<Envelope<Shape>>; omit?: RouteChoice<Envelope<Shape>> },
+): MethodDecorator;
+export function Returns(dto: unknown, options: LooseOptions = {}): MethodDecorator {
   return (controller, method, descriptor) => {
     const route = `${controller.constructor.name}.${String(method)}`;
-    const isArray = Array.isArray(dto);
-    const type = (isArray ? (dto as readonly Class[])[0] : dto) as Class;
-    if (typeof type !== 'function' || (isArray && dto.length !== 1)) {
-      const hint = 'An undefined one usually comes from two files that import each other.';
-      throw new ModelError(`${route}: @Returns takes a class, or a list of one class. ${hint}`);
-    }
+    const content = parseContent(dto, `${route}: @Returns`);
     const unknown = Object.keys(options).find((option) => option !== 'pick' && option !== 'omit');
     if (unknown)
       throw new ModelError(`${route}: @Returns has no option "${unknown}". ${suggestName(unknown, ['pick', 'omit'])}`);
     const handler = descriptor.value as object;
     if (findResponseSerializer(handler)) throw new ModelError(`${route} has @Returns twice. Keep one.`);
-    const serializer = new ResponseSerializer(route, type, isArray, options);
+    const [type, enclosed] = [
+      toClass(content, resolveResponseClass),
+      content.kind === 'class' ? [] : listClasses(content),
+    ];
+    const serializer = new ResponseSerializer(route, type, content.isArray, options, enclosed);
     Reflect.defineMetadata(RETURNS, serializer, handler);
     UseInterceptors(serializer)(controller, method, descriptor);
   };

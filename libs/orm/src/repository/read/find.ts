@@ -7,6 +7,8 @@ import { planCount } from '../../query/sql/select';
 import type { Instance } from '../core/change-tracking';
 import { notFoundError } from '../core/not-found';
 import type { Context, Runtime } from '../core/runtime';
+import { applyQuery, type ListOptions } from './client-query';
+import { readCursorPage } from './cursor-page';
 import { fetchAll, getReadPlan, hydrateRows, routeRead } from './execute';
 import {
   FIND_OPTIONS,
@@ -20,9 +22,13 @@ import {
 
 const DEFAULT_BATCH = 1000;
 
-export async function find(context: ReadContext, options: ReadOptions = {}): Promise<Instance[]> {
-  checkCallOptions(context.model, 'find', options, FIND_OPTIONS);
-  return fetchAll(context.runtime, parseRead(context, options));
+export async function find(context: ReadContext, given: ListOptions = {}): Promise<Instance[]> {
+  return findRows(context, applyQuery(context.model, 'find', given));
+}
+
+function findRows(context: ReadContext, options: ListOptions, read = parseRead(context, options)): Promise<Instance[]> {
+  if (options.cursor === undefined) return fetchAll(context.runtime, read);
+  return readCursorPage(context, options).then(({ items }) => items);
 }
 
 export async function get(context: Context, key: unknown, options: ReadOptions = {}): Promise<Instance> {
@@ -48,16 +54,19 @@ export async function findOneOrFail(context: Context, options?: ReadOptions): Pr
   return instance;
 }
 
-export async function findAndCount(context: Context, options: ReadOptions = {}): Promise<[Instance[], number]> {
-  checkCallOptions(context.model, 'findAndCount', options, FIND_OPTIONS);
+export async function findAndCount(context: Context, given: ListOptions = {}): Promise<[Instance[], number]> {
+  const options = applyQuery(context.model, 'findAndCount', given);
   const read = parseRead(context, options);
-  const instances = await fetchAll(context.runtime, read);
-  return [instances, await countRows(context.runtime, { ...read, query: { ...read.query, lock: undefined } }, false)];
+  return [await findRows(context, options, read), await countAll(context.runtime, read)];
 }
 
-export async function count(context: ReadContext, options: ReadOptions = {}): Promise<number> {
-  checkCallOptions(context.model, 'count', options, FIND_OPTIONS);
-  return countRows(context.runtime, parseRead(context, options), false);
+/** The total behind a page. It locks nothing. */
+export function countAll(runtime: Runtime, read: Read): Promise<number> {
+  return countRows(runtime, { ...read, query: { ...read.query, lock: undefined } }, false);
+}
+
+export async function count(context: ReadContext, given: ListOptions = {}): Promise<number> {
+  return countRows(context.runtime, parseRead(context, applyQuery(context.model, 'count', given)), false);
 }
 
 export async function exists(context: Context, options: ReadOptions = {}): Promise<boolean> {

@@ -1,150 +1,25 @@
-import { readPageQuery } from '../../dto/for-repository';
-import type { FilterOperator, PageQuery } from '../../dto/requests';
-import { ValidationError } from '../../errors';
-import { LIMITS } from '../../limits';
-import type { ModelInfo } from '../../metadata/catalog';
-import { Operator, type OperatorKind } from '../../model/operator';
-import { allOf, equalTo } from '../../query/ast/condition';
-import { reverseOrder } from '../../query/ast/order';
-import type { Params, Text, ValueSlot } from '../../query/ast/parameters';
-import type { ReadQuery } from '../../query/ast/selection';
-import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
-import {
-  type Anchor,
-  checkPageOrder,
-  type Cursor,
-  decodeCursor,
-  encodeCursor,
-  hashSortValues,
-  throwInvalidCursor,
-} from '../../query/parse/cursor';
-import { listOrderItems } from '../../query/parse/order';
 import type { Instance } from '../core/change-tracking';
 import type { Context } from '../core/runtime';
-import { getReadPlan, hydrateRows, routeRead } from './execute';
-import { FIND_OPTIONS, parseRead, type ReadOptions } from './options';
+import type { OffsetPage, Page } from '../types/results';
+import { applyQuery, type ListOptions } from './client-query';
+import { readCursorPage } from './cursor-page';
+import { fetchAll, routeRead } from './execute';
+import { countAll } from './find';
+import { parseRead } from './options';
 
-interface PageOptions extends ReadOptions {
-  readonly cursor?: unknown;
-  readonly query?: object;
+export async function page(context: Context, given: ListOptions = {}): Promise<Page<Instance> | OffsetPage<Instance>> {
+  const options = applyQuery(context.model, 'page', given);
+  return options.byOffset ? readOffsetPage(context, options) : readCursorPage(context, options);
 }
 
-const DEFAULT_PAGE_SIZE = 20;
-
-const operator = (kind: OperatorKind, ...operands: unknown[]): Operator => new Operator(kind, operands);
-
-const FILTERS: Record<FilterOperator, (value: unknown) => Operator> = {
-  eq: (value) => operator('Equal', value),
-  ne: (value) => operator('Not', operator('Equal', value)),
-  gt: (value) => operator('MoreThan', value),
-  gte: (value) => operator('MoreThanOrEqual', value),
-  lt: (value) => operator('LessThan', value),
-  lte: (value) => operator('LessThanOrEqual', value),
-  in: (value) => operator('In', value),
-  isnull: (value) => FILTERS[value ? 'eq' : 'ne'](null),
-  contains: (value) => operator(Array.isArray(value) ? 'ArrayContains' : 'Contains', value),
-  icontains: (value) => operator('Contains', value, { ignoreCase: true }),
-  startswith: (value) => operator('StartsWith', value),
-  endswith: (value) => operator('EndsWith', value),
-};
-
-export async function page(
-  context: Context,
-  given: PageOptions = {},
-): Promise<{ items: Instance[]; nextCursor: string | null }> {
-  const { model, runtime } = context;
-  checkCallOptions(model, 'page', given, [...FIND_OPTIONS, 'cursor', 'query']);
-  const options = given.query === undefined ? given : withQuery(model, given, readPageQuery(given.query, model));
-  const size = (options.take === undefined ? DEFAULT_PAGE_SIZE : options.take) as number;
-  if (!Number.isInteger(size) || size < 1 || size > LIMITS.pageSize) {
-    throwValidationError(model, 'take', `must be a whole number from 1 to ${LIMITS.pageSize}`);
-  }
-  const isFirst = options.cursor === undefined || options.cursor === null || options.cursor === '';
-  // One row more tells whether another page follows.
-  const { query, params, primary } = parseRead(context, {
-    ...options,
-    take: size + 1,
-    skip: isFirst ? options.skip : undefined,
+function readOffsetPage(context: Context, options: ListOptions): Promise<OffsetPage<Instance>> {
+  const { runtime } = context;
+  const read = parseRead(context, options);
+  const { take, skip = 0 } = options as { take: number; skip?: number };
+  return routeRead(runtime, read.primary, async () => {
+    const items = await fetchAll(runtime, read);
+    // A page that ends early shows where the list ends, unless it lies past the end or a lock has left rows out.
+    const isLast = items.length < take && (items.length > 0 || skip === 0) && !read.query.lock;
+    return { items, total: isLast ? skip + items.length : await countAll(runtime, read) };
   });
-  const order = query.order!;
-  checkPageOrder(order);
-  const cursor = isFirst ? [] : decodeCursor(model, order, options.cursor);
-  // Every other value was checked, so one that PostgreSQL cannot read came from the cursor.
-  const blameCursor = (error: unknown): never => {
-    throw error instanceof ValidationError && error.cause && !isFirst ? throwInvalidCursor(model) : error;
-  };
-
-  return routeRead(runtime, primary, async () => {
-    const after = Array.isArray(cursor) ? cursor : await findSortValues(context, options, cursor).catch(blameCursor);
-    const plan = getReadPlan(runtime, { ...query, after: cursorSlots(after, params) });
-    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts).catch(blameCursor);
-    const { rows } = await runtime.run(plan.sql, params.texts).catch(blameCursor);
-    const [last, next] = rows.slice(size - 1).map((row) => plan.cursor.map((position) => row[position]));
-    const items = await hydrateRows(runtime, plan, rows.slice(0, size), params.texts);
-    return { items, nextCursor: next ? encodeCursor(model, order, last, next) : null };
-  });
-}
-
-function cursorSlots(texts: readonly Text[], params: Params): ValueSlot[] {
-  return texts.map((text) => (text === null ? null : params.add(text)));
-}
-
-/** The sort values to continue after, for a cursor that had no room for them. None, to start at the top. */
-async function findSortValues(
-  context: Context,
-  options: PageOptions,
-  { last, next }: Exclude<Cursor, Text[]>,
-): Promise<Text[]> {
-  const { model, runtime } = context;
-  const readFirst = async (
-    vary: (query: ReadQuery, params: Params) => Partial<ReadQuery>,
-  ): Promise<Text[] | undefined> => {
-    const { query, params } = parseRead(context, { ...options, take: 1, skip: undefined, lock: undefined });
-    const plan = getReadPlan(runtime, { ...query, after: [], ...vary(query, params) });
-    const [row] = (await runtime.run(plan.sql, params.texts)).rows;
-    return row && plan.cursor.map((position) => row[position]);
-  };
-  const readAnchor = async ({ key, digest }: Anchor): Promise<Text[] | undefined> => {
-    const texts = await readFirst(({ where }, params) => ({ where: allOf([where, equalTo(model.key, key, params)]) }));
-    return texts && hashSortValues(texts) === digest ? texts : undefined;
-  };
-
-  const ofLast = await readAnchor(last);
-  if (ofLast) return ofLast;
-  const ofNext =
-    (await readAnchor(next)) ??
-    throwValidationError(
-      model,
-      'cursor',
-      'is out of date: the rows on both sides of it have changed. Start at the first page',
-    );
-  return (
-    (await readFirst(({ order }, params) => ({ order: reverseOrder(order!), after: cursorSlots(ofNext, params) }))) ??
-    []
-  );
-}
-
-/** The best matches first. The call's order, or else the model's, breaks ties. */
-function withRelevance(model: ModelInfo, order: unknown, { field, text }: NonNullable<PageQuery['search']>): unknown[] {
-  const given = order === undefined ? (model.order ?? {}) : order;
-  return [{ [field]: operator('Relevance', text) }, ...listOrderItems(given)];
-}
-
-function withQuery(
-  model: ModelInfo,
-  options: PageOptions,
-  { filters, sort, limit, cursor, search }: PageQuery,
-): PageOptions {
-  const nest = (path: readonly string[], leaf: unknown): unknown =>
-    path.reduceRight((below, name) => ({ [name]: below }), leaf);
-  const conditions = filters.map((filter) => nest(filter.path, FILTERS[filter.operator](filter.value)));
-  if (search) conditions.push({ [search.field]: operator('Matches', search.text) });
-  const unsorted = search ? withRelevance(model, options.order, search) : options.order;
-  return {
-    ...options,
-    where: operator('And', ...('where' in options ? [options.where] : []), ...conditions),
-    order: sort.length > 0 ? sort.map(({ path, direction }) => nest(path, direction)) : unsorted,
-    take: typeof options.take === 'number' ? Math.min(options.take, limit) : (options.take ?? limit),
-    cursor: cursor ?? options.cursor,
-  };
 }

@@ -3,9 +3,10 @@ export type { Changes, Input, Patch, SqlChanges, SqlPatch } from './inputs';
 export type {
   DeleteManyOptions,
   DeleteOptions,
+  ListOptions,
   PageOptions,
   StreamOptions,
   UpdateManyOptions,
   UpsertOptions,
 } from './options';
-export type { Instance, Loaded, Narrowed, Page, Result, WithRelations } from './results';
+export type { Instance, Loaded, Narrowed, OffsetPage, Page, Result, WithRelations } from './results';

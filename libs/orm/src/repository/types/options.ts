@@ -1,15 +1,21 @@
-import type { QueryOf } from '../../dto/query-types';
+import type { ClientQuery, Paging } from '../../dto/query-types';
 import type { StoredSingleFields } from '../../model/field-types';
 import type { FindOptions, ResultOptions } from '../../query/types/options';
 
+/** Options of `find`, `findAndCount` and `count`. */
+export interface ListOptions<T> extends FindOptions<T> {
+  /** A client's filters, sort, limit, and cursor or offset. `where` is ANDed with them. */
+  query?: ClientQuery<T, Paging>;
+}
+
 /** Options of `page`. */
-export interface PageOptions<T> extends FindOptions<T> {
+export interface PageOptions<T, P extends Paging = 'cursor'> extends FindOptions<T> {
   /** The page's size, 20 by default. With a `query`, the most that its limit may be. */
   take?: number;
   /** The `nextCursor` of the page before. */
   cursor?: string | null;
-  /** A client's filters, sort, limit and cursor. `where` is ANDed with them. */
-  query?: QueryOf<T>;
+  /** A client's filters, sort, limit, and cursor or offset. `where` is ANDed with them. */
+  query?: ClientQuery<T, P>;
 }
 
 /** Options of `stream`. */

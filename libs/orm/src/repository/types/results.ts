@@ -241,3 +241,13 @@ export interface Page<Item> {
   /** URL-safe, and null on the last page. */
   nextCursor: string | null;
 }
+
+/** What `page` gives for a query with `paging: 'offset'`. */
+export interface OffsetPage<Item> {
+  items: Item[];
+  /** How many rows match, on all pages. */
+  total: number;
+}
+
+/** The page of either kind of query. */
+export type PageBy<P, Item> = 'cursor' extends P ? Page<Item> : OffsetPage<Item>;
