@@ -1,3 +1,4 @@
+export * from './crud';
 export { OrmHealthIndicator, type PingOptions } from './health-indicator';
 export * from './http';
 export { OnModelEvent } from './model-events';

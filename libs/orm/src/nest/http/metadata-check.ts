@@ -1,13 +1,19 @@
 // Tries the private metadata keys of Nest's decorators. Under other keys, routes would go unprepared without a word.
-import { Body, Catch, Post, Query, UseFilters, UseInterceptors, UsePipes } from '@nestjs/common';
+import { Body, Catch, Post, Query, UseFilters, UseGuards, UseInterceptors, UsePipes } from '@nestjs/common';
 import { checkDependency } from '../../dto/dependency-check';
-import { CAUGHT_TYPES, collectClassRoutes, FILTERS, getMetadataList, INTERCEPTORS, PIPES } from './routes';
+import { CAUGHT_TYPES, collectClassRoutes, FILTERS, getMetadataList, GUARDS, INTERCEPTORS, PIPES } from './routes';
 
 function readsRoutes(): boolean {
-  const enhancer = { intercept: () => undefined as never, transform: () => undefined, catch: () => undefined };
+  const enhancer = {
+    intercept: () => undefined as never,
+    transform: () => undefined,
+    catch: () => undefined,
+    canActivate: () => true,
+  };
   @Catch(RangeError)
   class Probe {
     @Post()
+    @UseGuards(enhancer)
     @UsePipes(enhancer)
     @UseFilters(enhancer)
     @UseInterceptors(enhancer)
@@ -20,7 +26,7 @@ function readsRoutes(): boolean {
     body.source === 'body' &&
     body.pipes[0] === enhancer &&
     query.source === 'query' &&
-    [PIPES, FILTERS, INTERCEPTORS].every((key) => getMetadataList(key, handler)[0] === enhancer) &&
+    [GUARDS, PIPES, FILTERS, INTERCEPTORS].every((key) => getMetadataList(key, handler)[0] === enhancer) &&
     getMetadataList(CAUGHT_TYPES, Probe)[0] === RangeError
   );
 }

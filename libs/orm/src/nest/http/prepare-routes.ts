@@ -14,8 +14,8 @@ import { resolveRequestClass } from './request-types';
 import { findResponseSerializer } from './returns';
 import { addInnermostInterceptor, getMetadataList, type Parameter, type Route } from './routes';
 
-const RESPONSES = 'swagger/apiResponse';
-const PARAMETERS = 'swagger/apiParameters';
+export const RESPONSES = 'swagger/apiResponse';
+export const PARAMETERS = 'swagger/apiParameters';
 const logger = new Logger('Heirloom');
 /** What an earlier app in this process documented for a handler. */
 const documentedTypes = new WeakMap<object, Class>();
@@ -46,7 +46,7 @@ export function prepareRoutes(routes: readonly Route[], validating: boolean): vo
   finishSchemas(routes.filter(({ isHttp }) => isHttp).flatMap(collectSchemaClasses));
 }
 
-function getSuccessStatus(handler: object): number {
+export function getSuccessStatus(handler: object): number {
   const isPost = Reflect.getMetadata('method', handler) === RequestMethod.POST;
   return (
     (Reflect.getMetadata('__httpCode__', handler) as number | undefined) ??
@@ -54,7 +54,7 @@ function getSuccessStatus(handler: object): number {
   );
 }
 
-function getResponses(target: object): Record<string, Documentation | undefined> {
+export function getResponses(target: object): Record<string, Documentation | undefined> {
   return (Reflect.getMetadata(RESPONSES, target) ?? {}) as Record<string, Documentation>;
 }
 

@@ -3,6 +3,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { registerCatalog } from '../../dto/for-repository';
 import type { HttpOptions } from '../../dto/http-options';
 import type { Catalog } from '../../metadata/catalog';
+import { addCrudRoutes } from '../crud/add-routes';
 import { DtoPipe, isStockPipe } from './dto-pipe';
 import { installErrorDispatch, OrmErrorFilter } from './error-filter';
 import { prepareMessageHandler } from './messages';
@@ -29,6 +30,7 @@ class HttpLayer implements OnModuleInit {
     checkRouteMetadata();
     for (const { catalog } of sources) registerCatalog(catalog);
     const enabled = sources.every(({ http }) => http !== false);
+    addCrudRoutes(modules);
     this.routes = collectRoutes(modules);
     prepareRoutes(this.routes, enabled);
     if (!enabled) return;

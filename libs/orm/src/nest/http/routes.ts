@@ -5,6 +5,7 @@ import type { Class } from '../../model/markers';
 
 export const PARAMETER_TYPES = 'design:paramtypes';
 export const ARGUMENTS = '__routeArguments__';
+export const GUARDS = '__guards__';
 export const PIPES = '__pipes__';
 export const INTERCEPTORS = '__interceptors__';
 export const FILTERS = '__exceptionFilters__';

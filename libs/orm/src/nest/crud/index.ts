@@ -1,0 +1,2 @@
+export { CrudController } from './crud-controller';
+export type { CrudClass, CrudOptions, CrudRoute } from './types';
