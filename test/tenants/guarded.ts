@@ -9,6 +9,7 @@ import {
   ManyToMany,
   ManyToOne,
   Model,
+  NotFoundError,
   type Orm,
   type OrmOptions,
   QueryError,
@@ -203,6 +204,25 @@ export function testPolicies(current: () => Orm): void {
       });
       await expect(orm.sql`INSERT INTO labels (org_id) VALUES (1)`).rejects.toThrow(ForbiddenError);
       expect(await as(orm, 2, () => titles(orm))).toEqual(B);
+    });
+  });
+
+  test("repositories write a joined child and its links, and cannot reach another tenant's", async () => {
+    const orm = current();
+    const memos = orm.repository(Memo);
+    await withRollback(orm, async () => {
+      await as(orm, 1, async () => {
+        const { id } = await memos.insert({ title: 'new', reader: 'Cy', labels: [1] });
+        await memos.update(id, { title: 'newer', reader: 'Di' });
+        expect(await memos.get(id, { relations: { labels: true } })).toMatchObject({
+          reader: 'Di',
+          labels: [{ id: 1 }],
+        });
+        await expect(memos.update(2, { reader: 'Eve' })).rejects.toThrow(NotFoundError);
+        await memos.delete(1);
+        expect(await titles(orm)).toEqual(['a2', 'a3', 'newer']);
+      });
+      expect(await as(orm, 2, () => memos.find())).toMatchObject([{ title: 'b1', reader: 'Bob' }]);
     });
   });
 

@@ -108,17 +108,20 @@ class AmbientClient extends ServerClient {
     const host = this.binding.host();
     // knex's promise never settles for a stream that its reader leaves early.
     const closed = new Promise((resolve) => stream.once('close', resolve));
+    let emitted: unknown;
     try {
       const tenancy = host.tenancy!();
       const read = (transaction: Transaction): Promise<unknown> =>
         transaction.use(async (session) => {
           await session.lend(tenancy);
-          if (!stream.destroyed)
-            await Promise.race([streamFrom.call(this, session.client, query, stream, options), closed]);
+          if (stream.destroyed) return;
+          const piped = streamFrom.call(this, session.client, query, stream, options);
+          await Promise.race([piped.catch((error: Error) => Promise.reject((emitted = error))), closed]);
         });
       return await (connection.transaction ? read(connection.transaction) : host.transactions.run(read, {}));
     } catch (error) {
-      stream.destroy(error as Error);
+      // knex emits the errors of the statement itself.
+      if (error !== emitted) stream.destroy(error as Error);
       throw error;
     }
   }
