@@ -9,8 +9,18 @@ import { growth } from './suites/growth.js';
 import { plans } from './suites/plans.js';
 import { polymorphic } from './suites/polymorphic.js';
 import { queries } from './suites/queries.js';
+import { tenants } from './suites/tenants.js';
 
-const SUITES: Record<string, () => Promise<void>> = { queries, derived, dtos, endpoints, polymorphic, growth, plans };
+const SUITES: Record<string, () => Promise<void>> = {
+  queries,
+  derived,
+  tenants,
+  dtos,
+  endpoints,
+  polymorphic,
+  growth,
+  plans,
+};
 
 const asked = process.argv.slice(2).filter((argument) => argument !== '--chart');
 const unknown = asked.find((name) => !Object.hasOwn(SUITES, name));
