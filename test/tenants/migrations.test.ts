@@ -191,6 +191,17 @@ describe('changing tenant models under their policies', () => {
     expect(await space.rows('SELECT rank FROM notes')).toEqual([[5], [5]]);
   });
 
+  it.each([true, false])('reaches all rows in a hand-written migration, with transaction: %s', async (transaction) => {
+    const space = await filled({ org: 'tenant' }, true);
+    space.write(
+      '99990101000000_fill.mjs',
+      `export const config = { format: 1, transaction: ${transaction} };
+       export const up = (knex) => knex('keepers').update({ name: 'filled' });`,
+    );
+    await space.succeed('migrate', 'run');
+    expect(await space.rows('SELECT name FROM keepers')).toEqual([['filled'], ['filled']]);
+  });
+
   it('takes over tables that synchronize made', async () => {
     const space = new Database(await emptyDatabaseAsOwner());
     space.rowLevelSecurity = true;
