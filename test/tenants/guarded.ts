@@ -54,13 +54,6 @@ export const as = <T>(orm: Orm, tenant: unknown, work: () => T): T => orm.withCo
 
 export async function openGuarded(options: OrmOptions): Promise<Orm> {
   const orm = await openOrm(models, { rowLevelSecurity: true, ...options });
-  // BY HAND
-  for (const table of orm.catalog.tables.filter((one) => one.tenant)) {
-    await orm.knex
-      .raw(`ALTER TABLE ${table.sql} ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY; DROP POLICY IF EXISTS hand ON ${table.sql};
-      CREATE POLICY hand ON ${table.sql} USING (${table.tenant!.sql} = nullif(current_setting('heirloom.tenant', true), '')::int OR current_setting('heirloom.across_tenants', true) = 'on')`);
-  }
-  // END
   await orm.sql`TRUNCATE orgs RESTART IDENTITY CASCADE`;
   await orm.repository(Org).insert([{ id: 1 }, { id: 2 }]);
   await orm.acrossTenants(() =>

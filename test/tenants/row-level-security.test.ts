@@ -102,7 +102,7 @@ describe('the tenant of a statement', () => {
   });
 
   test('holds on the connection on which getOrCreate looks past its snapshot', async () => {
-    const other = await openOrm(models, { url, rowLevelSecurity: true, synchronize: false });
+    const other = await openOrm(models, { url, rowLevelSecurity: true });
     onTestFinished(async () => void (await as(orm, 1, () => orm.sql`DELETE FROM notes WHERE title = 'late'`)));
     let tries = 0;
     const work = async () => {
