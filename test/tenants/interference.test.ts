@@ -6,7 +6,7 @@ import { describe, expect, it } from 'vitest';
 import { type Call, calls, METHODS, RELATED_METHODS } from './interference/calls';
 import { type Setting, World } from './interference/world';
 
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 80);
+const RUNS = Number(process.env.PROPERTY_RUNS ?? 100);
 const SEED = Number(process.env.PROPERTY_SEED ?? 20240301);
 
 const SETTINGS: Record<string, Setting> = {

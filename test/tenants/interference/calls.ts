@@ -204,7 +204,7 @@ const lists = pick(
   ['Account', 'watched'],
 );
 const relatedCalls = Object.entries(RELATED_METHODS).map(([method, draw]) =>
-  fc.tuple(lists, id, draw).map(([[model, field], owner, args]): Call => ({
+  fc.tuple(lists, pick(1, 1, 1, 2, 99, THEIRS + 1), draw).map(([[model, field], owner, args]): Call => ({
     method: `related.${method}`,
     text: `${model}.related(${owner}, '${field}').${method}(${describe(args)})`,
     run: (world) =>
@@ -214,7 +214,7 @@ const relatedCalls = Object.entries(RELATED_METHODS).map(([method, draw]) =>
   })),
 );
 
-export const calls = fc.array(fc.oneof({ arbitrary: fc.oneof(...plainCalls), weight: 4 }, fc.oneof(...relatedCalls)), {
+export const calls = fc.array(fc.oneof({ arbitrary: fc.oneof(...plainCalls), weight: 2 }, fc.oneof(...relatedCalls)), {
   minLength: 1,
   maxLength: 20,
   size: 'max',
