@@ -1,6 +1,7 @@
 import type { Comparison } from '../compare/compare';
 import { type ForeignKeyDescription, qualifiedName, type TableDescription } from '../describe/description';
-import { addColumns, alterColumns, dropColumns, finishColumns, renameColumns } from './columns';
+import { alterColumns } from './alter-columns';
+import { addColumns, dropColumns, finishColumns, renameColumns } from './columns';
 import {
   addConstraints,
   addForeignKey,
