@@ -263,6 +263,7 @@ describe('a tenant in a plain column', () => {
     @Column('integer', { primaryKey: true }) id!: Generated<number>;
     @Column('string') shop!: Managed<string>;
     @ManyToOne(() => Shelf, { references: ['code'] }) shelf!: Ref<Shelf>;
+    @ManyToOne(() => Shelf, { nullable: true, relatedName: false }) spare!: Ref<Shelf> | null;
   }
 
   let store: Orm;
@@ -280,6 +281,12 @@ describe('a tenant in a plain column', () => {
     await expect(inShop('a', () => store.repository(Shelf).get({ shop: 'b', number: 1 }))).rejects.toThrow(
       NotFoundError,
     );
+  });
+
+  it('gives a key that names another tenant the error of a missing one', async () => {
+    const link = (shop: string) => inShop('b', () => store.repository(Box).update(1, { spare: { shop, number: 1 } }));
+    await expect(link('a')).rejects.toThrow('Box: spare refers to a row that does not exist.');
+    await link('b');
   });
 
   it('cannot be computed', async () => {

@@ -1,5 +1,5 @@
 // Which of a table's rows a model stands for.
-import { storedModel, type ModelInfo, type ToOneField } from '../../metadata/catalog';
+import { flattenColumns, storedModel, type ModelInfo, type ToOneField } from '../../metadata/catalog';
 import { memoize } from '../../util/memoize';
 import { EVERY_ROW } from './condition';
 import type { Condition } from './nodes';
@@ -57,5 +57,8 @@ export function mayHideTarget(field: ToOneField): boolean {
   if (field === model.tenant) return false;
   // The key of a link to a shared row would refuse another tenant's link before the foreign key does.
   const isShared = model.linkOf ? !model.linkOf.model.tenant || !model.linkOf.target.tenant : !model.tenant;
-  return (target.tenant && isShared) || getScopes(target).some(({ read = true }) => read !== true);
+  // Where the target's key holds the tenant, a check refuses another one before the foreign key does.
+  const at = target.tenant ? flattenColumns(field.references).indexOf(target.tenant.columns[0]) : -1;
+  const hasOwnCopy = at >= 0 && field.columns[at] !== model.tenant?.columns[0];
+  return (target.tenant && (isShared || hasOwnCopy)) || getScopes(target).some(({ read = true }) => read !== true);
 }
