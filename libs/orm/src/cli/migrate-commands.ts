@@ -7,11 +7,12 @@ import {
   listMigrations,
   type MigrationSource,
 } from '../schema/migrations/files';
-import { createMigration, findDrift, generateBaseline, generateMigration } from '../schema/migrations/generate';
+import { createMigration, findDrift, generateMigration } from '../schema/migrations/generate';
 import { hasIndex, readIndex, writeIndex } from '../schema/migrations/index-file';
 import { Migrator } from '../schema/migrations/migrator';
 import { buildCatalog, type CliContext, withConnection } from './context';
 import { detectLanguage, findConfig, type Project } from './project';
+import { generateBaseline } from '../schema/migrations/baseline';
 
 export interface GenerateFlags {
   readonly allowDestructive?: boolean;

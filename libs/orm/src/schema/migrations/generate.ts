@@ -9,7 +9,7 @@ import { countRows, findObstacles, formatRowCount } from '../probes';
 import type { MigrationStep } from '../steps/step';
 import { listMigrations, type MigrationSource } from './files';
 import { type MigrationStatus, Migrator } from './migrator';
-import { type Language, renderMigration, renderSkipIfExists, renderSteps } from './render';
+import { type Language, renderMigration, renderSteps } from './render';
 import { parseMigrationNumber, Snapshot } from './snapshot';
 
 /** Where migration files go. */
@@ -41,7 +41,7 @@ export async function findDrift(
   return { ...status, ...difference, summaries: listSummaries(difference.steps) };
 }
 
-const listSummaries = (steps: readonly MigrationStep[]): string[] =>
+export const listSummaries = (steps: readonly MigrationStep[]): string[] =>
   steps.filter(({ sql }) => sql.length > 0).map(({ summary }) => summary);
 
 /** Writes the migration from the database to the models. Returns undefined when there is no difference. */
@@ -118,38 +118,18 @@ async function assessDataLoss(
   return { steps, losses, warnings };
 }
 
-/** Writes a first migration that makes, in an empty database, the tables that this one has already. */
-export async function generateBaseline(
-  catalog: WantedSchema,
-  connection: Connection,
-  destination: Destination,
-  name: string,
-): Promise<GeneratedMigration> {
-  const fullName = await nextName(destination.folder, name);
-  const drift = await findDrift(catalog, connection, destination.folder);
-  if (drift.applied.length + drift.pending.length > 0)
-    throw new MigrationError('A baseline has to be the first migration.');
-  if (drift.summaries.length > 0) {
-    throw new MigrationError(
-      `A baseline needs models that match the database. To match them, it would have to:${bulletList(drift.summaries)}`,
-    );
-  }
-  const ownership = Snapshot.read(destination.folder).ownershipAfter([]);
-  const { steps } = await findDifference(catalog, connection, { ownership, fromNothing: true });
-  const [firstTable] = drift.ownership.tables.keys();
-  const up = [renderSkipIfExists(firstTable), ...renderSteps(steps)];
-  const down = ["  throw new Error('A baseline is not reverted: its tables may be older than it is.');"];
-  const source = renderMigration(up, down, destination.language).replace(/(const down\b.*)\(knex\)/, '$1()');
-  return { path: await save(destination, fullName, source, drift), summaries: listSummaries(steps), warnings: [] };
-}
-
 /** Writes a migration to be filled in by hand, and returns its path. */
 export async function createMigration(destination: Destination, name: string): Promise<string> {
   const body = ['  await knex.raw(``);'];
   return save(destination, await nextName(destination.folder, name), renderMigration(body, body, destination.language));
 }
 
-async function save({ folder, language }: Destination, name: string, source: string, drift?: Drift): Promise<string> {
+export async function save(
+  { folder, language }: Destination,
+  name: string,
+  source: string,
+  drift?: Drift,
+): Promise<string> {
   const path = join(folder, `${name}.${language}`);
   await mkdir(folder, { recursive: true });
   await writeFile(path, source, { flag: 'wx' });
@@ -168,7 +148,7 @@ async function save({ folder, language }: Destination, name: string, source: str
 }
 
 /** The UTC time and the name, after every migration that the folder has, even when clocks differ. */
-async function nextName(folder: string, given: string): Promise<string> {
+export async function nextName(folder: string, given: string): Promise<string> {
   const name = given.trim().normalize().replace(/\s+/g, '-');
   if (!/^[\p{L}\p{M}\p{N}_-]{1,60}$/u.test(name)) {
     throw new MigrationError(`"${given}" cannot name a migration. Use up to 60 letters, digits, spaces, - and _.`);
