@@ -62,6 +62,7 @@ export async function heirloom(args: readonly string[], context: CliContext): Pr
     .description('write models for the tables of the database at DATABASE_URL')
     .requiredOption('-o, --out <dir>', 'the folder for the models')
     .option('--schema <names...>', 'only these schemas (default: all)')
+    .option('--from-typeorm <file>', 'keep the names and classes of the TypeORM DataSource that the file exports')
     .option('--force', 'overwrite files that exist')
     .action((flags: IntrospectFlags) => introspect({ ...flags, config: globals().config }, context));
   program

@@ -1,8 +1,15 @@
+import type { Named } from '../describe/description';
+
 /** One change to a database. */
 export interface MigrationStep {
   /** What it does, in lower case: `add column items.stock`. */
   readonly summary: string;
   readonly sql: readonly string[];
+  /**
+   * What it does to a running app: `NO_LOCK`, `brief(…)` or `blocking(…)`. A step that has SQL and does not say counts
+   * as a hazard with no online form.
+   */
+  readonly impact?: Impact;
   /** It adds or renames, so `synchronize` may run it. */
   readonly additive?: boolean;
   /** It moves rows or values between tables. Running only the other steps would hide them. */
@@ -35,4 +42,73 @@ export interface Loss {
   readonly hint?: string;
   /** A statement that fails where data would be lost. With it, the step is destructive only if there are such rows. */
   readonly guard?: string;
+}
+
+export interface Impact {
+  /** On tables that were there before the migration. They are held until its transaction ends. */
+  readonly locks: readonly Lock[];
+  /** The work that grows with the size of a table, as it follows "while it": `rewrites the table`. */
+  readonly hazard?: string;
+  /** What `--online` writes in its place. Without one, a step that is no hazard runs as it is. */
+  readonly online?: OnlineForm;
+  /** For a hazard with no online form: sentences that say how to reach the same end without blocking. */
+  readonly wayRound?: string;
+}
+
+export interface Lock {
+  readonly table: Named;
+  readonly blocks: 'reads and writes' | 'writes';
+}
+
+/**
+ * An online migration opens with one transaction, which has every step that runs as it is and every `start`, in the
+ * plan's order. Then come all `steps`, and then all `finish`. So a step that runs as it is cannot rely on those two.
+ */
+export interface OnlineForm {
+  /** Brief statements. */
+  readonly start?: readonly string[];
+  readonly steps?: readonly OnlineStep[];
+  readonly finish?: readonly OnlineStep[];
+  /** The `drops` of a step that is left out, because this form drops the object once its successor is there. */
+  readonly replaces?: string;
+}
+
+/** Each is committed on its own, and names tables and columns as they are after the migration. */
+export type OnlineStep = { readonly summary: string } & (
+  | { /** One transaction. It is brief, or blocks neither reads nor writes. */ readonly sql: readonly string[] }
+  | { /** Outside a transaction. `index` is the quoted name. */ readonly createIndex: string; readonly index: string }
+  | { /** Outside a transaction. The quoted name. */ readonly dropIndex: string }
+  | { readonly backfill: Backfill }
+);
+
+/** An UPDATE in batches, in the order of `key`. All parts are SQL, with names quoted. */
+export interface Backfill {
+  readonly table: string;
+  /** The columns of the primary key. */
+  readonly key: readonly string[];
+  readonly set: string;
+  /** Finds the rows that are still to do. */
+  readonly where: string;
+}
+
+/** ACCESS EXCLUSIVE, which most forms of ALTER TABLE take. */
+export const exclusiveLock = (table: Named): Lock => ({ table, blocks: 'reads and writes' });
+
+/** SHARE or SHARE ROW EXCLUSIVE, or the row locks of an UPDATE or DELETE. */
+export const writeLock = (table: Named): Lock => ({ table, blocks: 'writes' });
+
+/** It locks no table that was there before the migration. */
+export const NO_LOCK: Impact = { locks: [] };
+
+/** It changes only the catalog, so its time does not grow with the tables. */
+export const brief = (...locks: Lock[]): Impact => ({ locks });
+
+/**
+ * Its time grows with a table, however many rows that has here. `instead` is its online form, or the way round.
+ *
+ * @example
+ * blocking([exclusiveLock(table)], 'rewrites the table', 'Add a new column, fill it in batches, and drop the old one.');
+ */
+export function blocking(locks: readonly Lock[], hazard: string, instead: OnlineForm | string): Impact {
+  return typeof instead === 'string' ? { locks, hazard, wayRound: instead } : { locks, hazard, online: instead };
 }
