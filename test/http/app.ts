@@ -5,7 +5,7 @@ import { ApiBody, DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { Test } from '@nestjs/testing';
 import Ajv from 'ajv';
 import addFormats from 'ajv-formats';
-import { type HttpOptions, Orm, OrmModule, Returns } from 'nestjs-heirloom';
+import { type HttpOptions, Orm, OrmModule, type OrmOptions, Returns } from 'nestjs-heirloom';
 import { afterFile } from '../support/cleanup';
 import { scratchDatabase } from '../support/database';
 
@@ -17,6 +17,8 @@ interface AppOptions extends ModuleMetadata {
   http?: HttpOptions | false;
   /** By default a new scratch database. */
   url?: string;
+  /** More options of the connection. */
+  orm?: OrmOptions;
   setUp?(app: INestApplication): unknown;
 }
 
@@ -29,19 +31,27 @@ export function clientOf(base: string) {
   };
   return {
     send,
+    /** With headers both ways. */
+    async exchange(method: string, path: string, headers: Record<string, string> = {}, body?: unknown) {
+      const type = body === undefined ? undefined : { 'content-type': 'application/json' };
+      const response = await fetch(base + path, { method, headers: { ...type, ...headers }, body: JSON.stringify(body) });
+      const text = await response.text();
+      return { status: response.status, etag: response.headers.get('etag')!, body: text ? JSON.parse(text) : undefined };
+    },
     get: (path: string) => send('GET', path),
     post: (path: string, body?: unknown) => send('POST', path, body),
     patch: (path: string, body?: unknown) => send('PATCH', path, body),
+    delete: (path: string) => send('DELETE', path),
   };
 }
 
 /** A listening app, which is closed after the test file. */
-export async function startApp({ models, platform = 'express', http, url, setUp, imports = [], ...rest }: AppOptions) {
+export async function startApp({ models, platform = 'express', http, url, orm, setUp, imports = [], ...rest }: AppOptions) {
   const logs: string[] = [];
   const record = (...parts: unknown[]) => void logs.push(parts.join(' '));
   const logger: LoggerService = { log: () => undefined, warn: record, error: record };
   url ??= (await scratchDatabase()).url;
-  const root = OrmModule.forRoot({ url, models, synchronize: true, http, pool: { min: 0, max: 2 } });
+  const root = OrmModule.forRoot({ url, models, synchronize: true, http, pool: { min: 0, max: 2 }, ...orm });
   const module = await Test.createTestingModule({ imports: [root, ...imports], ...rest })
     .setLogger(logger)
     .compile();
