@@ -34,9 +34,17 @@ export function clientOf(base: string) {
     /** With headers both ways. */
     async exchange(method: string, path: string, headers: Record<string, string> = {}, body?: unknown) {
       const type = body === undefined ? undefined : { 'content-type': 'application/json' };
-      const response = await fetch(base + path, { method, headers: { ...type, ...headers }, body: JSON.stringify(body) });
+      const response = await fetch(base + path, {
+        method,
+        headers: { ...type, ...headers },
+        body: JSON.stringify(body),
+      });
       const text = await response.text();
-      return { status: response.status, etag: response.headers.get('etag')!, body: text ? JSON.parse(text) : undefined };
+      return {
+        status: response.status,
+        etag: response.headers.get('etag')!,
+        body: text ? JSON.parse(text) : undefined,
+      };
     },
     get: (path: string) => send('GET', path),
     post: (path: string, body?: unknown) => send('POST', path, body),
@@ -46,7 +54,16 @@ export function clientOf(base: string) {
 }
 
 /** A listening app, which is closed after the test file. */
-export async function startApp({ models, platform = 'express', http, url, orm, setUp, imports = [], ...rest }: AppOptions) {
+export async function startApp({
+  models,
+  platform = 'express',
+  http,
+  url,
+  orm,
+  setUp,
+  imports = [],
+  ...rest
+}: AppOptions) {
   const logs: string[] = [];
   const record = (...parts: unknown[]) => void logs.push(parts.join(' '));
   const logger: LoggerService = { log: () => undefined, warn: record, error: record };

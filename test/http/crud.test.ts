@@ -1,9 +1,41 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
-import { Body, type CanActivate, Controller, type ExecutionContext, Get, Headers, HttpCode, Injectable, Module, Param, ParseIntPipe, Post, Put, Scope, SetMetadata, UseGuards, ValidationPipe } from '@nestjs/common';
+import {
+  Body,
+  type CanActivate,
+  Controller,
+  type ExecutionContext,
+  Get,
+  Headers,
+  HttpCode,
+  Injectable,
+  Module,
+  Param,
+  ParseIntPipe,
+  Post,
+  Put,
+  Scope,
+  SetMetadata,
+  UseGuards,
+  ValidationPipe,
+} from '@nestjs/common';
 import { Reflector, RouterModule } from '@nestjs/core';
 import { ApiOperation } from '@nestjs/swagger';
 import { Transform } from 'class-transformer';
-import { Column, CreateDto, CrudController, ManyToOne, Model, type Orm, getOrmToken, OrmModule, PrimaryKey, QueryDto, ResponseDto, Transactional, UpdateDto } from 'nestjs-heirloom';
+import {
+  Column,
+  CreateDto,
+  CrudController,
+  ManyToOne,
+  Model,
+  type Orm,
+  getOrmToken,
+  OrmModule,
+  PrimaryKey,
+  QueryDto,
+  ResponseDto,
+  Transactional,
+  UpdateDto,
+} from 'nestjs-heirloom';
 import type { Generated, Managed, Ref } from 'nestjs-heirloom';
 import { Client } from 'pg';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -21,9 +53,10 @@ class Shop {
 class Item {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;
   @Column('string') slug!: string;
-  @Column('string', { nullable: true }) @Transform(({ value }) => `${value}!`, { toClassOnly: true }) note!: string | null;
+  @Column('string', { nullable: true }) @Transform(({ value }) => `${value}!`, { toClassOnly: true }) note!:
+    string | null;
   @ManyToOne(() => Shop) shop!: Ref<Shop>;
-  @Column('integer') shopId!: Generated<number>;
+  @ManyToOne(() => Shelf, { nullable: true, name: ['shop_id', 'shelf_code'] }) shelf!: Ref<Shelf> | null;
   @Column('integer', { version: true }) version!: Managed<number>;
   @Column('datetime', { nullable: true }) deletedAt!: Managed<Date> | null;
 }
@@ -131,7 +164,12 @@ class Custom extends CrudController(Item, {
   }
 }
 
-const shelves = { response: ResponseDto(Shelf), create: CreateDto(Shelf), update: UpdateDto(Shelf), delete: true } as const;
+const shelves = {
+  response: ResponseDto(Shelf),
+  create: CreateDto(Shelf),
+  update: UpdateDto(Shelf),
+  delete: true,
+} as const;
 
 @Controller('shelves')
 class Shelves extends CrudController(Shelf, shelves) {}
@@ -140,7 +178,13 @@ class Shelves extends CrudController(Shelf, shelves) {}
 class ShopShelves extends CrudController(Shelf, { ...shelves, parent: 'shop' }) {}
 
 @Controller('shelves/:shelfShop/:shelfCode/devices')
-class Devices extends CrudController(Device, { response: ResponseDto(Device), list: QueryDto(Device), create: CreateDto(Device), update: UpdateDto(Device), parent: 'shelf' }) {}
+class Devices extends CrudController(Device, {
+  response: ResponseDto(Device),
+  list: QueryDto(Device),
+  create: CreateDto(Device),
+  update: UpdateDto(Device),
+  parent: 'shelf',
+}) {}
 
 @Controller('tills')
 class Tills extends CrudController(Till, { update: UpdateDto(Till), delete: true }) {}
@@ -154,7 +198,8 @@ describe.each(platforms)('on %s', (platform) => {
   const statusOf = async (...args: Parameters<TestApp['exchange']>) => (await api.exchange(...args)).status;
 
   beforeAll(async () => {
-    const setUp = (app: TestApp['app']) => platform === 'express' && app.useGlobalPipes(new ValidationPipe({ transform: true }));
+    const setUp = (app: TestApp['app']) =>
+      platform === 'express' && app.useGlobalPipes(new ValidationPipe({ transform: true }));
     api = await startApp({ models, platform, controllers, providers: [Journal], setUp });
     await api.orm.repository(Shop).insert([{ name: 'One' }, { name: 'Two' }, { name: 'Closed' }]);
   });
@@ -186,13 +231,20 @@ describe.each(platforms)('on %s', (platform) => {
     expect((await api.get('/shops/1/items?shop=2')).body).toEqual({ items: [], total: 0 });
   });
 
-  it('lets no body choose the parent, by the relation or by its column', async () => {
-    const { body } = await api.post('/shops/1/items', { slug: 'fixed', shop: 2, shopId: 2 });
+  it('lets no body choose the parent, nor through a relation that shares its column', async () => {
+    const { body } = await api.post('/shops/1/items', { slug: 'fixed', shop: 2 });
     expect(body.shop).toEqual({ name: 'One' });
-    for (const move of [{ shop: 2 }, { shop: { id: 2 } }, { shopId: 2 }, { shop: null }]) {
+    for (const move of [{ shop: 2 }, { shop: { id: 2 } }, { shop: null }]) {
       expect((await api.patch(`/shops/1/items/${body.id}`, move)).body).toEqual(body);
     }
-    expect(outline(api.document, bodySchema(api.document, '/shops/{shop}/items'))).toBe('slug, note');
+    const shelf = { shop: 2, code: 'Z' };
+    await api.orm.repository(Shelf).insert([shelf, { ...shelf, shop: 1 }]);
+    expect((await api.patch(`/shops/1/items/${body.id}`, { shelf })).body.message).toEqual([
+      expect.stringMatching(/^shelf must agree with shop/),
+    ]);
+    expect((await api.post('/shops/1/items', { slug: 'moved', shelf })).status).toBe(400);
+    expect((await api.patch(`/shops/1/items/${body.id}`, { shelf: { ...shelf, shop: 1 } })).body).toEqual(body);
+    expect(outline(api.document, bodySchema(api.document, '/shops/{shop}/items'))).toMatch(/^slug, note, shelf/);
   });
 
   it.each(['PATCH', 'DELETE'])('%s misses a row that moves to another parent while it waits', async (method) => {
@@ -211,7 +263,10 @@ describe.each(platforms)('on %s', (platform) => {
 
   it('finds a row by its lookup field within the parent', async () => {
     for (const shop of [2, 1]) await api.post(`/shops/${shop}/slugs`, { slug: 'a b' });
-    expect((await api.patch('/shops/1/slugs/a%20b', { slug: 'ab' })).body).toMatchObject({ slug: 'ab', shop: { name: 'One' } });
+    expect((await api.patch('/shops/1/slugs/a%20b', { slug: 'ab' })).body).toMatchObject({
+      slug: 'ab',
+      shop: { name: 'One' },
+    });
     expect((await api.get('/shops/1/slugs/a%20b')).body.message).toBe('There is no Item with slug a b.');
     expect((await api.delete('/shops/2/slugs/a%20b')).status).toBe(204);
   });
@@ -225,7 +280,10 @@ describe.each(platforms)('on %s', (platform) => {
     ['/shelves/1/A/devices/7', 'id'],
   ])('answers %s with a 400 that names %s', async (path, name) => {
     for (const method of ['GET', 'PATCH']) {
-      expect((await api.send(method, path)).body).toMatchObject({ statusCode: 400, message: [expect.stringMatching(`^${name} must`)] });
+      expect((await api.send(method, path)).body).toMatchObject({
+        statusCode: 400,
+        message: [expect.stringMatching(`^${name} must`)],
+      });
     }
   });
 
@@ -233,13 +291,19 @@ describe.each(platforms)('on %s', (platform) => {
     await api.post('/shelves', { shop: 2, code: 'A' });
     expect((await api.post('/shops/1/shelves', { code: 'A' })).body).toEqual({ shop: { id: 1 }, code: 'A', width: 0 });
     expect((await api.patch('/shelves/1/A', { width: 3 })).body.width).toBe(3);
-    expect((await api.patch('/shops/2/shelves/A', { width: 4 })).body).toEqual({ shop: { id: 2 }, code: 'A', width: 4 });
+    expect((await api.patch('/shops/2/shelves/A', { width: 4 })).body).toEqual({
+      shop: { id: 2 },
+      code: 'A',
+      width: 4,
+    });
     expect((await api.get('/shops/1/shelves/A')).body.width).toBe(3);
 
     const sent = { type: 'Till', label: 'Front', drawers: 2 };
     const till = await api.exchange('POST', '/shelves/1/A/devices', {}, sent);
     expect(till.body).toMatchObject({ ...sent, shelf: { shop: { id: 1 }, code: 'A' } });
-    expect(violations(api.document, bodySchema(api.document, '/shelves/{shelfShop}/{shelfCode}/devices'), sent)).toEqual([]);
+    expect(
+      violations(api.document, bodySchema(api.document, '/shelves/{shelfShop}/{shelfCode}/devices'), sent),
+    ).toEqual([]);
     const { body: plain } = await api.post('/shelves/1/A/devices', { type: 'Device', label: 'Back' });
     expect((await api.get('/shelves/1/A/devices')).body.items).toHaveLength(2);
     expect((await api.get(`/shelves/2/A/devices/${plain.id}`)).status).toBe(404);
@@ -265,7 +329,10 @@ describe.each(platforms)('on %s', (platform) => {
     });
 
     it('is validated once, and runs inside the decorators of the options', async () => {
-      expect(await api.post('/custom', { slug: 'once', shop: 1, note: 'a' })).toMatchObject({ status: 200, body: { note: 'a!' } });
+      expect(await api.post('/custom', { slug: 'once', shop: 1, note: 'a' })).toMatchObject({
+        status: 200,
+        body: { note: 'a!' },
+      });
       expect((await api.post('/custom', { slug: 1, shop: 1 })).status).toBe(400);
       expect((await api.post('/custom', { slug: 'undone', shop: 1 })).status).toBe(500);
       expect(await api.orm.repository(Item).exists({ where: { slug: 'undone' } })).toBe(false);
@@ -289,7 +356,9 @@ describe.each(platforms)('on %s', (platform) => {
       const { get, post } = api.document.paths['/custom'];
       expect(get.summary).toBe('Lists');
       expect(get.parameters.map(({ name }: any) => name)).toEqual(expect.arrayContaining(['slug', 'offset', 'from']));
-      expect(outline(api.document, responseSchema(api.document, '/custom', 'get'))).toBe('items[{id, slug, note, shop{name}}], total');
+      expect(outline(api.document, responseSchema(api.document, '/custom', 'get'))).toBe(
+        'items[{id, slug, note, shop{name}}], total',
+      );
       expect(Object.keys(post.responses)).toEqual(['200', '400', '409']);
       expect(bodySchema(api.document, '/custom')).toEqual({ $ref: '#/components/schemas/CreateItem' });
       expect(bodySchema(api.document, '/custom/{id}', 'put')).toEqual({ $ref: '#/components/schemas/UpdateItem' });
@@ -304,7 +373,9 @@ describe.each(platforms)('on %s', (platform) => {
 
     it('lets one of two changes through', async () => {
       const { path, etag } = await read();
-      const answers = await Promise.all(['a', 'b'].map((note) => api.exchange('PATCH', path, { 'if-match': etag }, { note })));
+      const answers = await Promise.all(
+        ['a', 'b'].map((note) => api.exchange('PATCH', path, { 'if-match': etag }, { note })),
+      );
       expect(answers.map(({ status }) => status).sort()).toEqual([200, 412]);
       const winner = answers.find(({ status }) => status === 200)!;
       expect(await api.exchange('GET', path)).toEqual(winner);
@@ -336,7 +407,11 @@ describe.each(platforms)('on %s', (platform) => {
     it('gives 304 only while the body is the same', async () => {
       const { path, etag } = await read();
       for (const tags of [etag, `"x", W/${etag}`]) {
-        expect(await api.exchange('GET', path, { 'if-none-match': tags })).toEqual({ status: 304, etag, body: undefined });
+        expect(await api.exchange('GET', path, { 'if-none-match': tags })).toEqual({
+          status: 304,
+          etag,
+          body: undefined,
+        });
       }
       await api.orm.repository(Shop).update(1, { name: 'Renamed' });
       // Without a Cache-Control of ours, fetch sends no-cache, for which Express never gives 304.
@@ -354,7 +429,10 @@ describe.each(platforms)('on %s', (platform) => {
     const describe = (id: RegExp) =>
       operations
         .filter(({ operationId }) => id.test(operationId))
-        .map(({ operationId, method, path, responses }) => `${operationId} ${method} ${path} ${Object.keys(responses).join()}`);
+        .map(
+          ({ operationId, method, path, responses }) =>
+            `${operationId} ${method} ${path} ${Object.keys(responses).join()}`,
+        );
     expect(describe(/^(Items|Tills)_|Custom_delete|Slugs_get/)).toEqual([
       'Items_list get /shops/{shop}/items 200,400,404',
       'Items_create post /shops/{shop}/items 201,400,404,409',
@@ -372,7 +450,11 @@ describe.each(platforms)('on %s', (platform) => {
       expect(names).toEqual(path.match(/(?<={)\w+/g) ?? []);
     }
     const { parameters, responses } = api.document.paths['/shops/{shop}/items/{id}'].patch;
-    expect(parameters.map(({ name, schema }: any) => `${name} ${schema.type}`)).toEqual(['shop integer', 'id integer', 'If-Match string']);
+    expect(parameters.map(({ name, schema }: any) => `${name} ${schema.type}`)).toEqual([
+      'shop integer',
+      'id integer',
+      'If-Match string',
+    ]);
     expect(Object.keys(responses[200].headers)).toEqual(['ETag']);
     for (const path of ['/shops/x/items/1', '/shops/1/items/999']) {
       const { status, body } = await api.patch(path, {});
@@ -440,15 +522,27 @@ describe('at start-up', () => {
       }
     }
     const api = await startApp({ models, url, controllers: [mount('shops', Base), mount('admin/shops', Base)] });
-    expect(['/shops/{id}', '/admin/shops/{id}'].map((path) => api.document.paths[path].get.operationId)).toEqual(['Shops_Mounted_get', 'AdminShops_Mounted_get']);
+    expect(['/shops/{id}', '/admin/shops/{id}'].map((path) => api.document.paths[path].get.operationId)).toEqual([
+      'Shops_Mounted_get',
+      'AdminShops_Mounted_get',
+    ]);
     expect((await api.get('/admin/shops/me')).body).toEqual({ me: true });
   });
 
   it("takes the parent from RouterModule's path, and works on a named connection", async () => {
     @Module({ controllers: [mount('items', CrudController(Item, { ...all, parent: 'shop', connection: 'archive' }))] })
     class Archive {}
-    const archive = OrmModule.forRoot({ name: 'archive', url: (await scratchDatabase()).url, models, synchronize: true });
-    const api = await startApp({ models, url, imports: [archive, Archive, RouterModule.register([{ path: 'shops/:shop', module: Archive }])] });
+    const archive = OrmModule.forRoot({
+      name: 'archive',
+      url: (await scratchDatabase()).url,
+      models,
+      synchronize: true,
+    });
+    const api = await startApp({
+      models,
+      url,
+      imports: [archive, Archive, RouterModule.register([{ path: 'shops/:shop', module: Archive }])],
+    });
     const orm = api.app.get<Orm>(getOrmToken('archive'));
     await orm.repository(Shop).insert({ name: 'Old' });
     const { body } = await api.post('/shops/1/items', { slug: 'a' });

@@ -2,7 +2,21 @@
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { Body, Controller, Get, Param, Post, Put, ValidationPipe } from '@nestjs/common';
 import { Expose } from 'class-transformer';
-import { Column, CreateDto, DtoBody, InjectRepository, ManyToMany, ManyToOne, Model, OneToMany, Paged, Repository, ResponseDto, Returns, UpdateDto } from 'nestjs-heirloom';
+import {
+  Column,
+  CreateDto,
+  DtoBody,
+  InjectRepository,
+  ManyToMany,
+  ManyToOne,
+  Model,
+  OneToMany,
+  Paged,
+  Repository,
+  ResponseDto,
+  Returns,
+  UpdateDto,
+} from 'nestjs-heirloom';
 import type { Envelope, Generated, Hidden, Many, Ref } from 'nestjs-heirloom';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { bodySchema, outline, platforms, responseSchema, startApp, type TestApp, violations } from './app';
@@ -18,7 +32,9 @@ class Book {
   @Column('string', { unique: true, maxLength: 10 }) @Expose({ name: 'book_title' }) title!: string;
   @Column('string', { nullable: true, unique: true }) slug!: string | null;
   @Column('string', { hidden: true, nullable: true }) secret!: Hidden<string> | null;
-  @ManyToOne(() => Topic, { nullable: true, skipReverse: true }) @Expose({ name: 'main_topic' }) main!: Ref<Topic> | null;
+  @ManyToOne(() => Topic, { nullable: true, skipReverse: true })
+  @Expose({ name: 'main_topic' })
+  main!: Ref<Topic> | null;
   @ManyToMany(() => Topic) topics!: Many<Topic>;
   @OneToMany(() => Chapter, 'book') @Expose({ name: 'parts' }) chapters!: Many<Chapter>;
 }
@@ -35,7 +51,10 @@ class BookChanges extends UpdateDto(Book, { pick: ['title'] }) {}
 class BookView extends ResponseDto(Book, { pick: ['id', 'title'] }) {}
 
 const mixed = { data: { books: [NewBook] }, notify: Boolean, at: Date, labels: [String] };
-const lengthen = <T extends { title?: string }>(book: T) => ({ ...book, title: book.title!.replace('+', 'much too long') });
+const lengthen = <T extends { title?: string }>(book: T) => ({
+  ...book,
+  title: book.title!.replace('+', 'much too long'),
+});
 
 @Controller()
 class Books {
@@ -124,7 +143,13 @@ describe.each(platforms)('on %s', (platform) => {
     expect(violations(api.document, bodySchema(api.document, '/mixed'), body)).toEqual([]);
     expect(violations(api.document, responseSchema(api.document, '/mixed'), answer.body)).toEqual([]);
     const messages = await messageOf('/mixed', { data: { books: [{}, 1] }, notify: 'yes', at: null, labels: ['a', 2] });
-    expect(messages.map((one: string) => one.split(' ')[0])).toEqual(['data.books.0.book_title', 'data.books.1', 'notify', 'at', 'labels.1']);
+    expect(messages.map((one: string) => one.split(' ')[0])).toEqual([
+      'data.books.0.book_title',
+      'data.books.1',
+      'notify',
+      'at',
+      'labels.1',
+    ]);
   });
 
   it.each([
@@ -147,7 +172,9 @@ describe.each(platforms)('on %s', (platform) => {
     expect(await messageOf('/mixed', { data: { books: [{ book_title: 'ok' }, book] }, ...rest })).toEqual([
       expect.stringMatching(/^data\.books\.1\.book_title must /),
     ]);
-    expect((await api.send('PUT', '/books/x', { book: {} })).body.message).toEqual([expect.stringMatching(/^id must /)]);
+    expect((await api.send('PUT', '/books/x', { book: {} })).body.message).toEqual([
+      expect.stringMatching(/^id must /),
+    ]);
   });
 
   it.each([
@@ -188,7 +215,9 @@ it("follows a ValidationPipe's options", async () => {
 
 it('refuses an envelope that cannot work', async () => {
   const descriptor = { value: () => undefined };
-  expect(() => Returns({ book: undefined as never })(Books.prototype, 'x', descriptor)).toThrow(/got undefined at "book"/);
+  expect(() => Returns({ book: undefined as never })(Books.prototype, 'x', descriptor)).toThrow(
+    /got undefined at "book"/,
+  );
   expect(() => DtoBody({})(Books.prototype, 'x', 0)).toThrow(/Books.x: @DtoBody takes a class/);
   expect(() => DtoBody(NewBook, { optinal: true } as never)(Books.prototype, 'x', 0)).toThrow(/optional/);
 

@@ -1,5 +1,17 @@
 import { Controller, Get, Query } from '@nestjs/common';
-import { Column, InjectRepository, ManyToOne, Model, MoreThan, OneToMany, Paged, QueryDto, Repository, ResponseDto, Returns } from 'nestjs-heirloom';
+import {
+  Column,
+  InjectRepository,
+  ManyToOne,
+  Model,
+  MoreThan,
+  OneToMany,
+  Paged,
+  QueryDto,
+  Repository,
+  ResponseDto,
+  Returns,
+} from 'nestjs-heirloom';
 import type { Generated, Many, Ref } from 'nestjs-heirloom';
 import { countQueries } from 'nestjs-heirloom/testing';
 import { beforeAll, describe, expect, it } from 'vitest';
@@ -20,7 +32,12 @@ class Player {
 }
 
 class TeamView extends ResponseDto(Team, { pick: ['id', 'offset'] }) {}
-class TeamQuery extends QueryDto(Team, { filter: ['players.role', 'offset'], aliases: { role: 'players.role' }, sort: ['id'], paging: 'offset' }) {}
+class TeamQuery extends QueryDto(Team, {
+  filter: ['players.role', 'offset'],
+  aliases: { role: 'players.role' },
+  sort: ['id'],
+  paging: 'offset',
+}) {}
 class CursorQuery extends QueryDto(Team, { filter: ['offset'] }) {}
 
 @Controller('teams')
@@ -62,9 +79,15 @@ describe.each(platforms)('on %s', (platform) => {
     expect((await api.get(`/teams?${query}`)).body).toEqual({ items: ids.map((id) => ({ id })), total });
   });
 
-  it.each(['offset=-1', 'offset=1.5', 'offset=', 'offset=2147483648', 'offset=1&offset=2', 'cursor=a'])('refuses ?%s', async (query) => {
-    expect((await api.get(`/teams?${query}`)).body).toMatchObject({ statusCode: 400, message: [expect.stringMatching(/^(offset|cursor) /)] });
-  });
+  it.each(['offset=-1', 'offset=1.5', 'offset=', 'offset=2147483648', 'offset=1&offset=2', 'cursor=a'])(
+    'refuses ?%s',
+    async (query) => {
+      expect((await api.get(`/teams?${query}`)).body).toMatchObject({
+        statusCode: 400,
+        message: [expect.stringMatching(/^(offset|cursor) /)],
+      });
+    },
+  );
 
   it('documents the offset, the aliases and the total', () => {
     const names = api.document.paths['/teams'].get.parameters.map(({ name }: any) => name);
@@ -74,7 +97,8 @@ describe.each(platforms)('on %s', (platform) => {
   });
 
   it('counts only where the page does not tell the total', async () => {
-    const pageOf = (limit: number) => countQueries(api.orm, () => teams.page({ query: Object.assign(new TeamQuery(), { limit }) }));
+    const pageOf = (limit: number) =>
+      countQueries(api.orm, () => teams.page({ query: Object.assign(new TeamQuery(), { limit }) }));
     expect([await pageOf(2), await pageOf(9)]).toEqual([2, 1]);
   });
 
@@ -95,6 +119,10 @@ describe.each(platforms)('on %s', (platform) => {
 it('refuses options that cannot work', () => {
   expect(() => QueryDto(Team, { paging: 'pages' as never })).toThrow("paging must be 'cursor' or 'offset'");
   expect(() => Paged(TeamView, { pagin: 'offset' } as never)).toThrow(/paging/);
-  expect(() => new (QueryDto(Team, { filter: ['id'], aliases: { id: 'offset' } }))()).toThrow(/both a filter and an alias/);
-  expect(() => new (QueryDto(Team, { aliases: { role: 'player.role' as never } }))()).toThrow(/aliases names "player.role"/);
+  expect(() => new (QueryDto(Team, { filter: ['id'], aliases: { id: 'offset' } }))()).toThrow(
+    /both a filter and an alias/,
+  );
+  expect(() => new (QueryDto(Team, { aliases: { role: 'player.role' as never } }))()).toThrow(
+    /aliases names "player.role"/,
+  );
 });

@@ -52,7 +52,11 @@ typeOf(new ManualQuery().search).is<string | undefined>();
 QueryDto(Manual, { search: 'title' });
 
 export const shape = { item: CreateItem, more: [CreateItem], meta: { at: Date, tags: [String], count: Number } };
-typeOf({} as Envelope<typeof shape>).is<{ item: CreateItem; more: CreateItem[]; meta: { at: Date; tags: string[]; count: number } }>();
+typeOf({} as Envelope<typeof shape>).is<{
+  item: CreateItem;
+  more: CreateItem[];
+  meta: { at: Date; tags: string[]; count: number };
+}>();
 Returns({ items: [ItemView], count: Number }, { omit: ['items.name'] });
 Returns(Paged(ItemView, { paging: 'offset' }), { omit: ['name'] });
 // @ts-expect-error the envelope has no such property
@@ -60,7 +64,14 @@ Returns({ items: [ItemView] }, { omit: ['rows.name'] });
 // @ts-expect-error a value is no type
 Returns({ count: 1 });
 
-export class Items extends CrudController(Item, { response: ItemView, list: ByOffset, create: CreateItem, update: UpdateItem, delete: true, parent: 'category' }) {
+export class Items extends CrudController(Item, {
+  response: ItemView,
+  list: ByOffset,
+  create: CreateItem,
+  update: UpdateItem,
+  delete: true,
+  parent: 'category',
+}) {
   constructor(readonly other: string) {
     super();
   }
@@ -84,7 +95,13 @@ export class Items extends CrudController(Item, { response: ItemView, list: ByOf
   }
 }
 
-const all = new (CrudController(Item, { response: ItemView, list: ByCursor, create: CreateItem, update: UpdateItem, delete: true }))();
+const all = new (CrudController(Item, {
+  response: ItemView,
+  list: ByCursor,
+  create: CreateItem,
+  update: UpdateItem,
+  delete: true,
+}))();
 typeOf(all).has<'repository' | 'list' | 'get' | 'create' | 'update' | 'delete'>();
 typeOf(all.repository).is<Repository<Item>>();
 typeOf(all.list).is<(query: ByCursor) => Promise<Page<ItemView>>>();

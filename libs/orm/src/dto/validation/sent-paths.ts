@@ -37,7 +37,7 @@ function* walk(value: unknown, path: Path, seen: Set<object>): Generator<SentRow
     ...path,
     getExposure(fields?.get(name) ?? { name, decoratedIn: listClassChain(type) }).key,
   ];
-  const holds = (name: string): boolean => (model === type ? fields! : properties).has(name);
+  const holds = (name: string): boolean => (model === type ? fields : properties).has(name);
   if (model) yield { model, path, values: value as Plain, pathOf: (name) => (holds(name) ? below(name) : undefined) };
   for (const [name, child] of Object.entries(value)) {
     const field = fields?.get(name);

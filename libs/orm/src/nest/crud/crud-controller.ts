@@ -39,8 +39,8 @@ export function CrudController<
   Create extends Class = never,
   Update extends Class = never,
   Delete extends boolean = never,
-  Parent extends ToOneFields<T> = never,
-  Lookup extends NamesOf<T, 'column'> = never,
+  const Parent extends ToOneFields<T> = never,
+  const Lookup extends NamesOf<T, 'column'> = never,
 >(
   model: Class<T>,
   options: CrudOptions<NoInfer<T>, Response, List, Create, Update, Delete, Parent, Lookup>,

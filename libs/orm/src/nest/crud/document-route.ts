@@ -25,6 +25,12 @@ interface DocumentedRoute {
   readonly inPath: readonly string[];
 }
 
+interface DocumentedParameter {
+  readonly name?: string;
+  readonly in: string;
+  readonly [keyword: string]: unknown;
+}
+
 const isConditional = ({ route, resource }: DocumentedRoute): boolean =>
   resource.model.version !== undefined && (route === 'update' || route === 'delete');
 
@@ -64,7 +70,7 @@ function documentResponses(documented: DocumentedRoute): void {
 function documentParameters(documented: DocumentedRoute): void {
   const { controller, route, handler, resource, inPath } = documented;
   const known = listUrlParameters([...resource.parentFields, ...resource.urlKey]);
-  const header = (name: string, description: string) => ({
+  const header = (name: string, description: string): DocumentedParameter => ({
     name,
     in: 'header',
     required: false,
@@ -83,10 +89,8 @@ function documentParameters(documented: DocumentedRoute): void {
       ? [header('If-None-Match', 'Gives 304 if this is still its ETag.')]
       : []),
   ];
-  const [own, shared] = [handler, controller].map((target) =>
-    getMetadataList<{ name?: string; in: string }>(PARAMETERS, target),
-  );
-  const isNew = (one: (typeof parameters)[number]): boolean =>
+  const [own, shared] = [handler, controller].map((target) => getMetadataList<DocumentedParameter>(PARAMETERS, target));
+  const isNew = (one: DocumentedParameter): boolean =>
     ![...own, ...shared].some((other) => other.name === one.name && other.in === one.in);
   Reflect.defineMetadata(PARAMETERS, [...own, ...parameters.filter(isNew)], handler);
 }

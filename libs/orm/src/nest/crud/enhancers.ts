@@ -3,6 +3,7 @@
 import { ConfigurationError } from '../../errors';
 import { FILTERS, getMetadataList, GUARDS, INTERCEPTORS, PIPES } from '../http/routes';
 import type { CrudDefinition } from './definition';
+import type { RouteDecorator } from './types';
 
 export const ENHANCERS = [GUARDS, INTERCEPTORS, PIPES, FILTERS];
 
@@ -11,11 +12,13 @@ export function decorate(
   prototype: object,
   name: string,
   value: object,
-  decorators: readonly MethodDecorator[],
+  decorators: readonly RouteDecorator[],
 ): object {
   const given: TypedPropertyDescriptor<object> = { value, writable: true, configurable: true };
-  return decorators.reduce((descriptor, decorator) => decorator(prototype, name, descriptor) ?? descriptor, given)
-    .value!;
+  return decorators.reduce<typeof given>(
+    (descriptor, decorator) => decorator(prototype, name, descriptor) ?? descriptor,
+    given,
+  ).value!;
 }
 
 /** Puts the enhancers of the option `decorators` on a method that no override hides from Nest's scanner. */

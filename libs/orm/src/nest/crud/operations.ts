@@ -92,11 +92,15 @@ export class Operations {
 
   /** Whatever the body or an override says, a new row gets the URL's parent and a stored one keeps it. */
   private withParent(body: object, isNew: boolean): never {
-    const { parent, parentFields } = this.resource;
+    const { model, parent, parentFields } = this.resource;
     if (!parent) return body as never;
     const copy = Object.assign(Object.create(Object.getPrototypeOf(body) as object) as Values, body);
     for (const { name } of parentFields) delete copy[name];
-    if (isNew) copy[parent.name] = this.readParent()[parent.name];
+    // A composite foreign key may run through the parent's column. Beside the parent, it has to agree with it.
+    const sharesColumn = ({ name, columns }: StoredField): boolean =>
+      copy[name] !== undefined && columns.some((column) => parent.columns.includes(column));
+    if (isNew || model.kinds.some(({ stored }) => stored.some(sharesColumn)))
+      copy[parent.name] = this.readParent()[parent.name];
     return copy as never;
   }
 

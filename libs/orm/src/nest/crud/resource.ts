@@ -6,7 +6,13 @@ import { finishQuery } from '../../dto/query-string/query-dto';
 import { findModelInfo, perCatalog } from '../../dto/tree/catalogs';
 import { takesKeys } from '../../dto/tree/node';
 import { ConfigurationError } from '../../errors';
-import { type ColumnField, type ModelInfo, type StoredField, type ToOneField } from '../../metadata/catalog';
+import {
+  type ColumnField,
+  type ModelInfo,
+  type StoredField,
+  type TableColumn,
+  type ToOneField,
+} from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
 import { uniqueIndexes } from '../../repository/write/upsert/conflict-target';
 import { suggestName } from '../../util/strings';
@@ -91,7 +97,8 @@ function resolveLookup(definition: CrudDefinition, model: ModelInfo, parent?: To
 
 /** Whether one value finds at most one of the rows that a route sees: live ones, of one tenant and one parent. */
 function isUniqueAmongVisible(model: ModelInfo, field: ColumnField, parent?: ToOneField): boolean {
-  const columnsOf = (...fields: (StoredField | undefined)[]) => fields.flatMap((one) => one?.columns ?? []);
+  const columnsOf = (...fields: (StoredField | undefined)[]): TableColumn[] =>
+    fields.flatMap((one) => one?.columns ?? []);
   const fixed = [...columnsOf(field, parent, model.tenant), ...model.tables.flatMap(({ tenant }) => tenant ?? [])];
   const filtered = columnsOf(model.softDelete, model.discriminator);
   const others = model.tables.flatMap(({ columns }) => columns).filter((column) => !filtered.includes(column));

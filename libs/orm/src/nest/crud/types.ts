@@ -10,6 +10,10 @@ import type { Loaded, PageBy, Result } from '../../repository/types/results';
 /** The methods of a `CrudController` that can be routes. */
 export type CrudRoute = 'list' | 'get' | 'create' | 'update' | 'delete';
 
+/** A `MethodDecorator`, or one that asks for a certain kind of method, as `@Transactional` does. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- a descriptor's type must match in both directions
+export type RouteDecorator = (target: object, key: string, descriptor: TypedPropertyDescriptor<any>) => unknown;
+
 /** The second argument of `CrudController`. A route exists only if its option is given. */
 export interface CrudOptions<
   T,
@@ -36,7 +40,7 @@ export interface CrudOptions<
   /** A unique field that stands in the URL in place of the key. */
   lookup?: Lookup;
   /** Decorators for single routes, such as `{ delete: [UseGuards(AdminGuard)] }`. */
-  decorators?: { readonly [Route in CrudRoute]?: readonly MethodDecorator[] };
+  decorators?: { readonly [Route in CrudRoute]?: readonly RouteDecorator[] };
   /** The name of the connection, for a model that several list. */
   connection?: string;
 }
