@@ -186,6 +186,16 @@ export function testPolicies(current: () => Orm): void {
     expect(await as(orm, 1, () => orm.transaction(read))).toEqual(expected);
   });
 
+  test('a stream has the tenant of the caller that made it, wherever it is read', async () => {
+    const orm = current();
+    const notes = as(orm, 1, () => orm.repository(Note).stream({ batchSize: 2 }));
+    const seen: Note[] = [];
+    await as(orm, 2, async () => {
+      for await (const note of notes) seen.push(note);
+    });
+    expect(pluck(seen)).toEqual(A);
+  });
+
   test("raw writes reach one tenant's rows, and a row for another is forbidden", async () => {
     const orm = current();
     await withRollback(orm, async () => {

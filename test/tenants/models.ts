@@ -11,7 +11,7 @@ export class Org {
 @Model()
 export class Account {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;
-  @ManyToOne(() => Project, { nullable: true, onDelete: 'set null', relatedName: false }) pinned!: Ref<Project> | null;
+  @ManyToOne(() => Project, { nullable: true, onDelete: 'set null', skipReverse: true }) pinned!: Ref<Project> | null;
   @ManyToMany(() => Project, { relatedName: 'watchers' }) watched!: Many<Project>;
 }
 

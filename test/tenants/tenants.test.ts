@@ -263,7 +263,7 @@ describe('a tenant in a plain column', () => {
     @Column('integer', { primaryKey: true }) id!: Generated<number>;
     @Column('string') shop!: Managed<string>;
     @ManyToOne(() => Shelf, { references: ['code'] }) shelf!: Ref<Shelf>;
-    @ManyToOne(() => Shelf, { nullable: true, relatedName: false }) spare!: Ref<Shelf> | null;
+    @ManyToOne(() => Shelf, { nullable: true, skipReverse: true }) spare!: Ref<Shelf> | null;
   }
 
   let store: Orm;

@@ -108,11 +108,10 @@ async function* streamRows(
   const { query, params, primary } = parseRead(context, options);
   const plan = asCaller(() => getReadPlan(runtime, query));
   const statement = primary ? { ...plan.sql, readOnly: false } : plan.sql;
-  const batches = runtime.connection.cursor(
-    statement,
-    asCaller(() => runtime.bind(plan.sql, params.texts)),
-    batchSize,
-    async (rows) => asCaller(() => hydrateRows(runtime, plan, rows, params.texts)),
+  const batches = asCaller(() =>
+    runtime.connection.cursor(statement, runtime.bind(plan.sql, params.texts), batchSize, async (rows) =>
+      asCaller(() => hydrateRows(runtime, plan, rows, params.texts)),
+    ),
   );
   for await (const batch of batches) for (const instance of batch) yield instance;
 }
