@@ -186,7 +186,7 @@ describe('clashing names', () => {
     @Model()
     class Car extends Keyed {
       @Column('integer') ownerId!: number;
-      @ManyToOne(() => Person) owner!: Ref<Person>;
+      @Column('integer', { name: 'owner_id' }) owner!: number;
     }
     expect(faultsOf(Car)).toEqual(one(/^Car\.owner: has the same column, "owner_id", as Car\.ownerId/));
   });

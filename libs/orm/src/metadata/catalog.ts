@@ -19,6 +19,7 @@ export interface Catalog {
   readonly models: readonly ModelInfo[];
   /** @internal Abstract classes inside a hierarchy that store nothing. No model has one as its parent or kind. */
   readonly tableless: readonly ModelInfo[];
+  /** Those that migrations manage, so no view is among them. */
   readonly tables: readonly Table[];
   /** Throws `ModelError` for a mixin, an abstract model outside a hierarchy, or a class that was not scanned. */
   model(type: Class): ModelInfo;
@@ -137,6 +138,8 @@ export interface ModelInfo {
   /** What a read can give: this model, then its subclasses, parents first. Proxies of it are not among them. */
   readonly kinds: readonly ModelInfo[];
   readonly proxy: boolean;
+  /** Read-only. Only such a model may have no key. */
+  readonly view?: boolean;
   /** A class of a hierarchy that has no rows of its own, only those of its subclasses. */
   readonly abstract: boolean;
   readonly inheritance?: 'single-table' | 'joined';
@@ -184,6 +187,8 @@ interface StoredBase extends FieldBase {
   readonly managed: boolean;
   /** The name of the context value that a new row gets if it has none. */
   readonly defaultFrom?: string;
+  /** Of a to-one and a plain field with the same one column, the other. A write may give either. */
+  readonly twin?: StoredField;
 }
 
 export interface ColumnField extends StoredBase {

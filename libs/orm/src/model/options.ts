@@ -257,6 +257,8 @@ export interface ModelOptions {
   proxy?: boolean;
   /** On a proxy: the condition that filters its reads, updates and deletes. */
   where?: object;
+  /** Maps a view, or a table without a key, that exists already. It is read-only, and migrations leave it alone. */
+  view?: boolean;
   /** The field that always equals `Current('tenant')`: a column, or a to-one of one column. */
   tenant?: string;
   /** Who may read and write. It holds together with those of the parents. */

@@ -12,7 +12,17 @@ import { keyNames } from './fields';
 import { findDiscriminatorName, getInheritedOption, getMembers } from './members';
 
 const MODEL: (keyof ModelOptions)[] = [
-  ...(['table', 'schema', 'connection', 'abstract', 'constraints', 'order', 'softDelete', 'renamedFrom'] as const),
+  ...([
+    'table',
+    'schema',
+    'connection',
+    'abstract',
+    'constraints',
+    'order',
+    'softDelete',
+    'renamedFrom',
+    'view',
+  ] as const),
   ...(['inheritance', 'discriminator', 'discriminatorValue', 'proxy', 'where', 'tenant', 'scope'] as const),
 ];
 
@@ -73,8 +83,9 @@ function* scopeProblems(scope: unknown): Generator<Problem, void, undefined> {
 export function resolveSettings(scan: Scan, draft: Draft): void {
   const { info } = draft;
   const type: Class = info.class;
-  if (!draft.parent && keyNames(draft).length === 0) {
-    const fix = "add one, such as @Column('integer', { primaryKey: true }) id!: Generated<number>";
+  if (!draft.parent && !info.view && keyNames(draft).length === 0) {
+    const fix =
+      "add one, such as @Column('integer', { primaryKey: true }) id!: Generated<number>, or make it read-only with view: true";
     scan.fault(type, undefined, 'has no primary key', fix);
   }
   const columns = info.stored.filter((field): field is ColumnField => field.kind === 'column');
@@ -147,5 +158,31 @@ export function checkReferences(scan: Scan, { info, options, members }: Draft): 
     if (apart && scan.connection === undefined && field.declaredIn) {
       scan.fault(info.class, field, `points to ${target.name}, which is on another connection`, 'put both on one');
     }
+  }
+}
+
+/** A view is only read, so its key and its unique fields are taken on trust. */
+export function checkView(scan: Scan, draft: Draft): void {
+  const { info, options } = draft;
+  const fault = (at: { name: string } | undefined, problem: string, fix: string): void =>
+    scan.fault(info.class, at, problem, fix);
+  for (const [name, target] of draft.targets) {
+    const member = draft.members.get(name)!;
+    if (member.declaration.kind === 'reverse' || !target.info.view || keyNames(target).length > 0) continue;
+    fault(member, `points to the view ${target.info.name}, which has no key`, 'give it a field with primaryKey');
+  }
+  for (const field of [...info.fields.values()].filter(isRelation)) {
+    if (field.kind !== 'to-one') continue;
+    if (!info.view && field.target.view && !info.linkOf && (field.options.onDelete ?? field.options.onUpdate)) {
+      fault(field, 'points to a view, so it has no foreign key that could act', 'remove onDelete and onUpdate');
+    }
+    if (info.view && field.unique && info.key.length === 0) {
+      fault(field, 'is a one-to-one, and so the key of its view', 'add primaryKey: true');
+    }
+  }
+  if (!info.view) return;
+  if (info.inheritance) fault(undefined, 'is a view, which cannot be in a hierarchy', 'use proxies with a where');
+  for (const option of ['constraints', 'renamedFrom'] as const) {
+    if (options[option]) fault(undefined, `is a view, which migrations leave alone`, `remove ${option}`);
   }
 }

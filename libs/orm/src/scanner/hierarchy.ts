@@ -37,6 +37,7 @@ export function getDraft(scan: Scan, type: Class): Draft {
     root: parent?.info.root ?? info,
     kinds: [info],
     proxy,
+    view: getInheritedOption(type, 'view') === true,
     abstract: Boolean(options.abstract),
     inheritance,
     discriminatorValue: proxy
@@ -137,7 +138,7 @@ export function checkHierarchy(scan: Scan, draft: Draft): void {
   if (!parent) return;
 
   const { root } = info;
-  const shared = ['inheritance', 'discriminator', 'connection', 'softDelete', 'tenant'] as const;
+  const shared = ['inheritance', 'discriminator', 'connection', 'softDelete', 'tenant', 'view'] as const;
   for (const option of draft.sharesParentTable ? [...shared, 'schema' as const] : shared) {
     if (getInheritedOption(info.class, option) !== getInheritedOption(root.class, option)) {
       fault(`has another ${option} than its root ${root.name}`, `set ${option} on ${root.name} alone`);

@@ -2,7 +2,7 @@ import { ModelDefinitionError, ModelError } from '../errors';
 import type { Catalog, ModelInfo } from '../metadata/catalog';
 import { isConcreteModel, isModelClass } from '../model/declarations';
 import type { Class } from '../model/markers';
-import { checkDeclarations, checkReferences, resolveSettings } from './check-models';
+import { checkDeclarations, checkReferences, checkView, resolveSettings } from './check-models';
 import { collectModels } from './collect';
 import { resolveConstraints } from './constraints/resolve';
 import { resolveDerived } from './derived';
@@ -15,6 +15,7 @@ import { addSearchIndexes } from './search';
 import { finishTableless } from './tableless';
 import { finishTables } from './tables';
 import { placeTenants, resolveTenant } from './tenants';
+import { pairTwins } from './twins';
 
 /** Options of `scanModels`. */
 export interface ScanOptions {
@@ -36,6 +37,7 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   for (const draft of placed) checkHierarchy(scan, draft);
   const fields = new FieldResolver(scan);
   for (const draft of drafts) fields.resolve(draft);
+  for (const draft of drafts) pairTwins(scan, draft);
   for (const draft of drafts) resolveSettings(scan, draft);
   for (const draft of drafts) resolveTenant(scan, draft);
   finishTables(scan);
@@ -45,6 +47,7 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   if (wellFormed) resolveConstraints(scan);
   addSearchIndexes(scan);
   for (const draft of placed) checkReferences(scan, draft);
+  for (const draft of placed) checkView(scan, draft);
   if (scan.faults.length > 0) throw new ModelDefinitionError(scan.faults);
   for (const draft of drafts) if (draft.tableless) finishTableless(draft);
   return freezeCatalog(scan);
@@ -55,15 +58,16 @@ function freezeCatalog({ drafts, tables }: Scan): Catalog {
   const all = [...byClass.values()];
   const tableless = all.filter((model) => drafts.get(model.class)!.tableless);
   const models = all.filter((model) => !tableless.includes(model));
+  const managed = tables.filter((table) => !table.owner.view);
   const parts = [
     ...all.flatMap((model) => [model, model.stored, model.key, model.kinds, ...model.fields.values()]),
     ...tables.flatMap((table) => [table, table.columns, table.indexes, table.checks, table.foreignKeys]),
   ];
-  for (const part of [models, tableless, tables, ...parts]) Object.freeze(part);
+  for (const part of [models, tableless, managed, ...parts]) Object.freeze(part);
   return Object.freeze({
     models,
     tableless,
-    tables,
+    tables: managed,
     find: (type: Class) => byClass.get(type),
     model: (type: Class) => byClass.get(type) ?? throwNotAModel(type),
   });

@@ -8,6 +8,7 @@ import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
 import { collationSql } from './constraints/names';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import type { Member } from './members';
+import { areTwins } from './twins';
 
 export type ColumnSpec = Omit<TableColumn, 'table' | 'sql'>;
 
@@ -133,7 +134,10 @@ function checkSharedColumns(scan: Scan, fields: readonly StoredField[]): void {
 function canShare(one: StoredField, other: StoredField): boolean {
   if (one.model.kinds.includes(other.model) || other.model.kinds.includes(one.model)) {
     // A composite foreign key may run through columns of other fields, such as a tenant's id.
-    return one !== other && [one, other].some((field) => field.kind === 'to-one' && field.columns.length > 1);
+    return (
+      areTwins(one, other) ||
+      (one !== other && [one, other].some((field) => field.kind === 'to-one' && field.columns.length > 1))
+    );
   }
   if (one.kind === 'to-one') return other.kind === 'to-one' && one.target.table === other.target.table;
   return other.kind === 'column' && !one.options.encrypt === !other.options.encrypt;

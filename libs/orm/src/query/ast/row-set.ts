@@ -1,3 +1,4 @@
+import { QueryError } from '../../errors';
 import type { ModelInfo, RelationField } from '../../metadata/catalog';
 import { allOf, EVERY_ROW } from './condition';
 import type { Condition, Order } from './nodes';
@@ -49,7 +50,15 @@ export function rowSet(
   return { model, where, visibility, withDeleted: false };
 }
 
+export function refuseView(model: ModelInfo): void {
+  if (!model.view) return;
+  throw new QueryError(`${model.name} is a view, so it is read-only. Write to the models of its tables.`, {
+    model: model.name,
+  });
+}
+
 /** Those of the rows that an update or a delete may reach. */
 export function onlyWritable<Rows extends RowSet>(rows: Rows, lifted: Lifted): Rows {
+  refuseView(rows.model);
   return { ...rows, where: allOf([rows.where, getWriteScope(rows.model, lifted)]) };
 }

@@ -69,7 +69,7 @@ export function holdsFields(fields: readonly StoredField[], given: unknown): giv
 /** Whether it is of the class that the transformer of a single key makes, such as a `UserId`. */
 export function isKeyObject(fields: readonly StoredField[], given: object): boolean {
   const [field] = fields;
-  if (fields.length > 1 || field.kind !== 'column' || !field.options.transformer) return false;
+  if (fields.length !== 1 || field.kind !== 'column' || !field.options.transformer) return false;
   const { parse, encode, decode } = field.type;
   if (given.constructor === Object || given instanceof field.model.root.class || parse(given) instanceof Invalid)
     return false;
@@ -98,7 +98,14 @@ export function parseKey(
   return texts ?? throwQueryError(model, path, `is missing a value: give the ${names()} of a stored row.`);
 }
 
+/** Only a view can lack one. */
+export function requireKey(model: ModelInfo, use = 'a row cannot be named'): readonly StoredField[] {
+  if (model.key.length > 0) return model.key;
+  return throwQueryError(model, undefined, `is a view without a key, so ${use}. Give it a field with primaryKey.`);
+}
+
 export function parseOwnKey(model: ModelInfo, given: unknown): string[] {
+  requireKey(model);
   return parseKey(model, model.key.length === 1 ? model.key[0].name : 'key', model.key, given, true);
 }
 

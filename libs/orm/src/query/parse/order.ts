@@ -1,4 +1,5 @@
 import { LIMITS } from '../../limits';
+import { StoredField } from '../../metadata/catalog';
 import { isOperator, Operator } from '../../model/operator';
 import { getValueType } from '../../model/value-type';
 import { isPlainObject } from '../../util/objects';
@@ -16,6 +17,7 @@ const DIRECTION = /^(asc|desc)(?: nulls (first|last))?$/i;
 const BEST_FIRST: Sorting = { descending: true, nullsFirst: false };
 /** A sort value is never decoded, so its type need not be known. */
 const ANY_TYPE = getValueType('text', {});
+const UNORDERED_TYPE = /^(json|xml|point|line|lseg|box|path|polygon|circle|[xc]id|aclitem)\b/i;
 const defaults = new WeakMap<object, Order>();
 
 /** The given order, else the model's. It ends with the key, so no two rows tie. */
@@ -45,7 +47,9 @@ export function parseDirection({ model }: ParseTarget, name: string, given: unkn
 }
 
 function appendKey({ model }: ParseTarget, terms: OrderTerm[]): Order {
-  for (const field of model.key) {
+  // Without a key, rows can still tie, but only in values that have no order.
+  const isSortable = ({ columns }: StoredField): boolean => !UNORDERED_TYPE.test(columns[0].type.sql);
+  for (const field of model.key.length > 0 ? model.key : model.stored.filter(isSortable)) {
     if (terms.some((term) => term.field === field && term.steps.length === 0)) continue;
     terms.push({ steps: [], field, descending: false, nullsFirst: false });
   }

@@ -20,7 +20,7 @@ import {
   throwUndefinedCondition,
 } from './comparison';
 import { parseExpression } from './expression';
-import { isKeyObject, parseKey } from './keys';
+import { isKeyObject, parseKey, requireKey } from './keys';
 import { parseContextFlag } from './operands';
 import { parseSearch } from './search';
 import { type ParseTarget, relationTarget } from './target';
@@ -208,7 +208,7 @@ class WhereParser {
   private relatedKeys(field: RelationField, given: unknown): Condition {
     const { kind, operands } = splitOperator(given);
     const [operand] = operands;
-    const { key } = field.target;
+    const key = requireKey(field.target);
     const encode = (value: unknown, fromContext: boolean): string[] =>
       value instanceof Operator
         ? throwQueryError(field.model, field.name, `has ${value.kind}(…) where a key is needed.`)

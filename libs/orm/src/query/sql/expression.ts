@@ -119,6 +119,11 @@ export class ExpressionCompiler {
     // Several ways can lead to one row. A count and a list take it once.
     const firstMany = relations.findIndex((field) => field.many);
     const repeats = firstMany >= 0 && relations.slice(firstMany + 1).some((field) => field.kind !== 'reverse');
+    if (repeats && end.model.key.length === 0) {
+      throw new ModelError(
+        `${end.model.name} has no key, so a row that several ways lead to cannot be taken once. Give it one.`,
+      );
+    }
     const key = repeats ? keySql(value?.op === 'link' ? end.link!.source : end).join(', ') : '';
     const rows = `FROM ${sources.map((source) => source.from()).join(', ')} WHERE ${terms.join(' AND ')}`;
     const sortList = sorted.map(({ sql, sorting }) => sql + sorting).join(', ');

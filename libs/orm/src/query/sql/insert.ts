@@ -1,6 +1,7 @@
 import type { ModelInfo, Table, TableColumn } from '../../metadata/catalog';
 import { serialSequenceSql } from '../../util/strings';
 import type { Sql } from '../ast/parameters';
+import { refuseView } from '../ast/row-set';
 import { SqlWriter } from './from';
 
 /** An insert into one table. Its values are those of `given`, then those of `conflict.assigned`. */
@@ -38,6 +39,7 @@ export function returnedColumns(model: ModelInfo, table: Table): TableColumn[] {
 }
 
 export function planInsert({ model, table, given, many, conflict }: InsertQuery): Sql {
+  refuseView(model);
   const writer = new SqlWriter(model, false);
   const slots = given.map((_, index) => index);
   const lists = many && given.length > 0 ? writer.unnest('v', given, slots) : undefined;

@@ -8,7 +8,7 @@ import {
 } from '../../metadata/catalog';
 import { EVERY_ROW } from '../ast/condition';
 import type { Slot, Sql } from '../ast/parameters';
-import { onlyWritable, type RowSet } from '../ast/row-set';
+import { onlyWritable, refuseView, WRITE_LOCK, type RowSet } from '../ast/row-set';
 import type { ReadQuery } from '../ast/selection';
 import { isGuarded, visibilityFor, type Lifted } from '../ast/visibility';
 import { Source, SqlWriter } from './from';
@@ -159,6 +159,7 @@ function findLinkProperty(field: RelationField | undefined): string | undefined 
 
 function lockSql(source: Source, { lock }: RowSet): string {
   if (!lock) return '';
+  if (lock === WRITE_LOCK) refuseView(source.model);
   const ifLocked = lock.ifLocked ? { skip: ' SKIP LOCKED', fail: ' NOWAIT' }[lock.ifLocked] : '';
   return ` FOR ${lock.strength.toUpperCase()} OF ${source.lockable}${ifLocked}`;
 }

@@ -11,9 +11,10 @@ export function isUniqueLookup(model: ModelInfo, where: Condition, rowFilters: r
   if (!all.every(findOwnColumns)) return false;
   const equal = all.flatMap((condition) => requiredColumns(condition, 'equal'));
   const nulls = all.flatMap((condition) => requiredColumns(condition, 'null'));
-  const indexes = model.tables.flatMap((table) => table.indexes);
+  const indexes = model.view ? [] : model.tables.flatMap((table) => table.indexes);
   const unique = [
-    model.tables[0].primaryKey,
+    // A view may hide any query.
+    ...(model.view ? [] : [model.tables[0].primaryKey]),
     ...indexes
       .filter((index) => isUniqueOnColumns(index) && holdsRows(index, model, nulls))
       .map((index) => index.columns),

@@ -37,7 +37,7 @@ export function windowSql(
     const picked = `(${key}) IN (SELECT ${innerKey} FROM ${inner.from()}${rest})`;
     return ` WHERE ${[...terms, picked].join(' AND ')}${orderSql(sorted)}`;
   };
-  const canPick = !query.lock;
+  const canPick = !query.lock && source.model.key.length > 0;
 
   // Before version 17, PostgreSQL walks a nearest-neighbour index only if the distance is all of the order.
   if (canPick && terms.length === 0 && isByDistance(order) && (take !== undefined || single)) {

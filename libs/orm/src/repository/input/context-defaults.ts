@@ -8,7 +8,7 @@ import { memoize } from '../../util/memoize';
 import { TENANT } from '../../util/tenant-settings';
 import { type Instance, setField } from '../core/change-tracking';
 import type { Runtime } from '../core/runtime';
-import { toReference } from './normalize';
+import { hasValue, toReference } from './normalize';
 
 /** The value of a field whose default is `Current(…)`. */
 export function readContextDefault(
@@ -40,7 +40,8 @@ export function fillContextDefaults(
   except: readonly StoredField[] = [],
 ): void {
   for (const field of getContextDefaults(model)) {
-    if (instance[field.name] !== undefined || except.some(({ name }) => name === field.name)) continue;
+    if (hasValue(field, instance) || except.some(({ name }) => name === field.name || name === field.twin?.name))
+      continue;
     setField(instance, field, readContextDefault(runtime, field));
   }
 }

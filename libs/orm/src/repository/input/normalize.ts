@@ -101,10 +101,15 @@ function cloneValue(value: unknown, depth: number, clones: Map<object, unknown>)
   return clone;
 }
 
+/** Whether the field's column has a value, which its twin may give. */
+export function hasValue({ name, twin }: StoredField, values: Instance): boolean {
+  return values[name] !== undefined || (twin !== undefined && values[twin.name] !== undefined);
+}
+
 export function fillDefaults(model: ModelInfo, instance: Instance): void {
   if (model.discriminator) instance[model.discriminator.name] = model.discriminatorValue;
   for (const field of model.stored) {
-    if (field.kind !== 'column' || !field.makeDefault || instance[field.name] !== undefined) continue;
+    if (field.kind !== 'column' || !field.makeDefault || hasValue(field, instance)) continue;
     setField(instance, field, field.makeDefault());
   }
   markNew(instance, model);

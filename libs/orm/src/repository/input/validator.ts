@@ -25,7 +25,8 @@ interface PendingRow {
 
 /** Whether the foreign key would accept a target that is not to be linked to. */
 export function needsTargetCheck(field: StoredField): boolean {
-  return field.kind === 'to-one' && (needsSubclassCheck(field) || mayHideTarget(field));
+  if (field.kind === 'column') return field.twin !== undefined && needsTargetCheck(field.twin);
+  return needsSubclassCheck(field) || mayHideTarget(field) || field.target.view === true;
 }
 
 /** Whether the target must be of a subclass that the foreign key cannot tell from its siblings. */
@@ -62,9 +63,16 @@ export class Validator {
     if (value instanceof Operator) return this.add(prefix + field.name, `must be a value, not ${value.kind}(…)`);
     if (field.kind === 'to-one') return this.encodeTarget(field, value, prefix + field.name);
     const accepted = field.type.accept(value);
-    return accepted instanceof Invalid
-      ? this.add(prefix + field.name, accepted.message)
-      : [this.runtime.encode(field, accepted)];
+    if (accepted instanceof Invalid) return this.add(prefix + field.name, accepted.message);
+    const texts = [this.runtime.encode(field, accepted)];
+    if (field.twin) this.noteTarget(field.twin as ToOneField, texts);
+    return texts;
+  }
+
+  /** Twins that are both given must name one row, or both none. */
+  checkTwins(field: StoredField, texts: readonly Text[], others: readonly Text[], prefix: string): void {
+    if (canonicalKey(field.columns, texts) === canonicalKey(field.columns, others)) return;
+    this.add(prefix + field.name, `must agree with ${field.twin!.name}, with which it shares a column`);
   }
 
   /** Runs them on the fields that have passed their column's rules. False, and no issue, if they need more of the row. */
@@ -96,15 +104,14 @@ export class Validator {
     if (!texts)
       return this.add(path, `must hold the ${field.references.map((one) => one.name).join(' and ')} of a stored row`);
     if (texts instanceof Invalid) return this.add(path, texts.message);
-    if (needsTargetCheck(field)) {
-      const keys = getOrInsert(
-        (this.targetChecks ??= new Map<ToOneField, Map<string, string[]>>()),
-        field,
-        () => new Map<string, string[]>(),
-      );
-      keys.set(canonicalKey(field.columns, texts), texts);
-    }
+    this.noteTarget(field, texts);
     return texts;
+  }
+
+  private noteTarget(field: ToOneField, texts: string[]): void {
+    if (!needsTargetCheck(field)) return;
+    const checks = (this.targetChecks ??= new Map<ToOneField, Map<string, string[]>>());
+    getOrInsert(checks, field, () => new Map<string, string[]>()).set(canonicalKey(field.columns, texts), texts);
   }
 
   /** Takes the lock that a foreign key takes, so that `convert` cannot change a target's class meanwhile. */
@@ -120,7 +127,7 @@ export class Validator {
       }
       const params = new Params();
       const rows = rowSet(target, oneOf(references, [...keys.values()], params), 'unfiltered');
-      const query = { ...rows, lock: { strength: 'key share' } } as const;
+      const query = target.view ? rows : ({ ...rows, lock: { strength: 'key share' } } as const);
       if ((await countRows(this.runtime, { query, params }, false)) === keys.size) continue;
       const message = `${model.name}: ${name} refers to a row that does not exist${needsSubclassCheck(field) ? ` or is no ${target.name}` : ''}.`;
       throw new ForeignKeyViolationError(message, { model: model.name, field: name });

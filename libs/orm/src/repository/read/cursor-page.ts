@@ -19,6 +19,7 @@ import type { Context } from '../core/runtime';
 import { getReadPlan, hydrateRows, routeRead } from './execute';
 import type { ListOptions } from './client-query';
 import { parseRead } from './options';
+import { requireKey } from '../../query/parse/keys';
 
 const DEFAULT_PAGE_SIZE = 20;
 
@@ -27,6 +28,7 @@ export async function readCursorPage(
   options: ListOptions,
 ): Promise<{ items: Instance[]; nextCursor: string | null }> {
   const { model, runtime } = context;
+  requireKey(model, 'a cursor could not tell equal rows apart');
   const size = (options.take === undefined ? DEFAULT_PAGE_SIZE : options.take) as number;
   if (!Number.isInteger(size) || size < 1 || size > LIMITS.pageSize) {
     throwValidationError(model, 'take', `must be a whole number from 1 to ${LIMITS.pageSize}`);

@@ -16,7 +16,7 @@ import { rowSet } from '../../query/ast/row-set';
 import { getRowFilters } from '../../query/ast/visibility';
 import { toFragment } from '../../query/fragments';
 import { throwQueryError } from '../../query/parse/arguments';
-import { canonicalKey } from '../../query/parse/keys';
+import { canonicalKey, requireKey } from '../../query/parse/keys';
 import type { ClassLayout, Layout } from '../../query/sql/row-layout';
 import type { Instance } from '../core/change-tracking';
 import { getHydrator } from '../core/hydrator';
@@ -51,7 +51,9 @@ export async function fromSql(context: Context, parts: unknown, values: readonly
   runtime.requestContext.resolve(getReadPlan(runtime, check).sql);
   const { names, rows } = await runtime.connection.queryText(...statement);
 
-  const keyColumns = flattenColumns(model.key);
+  const keyColumns = flattenColumns(
+    getRowFilters(model).length > 0 ? requireKey(model, 'its filters cannot be checked') : model.key,
+  );
   const keyAt = keyColumns.map(({ name }) => names.indexOf(name));
   if (keyAt.includes(-1) || rows.some((row) => keyAt.some((at) => row[at] === null))) {
     const list = keyColumns.map((column) => column.sql).join(', ');

@@ -4,7 +4,7 @@ import type { ModelInfo, StoredField, TableColumn } from '../../metadata/catalog
 import { allOf, equalTo, EVERY_ROW, findOwnColumns, not, oneOf } from '../../query/ast/condition';
 import type { Condition, ValueColumn } from '../../query/ast/nodes';
 import { Params, type Text } from '../../query/ast/parameters';
-import { rowSet } from '../../query/ast/row-set';
+import { refuseView, rowSet } from '../../query/ast/row-set';
 import { hasScope, getWriteScope, isGuarded } from '../../query/ast/visibility';
 import { canonicalKey } from '../../query/parse/keys';
 import { getTenantSlot } from '../../query/parse/row-filters';
@@ -23,6 +23,7 @@ export function writeScopeFor(runtime: Runtime, model: ModelInfo): Condition {
 
 /** Throws `ContextError` now, and not once a transaction or a hook has started. An insert needs no read scope. */
 export function checkContext({ runtime, model }: Context, reads = true): void {
+  refuseView(model);
   if (!isGuarded(model)) return;
   const sql = runtime.plans.get(`context ${model.id} ${reads}`, (lifted) =>
     planCount(rowSet(model, getWriteScope(model, lifted), reads ? 'unfiltered' : 'written'), true, lifted),

@@ -38,6 +38,15 @@ export class ForeignKeyBuilder {
   private add(field: ToOneField): void {
     const { table } = this.placement.draft;
     const { columns, options } = field;
+    // PostgreSQL has no foreign key to a view, so the repository checks the link.
+    if (!field.target.view) this.addConstraint(field);
+    const covered = isPrefix(columns, table.primaryKey) || table.indexes.some((index) => startsWith(index, columns));
+    if (options.index ?? !covered) this.indexes.addPlain(field, columns, 'index');
+  }
+
+  private addConstraint(field: ToOneField): void {
+    const { table } = this.placement.draft;
+    const { columns, options } = field;
     const { onDelete = 'no action', onUpdate = 'no action' } = options;
     const declared = { columns, references: referencedColumns(field) };
     const ends = withTenants(declared);
@@ -59,8 +68,6 @@ export class ForeignKeyBuilder {
         'give the column another name',
       );
     }
-    const covered = isPrefix(columns, table.primaryKey) || table.indexes.some((index) => startsWith(index, columns));
-    if (options.index ?? !covered) this.indexes.addPlain(field, columns, 'index');
   }
 
   private refuseAmbiguous(field: ToOneField, references: Columns): void {

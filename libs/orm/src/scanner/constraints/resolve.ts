@@ -47,7 +47,8 @@ class Constraints {
       if (!own) continue;
       if (field.kind === 'column') this.addEnumCheck(field);
       const unique = field.kind === 'column' ? field.options.unique : field.unique;
-      const isKey = field.primaryKey && info.key.length === 1;
+      const isKey = (field.primaryKey || field.twin?.primaryKey) && info.key.length === 1;
+      if (field.kind === 'column' && field.twin?.kind === 'to-one' && field.twin.unique) continue;
       if (unique && !isKey) this.addImpliedUnique(field, field.columns);
       else if (field.kind === 'column' && field.options.index) this.indexes.addPlain(field, field.columns, 'index');
     }

@@ -10,7 +10,7 @@ import { type Instance, storedTexts, Tracked } from '../../core/change-tracking'
 import { notFoundError } from '../../core/not-found';
 import type { Context, Runtime } from '../../core/runtime';
 import { fillContextDefaults } from '../../input/context-defaults';
-import { checkNames, copyInput, fillDefaults, requireRecord } from '../../input/normalize';
+import { checkNames, copyInput, fillDefaults, hasValue, requireRecord } from '../../input/normalize';
 import { Validator } from '../../input/validator';
 import { countRows } from '../../read/find';
 import type { SelectionOptions } from '../../read/options';
@@ -168,7 +168,7 @@ async function validateConverted(
   for (const field of model.stored) {
     const given = forced?.get(field.name);
     if (isComputation(given)) validator.add(field.name, `must be a value, not ${given.kind}(…)`);
-    else if (instance[field.name] === undefined && !field.optional) validator.add(field.name, 'is required');
+    else if (!hasValue(field, instance) && !field.optional) validator.add(field.name, 'is required');
   }
   const input = {
     model,

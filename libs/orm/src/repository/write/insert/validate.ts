@@ -1,7 +1,10 @@
-import type { StoredField } from '../../../metadata/catalog';
+import type { ColumnField, StoredField, ToOneField } from '../../../metadata/catalog';
+import { Invalid } from '../../../model/value-type';
 import type { Text } from '../../../query/ast/parameters';
 import { throwValidationError } from '../../../query/parse/arguments';
+import { tryParseKey } from '../../../query/parse/keys';
 import { hasUserValidators } from '../../input/class-validator';
+import { hasValue } from '../../input/normalize';
 import type { Validator } from '../../input/validator';
 import type { InsertGraph } from './graph';
 import { insertLayout } from './layout';
@@ -18,12 +21,14 @@ export async function validateGraph({ rows, validator }: InsertGraph, mayUpdate 
     for (const field of model.stored) {
       const value = instance[field.name];
       if (field.columns[0].generatedAs !== undefined) continue;
+      if (field.kind === 'column' && field.twin && leavesToRelation(row, field, validator)) continue;
       if (field.kind === 'to-one' && row.dependencies?.has(field))
         setTexts(
           row,
           field,
           field.columns.map(() => null),
         );
+      else if (value === undefined && field.kind === 'to-one' && hasValue(field, instance)) continue;
       else if (value === undefined && field === model.tenant) inheritTenant(row, field, validator);
       else if (value === undefined && !field.optional) validator.add(prefix + field.name, 'is required');
       else if (value !== undefined || !filled.has(field))
@@ -34,6 +39,24 @@ export async function validateGraph({ rows, validator }: InsertGraph, mayUpdate 
     if (!(await validator.runUserValidators({ model, instance, prefix, lacks }))) return false;
   }
   validator.throwIfAny();
+  return true;
+}
+
+/** Whether a plain field leaves its column to its twin, the to-one, which it must then agree with. */
+function leavesToRelation(
+  { instance, prefix, dependencies }: InsertNode,
+  field: ColumnField,
+  validator: Validator,
+): boolean {
+  const relation = field.twin as ToOneField;
+  const [value, target] = [instance[field.name], instance[relation.name]];
+  const newTarget = dependencies?.get(relation);
+  // A member of a list belongs to the list's owner, whatever it pointed to before.
+  if (value === undefined || (newTarget && newTarget.instance !== target)) return true;
+  if (target === undefined) return false;
+  const texts = validator.encode(field, value, prefix);
+  const others = target === null ? [null] : tryParseKey(relation.references, target);
+  if (texts && !(others instanceof Invalid)) validator.checkTwins(field, texts, others ?? [''], prefix);
   return true;
 }
 

@@ -8,7 +8,7 @@ import { throwQueryError } from '../../../query/parse/arguments';
 import { mayRead } from '../../../query/sql/may-read';
 import { memoize } from '../../../util/memoize';
 import { hasUserValidator } from '../../input/class-validator';
-import type { Validator } from '../../input/validator';
+import { needsTargetCheck, type Validator } from '../../input/validator';
 
 export interface Change {
   readonly field: StoredField;
@@ -50,6 +50,12 @@ export function checkChange(field: StoredField, value: unknown, prefix: string, 
     const texts = validator.encode(field, value, prefix);
     return texts ? [{ field, texts }] : [];
   }
+  if (field.kind === 'column' && needsTargetCheck(field))
+    throwQueryError(
+      model,
+      name,
+      `cannot take ${value.kind}, since the row that it links to must be checked. Give a key.`,
+    );
   if (value.kind === 'Expr') {
     if (field.kind === 'column' && !field.options.encrypt && !field.primaryKey)
       return [{ field, texts: [null], computedBy: value }];

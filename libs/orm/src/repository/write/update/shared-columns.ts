@@ -8,6 +8,8 @@ import type { Change } from './change-set';
 /** Fields that are changed together must agree. */
 export function checkSharedColumns(changes: readonly Change[], prefix: string, validator: Validator): void {
   for (const { field, texts } of changes) {
+    const twin = field.kind === 'column' ? changes.find((other) => other.field === field.twin) : undefined;
+    if (twin) validator.checkTwins(field, texts, twin.texts, prefix);
     if (field.columns.length === 1 || texts[0] === null) continue;
     const differs = (other: Change): boolean =>
       (other.field.kind === 'column' || other.texts[0] !== null) &&

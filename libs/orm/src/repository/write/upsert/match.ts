@@ -9,7 +9,7 @@ import { memoize } from '../../../util/memoize';
 import { type Instance, isSoftDeleted, Tracked } from '../../core/change-tracking';
 import type { Context, Runtime } from '../../core/runtime';
 import { readContextDefault } from '../../input/context-defaults';
-import { isNewRow } from '../../input/normalize';
+import { hasValue, isNewRow } from '../../input/normalize';
 import { Validator } from '../../input/validator';
 import { checkWritable } from '../access';
 import { softDeletedKeyError } from '../insert/execute';
@@ -43,6 +43,7 @@ export function decidingTexts(
         (one) => one === column || ((field.primaryKey || field === model.tenant) && one.name === column.name),
       );
     if (!field.columns.some(decides) || field.columns[0].generatedAs !== undefined) continue;
+    if (values[field.name] === undefined && hasValue(field, values)) continue;
     const value = valueToInsert(runtime, field, values[field.name]);
     if (value === undefined && !field.optional) texts[PARTIAL] ??= '';
     const encoded = value === undefined ? undefined : encodeLoosely(field, value);
