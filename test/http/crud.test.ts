@@ -247,13 +247,22 @@ describe.each(platforms)('on %s', (platform) => {
     expect(outline(api.document, bodySchema(api.document, '/shops/{shop}/items'))).toMatch(/^slug, note, shelf/);
   });
 
-  it.each(['PATCH', 'DELETE'])('%s misses a row that moves to another parent while it waits', async (method) => {
-    const { id } = await addItem();
+  it.each([
+    ['PATCH', 'UPDATE items SET shop_id = 2 WHERE shop_id = $1'],
+    ['DELETE', 'UPDATE items SET shop_id = 2 WHERE shop_id = $1'],
+    [
+      'PATCH',
+      'WITH held AS (UPDATE items SET note = NULL WHERE shop_id = $1) UPDATE shops SET deleted_at = now() WHERE id = $1',
+    ],
+  ])('%s misses a row that loses its parent while it waits for %s', async (method, change) => {
+    const shop = await api.orm.repository(Shop).insert({ name: 'Brief' });
+    const { id } = await addItem(shop.id);
     const mover = new Client(api.url);
     await mover.connect();
     onTestFinished(() => mover.end());
-    await mover.query(`BEGIN; UPDATE items SET shop_id = 2 WHERE id = ${id}`);
-    const answer = statusOf(method, `/shops/1/items/${id}`, {}, { note: 'late' });
+    await mover.query('BEGIN');
+    await mover.query(change, [shop.id]);
+    const answer = statusOf(method, `/shops/${shop.id}/items/${id}`, {}, { note: 'late' });
     const waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()";
     await vi.waitUntil(async () => (await sqlAt(api.url, waiting)).length > 0, { timeout: 20_000 });
     await mover.query('COMMIT');

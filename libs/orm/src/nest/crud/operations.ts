@@ -55,7 +55,7 @@ export class Operations {
 
   async create(body: object): Promise<unknown> {
     const { parent, selection } = this.resource;
-    if (parent) await this.whereParent();
+    if (parent) await this.repository.context.runtime.connection.onPrimary(() => this.whereParent());
     return this.repository.insert(this.withParent(body, true), selection);
   }
 
@@ -108,8 +108,11 @@ export class Operations {
     const { model, parent, key: fields } = this.resource;
     const texts = parseKey(model, fields.length === 1 ? fields[0].name : 'key', fields, key, true);
     const own = toCondition(fields, key);
-    const where = parent ? new Operator('And', [own, await this.whereParent()]) : own;
+    const ofParent = parent && { [parent.name]: toCondition(parent.references, this.readParent()[parent.name]) };
+    const where = ofParent ? new Operator('And', [own, ofParent]) : own;
     const row = await findOne(this.repository.context, 'findOne', { ...options, where });
+    // After the read, which may have waited for a lock while the parent changed hands.
+    if (parent) await this.whereParent();
     if (!row) throw notFound(model, fields, texts);
     return row;
   }
