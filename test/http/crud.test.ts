@@ -56,6 +56,7 @@ class Item {
   @Column('string', { nullable: true }) @Transform(({ value }) => `${value}!`, { toClassOnly: true }) note!:
     string | null;
   @ManyToOne(() => Shop) shop!: Ref<Shop>;
+  @Column('integer') shopId!: Generated<number>;
   @ManyToOne(() => Shelf, { nullable: true, name: ['shop_id', 'shelf_code'] }) shelf!: Ref<Shelf> | null;
   @Column('integer', { version: true }) version!: Managed<number>;
   @Column('datetime', { nullable: true }) deletedAt!: Managed<Date> | null;
@@ -231,10 +232,10 @@ describe.each(platforms)('on %s', (platform) => {
     expect((await api.get('/shops/1/items?shop=2')).body).toEqual({ items: [], total: 0 });
   });
 
-  it('lets no body choose the parent, nor through a relation that shares its column', async () => {
-    const { body } = await api.post('/shops/1/items', { slug: 'fixed', shop: 2 });
+  it('lets no body choose the parent, nor through a field that shares its column', async () => {
+    const { body } = await api.post('/shops/1/items', { slug: 'fixed', shop: 2, shopId: 2 });
     expect(body.shop).toEqual({ name: 'One' });
-    for (const move of [{ shop: 2 }, { shop: { id: 2 } }, { shop: null }]) {
+    for (const move of [{ shop: 2 }, { shop: { id: 2 } }, { shopId: 2 }, { shop: null }]) {
       expect((await api.patch(`/shops/1/items/${body.id}`, move)).body).toEqual(body);
     }
     const shelf = { shop: 2, code: 'Z' };
@@ -338,12 +339,12 @@ describe.each(platforms)('on %s', (platform) => {
     });
 
     it('is validated once, and runs inside the decorators of the options', async () => {
-      expect(await api.post('/custom', { slug: 'once', shop: 1, note: 'a' })).toMatchObject({
+      expect(await api.post('/custom', { slug: 'once', shop: 1, shopId: 1, note: 'a' })).toMatchObject({
         status: 200,
         body: { note: 'a!' },
       });
-      expect((await api.post('/custom', { slug: 1, shop: 1 })).status).toBe(400);
-      expect((await api.post('/custom', { slug: 'undone', shop: 1 })).status).toBe(500);
+      expect((await api.post('/custom', { slug: 1, shop: 1, shopId: 1 })).status).toBe(400);
+      expect((await api.post('/custom', { slug: 'undone', shop: 1, shopId: 1 })).status).toBe(500);
       expect(await api.orm.repository(Item).exists({ where: { slug: 'undone' } })).toBe(false);
     });
 
