@@ -30,9 +30,17 @@ import {
   listClassChain,
   removeRules,
 } from './decorators/validator-metadata';
-import { buildClassKeywords, getLinkClass, mayHoldKeyOnly } from './openapi';
+import { buildClassKeywords, getLinkClass, getMatchClass, mayHoldKeyOnly } from './openapi';
 import { perCatalog } from './tree/catalogs';
-import { type DtoNode, findPolymorphism, getChildNode, getProperties, type Property, takesKeys } from './tree/node';
+import {
+  type DtoNode,
+  findBareProperty,
+  findPolymorphism,
+  getChildNode,
+  getProperties,
+  type Property,
+  takesKeys,
+} from './tree/node';
 import { verifyTree } from './tree/verify';
 import { type Plain, type ReadContext, valueAt } from './validation/property-rules';
 
@@ -164,14 +172,20 @@ export function buildTypeThunk(property: Property, owner?: string): () => Class 
   // Swagger recognises a lazy type by this function name.
   const type = (): Class => {
     if (takesKeys(property) && property.node.kind !== 'Dto') return getLinkClass(property);
-    const nested = getDtoClass(getChildNode(property));
-    const name = `${owner}${upperFirst(property.name)}`;
-    if (owner === undefined || !property.expanded || name === nested.name) return ensureDocumented(nested);
-    const byName = getOrInsert(aliases, nested, () => new Map<string, Class>());
-    return ensureDocumented(getOrInsert(byName, name, () => withDefaultName(class extends nested {}, name)));
+    const nested = ensureDocumented(getNamedClass(property, owner));
+    const bare = property.node.kind === 'Dto' ? undefined : findBareProperty(getChildNode(property));
+    return bare ? getMatchClass(nested)(bare) : nested;
   };
   generatedThunks.add(type);
   return type;
+}
+
+function getNamedClass(property: Property, owner: string | undefined): Class {
+  const nested = getDtoClass(getChildNode(property));
+  const name = `${owner}${upperFirst(property.name)}`;
+  if (owner === undefined || !property.expanded || name === nested.name) return nested;
+  const byName = getOrInsert(aliases, nested, () => new Map<string, Class>());
+  return getOrInsert(byName, name, () => withDefaultName(class extends nested {}, name));
 }
 
 /** What the user's `@ApiSchema` said, read before the library first overwrites it. */

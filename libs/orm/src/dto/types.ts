@@ -1,5 +1,15 @@
 // The instance types of generated DTOs. They follow the rules of tree/node.ts.
-import type { Getters, KindOf, ModelOf, NamesOf, Plain, Properties, Target, ToOneFields } from '../model/field-types';
+import type {
+  Getters,
+  KindOf,
+  MatchNames,
+  ModelOf,
+  NamesOf,
+  Plain,
+  Properties,
+  Target,
+  ToOneFields,
+} from '../model/field-types';
 import type { KeyOf } from '../model/markers';
 import type {
   Discriminated,
@@ -75,6 +85,10 @@ interface Place {
   above: unknown;
   parent: unknown;
   via: 'root' | 'to-one' | 'to-many' | 'link';
+  /** In an update: a row of a reverse side, which may be owned, the target of another relation, or a link row. */
+  role: 'child' | 'target' | 'link' | 'none';
+  /** The fields that `Matched` names. */
+  match: unknown;
 }
 
 type IsAmong<Model, Boxed> = true extends (
@@ -83,9 +97,11 @@ type IsAmong<Model, Boxed> = true extends (
   ? true
   : false;
 
+type ChangesRow<At extends Place> = At['kind'] extends 'update' ? true : At['role'] extends 'child' ? true : false;
+
 type Reaches<V, At extends Place> = At['depth'] extends 0
   ? false
-  : [At['kind'], KindOf<V>] extends ['update', 'to-many']
+  : [ChangesRow<At>, KindOf<V>] extends [true, 'to-many']
     ? false
     : IsAmong<ModelOf<V>, At['above']> extends true
       ? false
@@ -114,7 +130,11 @@ type Allowed<T, At extends Place> = At['kind'] extends 'dto'
     : At['kind'] extends 'update'
       ? Exclude<Writable<T>, KeyOf<T>> | Versions<T>
       : | Exclude<Writable<T>, At['via'] extends 'root' ? GeneratedKeys<T> : BackReferences<T, At>>
-        | OpenDiscriminator<T>;
+        | OpenDiscriminator<T>
+        | (At['role'] extends 'child' ? Versions<T> : never);
+
+/** What tells the rows of an owned list apart. The compiler does not see `owned`, so every reverse side may hold it. */
+type ChildKey<T, At extends Place> = At['role'] extends 'child' ? Exclude<KeyOf<T>, BackReferences<T, At>> : never;
 
 type IsOwned<T, At extends Place> = At['via'] extends 'link'
   ? true
@@ -156,7 +176,7 @@ type IsExpanded<V, K, At extends Place> =
 type Without<Names, Omitted> = [Omitted] extends [never] ? Names : Exclude<Names, Omitted>;
 
 type Held<T, At extends Place> = Without<
-  Allowed<T, At> & (Heads<At['pick']> | ('*' extends At['pick'] ? ByDefault<T, At> : never)),
+  (Allowed<T, At> & (Heads<At['pick']> | ('*' extends At['pick'] ? ByDefault<T, At> : never))) | ChildKey<T, At>,
   At['omit']
 >;
 
@@ -164,7 +184,9 @@ type Needed<T, At extends Place, Names> = At['kind'] extends 'response' | 'resul
   ? Names
   : At['kind'] extends 'update'
     ? never
-    : Without<Names & NamesOf<T, 'required'>, Getters<T> | Discriminator<T>>;
+    : At['role'] extends 'link'
+      ? never
+      : Without<Names & NamesOf<T, 'required'>, Getters<T> | Discriminator<T>>;
 
 type KeyObject<T> = { [K in KeyOf<T>]: KindOf<T[K]> extends 'column' ? Plain<T[K]> : KeyObject<ModelOf<T[K]>> };
 type BareKey<T, K = KeyOf<T>> = K extends keyof T
@@ -176,6 +198,23 @@ type BareKey<T, K = KeyOf<T>> = K extends keyof T
   : never;
 type Link<T> = BareKey<T> | KeyObject<T>;
 
+type PointsTo<T, Owner> = true extends { [K in ToOneFields<T>]: IsAmong<ModelOf<T[K]>, [Owner]> }[ToOneFields<T>]
+  ? true
+  : false;
+
+/** The reverse of a one-to-one is an optional property. */
+type MayBeReverse<T, V> =
+  KindOf<V> extends 'to-many' ? true : [undefined, IsAmong<ModelOf<V>, [T]>] extends [V, false] ? true : false;
+
+type RoleBelow<T, V, At extends Place> =
+  ChangesRow<At> extends true
+    ? [MayBeReverse<T, V>, PointsTo<ModelOf<V>, T>] extends [true, true]
+      ? 'child'
+      : 'target'
+    : [At['role'], KindOf<V>] extends ['target', 'link']
+      ? 'link'
+      : 'none';
+
 interface Descend<T, V, K, At extends Place> {
   kind: At['kind'] extends 'update' ? 'create' : At['kind'];
   pick: [Below<At['pick'], K>] extends [never] ? '*' : Below<At['pick'], K> | (K extends At['pick'] ? '*' : never);
@@ -183,7 +222,9 @@ interface Descend<T, V, K, At extends Place> {
   depth: KindOf<V> extends 'link' ? 0 : Less<At['depth']>;
   above: At['above'] | [T];
   parent: [T];
-  via: KindOf<V> & Place['via'];
+  via: RoleBelow<T, V, At> extends 'child' ? 'to-many' : KindOf<V> & Place['via'];
+  role: RoleBelow<T, V, At>;
+  match: MatchNames<V>;
 }
 
 /** Whether the object is one of several classes, and holds the discriminator that says which. */
@@ -212,11 +253,18 @@ type Nested<T, At extends Place> =
     ? EachVariant<Variants<T>, At> | (At['kind'] extends 'response' | 'result' ? never : ByKey<T, At, Held<T, At>>)
     : OneClass<T, At>;
 
-type ByKey<T, At extends Place, Names> = [KeyOf<T>] extends [Names]
-  ? [KeyOf<T>] extends [never]
+type NamedBy<T, At extends Place, Names, Parts> = [Parts] extends [Names]
+  ? [Parts] extends [never]
     ? never
-    : Fields<T, At, Names, KeyOf<T>>
+    : Fields<T, At, Names, Parts>
   : never;
+
+/** An object that names a stored row needs no other field. */
+type ByKey<T, At extends Place, Names> = At['role'] extends 'child'
+  ? [ChildKey<T, At>] extends [Names]
+    ? Fields<T, At, Names, ChildKey<T, At>>
+    : never
+  : NamedBy<T, At, Names, KeyOf<T>> | NamedBy<T, At, Names, At['match']>;
 
 type OneClass<T, At extends Place, Names = Held<T, At>> = At['kind'] extends 'response' | 'result'
   ? Fields<T, At, Names, Names>
@@ -256,6 +304,8 @@ interface Root<K extends Kind, Pick, Omit, Depth> {
   above: never;
   parent: never;
   via: 'root';
+  role: 'none';
+  match: never;
 }
 
 type Whole<T, At extends Place, Names = Held<T, At>> =

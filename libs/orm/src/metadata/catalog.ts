@@ -7,6 +7,7 @@ import type {
   ComputedOptions,
   Direction,
   ModelScope,
+  OneToManyOptions,
   OrderTree,
   ReferentialAction,
   ToOneOptions,
@@ -165,7 +166,9 @@ export interface ModelInfo {
 
 export type Field = ColumnField | ComputedField | DerivedField | SearchField | RelationField;
 export type StoredField = ColumnField | ToOneField;
-export type RelationField = ToOneField | ReverseField | ManyToManyField;
+export type RelationField = ToOneField | ListField;
+/** A relation that other rows hold: a to-many, or the reverse of a one-to-one, which is a list of one at most. */
+export type ListField = ReverseField | ManyToManyField;
 
 interface FieldBase {
   readonly name: string;
@@ -255,6 +258,9 @@ export interface ReverseField extends RelationBase {
   readonly kind: 'reverse';
   /** The target's field that holds the foreign key. */
   readonly inverse: ToOneField;
+  /** Whether an update of the owner changes and deletes the targets, as opposed to their links. */
+  readonly owned: boolean;
+  readonly order?: OneToManyOptions['order'];
 }
 
 /** Either side of a many-to-many relation. */
@@ -268,10 +274,25 @@ export interface ManyToManyField extends RelationBase {
   readonly far: ToOneField;
   /** Where a loaded target carries its link row. Absent when the link has no fields of its own. */
   readonly linkProperty?: string;
+  readonly order?: OneToManyOptions['order'];
+  readonly matchOn?: readonly string[];
 }
 
 export function isRelation(field: Field): field is RelationField {
   return 'target' in field;
+}
+
+export function isList(field: Field): field is ListField {
+  return field.kind === 'reverse' || field.kind === 'many-to-many';
+}
+
+export function isOwned(field: Field): field is ReverseField & { readonly owned: true } {
+  return field.kind === 'reverse' && field.owned;
+}
+
+/** The names of the target's fields by which an input without a key finds its row. */
+export function matchNames(field: RelationField): readonly string[] | undefined {
+  return field.kind === 'to-one' ? field.options.matchOn : field.kind === 'many-to-many' ? field.matchOn : undefined;
 }
 
 /** Whether a write may give it a value. */

@@ -8,6 +8,7 @@ import type {
   ComputedOptions,
   ManyToManyOptions,
   ModelOptions,
+  OneToManyOptions,
   ToOneOptions,
 } from './options';
 
@@ -18,7 +19,12 @@ export type FieldDeclaration =
   | { readonly kind: 'search'; readonly options: SearchOptions }
   | { readonly kind: 'to-one'; readonly target: () => Class; readonly unique: boolean; readonly options: ToOneOptions }
   | { readonly kind: 'many-to-many'; readonly target: () => Class; readonly options: ManyToManyOptions }
-  | { readonly kind: 'reverse'; readonly target: () => Class; readonly inverse: string };
+  | {
+      readonly kind: 'reverse';
+      readonly target: () => Class;
+      readonly inverse: string;
+      readonly options: OneToManyOptions;
+    };
 
 export type HookEvent = `${'before' | 'after'}${'Insert' | 'Update' | 'Delete'}`;
 

@@ -13,7 +13,7 @@ import type {
 import type { SearchOptions } from './derived';
 import { omitHiddenFromJson } from './hidden-json';
 import type { Class } from './markers';
-import type { ColumnTypeName, ManyToManyOptions, ModelOptions } from './options';
+import type { ColumnTypeName, ManyToManyOptions, ModelOptions, OneToManyOptions } from './options';
 
 function field(declaration: FieldDeclaration): (prototype: object, name: PropertyKey) => void {
   return (prototype, name) => {
@@ -101,8 +101,9 @@ export function ManyToMany<T extends object>(
 export function OneToMany<T extends object>(
   target: () => Class<T>,
   inverse: NoInfer<keyof T & string>,
+  options: OneToManyOptions = {},
 ): RelationDecorator<T, 'to-many' | 'to-one', boolean> {
-  return field({ kind: 'reverse', target, inverse });
+  return field({ kind: 'reverse', target, inverse, options });
 }
 
 function hook(event: HookEvent): MethodDecorator {

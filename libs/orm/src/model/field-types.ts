@@ -2,7 +2,7 @@
 // The compiler caches a conditional type by its arguments. So these ask about a field's type, which many models share,
 // and a set of names starts with `T extends unknown`, or it would be worked out again at each mention. Types over
 // some fields take their names as `Names extends keyof T`, which is cheaper than an `as` clause and lets editors rename.
-import type { derived, generated, hidden, link, managed, many, one, Ref, search } from './markers';
+import type { derived, generated, hidden, link, managed, many, matched, one, Ref, search } from './markers';
 
 export type IsAny<V> = 0 extends 1 & V ? true : false;
 
@@ -129,6 +129,15 @@ export type RelationFields<T> = NamesOf<T, 'to-one' | 'link' | 'to-many'>;
 
 /** The model that a relation's type names. */
 export type ModelOf<V> = V extends null | undefined ? never : Inside<V, typeof many | typeof one>;
+
+/** The fields that `Matched` names, or `never`. */
+export type MatchNames<V> = V extends null | undefined
+  ? never
+  : typeof matched extends keyof V
+    ? NonNullable<V[typeof matched]> extends () => infer Names
+      ? Names
+      : never
+    : never;
 
 /** The second argument of `Many`, or `unknown`. */
 export type LinksOf<V> = V extends null | undefined

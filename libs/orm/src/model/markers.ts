@@ -6,6 +6,7 @@ export declare const search: unique symbol;
 export declare const one: unique symbol;
 export declare const many: unique symbol;
 export declare const link: unique symbol;
+export declare const matched: unique symbol;
 
 // A mark is optional, so a plain value is assignable to a marked type. It is a method of an exported class, so a spread
 // drops it and a user's declaration files can name it.
@@ -50,6 +51,14 @@ export declare class RefMark<T> {
   [one]?(): T;
 }
 
+/**
+ * The mark of `Matched`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export declare class MatchedMark<Names> {
+  [matched]?(): Names;
+}
+
 /** Names a key that is not `id`, for the compiler: `declare [PrimaryKey]?: 'code'`. A composite key is a union. */
 export const PrimaryKey: unique symbol = Symbol('PrimaryKey');
 
@@ -82,6 +91,20 @@ export type Hidden<T> = unknown extends T ? T : T extends null | undefined ? T :
 
 /** A field that no request sets: a `readonly`, version, soft-delete or discriminator field. */
 export type Managed<T> = unknown extends T ? T : T extends null | undefined ? T : T & ManagedMark<T>;
+
+/**
+ * A relation with `matchOn`, for the compiler: an input may then give just these fields, or the value of the only one.
+ *
+ * @example
+ * ```ts
+ * class Book {
+ *   @ManyToOne(() => Publisher, { matchOn: ['code'] }) publisher!: Matched<Ref<Publisher>, 'code'>;
+ * }
+ * ```
+ */
+export type Matched<Relation, Names extends string> = Relation extends null | undefined
+  ? Relation
+  : Relation & MatchedMark<Names>;
 
 /**
  * A search column. It is in no result, input or DTO: `Matches` and `Relevance` are all that use it.

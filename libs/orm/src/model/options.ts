@@ -103,8 +103,33 @@ interface ReverseSideOptions {
   description?: string;
 }
 
+interface MatchOptions {
+  /** Unique fields of the target. An input without a key links to the row with its values of them, or creates it. */
+  matchOn?: readonly string[];
+}
+
+interface ListOptions {
+  /** The order of the list where a read gives none. It may name link fields. By default it is the target's order. */
+  order?: OrderTree | readonly OrderTree[];
+}
+
+/**
+ * Options of `@OneToMany`. `matchOn` is for the reverse side of a many-to-many.
+ *
+ * @example
+ * ```ts
+ * class Order {
+ *   @OneToMany(() => Line, 'order', { owned: true, order: { position: 'asc' } }) lines!: Many<Line>;
+ * }
+ * ```
+ */
+export interface OneToManyOptions extends ListOptions, MatchOptions {
+  /** The targets are parts of this row: its updates change them, and delete those that they leave out. */
+  owned?: boolean;
+}
+
 /** Options of `@ManyToOne` and `@OneToOne`. */
-export interface ToOneOptions extends ReverseSideOptions {
+export interface ToOneOptions extends ReverseSideOptions, MatchOptions {
   /** The foreign key's column, or its columns for a composite target. */
   name?: string | readonly string[];
   /** The target's unique fields or columns that it points to. By default the target's key. */
@@ -128,7 +153,7 @@ export interface ToOneOptions extends ReverseSideOptions {
 }
 
 /** Options of `@ManyToMany`. */
-export interface ManyToManyOptions extends ReverseSideOptions {
+export interface ManyToManyOptions extends ReverseSideOptions, ListOptions, MatchOptions {
   /** The model of the link table. It may have fields, and may declare its two foreign keys. */
   through?: () => Class;
   /** The link table's previous name. */

@@ -17,7 +17,16 @@ import { page } from './read/page';
 import { LinkOperations } from './relations/link-operations';
 import { RelatedRows } from './relations/related-rows';
 import type { AggregateOptions, ColumnPath, ExtremeOf, FilterOptions, Group, SumOf } from './types/aggregates';
-import type { Accepting, Conversion, Defaults, Input, Lookup, SqlPatch, UpsertInput } from './types/inputs';
+import type {
+  Accepting,
+  Conversion,
+  Defaults,
+  Input,
+  Lookup,
+  NestedPatch,
+  SqlPatch,
+  UpsertInput,
+} from './types/inputs';
 import type {
   DeleteManyOptions,
   DeleteOptions,
@@ -74,7 +83,7 @@ export class Repository<in out T = object> {
     return insert(this.context, input, options);
   }
 
-  /** Updates the changed columns of a loaded instance; inserts anything else, whatever its key. */
+  /** Updates the changed columns and lists of a loaded instance; inserts anything else, whatever its key. */
   save<I extends Instance<T>>(instance: I): Promise<I>;
   /** Saves all of the instances or none. */
   save<I extends Instance<T>>(instances: readonly I[]): Promise<I[]>;
@@ -118,13 +127,19 @@ export class Repository<in out T = object> {
     return getOrCreate(this.context, where, defaults, options);
   }
 
-  /** Changes one row and gives it, or throws `NotFoundError`. A version in the patch is a precondition. */
-  update<const O = unknown>(key: Key<T>, patch: SqlPatch<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
+  /**
+   * Changes one row and gives it, or throws `NotFoundError`. A version in the patch is a precondition, and a
+   * list in it is the list afterwards.
+   *
+   * @example
+   * await orders.update(1, { lines: [{ id: 4, quantity: 2 }, { sku: 'B', quantity: 1 }] });
+   */
+  update<const O = unknown>(key: Key<T>, patch: NestedPatch<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
   update(key: unknown, patch: object, options?: object): Promise<unknown> {
     return update(this.context, key, patch, options);
   }
 
-  /** Changes the matching rows. No instance hook runs. Gives their number. */
+  /** Changes the matching rows. No instance hook runs, and it takes no list. Gives their number. */
   updateMany(where: Where<T>, patch: SqlPatch<T>, options?: UpdateManyOptions): Promise<number> {
     return updateMany(this.context, where, patch, options);
   }

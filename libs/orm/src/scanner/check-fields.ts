@@ -3,7 +3,14 @@ import { COLUMN_TYPES } from '../model/column-types/table';
 import { enumValues } from '../model/column-types/texts';
 import type { FieldDeclaration } from '../model/declarations';
 import { isOperator } from '../model/operator';
-import type { ColumnOptions, ColumnTypeName, ComputedOptions, ManyToManyOptions, ToOneOptions } from '../model/options';
+import type {
+  ColumnOptions,
+  ColumnTypeName,
+  ComputedOptions,
+  ManyToManyOptions,
+  OneToManyOptions,
+  ToOneOptions,
+} from '../model/options';
 import { getValueType, Invalid } from '../model/value-type';
 import { derivedProblems } from './derived';
 import { type Draft, introduces, type Problem, type Scan, unknownOptions } from './draft';
@@ -22,10 +29,14 @@ const MANY_TO_MANY: (keyof ManyToManyOptions)[] = [
   'description',
   'through',
   'renamedFrom',
+  'order',
+  'matchOn',
 ];
+const ONE_TO_MANY: (keyof OneToManyOptions)[] = ['owned', 'order', 'matchOn'];
 const TO_ONE: (keyof ToOneOptions)[] = [
   ...(['relatedName', 'skipReverse', 'description', 'name', 'references', 'nullable', 'primaryKey'] as const),
   ...(['index', 'readonly', 'onDelete', 'onUpdate', 'renamedFrom', 'columnType', 'default', 'serverDefault'] as const),
+  'matchOn',
 ];
 const ACTIONS = ['no action', 'restrict', 'cascade', 'set null', 'set default'];
 const EXCLUSIVE: [keyof ColumnOptions, (keyof ColumnOptions)[]][] = [
@@ -83,7 +94,7 @@ function* inheritanceProblems(draft: Draft, { name, declaration }: Member): Gene
 }
 
 function* optionProblems({ declaration }: Member): Generator<Problem, void, undefined> {
-  if (declaration.kind === 'reverse') return;
+  if (declaration.kind === 'reverse') return yield* unknownOptions(declaration.options, ONE_TO_MANY, '@OneToMany');
   if (declaration.kind === 'many-to-many')
     return yield* unknownOptions(declaration.options, MANY_TO_MANY, '@ManyToMany');
   if (declaration.kind === 'derived') return yield* derivedProblems(declaration.options);

@@ -1,7 +1,19 @@
 // Many-to-many fields and the reverse sides of all relations.
-import type { Field, ManyToManyField, ToOneField } from '../metadata/catalog';
+import {
+  type Field,
+  flattenColumns,
+  isRelation,
+  type ManyToManyField,
+  matchNames,
+  type RelationField,
+  storedModel,
+  type TableColumn,
+  type ToOneField,
+} from '../metadata/catalog';
+import { isUniqueOnColumns } from '../metadata/indexes';
+import type { OneToManyOptions } from '../model/options';
 import { isTableless } from '../model/declarations';
-import { type Draft, introduces, type Scan, selfAndAncestors } from './draft';
+import { type Draft, introduces, type Problem, type Scan, selfAndAncestors } from './draft';
 import { buildFieldBase } from './fields';
 import type { Member } from './members';
 
@@ -48,15 +60,22 @@ function addManyToMany(draft: Draft, member: Member): void {
     near,
     far,
     linkProperty: info.stored.length > 2 ? link.property : undefined,
+    order: member.declaration.options.order,
+    matchOn: member.declaration.options.matchOn,
   };
   draft.info.fields.set(member.name, field);
   info.linkOf ??= field;
 }
 
-function buildInverseSide(forward: Forward, base: Base): Field {
+function buildInverseSide(
+  forward: Forward,
+  base: Base,
+  { owned = false, order, matchOn }: OneToManyOptions = {},
+): Field {
   const target = forward.model;
-  if (forward.kind === 'to-one') return { ...base, kind: 'reverse', target, many: !forward.unique, inverse: forward };
-  return { ...forward, ...base, target, near: forward.far, far: forward.near };
+  if (forward.kind === 'to-one')
+    return { ...base, kind: 'reverse', target, many: !forward.unique, inverse: forward, owned, order };
+  return { ...forward, ...base, target, near: forward.far, far: forward.near, order, matchOn };
 }
 
 function addDeclaredInverseSide(scan: Scan, draft: Draft, member: Member): Forward | undefined {
@@ -67,7 +86,10 @@ function addDeclaredInverseSide(scan: Scan, draft: Draft, member: Member): Forwa
   const isForward = forward?.kind === 'to-one' || forward?.kind === 'many-to-many';
   const above = isForward && scan.drafts.get(forward.target.class);
   if (above && (above === draft || above.descendants.includes(draft))) {
-    draft.info.fields.set(member.name, buildInverseSide(forward, buildFieldBase(draft, member)));
+    draft.info.fields.set(
+      member.name,
+      buildInverseSide(forward, buildFieldBase(draft, member), member.declaration.options),
+    );
     return forward;
   }
   // A member with no field has a fault of its own.
@@ -123,4 +145,49 @@ function addInverseSide(
 function isInverseSide(field: Field, forward: Forward): boolean {
   if (field.kind === 'reverse') return field.inverse === forward;
   return field.kind === 'many-to-many' && forward.kind === 'many-to-many' && field.near === forward.far;
+}
+
+/** Refuses `owned`, `order` and `matchOn` where they could not do their job. It needs the indexes. */
+export function checkRelationOptions(scan: Scan, { info, members }: Draft): void {
+  for (const member of members.values()) {
+    const field = info.fields.get(member.name);
+    if (!field || !isRelation(field)) continue;
+    for (const [problem, fix] of relationProblems(field, member.declaration.options as OneToManyOptions))
+      scan.fault(info.class, member, problem, fix);
+  }
+}
+
+function* relationProblems(field: RelationField, options: OneToManyOptions): Generator<Problem, void, undefined> {
+  const { owned, order, matchOn } = options;
+  if (owned !== undefined && typeof owned !== 'boolean') yield ['its owned is no boolean', 'write owned: true'];
+  else if (owned && field.kind === 'many-to-many')
+    yield ['is a many-to-many, whose targets are shared and cannot be owned', 'remove owned'];
+  if (order !== undefined && !field.many) yield ['holds one row at most, so it has no order', 'remove order'];
+  if (matchOn === undefined) return;
+  if (field.kind === 'reverse')
+    yield ['cannot have matchOn, which is for a to-one or a many-to-many', 'remove it, and name rows by their key'];
+  else if (!Array.isArray(matchOn) || matchOn.length === 0)
+    yield ['its matchOn is no list of names', "write it like matchOn: ['name']"];
+  else yield* matchProblems(field);
+}
+
+function* matchProblems(field: RelationField): Generator<Problem, void, undefined> {
+  const { target } = field;
+  const names = matchNames(field)!;
+  const fields = target.stored.filter(({ name }) => names.includes(name));
+  const unknown = names.find((name) => !fields.some((one) => one.name === name));
+  if (unknown !== undefined)
+    return yield [`its matchOn names "${unknown}", which is no stored field of ${target.name}`, 'name a unique one'];
+  // Unique means unique within the tenant, so its column need not be named.
+  const spell = (columns: readonly TableColumn[]): string =>
+    [...new Set(columns.filter((column) => column !== column.table.tenant).map((column) => column.sql))].sort().join();
+  const indexes = target.tables
+    .flatMap((table) => table.indexes)
+    .filter((index) => isUniqueOnColumns(index) && (index.subclass?.kinds.includes(storedModel(target)) ?? true));
+  const uniques = [flattenColumns(target.key), ...indexes.map((index) => index.columns)];
+  if (uniques.some((columns) => spell(columns) === spell(flattenColumns(fields)))) return;
+  yield [
+    `its matchOn names (${names.join(', ')}), on which ${target.name} has no unique constraint`,
+    'add one that is not deferrable, or name other fields',
+  ];
 }

@@ -10,7 +10,7 @@ import { Scan } from './draft';
 import { FieldResolver } from './fields';
 import { checkHierarchy } from './hierarchy';
 import { type Naming, namingRules } from './naming';
-import { resolveRelations } from './relations';
+import { checkRelationOptions, resolveRelations } from './relations';
 import { addSearchIndexes } from './search';
 import { finishTableless } from './tableless';
 import { finishTables } from './tables';
@@ -48,6 +48,7 @@ export function scanModels(models: readonly Class[], options: ScanOptions = {}):
   addSearchIndexes(scan);
   for (const draft of placed) checkReferences(scan, draft);
   for (const draft of placed) checkView(scan, draft);
+  if (wellFormed) for (const draft of placed) checkRelationOptions(scan, draft);
   if (scan.faults.length > 0) throw new ModelDefinitionError(scan.faults);
   for (const draft of drafts) if (draft.tableless) finishTableless(draft);
   return freezeCatalog(scan);

@@ -12,7 +12,14 @@ import {
   type ModelField,
   type ValueField,
 } from '../tree/model-fields';
-import { getChildNode, getKeyProperties, type Property, takesKeys } from '../tree/node';
+import {
+  type DtoNode,
+  getChildNode,
+  getKeyProperties,
+  getMatchProperties,
+  type Property,
+  takesKeys,
+} from '../tree/node';
 import { findOwnDocumentation } from './swagger-storage';
 
 const ANY_JSON: JsonSchema[] = [
@@ -63,11 +70,16 @@ const findUserDocumentation = perCatalog(({ name, decoratedIn }: ModelField): Js
   return written.length > 0 ? (Object.assign({}, ...written.reverse()) as JsonSchema) : undefined;
 });
 
+/** The sets of properties, each of which is enough for a request's nested object to name a stored row. */
+export function listRowNames(node: DtoNode): (readonly Property[])[] {
+  return [getKeyProperties(node), getMatchProperties(node)].filter((parts) => parts.length > 0);
+}
+
 function isRequired({ node, field, required }: Property): boolean {
   if (!node.via || node.keyOnly || node.kind === 'ResponseDto') return required;
   if (node.variantOf && field.discriminates) return true;
   // An object that holds its key needs nothing else, and that is all that an unloaded one has.
-  return required && node.kind !== 'Dto' && (field.kind === 'link-row' || getKeyProperties(node).length === 0);
+  return required && node.kind !== 'Dto' && (field.kind === 'link-row' || listRowNames(node).length === 0);
 }
 
 function isReadOnly({ node, field, inbound }: Property): boolean {
@@ -98,7 +110,8 @@ function valueSchema({ node }: Property, field: ValueField): JsonSchema {
   const { description, example, default: initial } = field.options;
   const written = findUserDocumentation(field);
   const schema = compact(written?.type && field.type.name === 'json' ? {} : typeSchema(field));
-  const showsDefault = (node.kind === 'CreateDto' || node.kind === 'Dto') && !node.keyOnly && !isHiddenColumn(field);
+  const showsDefault =
+    (node.kind === 'CreateDto' || node.kind === 'Dto') && !node.keyOnly && !node.updates && !isHiddenColumn(field);
   if (description !== undefined) schema.description = description;
   if (example !== undefined) schema.example = toJsonValue(field, example);
   if (showsDefault && initial !== undefined && typeof initial !== 'function' && !isOperator(initial, 'Current'))

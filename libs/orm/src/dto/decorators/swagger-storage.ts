@@ -66,6 +66,10 @@ export function getSchemaName(type: Class): string {
   return (findClassSchema(type)?.name as string | undefined) ?? type.name;
 }
 
+export function toSchemaRef(type: Class): string {
+  return `#/components/schemas/${getSchemaName(type)}`;
+}
+
 export function withName<C extends Class>(type: C, name: string): C {
   return Object.defineProperty(type, 'name', { value: name, configurable: true });
 }
@@ -88,7 +92,6 @@ export function documentVariants(
   schema: JsonSchema,
   { key, variants, optional }: { key: string; variants: ReadonlyMap<string, Class>; optional: boolean },
 ): void {
-  const toRef = (variant: Class): string => `#/components/schemas/${getSchemaName(variant)}`;
   Reflect.defineMetadata(EXTRA_MODELS, [...variants.values()], type);
   // Subclasses inherit that list, and a variant must not list itself.
   for (const variant of variants.values()) Reflect.defineMetadata(EXTRA_MODELS, [], variant);
@@ -97,11 +100,11 @@ export function documentVariants(
   setClassSchema(type, {
     ...schema,
     get oneOf() {
-      const refs = [...variants.values()].map((variant) => ({ $ref: toRef(variant) }));
+      const refs = [...variants.values()].map((variant) => ({ $ref: toSchemaRef(variant) }));
       return [...refs, ...(optional ? [unknownSubclass] : []), ...(schema.nullable ? [onlyNull] : [])];
     },
     get discriminator() {
-      const mapping = Object.fromEntries([...variants].map(([value, variant]) => [value, toRef(variant)]));
+      const mapping = Object.fromEntries([...variants].map(([value, variant]) => [value, toSchemaRef(variant)]));
       return optional ? undefined : { propertyName: key, mapping };
     },
   });

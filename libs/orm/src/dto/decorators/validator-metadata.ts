@@ -11,7 +11,7 @@ import { getOwnValidators, getUserValidators, type ValidatorMetadata } from '../
 import { getOrInsert } from '../../util/memoize';
 import { perCatalog } from '../tree/catalogs';
 import { getFields, isValue, type ModelField } from '../tree/model-fields';
-import { type Property, takesKeys } from '../tree/node';
+import { changesRow, type Property, takesKeys } from '../tree/node';
 import { findProblem, isAllowedAbsence, isThenable } from '../validation/property-rules';
 
 const storage = getMetadataStorage();
@@ -148,7 +148,7 @@ const getNullWhenAbsent = perCatalog((type: Class): ReadonlySet<string> => {
     );
   const properties = [...collectGeneratedProperties(type).values()].filter(({ node, field, inbound, name }) => {
     const hasDefault = isValue(field) && (field.options.default ?? field.options.serverDefault) !== undefined;
-    return node.kind !== 'UpdateDto' && inbound && field.nullable && !hasDefault && !isMadeOptional(name);
+    return !changesRow(node) && inbound && field.nullable && !hasDefault && !isMadeOptional(name);
   });
   return new Set(properties.map(({ name }) => name));
 });

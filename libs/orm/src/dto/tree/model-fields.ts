@@ -5,13 +5,14 @@ import { isRelation, type ManyToManyField, type RelationField } from '../../meta
 import type { FieldDeclaration } from '../../model/declarations';
 import type { DerivedOptions } from '../../model/derived';
 import type { Class } from '../../model/markers';
-import type { ColumnOptions, ComputedOptions } from '../../model/options';
+import type { ColumnOptions, ComputedOptions, OneToManyOptions } from '../../model/options';
 import { getValueType, type ValueType } from '../../model/value-type';
 import {
   columnTraits,
   findDiscriminatorName,
   getKeyMembers,
   getMembers,
+  isTenantField,
   toOneTraits,
   type Member,
 } from '../../scanner/members';
@@ -41,6 +42,8 @@ export interface LinkedField extends FieldBase {
   readonly many: boolean;
   readonly description?: string;
   readonly target: () => Class;
+  readonly owned?: boolean;
+  readonly matchOn?: readonly string[];
 }
 
 export type ModelField = ValueField | LinkedField;
@@ -151,13 +154,14 @@ function buildDeclaredField(
   if (declaration.kind === 'derived') return buildDerivedField(base, declaration.options);
   const target = buildTargetThunk(model, name, declaration.target);
   if (declaration.kind === 'to-one') {
-    const { nullable = false, description } = declaration.options;
+    const { nullable = false, description, matchOn } = declaration.options;
     const { optional, managed } = toOneTraits(model, name, declaration.options);
-    return { ...base, kind: 'to-one', many, target, description, nullable, optional, managed };
+    return { ...base, kind: 'to-one', many, target, description, nullable, optional, managed, matchOn };
   }
   const description = declaration.kind === 'many-to-many' ? declaration.options.description : undefined;
-  const { kind } = declaration;
-  return { ...base, kind, many, target, description, nullable: !many, optional: true, managed: false };
+  const { kind, options } = declaration;
+  const { owned, matchOn } = options as OneToManyOptions;
+  return { ...base, kind, many, target, description, nullable: !many, optional: true, managed: false, owned, matchOn };
 }
 
 function buildImplicitField(model: Class, field: RelationField): LinkedField {
@@ -212,4 +216,19 @@ export function findInverseName(relation: LinkedField): string | undefined {
   if (field) return field.kind === 'reverse' ? field.inverse.name : undefined;
   const declaration = getMembers(relation.model).get(relation.name)?.declaration;
   return declaration?.kind === 'reverse' ? declaration.inverse : undefined;
+}
+
+/** The key fields that tell the rows of an owned list apart: those that neither the owner nor the tenant gives. */
+export function listChildKeyNames(relation: LinkedField): string[] {
+  const model = relation.target();
+  return getKeyNames(model).filter((name) => !isGivenByOwner(relation, name) && !isTenantField(model, name));
+}
+
+/** Whether a field of a reverse side's target is its back-reference, or a plain field for a column of that. */
+export function isGivenByOwner(relation: LinkedField, name: string): boolean {
+  const reverse = findRelation(relation);
+  const field = reverse?.target.fields.get(name);
+  if (relation.owned && reverse?.kind === 'reverse' && field?.kind === 'column')
+    return reverse.inverse.columns.includes(field.column);
+  return findInverseName(relation) === name;
 }

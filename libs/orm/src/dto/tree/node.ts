@@ -6,15 +6,16 @@ import { upperFirst } from '../../util/strings';
 import { getExposure } from '../decorators/transformer-storage';
 import { findModelInfo, listVariants, perCatalog } from './catalogs';
 import {
-  findInverseName,
   findLinkRow,
   findRelation,
   getDiscriminatorField,
   getFields,
   getKeyNames,
+  isGivenByOwner,
   isHiddenColumn,
   isValue,
   type LinkedField,
+  listChildKeyNames,
   type ModelField,
 } from './model-fields';
 import { DEFAULT_FIELDS, type FieldTree, findBranch, isOmitted, listNames } from './selection';
@@ -35,6 +36,8 @@ export interface DtoNode {
   readonly via?: Property;
   /** It stands for a row that is not expanded. */
   readonly keyOnly?: boolean;
+  /** In an update, it may stand for a stored row that takes its values: an owned child, or a link row. */
+  readonly updates?: boolean;
   /** In the node of one subclass, the polymorphic node that it is a variant of. */
   readonly variantOf?: DtoNode;
 }
@@ -81,6 +84,19 @@ function selectsSubclass(node: DtoNode, field: ModelField): boolean {
   return node.variantOf !== undefined || listVariants(node.model).some((kind) => kind.class !== node.model);
 }
 
+/** Whether its objects may change a stored row, so that a field which they leave out keeps its value. */
+export function changesRow(node: DtoNode): boolean {
+  return node.kind === 'UpdateDto' || node.updates === true;
+}
+
+function findChildKeyNames({ updates, via }: DtoNode): readonly string[] | undefined {
+  return updates && via!.field.kind === 'reverse' ? listChildKeyNames(via!.field) : undefined;
+}
+
+function isChildKey(node: DtoNode, field: ModelField): boolean {
+  return findChildKeyNames(node)?.includes(field.name) === true;
+}
+
 /** Why a node cannot hold a field even if it is picked. */
 export function findExclusionReason(node: DtoNode, field: ModelField): string | undefined {
   const { kind, via } = node;
@@ -90,17 +106,17 @@ export function findExclusionReason(node: DtoNode, field: ModelField): string | 
     return 'is excluded by its class-transformer decorators';
   }
   if (kind === 'ResponseDto' || kind === 'Dto' || selectsSubclass(node, field)) return undefined;
-  if (kind === 'UpdateDto' && field.kind === 'column' && field.options.version) return undefined;
+  const checksVersion = changesRow(node) && via?.field.kind !== 'link-row';
+  if ((checksVersion && field.kind === 'column' && field.options.version) || isChildKey(node, field)) return undefined;
   if (field.managed) return 'is never taken from a request';
-  if (via && !isValue(via.field) && findInverseName(via.field) === field.name)
-    return 'is set by the object that holds it';
+  if (via && !isValue(via.field) && isGivenByOwner(via.field, field.name)) return 'is set by the object that holds it';
   if (via || !getKeyNames(node.model).includes(field.name)) return undefined;
   if (kind === 'UpdateDto') return 'is the key, which an update takes from the URL';
   return field.optional ? 'is a generated key; Dto() accepts one' : undefined;
 }
 
 function isWithinDepth(node: DtoNode, field: LinkedField): boolean {
-  if (node.depth <= 0 || (node.kind === 'UpdateDto' && field.kind !== 'to-one')) return false;
+  if (node.depth <= 0 || (changesRow(node) && field.kind !== 'to-one')) return false;
   return !isCircular(node, field);
 }
 
@@ -123,6 +139,7 @@ function includesField(node: DtoNode, field: ModelField): boolean {
   const { pick, omit } = node;
   if (node.keyOnly) return referencedNames(node).includes(field.name) && !isHiddenColumn(field);
   if (isOmitted(omit, field.name) || findExclusionReason(node, field)) return false;
+  if (isChildKey(node, field)) return true;
   return pick?.has(field.name) || ((!pick || pick.has(DEFAULT_FIELDS)) && isIncludedByDefault(node, field));
 }
 
@@ -155,11 +172,17 @@ function makeProperty(node: DtoNode, field: ModelField): Property {
     field,
     name: field.name,
     key,
-    required: always || (kind !== 'UpdateDto' && inbound && !field.optional && !field.managed),
+    required: always || (mayBeRequired(node, field) && inbound && !field.optional && !field.managed),
     inbound: always || (inbound && !(kind === 'Dto' && field.managed)),
     outbound: outbound && !isHiddenColumn(field),
     expanded: !isValue(field) && isExpanded(node, field),
   };
+}
+
+/** Where no key tells a stored row from a new one, only the repository knows which fields are needed. */
+function mayBeRequired(node: DtoNode, field: ModelField): boolean {
+  if (field.kind === 'link-row') return !changesRow(node.via!.node);
+  return !changesRow(node) || (findChildKeyNames(node)?.length ?? 0) > 0;
 }
 
 const children = new WeakMap<Property, DtoNode>();
@@ -181,6 +204,7 @@ export function getChildNode(property: Property): DtoNode {
         pick: findBranch(node.pick, name),
         omit: findBranch(node.omit, name),
         depth: field.kind === 'link-row' ? 0 : node.depth - 1,
+        updates: field.kind === 'link-row' ? changesRow(node.via!.node) : field.owned && changesRow(node),
       }
     : {
         kind,
@@ -200,6 +224,7 @@ export function takesKeys(property: Property): boolean {
   if (!property.expanded) return true;
   const pick = findBranch(property.node.pick, property.name);
   if (property.node.kind === 'Dto' || !pick || pick.has(DEFAULT_FIELDS)) return false;
+  if (getChildNode(property).updates) return false;
   return listNames(pick).sort().join() === getKeyNames(property.field.target()).toSorted().join();
 }
 
@@ -207,10 +232,25 @@ export function takesKeys(property: Property): boolean {
 export const getKeyProperties = perCatalog((node: DtoNode): readonly Property[] => {
   if (!node.via || node.via.field.kind === 'link-row') return [];
   if (node.keyOnly) return getProperties(node);
-  const names = getKeyNames(node.model);
+  return findAll(node, findChildKeyNames(node) ?? getKeyNames(node.model));
+});
+
+/** The properties by which `matchOn` finds the row of a request's nested object. Empty if it cannot. */
+export const getMatchProperties = perCatalog((node: DtoNode): readonly Property[] => {
+  const field = node.kind === 'ResponseDto' || node.keyOnly ? undefined : node.via?.field;
+  return field && !isValue(field) && field.matchOn ? findAll(node, field.matchOn) : [];
+});
+
+/** The property whose bare value may stand for the whole object. */
+export function findBareProperty(node: DtoNode): Property | undefined {
+  const [only, second] = getMatchProperties(node);
+  return only && !second && only.field.kind === 'column' ? only : undefined;
+}
+
+function findAll(node: DtoNode, names: readonly string[]): Property[] {
   const held = getProperties(node).filter((property) => names.includes(property.name));
   return held.length === names.length ? held : [];
-});
+}
 
 export interface Polymorphism {
   readonly discriminator: Property;

@@ -7,7 +7,14 @@ import { isRecord } from '../../util/objects';
 import { findTypeMetadata, listTransforms, runTransforms } from '../decorators/transformer-storage';
 import { perCatalog } from '../tree/catalogs';
 import { isValue, type LinkedField, type ValueField } from '../tree/model-fields';
-import { getChildNode, getKeyProperties, type Property, takesKeys } from '../tree/node';
+import {
+  findBareProperty,
+  getChildNode,
+  getKeyProperties,
+  getMatchProperties,
+  type Property,
+  takesKeys,
+} from '../tree/node';
 
 export type Plain = Record<string, unknown>;
 
@@ -52,8 +59,9 @@ export function isAllowedAbsence(property: Property, value: unknown, object: obj
   if (value !== undefined) return false;
   if (!property.required) return true;
   if (property.node.kind === 'ResponseDto' || property.field.kind === 'link-row') return false;
-  const key = getKeyProperties(property.node);
-  return key.length > 0 && key.every(({ name }) => (object as Plain)[name] !== undefined);
+  const namesRow = (parts: readonly Property[]): boolean =>
+    parts.length > 0 && parts.every(({ name }) => (object as Plain)[name] !== undefined);
+  return namesRow(getKeyProperties(property.node)) || namesRow(getMatchProperties(property.node));
 }
 
 /** Returns the error message for an invalid value. */
@@ -152,7 +160,8 @@ function buildRelationReader(property: Property, field: LinkedField): Reader {
   const readObject = (given: unknown, _: Plain, context: ReadContext): unknown => {
     if (isPlain(given)) return context.nested(property, given);
     const isKey = key.length === 1 && property.node.kind !== 'ResponseDto' && !findProblem(key[0], given);
-    return isKey ? context.nested(property, { [key[0].key]: given }) : reject(given, context);
+    const bare = isKey ? key[0] : typeof given !== 'object' && findBareProperty(getChildNode(property));
+    return bare ? context.nested(property, { [bare.key]: given }) : reject(given, context);
   };
   const readItem = keysOnly ? readKey : readObject;
   return (given, parent, context) => {

@@ -20,16 +20,17 @@ const ANY_TYPE = getValueType('text', {});
 const UNORDERED_TYPE = /^(json|xml|point|line|lseg|box|path|polygon|circle|[xc]id|aclitem)\b/i;
 const defaults = new WeakMap<object, Order>();
 
-/** The given order, else the model's. It ends with the key, so no two rows tie. */
+/** The given order, else the relation's, else the model's. It ends with the key, so no two rows tie. */
 export function parseOrder(rows: ParseTarget, given: unknown, params: Params): Order {
   const terms: OrderTerm[] = [];
   if (given !== undefined) collect(rows, given, [], terms, params);
   if (terms.length > 0) return appendKey(rows, terms);
-  const { model } = rows;
-  let order = defaults.get(model);
+  const { model, orderedBy } = rows;
+  const source = orderedBy ?? model;
+  let order = defaults.get(source);
   if (!order) {
-    collect({ model }, model.order ?? {}, [], terms, new ConstantParams());
-    defaults.set(model, (order = appendKey(rows, terms)));
+    collect(orderedBy ? rows : { model }, source.order ?? {}, [], terms, new ConstantParams());
+    defaults.set(source, (order = appendKey(rows, terms)));
   }
   return order;
 }

@@ -1,5 +1,5 @@
 export type { AggregateOptions, ExtremeOf, FilterOptions, Group, SumOf } from './aggregates';
-export type { Changes, Input, Patch, SqlChanges, SqlPatch } from './inputs';
+export type { Changes, Input, NestedChanges, NestedPatch, Patch, SqlChanges, SqlPatch } from './inputs';
 export type {
   DeleteManyOptions,
   DeleteOptions,

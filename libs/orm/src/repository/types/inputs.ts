@@ -2,6 +2,7 @@ import type {
   Getters,
   KindOf,
   LinksOf,
+  MatchNames,
   ModelOf,
   NamesOf,
   Plain,
@@ -14,13 +15,14 @@ import type { Expression, Operator } from '../../model/operator';
 import type {
   Discriminated,
   Discriminator,
+  IsUnion,
   Listed,
   OpenDiscriminator,
   VariantOf,
   Variants,
 } from '../../model/subclass-types';
 import type { Capture } from '../../model/tree-types';
-import type { RowKey } from '../../query/types/keys';
+import type { KeyObject, RowKey } from '../../query/types/keys';
 
 type Frozen<V> = V extends (infer Item)[] ? readonly Item[] : V;
 type ColumnInput<V> = Frozen<Plain<V>>;
@@ -45,15 +47,37 @@ type LinkRows<Links> = unknown extends Links ? unknown : { [K in keyof Links]?: 
 
 type Linked<T, Parent> = RowKey<T> | (NewRow<T, T, RequiredNames<T, Parent>> & OfVariant<T, Parent>);
 
+type BareValue<T, Name> =
+  true extends IsUnion<Name>
+    ? never
+    : Name extends NamesOf<T, 'column'>
+      ? Exclude<Plain<T[Name]>, object | null | undefined>
+      : never;
+
+/** What `matchOn` takes beside a whole row: the fields that it names, or the value of the only one. */
+type Matching<T, Names, Links = unknown> = [Names] extends [never]
+  ? never
+  : BareValue<T, Names> | (NewRow<T, T, Names & keyof T> & LinkRows<Links>);
+
+/** Without `Matched`, the compiler goes by the target: a many-to-many may match on its only required field. */
+type ListMatching<T, Links, Owner, Names> = [Names] extends [never]
+  ? [BackReferences<T, Owner>] extends [never]
+    ? BareValue<T, RequiredNames<T, never>>
+    : never
+  : Matching<T, Names, Links>;
+
 /** One target of a to-many: a row to link to or to create, and with it the fields of its link row. */
-export type Member<T, Links, Owner> = RowKey<T> | (Linked<T, Owner> & LinkRows<Links>);
+export type Member<T, Links, Owner, Names = never> =
+  RowKey<T> | (Linked<T, Owner> & LinkRows<Links>) | ListMatching<T, Links, Owner, Names>;
 
 type InputValue<V, Owner> =
   KindOf<V> extends 'column'
     ? ColumnInput<V>
     : KindOf<V> extends 'to-many'
-      ? readonly Member<ModelOf<V>, LinksOf<V>, Owner>[]
-      : Linked<ModelOf<V>, undefined extends V ? Owner : null extends V ? Owner : never> | NullOf<V>;
+      ? readonly Member<ModelOf<V>, LinksOf<V>, Owner, MatchNames<V>>[]
+      : | Linked<ModelOf<V>, undefined extends V ? Owner : null extends V ? Owner : never>
+        | Matching<ModelOf<V>, MatchNames<V>>
+        | NullOf<V>;
 
 type AnyOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], Owner> };
 type AllOf<T, Owner, Names extends keyof T> = { -readonly [K in Names]: InputValue<T[K], Owner> };
@@ -115,7 +139,7 @@ export type Defaults<T, Given> = NewRow<T, T, Exclude<RequiredNames<T, never>, k
 
 type IncrementOf<V> = V extends number | string | bigint ? Operator<'increment'> : never;
 
-type UpsertValues<T, Names extends keyof T> = { -readonly [K in Names]?: InputValue<T[K], T> | IncrementOf<T[K]> };
+type UpsertValues<T, Names extends keyof T> = { -readonly [K in Names]?: NestedChange<T[K], T> };
 type EachUpsert<V> = V extends unknown ? UpsertValues<V, StoredFields<V>> & { [Symbol.iterator]?: never } : never;
 
 /** A row for `upsert`. Where a stored row is found, some of its fields will do, and they may be increments. */
@@ -129,7 +153,10 @@ export type Conversion<From, To, Needed extends keyof To = Exclude<RequiredNames
 > &
   ChangesOf<To, Exclude<StoredSingleFields<To>, Needed | KeyOf<To> | Discriminator<To>>>;
 
-type Change<V> = KindOf<V> extends 'column' ? ColumnInput<V> | IncrementOf<V> : Linked<ModelOf<V>, never> | NullOf<V>;
+type Change<V> =
+  KindOf<V> extends 'column'
+    ? ColumnInput<V> | IncrementOf<V>
+    : Linked<ModelOf<V>, never> | Matching<ModelOf<V>, MatchNames<V>> | NullOf<V>;
 
 type ChangesOf<T, Names extends keyof T> = { -readonly [K in Names]?: Change<T[K]> | undefined };
 
@@ -141,7 +168,7 @@ export type Changes<T> = ChangesOf<T, StoredSingleFields<T>>;
 
 type EachChanges<V> = V extends unknown ? Changes<V> : never;
 
-/** Changes to a row. `undefined` leaves a field alone. To-many relations change through `related()`. */
+/** Changes to a row. `undefined` leaves a field alone. `NestedPatch` adds the lists. */
 // As for `Where`, the detour serves generic code.
 export type Patch<T> = (T extends unknown ? [EachChanges<Variants<T>>] : never)[0];
 
@@ -165,3 +192,40 @@ type EachExpressions<V> = V extends unknown ? SqlChanges<V> : never;
  * const doubled: SqlPatch<Item> = { price: Expr((row) => sql`${row.price} * 2`) };
  */
 export type SqlPatch<T> = Patch<T> | (T extends unknown ? [EachExpressions<Variants<T>>] : never)[0];
+
+type LinkChanges<Links> = unknown extends Links ? unknown : { [K in keyof Links]?: Changes<NonNullable<Links[K]>> };
+
+/** The key of a row on a reverse side, without the part that its place in the list gives. */
+type OwnKey<T, Owner> = { [K in Exclude<KeyOf<T>, BackReferences<T, Owner>>]: KeyObject<T>[K] };
+
+/** A stored row with changes. The compiler does not see `owned`, so every reverse side takes them. */
+type Kept<T, Links, Owner> = [BackReferences<T, Owner>] extends [never]
+  ? KeyObject<T> & LinkChanges<Links>
+  : (OwnKey<T, Owner> & EachNested<Variants<T>>) | (KeyObject<T> & LinkChanges<Links>);
+
+type NestedChange<V, Owner> =
+  KindOf<V> extends 'column'
+    ? Change<V>
+    : KindOf<V> extends 'to-many'
+      ? readonly (Member<ModelOf<V>, LinksOf<V>, Owner, MatchNames<V>> | Kept<ModelOf<V>, LinksOf<V>, Owner>)[]
+      : InputValue<V, Owner> | (undefined extends V ? Kept<ModelOf<V>, unknown, Owner> : never);
+
+type NestedOf<T, Names extends keyof T, Computable = Exclude<NamesOf<T, 'column'>, KeyOf<T>>> = {
+  -readonly [K in Names]?: NestedChange<T[K], T> | (K extends Computable ? Expression<T> : never) | undefined;
+};
+
+/**
+ * What `NestedPatch` adds to `SqlPatch`.
+ * Not for use in applications: it is exported only so that declaration files can name it.
+ */
+export type NestedChanges<T> = NestedOf<T, StoredFields<T>>;
+
+type EachNested<V> = V extends unknown ? NestedChanges<V> : never;
+
+/**
+ * What `update` takes: a `SqlPatch` that may also give lists. The list given is the list afterwards.
+ *
+ * @example
+ * const edit: NestedPatch<Order> = { lines: [{ id: 1, quantity: 2 }, { sku: 'B', quantity: 1 }] };
+ */
+export type NestedPatch<T> = SqlPatch<T> | (T extends unknown ? [EachNested<Variants<T>>] : never)[0];
