@@ -290,16 +290,13 @@ describe('save', () => {
     expect(plain(await books.get(2))).toMatchObject({ extra: { parts: 6 }, author: { id: 3 }, year: null });
   });
 
-  it('keeps loaded relations, and refuses a changed to-many', async () => {
+  it('keeps loaded relations, and refuses a to-many that was not loaded', async () => {
     const book = await books.get(3, { relations: ['author', 'tags'] });
     book.name = 'New name';
     book.tags.reverse();
     await books.save(book);
     expect([book.author!.name, book.tags.length]).toEqual(['Tolkien', 2]);
-    book.tags.pop();
-    await expect(books.save(book)).rejects.toThrow(/Book.tags is changed through related/);
     await expect(books.save(Object.assign(await books.get(3), { tags: [] }))).rejects.toThrow(/related/);
-    await expect(loose(orm, Book).update(3, { tags: [1] })).rejects.toThrow(/related/);
   });
 
   it('writes a list in one statement for each set of changed fields, or not at all', async () => {

@@ -60,8 +60,8 @@ export async function changes() {
   await items.update(1, { name: 'a', stok: 1 });
   // @ts-expect-error never null
   await items.update(1, { name: null });
-  // @ts-expect-error a to-many changes through related()
-  await items.update(1, { tags: [] });
+  // @ts-expect-error a list is about one row
+  await items.updateMany({ name: 'a' }, { tags: [] });
   // @ts-expect-error a date is no number
   await items.update(1, { deletedAt: Increment() });
   // @ts-expect-error a condition is no value

@@ -1,5 +1,5 @@
 import { ConfigurationError, type DefinitionFault, ModelDefinitionError, OrmError } from '../errors';
-import type { Catalog, Field, ModelInfo } from '../metadata/catalog';
+import { isList, type Catalog, type Field, type ModelInfo } from '../metadata/catalog';
 import { setDerivation, toValueField } from '../query/ast/expression';
 import { ConstantParams } from '../query/ast/parameters';
 import { hasScope, setRowFilters } from '../query/ast/visibility';
@@ -7,6 +7,7 @@ import { parseDerivation } from '../query/parse/derived';
 import { parseOrder } from '../query/parse/order';
 import { parseRowFilters } from '../query/parse/row-filters';
 import { parseSelection } from '../query/parse/selection';
+import { relationTarget } from '../query/parse/target';
 import { Source, SqlWriter } from '../query/sql/from';
 import { expressions } from '../query/sql/where';
 
@@ -18,6 +19,10 @@ export function prepareModels(catalog: Catalog, hasKeys: boolean): void {
     ({ model }) => parseRowFilters(model),
   );
   for (const model of models) prepareModel(model, hasKeys);
+  const ordered = models.flatMap(({ fields }) =>
+    [...fields.values()].filter(isList).filter((field) => field.order !== undefined),
+  );
+  checkEach(ordered, (field) => parseOrder(relationTarget(field), undefined, new ConstantParams()));
   const derived = models.flatMap(({ fields }) => [...fields.values()].filter((field) => field.kind === 'derived'));
   checkEach(derived, (field) => setDerivation(field, parseDerivation(field)));
   // Only writing the SQL shows a field that depends on itself.

@@ -39,9 +39,10 @@ import type {
 import type { Instance, Loaded, PageBy, Result, WithRelations } from './types/results';
 import { deleteMany, updateMany } from './write/bulk';
 import { convert } from './write/convert/convert';
-import { deleteOne, restore } from './write/delete';
+import { deleteOne } from './write/delete';
 import { create, insert } from './write/insert/insert';
 import { reencrypt } from './write/reencrypt';
+import { restore } from './write/restore';
 import { save } from './write/save';
 import { update } from './write/update/update';
 import { getOrCreate } from './write/upsert/get-or-create';

@@ -15,7 +15,7 @@ interface Positions {
 class Lists {
   constructor(
     readonly name: string,
-    readonly members: readonly Instance[],
+    readonly members: readonly Instance[] | undefined,
     readonly earlier: Lists | undefined,
   ) {}
 }
@@ -58,7 +58,7 @@ export class Tracked extends Carrier {
     tracked.#lists = lists;
   }
 
-  static setLoadedList(this: void, instance: object, name: string, members: readonly Instance[]): void {
+  static setLoadedList(this: void, instance: object, name: string, members: readonly Instance[] | undefined): void {
     if (#row in instance) instance.#lists = new Lists(name, members, instance.#lists);
   }
 
@@ -83,6 +83,11 @@ export function loadedList(snapshot: Snapshot | undefined, name: string): readon
   let lists = snapshot?.lists;
   while (lists && lists.name !== name) lists = lists.earlier;
   return lists?.members;
+}
+
+export function unloadList(instance: Instance, name: string): void {
+  delete instance[name];
+  Tracked.setLoadedList(instance, name, undefined);
 }
 
 /** Takes over what a newer read of the same row says about some fields. */

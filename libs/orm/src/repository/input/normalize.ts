@@ -84,12 +84,16 @@ export function copyInput(model: ModelInfo, input: Instance, inOrder: boolean): 
 export function detachValues(instance: Instance, fields: readonly StoredField[]): void {
   for (const field of fields) {
     const value = instance[field.name];
-    if (field.kind === 'column' && isObject(value))
-      setField(instance, field, cloneValue(value, LIMITS.jsonDepth, new Map()));
+    if (field.kind === 'column' && isObject(value)) setField(instance, field, cloneValue(value));
   }
 }
 
-function cloneValue(value: unknown, depth: number, clones: Map<object, unknown>): unknown {
+/** Copies plain objects, arrays and dates. Instances of classes stay themselves. */
+export function cloneValue(
+  value: unknown,
+  depth: number = LIMITS.jsonDepth,
+  clones = new Map<object, unknown>(),
+): unknown {
   if (value instanceof Date) return copyDate(value);
   if (depth === 0 || !isObject(value)) return value;
   if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value;

@@ -6,7 +6,6 @@ import { type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
 import { isGuarded, hasScope } from '../../query/ast/visibility';
 import { describeValue, throwQueryError, throwValidationError } from '../../query/parse/arguments';
 import { parseOwnKey, rowIdentity } from '../../query/parse/keys';
-import { planTouch } from '../../query/sql/update';
 import { isPlainObject } from '../../util/objects';
 import { type Instance, loadedList, Tracked } from '../core/change-tracking';
 import { notFoundError } from '../core/not-found';
@@ -16,11 +15,13 @@ import { fetchAll } from '../read/execute';
 import { load } from '../read/load';
 import { getSelection, parseRead } from '../read/options';
 import { checkWritable, inTenantOf, checkContext } from '../write/access';
-import { hasLinkListeners } from '../write/link-events';
+import { hasLinkListeners } from '../write/links/link-events';
 import { lockRows, selectFields } from '../write/locking';
 import { LookAgain, retryLostRaces } from '../write/upsert/races';
-import { BoundRelation } from './bound-relation';
-import { link, unlink } from './execute';
+import { insertAll } from '../write/insert/insert';
+import { resolveMatches } from '../write/insert/match-on';
+import { BoundRelation, type LinkItem } from '../write/links/bound-relation';
+import { link, unlink } from '../write/links/execute';
 
 // A steady stream of new links must not keep `set` from finishing.
 const MAX_RESTARTS = 3;
@@ -32,12 +33,12 @@ export class LinkOperations extends BoundRelation {
     if (linkFields !== undefined && field.kind !== 'many-to-many') {
       throwQueryError(field.model, field.name, 'has no link rows, so add takes no link fields.');
     }
-    return this.change(() => link(this, targets, linkFields));
+    return this.change(async () => this.link(await this.toItems(targets), linkFields));
   }
 
   async remove(given: unknown): Promise<number> {
     const targets = this.parseTargets(given).map((target) => this.toReference(target));
-    return this.change(() => unlink(this, targets));
+    return this.change(() => this.unlink(targets));
   }
 
   async set(given: unknown): Promise<{ added: number; removed: number }> {
@@ -45,10 +46,11 @@ export class LinkOperations extends BoundRelation {
     if (!Array.isArray(given))
       throwValidationError(field.model, field.name, `must be set to a list, but got ${describeValue(given)}`);
     const targets = this.parseTargets(given);
-    const keys = targets.flatMap((target) => (isNewRow(field, target) ? [] : [this.parseTargetKey(target)]));
     let restarts = MAX_RESTARTS;
     return this.change(async () => {
       await this.lockOwner();
+      const items = await this.toItems(targets);
+      const keys = items.flatMap(({ value, isNew }) => (isNew ? [] : [this.parseTargetKey(value)]));
       const locked = field.kind === 'reverse' && (await this.lockTargets(field, keys));
       const present = new Set((await this.members()).map((member) => this.targetIdentity(member)));
       const leaving = await this.members(keys);
@@ -57,18 +59,37 @@ export class LinkOperations extends BoundRelation {
         throw new LookAgain();
       const hasLinkFields = (target: unknown): boolean =>
         field.kind === 'many-to-many' && !!field.linkProperty && isPlainObject(target) && field.linkProperty in target;
-      const coming = targets.filter(
-        (one) => isNewRow(field, one) || !present.has(this.targetIdentity(one)) || hasLinkFields(one),
+      const coming = items.filter(
+        ({ value, isNew }) => isNew || !present.has(this.targetIdentity(value)) || hasLinkFields(value),
       );
       // An `add` waits for a deleted link while it holds the ones that it has inserted, so deleting last cannot deadlock.
-      if (this.isOrderFree()) return { added: await link(this, coming), removed: await unlink(this, leaving) };
-      const removed = await unlink(this, leaving);
-      return { added: await link(this, coming), removed };
+      if (this.isOrderFree()) return { added: await this.link(coming), removed: await this.unlink(leaving) };
+      const removed = await this.unlink(leaving);
+      return { added: await this.link(coming), removed };
     });
   }
 
   async clear(): Promise<number> {
-    return this.change(async () => unlink(this, await this.members()));
+    return this.change(async () => this.unlink(await this.members()));
+  }
+
+  private link(items: readonly LinkItem[], linkFields: unknown = {}): Promise<number> {
+    return link([{ relation: this, items }], linkFields);
+  }
+
+  private unlink(targets: readonly Instance[]): Promise<number> {
+    return unlink([{ relation: this, targets }]);
+  }
+
+  private async toItems(targets: readonly unknown[]): Promise<LinkItem[]> {
+    const { runtime, field } = this;
+    const values = { [field.name]: targets };
+    await resolveMatches(runtime, [{ model: field.model, values, prefix: '' }], insertAll);
+    return values[field.name].map((value, at) => ({
+      value,
+      path: `${field.name}.${at}`,
+      isNew: isNewRow(field, value),
+    }));
   }
 
   /** The database leaves out `except`, since only it knows which keys are equal, such as 2 and 2.00. */
@@ -81,14 +102,8 @@ export class LinkOperations extends BoundRelation {
 
   /** Two callers who set the list at once would otherwise leave the union of their lists. */
   private async lockOwner(): Promise<void> {
-    const { runtime, field } = this;
     await this.requireOwner(WRITE_LOCK);
-    // A lock alone leaves no trace, so the next caller would go on from its older snapshot.
-    if (!runtime.connection.usesSnapshot) return;
-    const sql = runtime.plans.get(`touch ${field.model.id}.${field.name}`, (lifted) =>
-      planTouch(field.model, ownerFields(field), lifted),
-    );
-    await runtime.run(sql, this.targets.owner.texts);
+    await this.touchOwner();
   }
 
   /** Those that leave and those that come, in one order, since another owner may want them the other way round. */

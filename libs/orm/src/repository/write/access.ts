@@ -9,6 +9,7 @@ import { hasScope, getWriteScope, isGuarded } from '../../query/ast/visibility';
 import { canonicalKey } from '../../query/parse/keys';
 import { getTenantSlot } from '../../query/parse/row-filters';
 import { planCount } from '../../query/sql/select';
+import { isPlainObject } from '../../util/objects';
 import { TENANT } from '../../util/tenant-settings';
 import type { Instance } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
@@ -65,9 +66,16 @@ export function checkTenant({ runtime, model }: Context, texts: readonly (Text |
 
 /** Across tenants, what is done for one row is done in its tenant, so that new rows and links get that one. */
 export function inTenantOf<T>({ runtime, model }: Context, row: Instance, work: () => T): T {
-  const { requestContext } = runtime;
-  if (!model.tenant || !requestContext.lifted.tenant) return work();
-  const toKey = (field: StoredField, holder: Instance): unknown =>
-    field.kind === 'column' ? holder[field.name] : toKey(field.references[0], holder[field.name] as Instance);
-  return requestContext.withValues({ [TENANT]: toKey(model.tenant, row) }, work);
+  const tenant = findTenantKey({ runtime, model }, row);
+  return tenant === undefined ? work() : runtime.requestContext.withValues({ [TENANT]: tenant }, work);
+}
+
+/** Across tenants, the key of the tenant that a row or an input names. */
+export function findTenantKey({ runtime, model }: Context, row: Instance): unknown {
+  if (!model.tenant || !runtime.requestContext.lifted.tenant) return undefined;
+  const toKey = (field: StoredField, value: unknown): unknown =>
+    field.kind === 'column' || !isPlainObject(value)
+      ? value
+      : toKey(field.references[0], value[field.references[0].name]);
+  return toKey(model.tenant, row[model.tenant.name]);
 }

@@ -15,6 +15,7 @@ import { checkContext } from './access';
 import { removeRows } from './delete';
 import { bulkWrite, lockRows } from './locking';
 import { applyPatch, patchedFields } from './update/apply-patch';
+import { refuseLists, patchedLists } from './update/changed-lists';
 import { flushUpdates } from './update/flush';
 import { tryPatchRows, withVersion } from './update/patch-rows';
 import { hasNestedTarget, insertNestedTargets, validateUpdate } from './update/validate';
@@ -47,6 +48,7 @@ export async function updateMany(
   };
   const patch = requireRecord(model, given, 'the patch');
   const fields = patchedFields(runtime, model, patch);
+  refuseLists(patchedLists(model, patch), 'updateMany');
   if (fields.length === 0) return 0;
   checkContext({ runtime, model });
   const isNested = hasNestedTarget(fields, patch);

@@ -1,21 +1,19 @@
-import { equalTo } from '../../query/ast/condition';
+import { ModelInfo } from '../../metadata/catalog';
+import { equalTo, oneOf } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
 import { type RowSet, rowSet, rowSetCacheKey } from '../../query/ast/row-set';
 import { visibilityFor } from '../../query/ast/visibility';
-import { checkCallOptions, parseFlag, throwQueryError } from '../../query/parse/arguments';
+import { checkCallOptions, parseFlag } from '../../query/parse/arguments';
 import { parseOwnKey } from '../../query/parse/keys';
 import { planDelete } from '../../query/sql/update';
 import { type Instance, setField, Tracked } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
-import type { SelectionOptions } from '../read/options';
 import { checkContext } from './access';
 import { lockByKey } from './locking';
-import { withReturning } from './returning';
 import { changedFields } from './update/dirty-check';
 import { flushUpdates } from './update/flush';
 import { explainMissedRow } from './update/missed-row';
 import { setDeletedAt } from './update/patch-rows';
-import { updateByKey } from './update/update';
 
 /** Soft-deletes where the model does, unless `force`. Gives the number of rows. */
 export async function removeRows(runtime: Runtime, rows: RowSet, params: Params, force: boolean): Promise<number> {
@@ -39,26 +37,31 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
       throw await explainMissedRow(context, key, rows.visibility, false);
     return;
   }
-  await runtime.connection.transaction(async () => {
-    const instance = await lockByKey(context, key, rows.visibility);
-    const subclass = Tracked.get(instance)!.layout.model;
-    await events.emit(subclass, 'beforeDelete', { instance });
-    if (subclass.softDelete && !force) {
-      // The row stays, so what the hooks have changed is written with the mark.
-      setField(instance, subclass.softDelete, subclass.softDelete.type.accept(new Date()));
-      const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
-      await flushUpdates(context, [{ model: subclass, instance, prefix: '', changed }], false);
-    } else await removeRows(runtime, rows, params, force);
-    await events.emit(subclass, 'afterDelete', { instance });
-  });
+  await runtime.connection.transaction(async () =>
+    deleteLocked(context, [await lockByKey(context, key, rows.visibility)], force),
+  );
 }
 
-export async function restore(context: Context, key: unknown, options?: SelectionOptions): Promise<Instance> {
-  const { model } = context;
-  if (!model.softDelete) throwQueryError(model, undefined, 'has no softDelete option, so there is nothing to restore.');
-  const patch = { [model.softDelete.name]: null };
-  const [row] = await withReturning(context, 'restore', options, async () => [
-    await updateByKey(context, key, patch, 'with deleted'),
-  ]);
-  return row;
+/** Deletes rows that are locked and writable, through their hooks. */
+export async function deleteLocked(context: Context, instances: readonly Instance[], force: boolean): Promise<void> {
+  const { runtime, model } = context;
+  const classOf = (instance: Instance): ModelInfo => Tracked.get(instance)!.layout.model;
+  const keys = instances.map((instance) => parseOwnKey(model, instance));
+  for (const instance of instances) await runtime.events.emit(classOf(instance), 'beforeDelete', { instance });
+  if (model.softDelete && !force) {
+    const now = new Date();
+    // The rows stay, so what the hooks have changed is written with the mark.
+    const updates = instances.map((instance) => {
+      const subclass = classOf(instance);
+      setField(instance, subclass.softDelete!, subclass.softDelete!.type.accept(now));
+      const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
+      return { model: subclass, instance, prefix: '', changed };
+    });
+    await flushUpdates(context, updates, false);
+  } else {
+    const params = new Params();
+    const where = keys.length === 1 ? equalTo(model.key, keys[0], params) : oneOf(model.key, keys, params);
+    await removeRows(runtime, rowSet(model, where, visibilityFor(force)), params, force);
+  }
+  for (const instance of instances) await runtime.events.emit(classOf(instance), 'afterDelete', { instance });
 }

@@ -8,7 +8,9 @@ import { type InputList, toInputList } from '../input/input-list';
 import { refetch } from '../read/load';
 import { getSelection, type SelectionOptions } from '../read/options';
 import { lockByKeys } from './locking';
+import { flushWithLists } from './nested/flush-with-lists';
 import { withReturning } from './returning';
+import { changedLists } from './update/changed-lists';
 import { changedFields } from './update/dirty-check';
 import { type PendingUpdate, storedKey } from './update/pending-update';
 import { needsTransaction } from './update/validate';
@@ -45,12 +47,13 @@ async function saveAll(context: Context, { items, prefixAt }: InputList, readsBa
     !first ||
     (writes.length === 1 &&
       !runtime.events.hasListeners(first.model, 'beforeUpdate', 'afterUpdate') &&
+      changedLists(runtime, first).length === 0 &&
       !needsTransaction(first.changed, first.instance));
   const written = await runtime.atomically(!isAtomic, async () => {
     if (needsLocksFirst(runtime, writes)) {
       await lockByKeys({ runtime, model: storedModel(model) }, [...updates.values()].map(storedKey), 'unfiltered', []);
     }
-    return writeInOrder(context, writes);
+    return writeInOrder(context, writes, flushWithLists);
   });
   const results = [...items] as Instance[];
   indexes.forEach((index, at) => (results[index] = written[at]));
@@ -74,5 +77,6 @@ function toUpdate({ runtime, model }: Context, instance: Instance, prefix: strin
     throwQueryError(model, undefined, problem);
   }
   const changed = changedFields(runtime, subclass, instance, Tracked.get(instance)!);
-  return changed.length > 0 ? { model: subclass, instance, prefix, changed } : undefined;
+  const update = { model: subclass, instance, prefix, changed };
+  return changed.length > 0 || changedLists(runtime, update).length > 0 ? update : undefined;
 }

@@ -1,8 +1,10 @@
 // A list of inserts and updates, in as few statements as give the result of writing them one by one.
 import { type Instance, Tracked } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
-import { insertAll, type InsertOptions } from './insert/insert';
+import { insertAll } from './insert/insert';
+import type { InsertOptions } from './insert/options';
 import { affectsUniqueness } from './update/change-set';
+import { changedLists } from './update/changed-lists';
 import { flushUpdates } from './update/flush';
 import type { PendingUpdate } from './update/pending-update';
 
@@ -13,19 +15,23 @@ export interface PendingInsert {
 
 export type PendingWrite = PendingInsert | PendingUpdate;
 
+/** `flushUpdates`, or `flushWithLists`, which cannot be imported here since it writes its link rows through this file. */
+export type Flush = (context: Context, updates: readonly PendingUpdate[]) => Promise<void>;
+
 const isUpdate = (write: PendingWrite): write is PendingUpdate => 'changed' in write;
 
 /** Gives the instance of each write. The caller opens the transaction. */
 export async function writeInOrder(
   context: Context,
   writes: readonly PendingWrite[],
+  flush: Flush = flushUpdates,
   optionsFor?: (run: readonly PendingInsert[]) => InsertOptions,
 ): Promise<Instance[]> {
   const inserted = new Map<PendingWrite, Instance>();
   const isWaiting = new Set(writes.filter((write) => !isUpdate(write) && Tracked.state(write.input) !== 'stored'));
   for (const run of splitIntoRuns(context.runtime, writes)) {
     if (isUpdate(run[0])) {
-      await flushUpdates(context, run as PendingUpdate[]);
+      await flush(context, run as PendingUpdate[]);
       continue;
     }
     // An earlier write may have stored an instance, as a row nested in it.
@@ -48,6 +54,7 @@ export function needsLocksFirst(runtime: Runtime, writes: readonly PendingWrite[
     changed.every((field, at) => field === first.changed[at]);
   return (
     !others.every(isAlike) ||
+    [first, ...others].some((update) => changedLists(runtime, update).length > 0) ||
     runtime.events.hasListeners(first.model, 'beforeUpdate') ||
     splitIntoRuns(runtime, writes).filter(([write]) => isUpdate(write)).length > 1
   );

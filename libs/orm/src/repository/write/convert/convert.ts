@@ -19,6 +19,7 @@ import { lockByKey, lockByKeys, lockRows } from '../locking';
 import { withReturning } from '../returning';
 import { applyPatch } from '../update/apply-patch';
 import { type Change, isComputation } from '../update/change-set';
+import { refuseLists, patchedLists, changedLists } from '../update/changed-lists';
 import { isChanged } from '../update/dirty-check';
 import { runAfterUpdate, runBeforeUpdate } from '../update/flush';
 import type { PendingUpdate } from '../update/pending-update';
@@ -74,6 +75,7 @@ async function lockWholeRow(context: Context, key: readonly string[]): Promise<I
 
 async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch: Instance): Promise<Instance> {
   const from = Tracked.get(old)!.layout.model;
+  refuseLists(patchedLists(to, patch), 'convert');
   if (from === to) return updateLocked(runtime, old, patch);
   let common = from;
   while (!common.kinds.includes(to)) common = common.parent!;
@@ -92,6 +94,7 @@ async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch:
       (instance[field.name] !== undefined && isChanged(runtime, field, instance[field.name], Tracked.get(instance)!)),
   );
   await runBeforeUpdate(runtime, update);
+  refuseLists(changedLists(runtime, update), 'convert');
   const validator = new Validator(runtime, to);
   const changes = await validateConverted(runtime, validator, update, old, common);
   validator.throwIfAny();

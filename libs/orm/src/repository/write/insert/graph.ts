@@ -2,6 +2,7 @@
 import { LIMITS } from '../../../limits';
 import {
   flattenColumns,
+  isOwned,
   isRelation,
   type ManyToManyField,
   type ModelInfo,
@@ -20,6 +21,14 @@ import { type Instance, Tracked } from '../../core/change-tracking';
 import { findModel, type Runtime } from '../../core/runtime';
 import type { UndoLog } from '../../core/undo-log';
 import { fillContextDefaults } from '../../input/context-defaults';
+import {
+  toMatchInput,
+  isNewChild,
+  keyPath,
+  getChildKey,
+  foreignChildMessage,
+  withoutVersion,
+} from '../../input/nested-items';
 import {
   belongsToTarget,
   checkNames,
@@ -74,6 +83,10 @@ export class InsertGraph {
     return known ?? this.add(this.model, input, prefix, undefined, linkProperty);
   }
 
+  holds(input: object): boolean {
+    return this.seen.has(input);
+  }
+
   /** Turns the values of a row's relations into instances, and adds the new ones to `rows`. */
   expand(row: InsertNode): void {
     for (const field of getRelations(row.model)) {
@@ -126,7 +139,10 @@ export class InsertGraph {
     return row;
   }
 
-  private related(owner: InsertNode, field: RelationField, value: unknown, path: string): [unknown, InsertNode?] {
+  private related(owner: InsertNode, field: RelationField, given: unknown, path: string): [unknown, InsertNode?] {
+    // `create` leaves the matching to whoever saves the row. An insert has done it by now.
+    const unmatched = this.undo ? undefined : toMatchInput(field, given);
+    const value = unmatched ?? given;
     if (!belongsToTarget(this.runtime, field, value))
       return [this.validator.add(path, wrongTargetMessage(field)) ?? value];
     const known = isPlainObject(value)
@@ -144,7 +160,11 @@ export class InsertGraph {
       owners?.set(known, owner);
       return [known.instance, known];
     }
-    if (!known && !isNewRow(field, value)) return [toReference(field.target, targetKeyFields(field), value)];
+    if (!known && !unmatched && !(isOwned(field) ? isNewChild(field, value) : isNewRow(field, value))) {
+      if (isOwned(field) && value !== undefined && value !== null)
+        this.validator.add(keyPath(getChildKey(field), value, path), foreignChildMessage(field));
+      return [toReference(field.target, targetKeyFields(field), value)];
+    }
     if (owner.depth >= LIMITS.inputDepth) {
       this.validator.add(path, `must not be nested more than ${LIMITS.inputDepth} levels deep`);
       this.validator.throwIfAny();
@@ -152,7 +172,7 @@ export class InsertGraph {
     const linkProperty = field.kind === 'many-to-many' ? field.linkProperty : undefined;
     const row = this.add(
       field.target,
-      value as Instance,
+      isOwned(field) ? withoutVersion(field, value as Instance) : (value as Instance),
       `${path}.`,
       owner,
       linkProperty,

@@ -1,5 +1,5 @@
 // An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
-import type { ReverseField, StoredField, ToOneField } from '../../../metadata/catalog';
+import type { ReverseField, ToOneField } from '../../../metadata/catalog';
 import { EVERY_ROW } from '../../../query/ast/condition';
 import { rowIdentity } from '../../../query/parse/keys';
 import { getOrInsert } from '../../../util/memoize';
@@ -8,26 +8,17 @@ import type { Context } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
 import { type InputList, toInputList } from '../../input/input-list';
 import type { SelectionOptions } from '../../read/options';
-import { writeScopeFor, checkWritable } from '../access';
+import { writeScopeFor, checkWritable, findTenantKey } from '../access';
 import { withReturning } from '../returning';
 import { setForeignKeys } from '../update/set-foreign-keys';
 import { orderBatches, sortByFields } from './commit-order';
 import { applyInserted, insertBatch, type OnConflict } from './execute';
 import { InsertGraph, type NewList } from './graph';
 import { allocateKeys } from './key-allocation';
+import { hasMatches, resolveMatches } from './match-on';
 import type { InsertNode } from './node';
+import type { InsertOptions } from './options';
 import { findTenantSource, setTexts, validateGraph } from './validate';
-
-export interface InsertOptions {
-  /** The property under which an input may carry the fields of its link row. */
-  readonly linkProperty?: string;
-  /** Writes the rows in the order of these fields. */
-  readonly sortBy?: readonly StoredField[];
-  /** Gets the inputs' instances once the before hooks have run. It may throw to stop the write. */
-  readonly afterHooks?: (instances: readonly Instance[]) => Promise<void>;
-  /** Meets unique violations with ON CONFLICT DO NOTHING, which fails in another way if the other row is too new to see. */
-  readonly probe?: boolean;
-}
 
 const SKIP_ANY_CONFLICT: OnConflict = { skip: true, columns: [], copied: [], assigned: [], texts: [] };
 
@@ -57,16 +48,22 @@ export function insertAll(
     const { rows } = graph;
     const { events } = runtime;
     const hasHooks = (row: InsertNode): boolean => events.hasListeners(row.model, 'beforeInsert', 'afterInsert');
+    const mustMatch = (row: InsertNode): boolean => hasMatches(row.model, row.instance);
     let next = 0;
-    while (next < rows.length && !hasHooks(rows[next])) graph.expand(rows[next++]);
+    while (next < rows.length && !hasHooks(rows[next]) && !mustMatch(rows[next])) graph.expand(rows[next++]);
 
     const isObserved = next < rows.length;
     await runtime.atomically(isObserved, async () => {
       // A hook may set a relation, so a row is expanded after its hooks.
-      for (; next < rows.length; next++) {
-        if (hasHooks(rows[next]))
-          await events.emit(rows[next].model, 'beforeInsert', { instance: rows[next].instance });
-        graph.expand(rows[next]);
+      while (next < rows.length) {
+        const matching: InsertNode[] = [];
+        for (; next < rows.length; next++) {
+          const row = rows[next];
+          if (hasHooks(row)) await events.emit(row.model, 'beforeInsert', { instance: row.instance });
+          if (mustMatch(row)) matching.push(row);
+          else graph.expand(row);
+        }
+        if (matching.length > 0) await matchAndExpand(graph, matching);
       }
       if (options.afterHooks) await options.afterHooks(roots);
       await validateGraph(graph);
@@ -78,6 +75,20 @@ export function insertAll(
     for (const row of rows) if (row.isCopy) dropHidden(row.model, row.instance);
     return roots;
   });
+}
+
+async function matchAndExpand(graph: InsertGraph, rows: readonly InsertNode[]): Promise<void> {
+  const { runtime } = graph;
+  const tenantOf = ({ model, instance, parent }: InsertNode): unknown =>
+    findTenantKey({ runtime, model }, instance) ?? (parent && tenantOf(parent));
+  const holders = rows.map((row) => ({
+    model: row.model,
+    values: row.instance,
+    prefix: row.prefix,
+    tenant: tenantOf(row),
+  }));
+  await resolveMatches(runtime, holders, insertAll, (input) => graph.holds(input));
+  for (const row of rows) graph.expand(row);
 }
 
 function store(graph: InsertGraph, { sortBy, probe }: InsertOptions, inTransaction: boolean): Promise<void> {

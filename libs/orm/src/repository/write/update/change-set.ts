@@ -1,5 +1,5 @@
 // What an update is to write: checked values, and those of `onUpdate`.
-import type { Field, ModelInfo, StoredField } from '../../../metadata/catalog';
+import type { ModelInfo, StoredField } from '../../../metadata/catalog';
 import { indexedColumns, refusesRows } from '../../../metadata/indexes';
 import { isOperator, type Operator } from '../../../model/operator';
 import { Invalid } from '../../../model/value-type';
@@ -23,10 +23,6 @@ export interface Change {
 
 export function isComputation(value: unknown): value is Operator {
   return isOperator(value, 'Increment') || isOperator(value, 'Expr');
-}
-
-export function throwListNotWritable({ model, name }: Field): never {
-  return throwQueryError(model, name, `is changed through related(owner, '${name}'), not by update or save.`);
 }
 
 export function checkChange(field: StoredField, value: unknown, prefix: string, validator: Validator): Change[] {

@@ -1,39 +1,27 @@
 // Compares an instance with the row that it was read from.
 import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../../../connection/contract';
-import {
-  type ColumnField,
-  type Field,
-  isStored,
-  isWritable,
-  type ModelInfo,
-  type StoredField,
-  type ToOneField,
-} from '../../../metadata/catalog';
+import { type ColumnField, type ModelInfo, type StoredField, type ToOneField } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/column-types/column-type';
 import { hasMicros } from '../../../model/column-types/times';
 import type { Text } from '../../../query/ast/parameters';
 import { canonicalKey, respell, tryParseKey } from '../../../query/parse/keys';
 import { type Instance, loadedList, type Snapshot, storedTexts } from '../../core/change-tracking';
 import type { Runtime } from '../../core/runtime';
-import { throwListNotWritable } from './change-set';
 
-/** The fields whose values differ from those that were read. A version that differs is a precondition, not a change. */
+/** The stored fields whose values differ from those that were read. A version that differs is a precondition, not a change. */
 export function changedFields(
   runtime: Runtime,
   model: ModelInfo,
   instance: Instance,
   snapshot: Snapshot,
 ): StoredField[] {
-  const changed: StoredField[] = [];
-  for (const field of model.fields.values()) {
-    const value = !isWritable(field) || field === model.version ? undefined : instance[field.name];
-    if (value === undefined) continue;
-    if (isStored(field)) {
-      if (isChanged(runtime, field, value, snapshot)) changed.push(field);
-    } else if (!isSameList(field, value, loadedList(snapshot, field.name))) throwListNotWritable(field);
-  }
-  return changed;
+  return model.stored.filter(
+    (field) =>
+      field !== model.version &&
+      instance[field.name] !== undefined &&
+      isChanged(runtime, field, instance[field.name], snapshot),
+  );
 }
 
 export function isChanged(runtime: Runtime, field: StoredField, value: unknown, snapshot: Snapshot): boolean {
@@ -63,15 +51,4 @@ export function isSameTarget(field: ToOneField, value: unknown, stored: Row): bo
   const key = tryParseKey(field.references, value);
   const spelt = field.columns.map((column, at) => respell(column, stored[at]));
   return Array.isArray(key) && canonicalKey(field.columns, key) === canonicalKey(field.columns, spelt);
-}
-
-/** Order does not matter, and a member may have been replaced by another instance of its row. */
-function isSameList(field: Field, value: unknown, loaded: readonly Instance[] | undefined): boolean {
-  if (!loaded || !('target' in field)) return false;
-  const members = field.many ? value : value === null ? [] : [value];
-  if (!Array.isArray(members) || members.length !== loaded.length) return false;
-  if (members.every((member, index) => member === loaded[index])) return true;
-  const sortedKeys = (list: readonly unknown[]): string[] =>
-    list.map((one) => JSON.stringify(tryParseKey(field.target.key, one))).sort();
-  return isDeepStrictEqual(sortedKeys(members), sortedKeys(loaded));
 }

@@ -1,5 +1,5 @@
-// Writes the changes of stored instances: before hooks, validation, statements, after hooks.
-import { isHiddenColumn, type StoredField, storedModel } from '../../../metadata/catalog';
+// Writes the changes of stored instances: before hooks, validation, statements, lists, after hooks.
+import { isHiddenColumn, isOwned, type StoredField, storedModel } from '../../../metadata/catalog';
 import { type Instance, isSoftDeleted, setField, storedTexts, Tracked } from '../../core/change-tracking';
 import { notFoundError } from '../../core/not-found';
 import type { Context, Runtime } from '../../core/runtime';
@@ -10,42 +10,77 @@ import { mergeFields } from '../../read/load';
 import { lockByKeys } from '../locking';
 import { type CheckedUpdate, writeUpdates, type Written } from './batches';
 import type { Change } from './change-set';
+import { refuseLists, changedLists, patchedLists } from './changed-lists';
 import { changedFields, isSameTarget } from './dirty-check';
-import { type PendingUpdate, storedKey } from './pending-update';
+import { hasChanges, type PendingUpdate, storedKey } from './pending-update';
 import { hasNestedTarget, insertNestedTargets, validateRow, validateUpdate } from './validate';
 
+/** The steps for lists. They flush rows themselves, so they are passed in. */
+export interface ListWriter {
+  /** Compares the lists on the instances with the stored ones. */
+  plan(runtime: Runtime, updates: readonly PendingUpdate[]): Promise<void>;
+  write(runtime: Runtime, updates: readonly PendingUpdate[], undo: UndoLog): Promise<void>;
+}
+
 /** The caller opens a transaction, unless this is one row with no hooks for which `needsTransaction` is false. */
-export function flushUpdates(context: Context, updates: readonly PendingUpdate[], runsHooks = true): Promise<void> {
+export function flushUpdates(
+  context: Context,
+  updates: readonly PendingUpdate[],
+  runsHooks = true,
+  lists?: ListWriter,
+): Promise<void> {
   const { runtime, model } = context;
   const { events } = runtime;
   const hasHooks = (update: PendingUpdate): boolean =>
-    runsHooks && events.hasListeners(update.model, 'beforeUpdate', 'afterUpdate');
+    runsHooks && hasChanges(update) && events.hasListeners(update.model, 'beforeUpdate', 'afterUpdate');
   return withUndoLog(runtime, async (undo) => {
     const observed = updates.filter(hasHooks);
-    for (const update of observed) undo.record(update.instance, update.model.fields.values());
+    for (const { instance } of observed) recordWithChildren(undo, instance);
     for (const update of observed) await runBeforeUpdate(runtime, update);
+    // A hook may have changed a list.
+    const edited = observed.filter((update) => events.hasListeners(update.model, 'beforeUpdate'));
+    if (lists && edited.length > 0) await lists.plan(runtime, edited);
+    for (const update of lists ? [] : updates) refuseLists(changedLists(runtime, update), 'a delete or a link row');
 
     const validator = new Validator(runtime, model);
-    const changing = updates.filter((update) => update.changed.length > 0);
+    const changing = updates.filter(hasChanges);
     const readStored = storedRowReader(context, changing);
     const checked: CheckedUpdate[] = [];
     for (const update of changing)
       checked.push(await check(runtime, update, validator, undo, () => readStored(update)));
     await validator.finish();
 
-    const written = await writeUpdates(runtime, checked);
+    // An owner whose lists alone change is written only for its version and its `onUpdate` fields.
+    const written = await writeUpdates(
+      runtime,
+      checked.filter((one) => one.changes.length > 0 || one.model.version),
+    );
     for (const one of written) if (one.update.changes.some(isComputed)) await checkResult(one, validator, readStored);
     validator.throwIfAny();
+    const hasLists = updates.some((update) => update.lists);
     for (const one of written) {
-      if (undo.outlivesCall) undo.record(one.update.instance);
+      if (undo.outlivesCall || hasLists) undo.record(one.update.instance);
       applyWritten(one);
     }
-    for (const update of observed) if (update.changed.length > 0) await runAfterUpdate(runtime, update);
+    if (hasLists) await lists!.write(runtime, updates, undo);
+    for (const update of observed) if (hasChanges(update)) await runAfterUpdate(runtime, update);
   });
 }
 
 const isComputed = (change: Change): boolean => change.computedBy !== undefined;
-const changedNames = (update: PendingUpdate): string[] => update.changed.map((field) => field.name);
+const changedNames = ({ changed, lists = [] }: PendingUpdate): string[] =>
+  [...changed, ...lists.flatMap((list) => (list.isEmpty ? [] : [list.field]))].map((field) => field.name);
+
+/** An owner's hook may edit its owned rows too. */
+function recordWithChildren(undo: UndoLog, instance: Instance, seen = new Set<Instance>()): void {
+  const { model } = Tracked.get(instance)!.layout;
+  undo.record(instance, model.fields.values());
+  seen.add(instance);
+  for (const { name } of patchedLists(model, instance).filter(isOwned)) {
+    for (const child of [instance[name]].flat() as Instance[])
+      if (Tracked.state(child) === 'stored' && !seen.has(child)) recordWithChildren(undo, child, seen);
+  }
+}
 
 /** Runs the hooks, and finds what is changed after them. */
 export async function runBeforeUpdate(runtime: Runtime, update: PendingUpdate): Promise<void> {

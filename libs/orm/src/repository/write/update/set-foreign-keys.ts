@@ -10,7 +10,7 @@ import { withUndoLog } from '../../core/undo-log';
 import { Validator } from '../../input/validator';
 import { mergeFields } from '../../read/load';
 import { checkWritable } from '../access';
-import { emitLinkEvent } from '../link-events';
+import { emitLinkEvent } from '../links/link-events';
 import { lockByKeys } from '../locking';
 import { findReturning } from './batches';
 import { onUpdateChanges } from './change-set';

@@ -5,15 +5,16 @@ import { rowSet } from '../../../query/ast/row-set';
 import type { Visibility } from '../../../query/ast/visibility';
 import { parseOwnKey } from '../../../query/parse/keys';
 import { memoize } from '../../../util/memoize';
-import { dropHidden, type Instance, Tracked } from '../../core/change-tracking';
+import { dropHidden, type Instance, Tracked, unloadList } from '../../core/change-tracking';
 import { getHydrator } from '../../core/hydrator';
 import type { Context, Runtime } from '../../core/runtime';
 import { checkNames, requireRecord } from '../../input/normalize';
 import type { SelectionOptions } from '../../read/options';
 import { lockByKey } from '../locking';
+import { flushWithLists } from '../nested/flush-with-lists';
 import { withReturning } from '../returning';
 import { applyPatch, patchedFields } from './apply-patch';
-import { flushUpdates } from './flush';
+import { patchedLists } from './changed-lists';
 import { explainMissedRow } from './missed-row';
 import { tryPatchRows } from './patch-rows';
 
@@ -38,6 +39,7 @@ export async function updateByKey(
   const isPlain =
     storedModel(model).kinds.length === 1 &&
     model.tables.length === 1 &&
+    patchedLists(model, patch).length === 0 &&
     !runtime.events.hasListeners(model, 'beforeUpdate', 'afterUpdate');
   const fields = isPlain ? patchedFields(runtime, model, patch, key) : [];
   if (fields.length > 0) {
@@ -60,7 +62,11 @@ export async function updateByKey(
 /** The general path: applies the patch to the locked row's instance, and writes that through its hooks. */
 export async function updateLocked(runtime: Runtime, instance: Instance, patch: Instance): Promise<Instance> {
   const update = applyPatch(runtime, instance, patch, '');
-  if (update.changed.length > 0) await flushUpdates({ runtime, model: update.model }, [{ ...update, refresh: 'all' }]);
+  const lists = patchedLists(update.model, patch);
+  if (update.changed.length + lists.length > 0)
+    await flushWithLists({ runtime, model: update.model }, [{ ...update, refresh: 'all' }]);
+  // As from a read, the result has a list only if it is asked for.
+  for (const { name } of lists) unloadList(instance, name);
   dropHidden(update.model, instance);
   return instance;
 }

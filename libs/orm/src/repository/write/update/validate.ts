@@ -5,9 +5,12 @@ import { type Instance, setField, Tracked } from '../../core/change-tracking';
 import type { Runtime } from '../../core/runtime';
 import { hasUserValidators, type ValidationTarget } from '../../input/class-validator';
 import { oneInput } from '../../input/input-list';
+import { needsTargetRow } from '../../input/nested-items';
 import { copyInput, isNewRow } from '../../input/normalize';
 import { needsTargetCheck, type Validator } from '../../input/validator';
+import { findTenantKey } from '../access';
 import { insertAll } from '../insert/insert';
+import { resolveMatches } from '../insert/match-on';
 import { type Change, checkChange, isComputation, needsResultCheck, onUpdateChanges } from './change-set';
 import { checkProtectedFields, checkSharedColumns, protectedFields } from './shared-columns';
 
@@ -24,11 +27,19 @@ export interface UpdateInput {
   readonly subclasses?: readonly ModelInfo[];
 }
 
-/** Inserts the new rows that to-ones are set to. Returns them by field name. */
+/** Inserts or matches the rows that to-ones are set to. Returns them by field name. */
 export async function insertNestedTargets(runtime: Runtime, input: UpdateInput): Promise<Map<string, Instance>> {
   const inserted = new Map<string, Instance>();
+  const { model, prefix } = input;
+  const values = Object.fromEntries(input.fields.map(({ name }) => [name, input.values[name]]));
+  await resolveMatches(
+    runtime,
+    [{ model, values, prefix, tenant: findTenantKey({ runtime, model }, input.values) }],
+    insertAll,
+  );
   for (const field of input.fields) {
-    const value = input.values[field.name];
+    const value = values[field.name];
+    if (value !== input.values[field.name] && field.kind === 'to-one') inserted.set(field.name, value as Instance);
     if (field.kind !== 'to-one' || !isNewRow(field, value)) continue;
     const [row] = await insertAll({ runtime, model: field.target }, oneInput(value, `${input.prefix}${field.name}.`));
     inserted.set(field.name, row);
@@ -37,7 +48,7 @@ export async function insertNestedTargets(runtime: Runtime, input: UpdateInput):
 }
 
 export function hasNestedTarget(fields: readonly StoredField[], values: Instance): boolean {
-  return fields.some((field) => field.kind === 'to-one' && isNewRow(field, values[field.name]));
+  return fields.some((field) => field.kind === 'to-one' && needsTargetRow(field, values[field.name]));
 }
 
 /** Whether writing these values takes more than one statement, hooks aside. */

@@ -1,4 +1,5 @@
 // Which stored row each input of an upsert stands for.
+import { isDeepStrictEqual } from 'node:util';
 import type { Row } from '../../../connection/contract';
 import { flattenColumns, type ModelInfo, type StoredField, type TableColumn } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/column-types/column-type';
@@ -83,25 +84,62 @@ function encodeLoosely(field: StoredField, value: unknown): Text[] | undefined {
   return parsed instanceof Invalid ? undefined : [field.type.encodeRounded(parsed)];
 }
 
-/** The key of the stored row, visible or not, that each candidate conflicts with. Refuses candidates that repeat. */
-export async function findMatches(
+/** Takes the values that the candidates have once their hooks have run and their targets are matched. True if any differs. */
+export function redecide(
+  runtime: Runtime,
+  candidates: readonly Candidate[],
+  instances: readonly Instance[],
+  target: ConflictTarget,
+): boolean {
+  let hasChanged = false;
+  candidates.forEach((candidate, at) => {
+    const { model, input } = candidate;
+    const isMatched = target.fields.some(
+      (field) => field.kind === 'to-one' && field.options.matchOn && input[field.name] !== undefined,
+    );
+    if (!isMatched && !runtime.events.hasListeners(model, 'beforeInsert')) return;
+    const texts = decidingTexts(runtime, model, instances[at], target);
+    hasChanged ||= !isDeepStrictEqual(texts, candidate.texts);
+    candidate.texts = texts;
+  });
+  return hasChanged;
+}
+
+export interface Match {
+  /** That of the stored row, visible or not, that the candidate conflicts with. */
+  readonly key?: Row;
+  /** The index of the first candidate that it conflicts with, or else its own. */
+  readonly first: number;
+}
+
+export async function lookUpMatches(
   { runtime, model }: Context,
   candidates: readonly Candidate[],
   target: ConflictTarget,
-): Promise<(Row | undefined)[]> {
+): Promise<Match[]> {
   const query = { ...target, model };
   const sql = runtime.plans.get(matchCacheKey(query), () => planMatch(query));
   const { rows } = await runtime.run(sql, [JSON.stringify(candidates.map((candidate) => candidate.texts))]);
-  const keys: (Row | undefined)[] = candidates.map(() => undefined);
-  const validator = new Validator(runtime, model);
-  for (const [place, first, ...key] of rows.sort((left, right) => Number(left[0]) - Number(right[0]))) {
-    const at = Number(place) - 1;
-    if (place !== first)
+  const matches = candidates.map((_, at): Match => ({ key: undefined, first: at }));
+  for (const [place, first, ...key] of rows)
+    matches[Number(place) - 1] = { key: key[0] === null ? undefined : key, first: Number(first) - 1 };
+  return matches;
+}
+
+/** The key of each candidate's match. Refuses candidates that repeat. */
+export async function findMatches(
+  context: Context,
+  candidates: readonly Candidate[],
+  target: ConflictTarget,
+): Promise<(Row | undefined)[]> {
+  const matches = await lookUpMatches(context, candidates, target);
+  const validator = new Validator(context.runtime, context.model);
+  matches.forEach(({ first }, at) => {
+    if (first !== at)
       validator.add(candidates[at].prefix + target.fields[0].name, 'must not repeat an earlier row of the list');
-    if (key[0] !== null) keys[at] = key;
-  }
+  });
   validator.throwIfAny();
-  return keys;
+  return matches.map(({ key }) => key);
 }
 
 /**

@@ -16,7 +16,8 @@ import { dropHidden, type Instance } from '../../core/change-tracking';
 import type { Context, Runtime } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
 import type { InputList } from '../../input/input-list';
-import { isNewRow, isUnstoredInstance } from '../../input/normalize';
+import { needsTargetRow } from '../../input/nested-items';
+import { isUnstoredInstance } from '../../input/normalize';
 import { type Batch, sortByFields } from '../insert/commit-order';
 import { applyInserted, insertBatch, type OnConflict, splitIntoBatches } from '../insert/execute';
 import { InsertGraph } from '../insert/graph';
@@ -47,7 +48,9 @@ export function fitsOnConflict({ runtime, model }: Context, inputs: readonly Ins
     // A row that exists needs nothing of the context.
     if (value === undefined) return field === model.tenant || (field.optional && field.defaultFrom === undefined);
     if (value === null) return !field.columns.some((column) => isKeptWhenCleared(field, column));
-    return field !== model.version && !isComputation(value) && !(field.kind === 'to-one' && isNewRow(field, value));
+    return (
+      field !== model.version && !isComputation(value) && !(field.kind === 'to-one' && needsTargetRow(field, value))
+    );
   };
   const fields = [...model.fields.values()].filter(isWritable);
   const isComposite = model.stored.some((field) => field.columns.length > 1);

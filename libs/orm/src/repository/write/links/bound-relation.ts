@@ -4,15 +4,16 @@ import {
   ownerFields,
   type ReverseField,
   targetKeyFields,
-} from '../../metadata/catalog';
-import { checkLength, throwQueryError, throwUnknownField, throwValidationError } from '../../query/parse/arguments';
-import { canonicalKey, parseKey } from '../../query/parse/keys';
-import { isPlainObject } from '../../util/objects';
-import { type Instance, Tracked } from '../core/change-tracking';
-import { type Context, findModel, type Runtime } from '../core/runtime';
-import { belongsToTarget, toReference, wrongTargetMessage } from '../input/normalize';
-import type { ReadContext } from '../read/options';
-import { emitLinkEvent } from '../write/link-events';
+} from '../../../metadata/catalog';
+import { checkLength, throwQueryError, throwUnknownField, throwValidationError } from '../../../query/parse/arguments';
+import { canonicalKey, parseKey } from '../../../query/parse/keys';
+import { planTouch } from '../../../query/sql/update';
+import { isPlainObject } from '../../../util/objects';
+import { type Instance, Tracked } from '../../core/change-tracking';
+import { type Context, findModel, type Runtime } from '../../core/runtime';
+import { belongsToTarget, toReference, wrongTargetMessage } from '../../input/normalize';
+import type { ReadContext } from '../../read/options';
+import { emitLinkEvent } from './link-events';
 
 /** One stored row's to-many relation or reverse side, with the checks of what is passed as its targets. */
 export class BoundRelation {
@@ -64,16 +65,45 @@ export class BoundRelation {
     return toReference(this.field.target, targetKeyFields(this.field), target, true) as Instance;
   }
 
-  /** Runs a change between its two events. It gives the targets whose link it changed, and this gives their number. */
-  async withEvents(
-    what: 'Link' | 'Unlink',
-    targets: readonly Instance[],
-    change: () => Promise<readonly Instance[]>,
-  ): Promise<number> {
-    const { runtime, field, owner } = this;
-    await emitLinkEvent(runtime, `before${what}`, field, owner, targets);
-    const changed = await change();
-    await emitLinkEvent(runtime, `after${what}`, field, owner, changed);
-    return changed.length;
+  /** A lock alone leaves no trace, so the next caller who sets the list would go on from its older snapshot. */
+  async touchOwner(): Promise<void> {
+    const { runtime, field } = this;
+    if (!runtime.connection.usesSnapshot) return;
+    const sql = runtime.plans.get(`touch ${field.model.id}.${field.name}`, (lifted) =>
+      planTouch(field.model, ownerFields(field), lifted),
+    );
+    await runtime.run(sql, this.targets.owner.texts);
   }
+}
+
+/** One target to link to, as the caller has given it. */
+export interface LinkItem {
+  value: unknown;
+  readonly path: string;
+  /** Whether it is a row to insert. */
+  isNew: boolean;
+  /** Its row, once that is known. */
+  row?: Instance;
+}
+
+export interface Targets {
+  readonly relation: BoundRelation;
+  readonly targets: readonly Instance[];
+}
+
+/** Runs a change between its two events. It gives each owner's targets whose link it changed, and this their number. */
+export async function withLinkEvents(
+  what: 'Link' | 'Unlink',
+  asked: readonly Targets[],
+  change: () => Promise<readonly (readonly Instance[])[]>,
+): Promise<number> {
+  const emit = (
+    { runtime, field, owner }: BoundRelation,
+    when: 'before' | 'after',
+    targets: readonly Instance[],
+  ): Promise<void> => emitLinkEvent(runtime, `${when}${what}`, field, owner, targets);
+  for (const { relation, targets } of asked) await emit(relation, 'before', targets);
+  const changed = await change();
+  for (const [at, { relation }] of asked.entries()) await emit(relation, 'after', changed[at]);
+  return changed.reduce((count, targets) => count + targets.length, 0);
 }

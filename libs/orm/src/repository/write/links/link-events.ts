@@ -1,12 +1,12 @@
-import { ownerFields, type RelationField } from '../../metadata/catalog';
-import { equalTo } from '../../query/ast/condition';
-import { Params } from '../../query/ast/parameters';
-import { rowSet } from '../../query/ast/row-set';
-import { parseKey } from '../../query/parse/keys';
-import { type Instance, Tracked } from '../core/change-tracking';
-import { findModel, type Runtime } from '../core/runtime';
-import { fetchAll } from '../read/execute';
-import { getSelection } from '../read/options';
+import { ownerFields, type RelationField } from '../../../metadata/catalog';
+import { equalTo } from '../../../query/ast/condition';
+import { Params } from '../../../query/ast/parameters';
+import { rowSet } from '../../../query/ast/row-set';
+import { parseKey } from '../../../query/parse/keys';
+import { type Instance, Tracked } from '../../core/change-tracking';
+import { findModel, type Runtime } from '../../core/runtime';
+import { fetchAll } from '../../read/execute';
+import { getSelection } from '../../read/options';
 
 export type LinkEventName = `${'before' | 'after'}${'Link' | 'Unlink'}`;
 
