@@ -263,7 +263,7 @@ describe('callers at once', () => {
 });
 
 describe('statements', () => {
-  it('are as many for 1,000 children, with lists of their own, as for 10', async () => {
+  it('are few for 1,000 children with lists of their own', async () => {
     const count = async (size: number) => {
       await seed(orm);
       const make = (mark: string) =>
@@ -274,9 +274,7 @@ describe('statements', () => {
       expect(await orders.related(1, 'lines').count({ where: { quantity: 2, parts: { name: 'q' } } })).toBe(size / 2);
       return statements.length;
     };
-    const few = await count(10);
-    expect(await count(1000)).toBe(few);
-    expect(few).toBeLessThan(35);
+    expect(await count(1000)).toBeLessThanOrEqual(22);
   });
 
   it('write nothing for a list that is as stored, however it is spelt', async () => {

@@ -1,6 +1,6 @@
 // Turns a command into a call of the library, and the same call of memory.ts.
-import type { Command, Draft, Input, RowChoice } from './commands';
-import type { Conflict, Held, LinkChange, Memory, NewRow } from './memory';
+import type { Command, Draft, Input, Kept, RowChoice } from './commands';
+import type { Conflict, Held, LinkChange, ListItem, Memory, NewRow } from './memory';
 import { type ClassName, defaultsOf, hasUniqueSerial, isA, isAbstract, kindsOf, type Values } from './random-models';
 import type { World } from './world';
 
@@ -11,6 +11,8 @@ export interface Call {
   readonly args: readonly unknown[];
   /** The instances that it may change, if it succeeds. */
   readonly instances?: readonly Values[];
+  /** Whether it stores `instances` without giving them back. */
+  readonly storesInstances?: boolean;
   /** For a call that is not just `method(...args)`. */
   run?(repository: any): Promise<unknown>;
   /**
@@ -81,7 +83,7 @@ export class CallBuilder {
     const via = this.via(choice);
     const possible = { key: true, code: shape.unique !== 'none', serial: isA(via, 'Tool') && hasUniqueSerial(shape) };
     const conflict = [wanted, 'code', 'key'].find((one) => possible[one as Conflict]) as Conflict;
-    const items = inputs.slice(0, single ? 1 : undefined).map((input) => this.item(via, input, { increment: true }));
+    const items = inputs.slice(0, single ? 1 : undefined).map((input) => this.item(via, input, { increment: true, tags: true }));
     const field = conflict === 'code' && shape.unique === 'generated' ? 'slug' : conflict;
     const call = this.listCall(via, 'upsert', items, single, (memory, rows) => memory.upsert(via, rows, conflict));
     return { ...call, args: [...call.args, conflict === 'key' ? {} : { conflict: [field] }] };
@@ -100,10 +102,10 @@ export class CallBuilder {
     };
   }
 
-  update({ via: choice, row, values, version }: Named<'update'>): Call {
+  update({ via: choice, row, values, version, tags }: Named<'update'>): Call {
     const [via, key] = [this.via(choice), this.key(row)];
     const type = via === 'ActiveItem' ? via : (this.row(key)?.type ?? via);
-    const patch = { ...this.values(isA(type, via) ? type : via, values, true), ...this.version(key, version) };
+    const patch = { ...this.values(isA(type, via) ? type : via, values, true), ...this.version(key, version), ...(tags && { tags }) };
     const args = [this.world.key(key), this.world.toInput(patch)];
     return { via, method: 'update', args, predict: (memory) => memory.update(via, key, patch) };
   }
@@ -155,6 +157,48 @@ export class CallBuilder {
     const targets = keys.map((key) => this.world.key(key));
     const predict = (memory: Memory) => memory.changeItems(owner, change, keys);
     return { ...relatedCall('Owner', owner, 'items', change, targets), predict };
+  }
+
+  updateItems({ owner, items: choices, bySave = false }: Named<'updateItems'>): Call {
+    const { world } = this;
+    const items = choices.flatMap((choice): (Item & ListItem)[] => {
+      if ('member' in choice) return this.kept(owner, choice, bySave);
+      const item = this.item('Item', { ...choice, values: { ...choice.values, owner: undefined } }, { tags: true });
+      return [{ ...item, isInstance: item.given.constructor !== Object }];
+    });
+    const givens = items.map((item) => item.given);
+    const keyOf = (row: Values): number => world.view(row).key;
+    const save = async (owners: any) => {
+      const loaded = await owners.get(owner, { relations: ['items.tags'] });
+      loaded.items = items.map(({ given, values, isEdit }) => {
+        const member = isEdit && loaded.items.find((one: Values) => keyOf(one) === values.key);
+        const { key: _, ...edits } = values;
+        return member ? Object.assign(member, world.toInput(edits)) : given;
+      });
+      await owners.save(loaded);
+    };
+    return {
+      via: 'Owner',
+      method: bySave ? 'save its items' : 'update its items',
+      args: [owner, givens],
+      storesInstances: true,
+      instances: givens.filter((given) => given.constructor !== Object),
+      async run(owners) {
+        await (bySave ? save(owners) : owners.update(owner, { items: givens }));
+        return (await owners.related(owner, 'items').find()).map(keyOf).sort((a: number, b: number) => a - b);
+      },
+      predict: (memory, actual, held) =>
+        memory.updateItems(owner, items.map((item) => ({ ...item, ...held.get(item.given) })), bySave, actual),
+    };
+  }
+
+  private kept(owner: number, { member, stranger, values: draft, tags }: Kept, bySave: boolean): (Item & ListItem)[] {
+    const members = this.memory.rows.filter((row) => row.owner === owner && !row.deleted);
+    if (!stranger && members.length === 0) return [];
+    const key = stranger ? this.key(stranger) : pick(members, member).key;
+    const changes = draft && this.values(this.row(key)?.type ?? 'Item', { ...draft, owner: undefined }, !bySave && !stranger);
+    const values = defined({ ...changes, key, tags });
+    return [{ type: 'Item', values, given: this.world.toInput(values), isEdit: true }];
   }
 
   private listCall(

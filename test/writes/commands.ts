@@ -80,6 +80,11 @@ const command = <const N extends string, T>(name: N, rest: { [K in keyof T]: fc.
 const edit = record({ held: fc.nat(5), values: patch });
 const newInput = input(98, 3);
 
+/** An item of an owner's list: one of its rows, or rarely any row, with changes; or a new row. */
+const kept = record({ member: fc.nat(5), stranger: maybe(12, row), values: maybe(70, patch), tags: maybe(30, tags) });
+export type Kept = Of<typeof kept>;
+const listItems = fc.array(weighted<Kept | Input>([3, kept], [2, newInput]), { maxLength: 3 });
+
 const COMMANDS = {
   insert: [4, command('insert', { via, inputs: inputs(newInput), single: chance(40) })],
   save: [
@@ -99,7 +104,7 @@ const COMMANDS = {
     }),
   ],
   getOrCreate: [3, command('getOrCreate', { via, input: input(100, 30), by: fc.constantFrom('code', 'code', 'key') })],
-  update: [3, command('update', { via, row, values: patch, version })],
+  update: [3, command('update', { via, row, values: patch, version, tags: maybe(30, tags) })],
   updateMany: [1, command('updateMany', { via, where, values: patch })],
   delete: [2, command('delete', { via, row, force: chance(30) })],
   deleteMany: [1, command('deleteMany', { via, where, force: chance(40) })],
@@ -107,6 +112,8 @@ const COMMANDS = {
   convert: [3, command('convert', { via, row, to: fc.nat(11), values: newInput.map(({ values }) => values), version })],
   changeTags: [2, command('changeTags', { via, row, change: linkChange, tags })],
   changeItems: [2, command('changeItems', { owner, change: linkChange, rows: fc.array(row, { maxLength: 3 }) })],
+  /** With `bySave`, it loads the list and edits that. */
+  updateItems: [6, command('updateItems', { owner: rarelyBad([1, 1, 1, 2], 9), items: listItems, bySave: chance(40) })],
 } as const;
 
 export type Command = Of<(typeof COMMANDS)[keyof typeof COMMANDS][1]> & { rereads?: boolean };

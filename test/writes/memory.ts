@@ -33,6 +33,13 @@ export interface Held extends NewRow {
   readonly read?: Values;
 }
 
+export interface ListItem extends NewRow {
+  /** It comes from `create`, and so is a new row whatever its key. */
+  readonly isInstance?: boolean;
+  /** In a `save`, it stands for edits to the loaded instance, if there is one. */
+  readonly isEdit?: boolean;
+}
+
 const sorted = (keys: Iterable<number>) => [...new Set(keys)].sort((left, right) => left - right);
 const isIncrement = (value: any): boolean => value?.increment !== undefined;
 const without = (values: Values, ...names: string[]): Values =>
@@ -212,6 +219,56 @@ export class Memory {
     return result;
   }
 
+  /** Gives the keys of the list afterwards. `actual` tells those that the database has made. */
+  updateItems(owner: number, items: readonly ListItem[], bySave: boolean, actual: number[] = []): number[] {
+    if (!FIXTURES.Owner.includes(owner)) this.faults.add('NotFoundError');
+    const isGiven = (key: number) => items.some(({ values }) => values.key === key);
+    const made = actual.filter((key) => !isGiven(key) && !this.has('Item', key));
+    const keyed = items.filter(({ isInstance, values }) => !isInstance && values.key !== undefined);
+    const keys = keyed.map(({ values }) => values.key);
+    const stored = this.shape.owned ? this.updateChildren(owner, keyed, bySave) : keyed;
+    if (!this.shape.owned) this.changeItems(owner, 'set', keys);
+    for (const { type, values } of items.filter((item) => !stored.includes(item))) {
+      const generatedKey = values.key === undefined ? made.shift() : undefined;
+      this.insert({ type, values: { ...values, owner }, generatedKey });
+    }
+    return sorted(this.find('Item', { owner }).map((row) => row.key));
+  }
+
+  /** Deletes and changes owned rows, and gives the items that name one. */
+  private updateChildren(owner: number, keyed: readonly ListItem[], bySave: boolean): ListItem[] {
+    const members = this.find('Item', { owner });
+    const keys = keyed.map(({ values }) => values.key);
+    const kept = keyed.filter(({ values }) => members.some((row) => row.key === values.key));
+    if (new Set(keys).size < keys.length || (this.shape.key === 'identity' && kept.length < keyed.length))
+      this.faults.add('ValidationError');
+    const before = structuredClone(members);
+    const leaving = members.filter((row) => !keys.includes(row.key));
+    for (const row of leaving) this.runHook('beforeDelete', row);
+    this.remove(leaving, false);
+    for (const error of this.violations()) this.excuses.add(error);
+
+    for (const { type, values: { key, tags, ...given }, isEdit } of kept) {
+      const read = before.find((row) => row.key === key)!;
+      if (type !== 'Item' && type !== read.type) this.faults.add('ValidationError');
+      const differing = (values: Values) =>
+        Object.fromEntries(Object.entries(values).filter(([name, value]) => !isDeepStrictEqual(value, read[name])));
+      const changesTags = tags !== undefined && !isDeepStrictEqual(sorted(tags), read.tags);
+      const values = structuredClone(differing(given));
+      this.runHook('beforeUpdate', values, Object.keys(values));
+      const changes = bySave && isEdit ? differing(values) : values;
+      if (Object.keys(changes).length === 0 && !changesTags) continue;
+      // A cascade may have taken it.
+      if (!this.has('Item', key)) for (const error of ['NotFoundError', 'ForeignKeyViolationError']) this.excuses.add(error);
+      this.validate(read.type, changes, this.excuses);
+      const row = this.require('Item', key);
+      if (!row) continue;
+      this.write(row.type, row, { ...changes, ...(changesTags && { tags: sorted(tags) }) });
+      this.runHook('afterUpdate', row, Object.keys(changes));
+    }
+    return kept;
+  }
+
   private changeLinks(relation: string, members: number[], change: LinkChange, given: number[]) {
     const added = change === 'add' || change === 'set' ? sorted(given).filter((key) => !members.includes(key)) : [];
     const removed = members.filter(
@@ -241,11 +298,12 @@ export class Memory {
   }
 
   /** An update of one row, through its hooks. */
-  private patch(via: ClassName, row: Row, { version, ...given }: Values, always = false): void {
+  private patch(via: ClassName, row: Row, { version, tags, ...given }: Values, always = false): void {
     if (version !== undefined && version !== row.version) this.faults.add('StaleVersionError');
     const changed = Object.keys(given);
-    if (changed.length === 0 && !always) return;
-    const values = structuredClone(given);
+    const changesTags = tags !== undefined && !isDeepStrictEqual(sorted(tags), row.tags);
+    if (changed.length === 0 && !changesTags && !always) return;
+    const values = { ...structuredClone(given), ...(changesTags && { tags: sorted(tags) }) };
     this.runHook('beforeUpdate', values, changed);
     this.write(via === 'ActiveItem' ? via : row.type, row, values);
     this.runHook('afterUpdate', row, changed);

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import * as heirloom from 'nestjs-heirloom';
 
-const { Column, Inherit, ManyToMany, ManyToOne, Model, OneToOne } = heirloom as any;
+const { Column, Inherit, ManyToMany, ManyToOne, Model, OneToMany, OneToOne } = heirloom as any;
 
 export const shapes = fc.record(
   {
@@ -21,6 +21,8 @@ export const shapes = fc.record(
     softDelete: fc.boolean(),
     version: fc.boolean(),
     onUpdate: fc.boolean(),
+    /** Whether an owner's items are parts of it. */
+    owned: fc.boolean(),
     hooks: fc.constantFrom('none', 'none', 'methods', 'listeners'),
   },
   { noNullPrototype: true },
@@ -111,7 +113,9 @@ export function buildModels(shape: Shape): Record<string, any> {
   const score = (options = {}) =>
     Column('integer', { min: 0, ...(shape.scoreDefault ? { default: 10 } : { nullable: true }), ...options });
   const models: Record<string, any> = {};
-  for (const name of Object.keys(FIXTURES)) models[name] = declare(name, undefined, { id: id() }, {});
+  const items = shape.owned && OneToMany(() => models.Item, 'owner', { owned: true });
+  for (const name of Object.keys(FIXTURES))
+    models[name] = declare(name, undefined, { id: id(), items: name === 'Owner' && items }, {});
 
   const columns = {
     code: Column('string', { maxLength: MAX_CODE_LENGTH, unique: shape.unique === 'plain' }),

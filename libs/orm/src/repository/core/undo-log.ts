@@ -1,6 +1,7 @@
 // Takes back what a write did to the program's objects, if it fails or its transaction is rolled back.
 import { LIMITS } from '../../limits';
 import { type Field, isRelation, isWritable } from '../../metadata/catalog';
+import { getOrInsert } from '../../util/memoize';
 import { isObject } from '../../util/objects';
 import { type Instance, markNew, type Snapshot, Tracked } from './change-tracking';
 import type { Runtime } from './runtime';
@@ -80,14 +81,19 @@ function capture(target: object): State {
   return { names, values, time: target instanceof Date ? target.getTime() : undefined };
 }
 
+/** The last change that an undo made to each property. The write around it must not take that for one by the program. */
+const undone = new WeakMap<object, Map<string, readonly [from: unknown, to: unknown]>>();
+
 function restore(target: object, { before, enumerable, snapshot, after = capture(target) }: Entry): void {
   const toMap = ({ names, values }: State): Map<string, unknown> =>
     new Map(names.map((name, at) => [name, values[at]]));
   const [earlier, written, shown] = [toMap(before), toMap(after), new Set(enumerable)];
   for (const name of new Set([...after.names, ...before.names])) {
-    if (!Object.is((target as Instance)[name], written.get(name))) continue;
-    const value = earlier.get(name);
-    const isSame = Object.is(value, written.get(name)) && written.has(name);
+    const [current, value] = [(target as Instance)[name], earlier.get(name)];
+    const [from, to] = undone.get(target)?.get(name) ?? [current, current];
+    if (!Object.is(current, written.get(name)) && !(Object.is(from, written.get(name)) && Object.is(to, current))) continue;
+    if (!Object.is(current, value)) getOrInsert(undone, target, () => new Map()).set(name, [written.get(name), value]);
+    const isSame = Object.is(value, current) && Object.hasOwn(target, name);
     if (!earlier.has(name)) Reflect.deleteProperty(target, name);
     else if (Array.isArray(target)) Reflect.set(target, name, value);
     else if (!isSame || Object.prototype.propertyIsEnumerable.call(target, name) !== shown.has(name)) {

@@ -1,25 +1,25 @@
 import type {
-  Getters,
-  KindOf,
-  LinksOf,
-  MatchNames,
-  ModelOf,
-  NamesOf,
-  Plain,
-  StoredFields,
-  StoredSingleFields,
-  ToOneFields,
+    Getters,
+    KindOf,
+    LinksOf,
+    MatchNames,
+    ModelOf,
+    NamesOf,
+    Plain,
+    StoredFields,
+    StoredSingleFields,
+    ToOneFields,
 } from '../../model/field-types';
 import type { KeyOf } from '../../model/markers';
 import type { Expression, Operator } from '../../model/operator';
 import type {
-  Discriminated,
-  Discriminator,
-  IsUnion,
-  Listed,
-  OpenDiscriminator,
-  VariantOf,
-  Variants,
+    Discriminated,
+    Discriminator,
+    IsUnion,
+    Listed,
+    OpenDiscriminator,
+    VariantOf,
+    Variants,
 } from '../../model/subclass-types';
 import type { Capture } from '../../model/tree-types';
 import type { KeyObject, RowKey } from '../../query/types/keys';
@@ -57,7 +57,7 @@ type BareValue<T, Name> =
 /** What `matchOn` takes beside a whole row: the fields that it names, or the value of the only one. */
 type Matching<T, Names, Links = unknown> = [Names] extends [never]
   ? never
-  : BareValue<T, Names> | (NewRow<T, T, Names & keyof T> & LinkRows<Links>);
+  : BareValue<T, Names> | ({ [K in Names & keyof T]: KindOf<T[K]> extends 'column' ? ColumnInput<T[K]> : RowKey<ModelOf<T[K]>> } & LinkRows<Links>);
 
 /** Without `Matched`, the compiler goes by the target: a many-to-many may match on its only required field. */
 type ListMatching<T, Links, Owner, Names> = [Names] extends [never]
@@ -193,15 +193,17 @@ type EachExpressions<V> = V extends unknown ? SqlChanges<V> : never;
  */
 export type SqlPatch<T> = Patch<T> | (T extends unknown ? [EachExpressions<Variants<T>>] : never)[0];
 
-type LinkChanges<Links> = unknown extends Links ? unknown : { [K in keyof Links]?: Changes<NonNullable<Links[K]>> };
+type LinkChanges<Links> = { [K in keyof Links]?: Changes<NonNullable<Links[K]>> };
 
 /** The key of a row on a reverse side, without the part that its place in the list gives. */
 type OwnKey<T, Owner> = { [K in Exclude<KeyOf<T>, BackReferences<T, Owner>>]: KeyObject<T>[K] };
 
-/** A stored row with changes. The compiler does not see `owned`, so every reverse side takes them. */
-type Kept<T, Links, Owner> = [BackReferences<T, Owner>] extends [never]
-  ? KeyObject<T> & LinkChanges<Links>
-  : (OwnKey<T, Owner> & EachNested<Variants<T>>) | (KeyObject<T> & LinkChanges<Links>);
+/** An item with changes to its link row or, since the compiler does not see `owned`, to any row of a reverse side. */
+type Kept<T, Links, Owner> =
+  | (unknown extends Links ? never : Linked<T, Owner> & LinkChanges<Links>)
+  | ([BackReferences<T, Owner>] extends [never]
+      ? never
+      : (OwnKey<T, Owner> | AllOf<T, T, RequiredNames<T, Owner>>) & EachNested<Variants<T>>);
 
 type NestedChange<V, Owner> =
   KindOf<V> extends 'column'
