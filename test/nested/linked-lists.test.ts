@@ -1,4 +1,18 @@
-import { Column, Derived, ForeignKeyViolationError, ManyToMany, ManyToOne, Model, NotFoundError, OneToMany, OneToOne, PrimaryKey, scanModels, Scoped, SerializationError } from 'nestjs-heirloom';
+import {
+  Column,
+  Derived,
+  ForeignKeyViolationError,
+  ManyToMany,
+  ManyToOne,
+  Model,
+  NotFoundError,
+  OneToMany,
+  OneToOne,
+  PrimaryKey,
+  scanModels,
+  Scoped,
+  SerializationError,
+} from 'nestjs-heirloom';
 import type { Many, Ref } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { failure, loose, plain, pluck, statementsOf } from '../repository/support';
@@ -32,14 +46,23 @@ const [orders, customers, tags] = [orm.repository(Order), orm.repository(Custome
 beforeEach(() => seed(orm));
 
 const legsOf = async (order: number) =>
-  (await orders.related(order, 'couriers').find()).map(({ name, leg }) => `${name}${leg.position}${leg.paid ? ' paid' : ''}`);
+  (await orders.related(order, 'couriers').find()).map(
+    ({ name, leg }) => `${name}${leg.position}${leg.paid ? ' paid' : ''}`,
+  );
 const tagsOf = async (order: number) => pluck(await orders.related(order, 'tags').find());
 
 describe('a reverse side that is not owned', () => {
   it('links, inserts and unlinks, and changes no linked row', async () => {
-    await customers.insert([{ email: 'a', name: 'A', orders: [1] }, { email: 'b', name: 'B', orders: [2] }]);
+    await customers.insert([
+      { email: 'a', name: 'A', orders: [1] },
+      { email: 'b', name: 'B', orders: [2] },
+    ]);
     await customers.update(1, { orders: [{ id: 2, title: 'ignored' }, { title: 'new' }] });
-    expect((await orders.find()).map(({ title, customer }) => [title, customer?.id])).toEqual([['', undefined], ['', 1], ['new', 1]]);
+    expect((await orders.find()).map(({ title, customer }) => [title, customer?.id])).toEqual([
+      ['', undefined],
+      ['', 1],
+      ['new', 1],
+    ]);
     const error = await failure(customers.update(1, { orders: [2, { id: 99 }] }));
     expect([error.constructor, error.field]).toEqual([NotFoundError, 'orders.1.id']);
   });
@@ -47,7 +70,10 @@ describe('a reverse side that is not owned', () => {
   it('keeps a row whose foreign key is required, unless it goes to another list of the call', async () => {
     await orm.repository(Invoice).insert({ order: 1 });
     const error = await failure(orders.update(1, { invoices: [] }));
-    expect([error.status, error.issues[0].message]).toEqual([400, 'invoices must keep Invoice 1, whose order is required']);
+    expect([error.status, error.issues[0].message]).toEqual([
+      400,
+      'invoices must keep Invoice 1, whose order is required',
+    ]);
     const both = await orders.find({ relations: ['invoices'] });
     both[1].invoices.push(both[0].invoices.pop()!);
     await orders.save(both);
@@ -57,11 +83,25 @@ describe('a reverse side that is not owned', () => {
 
 describe('a many-to-many', () => {
   it('links with the link fields given, inserts, and unlinks without deleting', async () => {
-    await orders.update(1, { couriers: [{ id: 1, leg: { position: 2, paid: true } }, { id: 2, leg: { position: 3 } }] });
-    await orders.update(1, { couriers: [{ id: 1, name: 'ignored', leg: { position: 5 } }, { name: 'Ship', leg: { position: 1 } }] });
+    await orders.update(1, {
+      couriers: [
+        { id: 1, leg: { position: 2, paid: true } },
+        { id: 2, leg: { position: 3 } },
+      ],
+    });
+    await orders.update(1, {
+      couriers: [
+        { id: 1, name: 'ignored', leg: { position: 5 } },
+        { name: 'Ship', leg: { position: 1 } },
+      ],
+    });
     expect(await legsOf(1)).toEqual(['Ship1', 'Post5 paid']);
     await orders.update(1, { couriers: [1] });
-    expect([await legsOf(1), await orm.repository(Courier).count(), (await orders.get(1)).version]).toEqual([['Post5 paid'], 4, 4]);
+    expect([await legsOf(1), await orm.repository(Courier).count(), (await orders.get(1)).version]).toEqual([
+      ['Post5 paid'],
+      4,
+      4,
+    ]);
   });
 
   it('names the item in its errors', async () => {
@@ -84,7 +124,10 @@ describe('a many-to-many', () => {
     order.couriers[1].leg.paid = true;
     Object.assign(order, { couriers: [order.couriers[1], { id: 3, leg: { position: 3 } }] });
     await orders.save(order);
-    expect([await legsOf(1), heard]).toEqual([['Rail2 paid', 'Bike3'], ['afterUnlink 1', 'afterLink 3']]);
+    expect([await legsOf(1), heard]).toEqual([
+      ['Rail2 paid', 'Bike3'],
+      ['afterUnlink 1', 'afterLink 3'],
+    ]);
     expect(plain(order.couriers)).toEqual(plain(await orders.related(1, 'couriers').find()));
     expect(await statementsOf(orm, () => orders.save(order))).toEqual([]);
   });
@@ -101,9 +144,19 @@ describe('a many-to-many', () => {
 describe('matchOn', () => {
   it('links to the row with those values, which it does not change, or creates it once', async () => {
     await tags.insert({ name: 'old', color: 'red' });
-    await orders.insert([{ id: 7, tags: ['new', { name: 'old', color: 'blue' }, 'new'] }, { id: 8, tags: [1, { name: 'new' }, '1'] }]);
-    expect([await tagsOf(7), await tagsOf(8)]).toEqual([['old', 'new'], ['old', 'new', '1']]);
-    expect((await tags.find({ order: { name: 'asc' } })).map(({ name, color }) => `${name} ${color}`)).toEqual(['1 null', 'new null', 'old red']);
+    await orders.insert([
+      { id: 7, tags: ['new', { name: 'old', color: 'blue' }, 'new'] },
+      { id: 8, tags: [1, { name: 'new' }, '1'] },
+    ]);
+    expect([await tagsOf(7), await tagsOf(8)]).toEqual([
+      ['old', 'new'],
+      ['old', 'new', '1'],
+    ]);
+    expect((await tags.find({ order: { name: 'asc' } })).map(({ name, color }) => `${name} ${color}`)).toEqual([
+      '1 null',
+      'new null',
+      'old red',
+    ]);
   });
 
   it('looks again with what the hooks make of the values', async () => {
@@ -129,7 +182,10 @@ describe('matchOn', () => {
     await orders.save(orders.create({ tags: ['a'] }));
     expect(await orders.related(order, 'tags').add(['b', 'c'])).toBe(1);
     expect(await orders.related(order, 'tags').set(['c', 'a'])).toEqual({ added: 0, removed: 1 });
-    for (const stars of [1, 2]) await orm.repository(Review).upsert({ author: { name: 'a' }, slug: 's', stars }, { conflict: ['author', 'slug'] });
+    for (const stars of [1, 2])
+      await orm
+        .repository(Review)
+        .upsert({ author: { name: 'a' }, slug: 's', stars }, { conflict: ['author', 'slug'] });
     expect([await tags.count(), pluck(await orm.repository(Review).find(), 'stars')]).toEqual([3, [2]]);
   });
 
@@ -137,7 +193,10 @@ describe('matchOn', () => {
     const pages = orm.repository(Page);
     const page = await pages.save(pages.create({ words: ['a', 'b'], heading: 'a' }));
     await pages.update(page, { words: ['b', { text: 'c' }], heading: 'd' });
-    expect(plain(await pages.get(page, { select: ['wordList', 'heading.text'] }))).toMatchObject({ wordList: ['c', 'b'], heading: { text: 'd' } });
+    expect(plain(await pages.get(page, { select: ['wordList', 'heading.text'] }))).toMatchObject({
+      wordList: ['c', 'b'],
+      heading: { text: 'd' },
+    });
   });
 
   it('leaves no row behind when the write fails, and names the item', async () => {
@@ -149,7 +208,9 @@ describe('matchOn', () => {
   it('makes one row when callers race, in any order', async () => {
     for (let round = 0; round < 5; round++) {
       const names = ['x', 'y', 'z'].map((name) => name + round);
-      const made = await Promise.all([0, 1, 2, 3, 4, 5].map((at) => orders.insert({ tags: at % 2 ? names : names.toReversed() })));
+      const made = await Promise.all(
+        [0, 1, 2, 3, 4, 5].map((at) => orders.insert({ tags: at % 2 ? names : names.toReversed() })),
+      );
       for (const { id } of made) expect(await tagsOf(id)).toEqual(names.toReversed());
     }
     expect(await tags.count()).toBe(15);
@@ -167,9 +228,15 @@ describe('matchOn', () => {
 
 describe("a relation's order", () => {
   it('holds wherever its list is read with none, and on its own side only', async () => {
-    await orders.update(1, { lines: [2, { id: 1, sku: 'Z' }], couriers: [3, 1, 2].map((id, position) => ({ id, leg: { position } })) });
+    await orders.update(1, {
+      lines: [2, { id: 1, sku: 'Z' }],
+      couriers: [3, 1, 2].map((id, position) => ({ id, leg: { position } })),
+    });
     const order = await orders.get(1, { relations: { lines: true, couriers: Scoped({ take: 2 }) } });
-    expect([pluck(order.lines, 'sku'), pluck(order.couriers)]).toEqual([['B', 'Z'], ['Bike', 'Post']]);
+    expect([pluck(order.lines, 'sku'), pluck(order.couriers)]).toEqual([
+      ['B', 'Z'],
+      ['Bike', 'Post'],
+    ]);
     const byName = await orders.get(1, { relations: { couriers: Scoped({ order: { name: 'desc' } }) } });
     expect(pluck(byName.couriers)).toEqual(['Rail', 'Post', 'Bike']);
     expect(pluck(await orm.repository(Courier).find())).toEqual(['Post', 'Rail', 'Bike']);

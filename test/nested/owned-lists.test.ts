@@ -1,4 +1,12 @@
-import { Increment, NotFoundError, QueryError, Scoped, SerializationError, StaleVersionError, ValidationError } from 'nestjs-heirloom';
+import {
+  Increment,
+  NotFoundError,
+  QueryError,
+  Scoped,
+  SerializationError,
+  StaleVersionError,
+  ValidationError,
+} from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { failure, loose, plain, pluck, statementsOf } from '../repository/support';
 import { openOrm } from '../support/database';
@@ -11,7 +19,8 @@ beforeEach(() => seed(orm));
 const linesOf = async (order: number) =>
   (await orders.related(order, 'lines').find()).map(({ sku, quantity }) => `${sku}${quantity}`);
 const versionOf = async (order: number) => (await orders.get(order)).version;
-const writesOf = async (work: () => unknown) => (await statementsOf(orm, work)).filter((sql) => !sql.startsWith('SELECT'));
+const writesOf = async (work: () => unknown) =>
+  (await statementsOf(orm, work)).filter((sql) => !sql.startsWith('SELECT'));
 const pathsOf = async (work: Promise<unknown>) => {
   const error = await failure(work);
   expect(error).toBeInstanceOf(ValidationError);
@@ -25,7 +34,12 @@ const listen: typeof orm.on = (model, event, listener) => {
 
 describe('an owned list in update', () => {
   it('updates the items with a key, inserts those without, and deletes the rest', async () => {
-    const order = await orders.update(1, { lines: [{ id: 2, quantity: Increment(4) }, { sku: 'D', quantity: 2 }] });
+    const order = await orders.update(1, {
+      lines: [
+        { id: 2, quantity: Increment(4) },
+        { sku: 'D', quantity: 2 },
+      ],
+    });
     expect(await linesOf(1)).toEqual(['B5', 'D2']);
     expect(await linesOf(2)).toEqual(['C1']);
     expect(await lines.exists({ where: { id: 1 } })).toBe(false);
@@ -45,8 +59,12 @@ describe('an owned list in update', () => {
   });
 
   it("refuses another parent's child as it does a missing one, also below a new row and in an insert", async () => {
-    const [foreign, missing] = [3, 99].map((id) => failure(orders.update(1, { lines: [1, { id, sku: 'X', quantity: 1 }] })));
-    expect((await foreign).issues).toEqual([{ path: 'lines.1.id', message: 'lines.1.id must name a row that is in lines of this Order' }]);
+    const [foreign, missing] = [3, 99].map((id) =>
+      failure(orders.update(1, { lines: [1, { id, sku: 'X', quantity: 1 }] })),
+    );
+    expect((await foreign).issues).toEqual([
+      { path: 'lines.1.id', message: 'lines.1.id must name a row that is in lines of this Order' },
+    ]);
     expect((await missing).message).toBe((await foreign).message);
     expect(await pathsOf(orders.update(1, { lines: [await lines.get(3)] }))).toEqual(['lines.0.id']);
     expect(await pathsOf(orders.insert({ lines: [{ id: 3 }] }))).toEqual(['lines.0.id']);
@@ -59,7 +77,12 @@ describe('an owned list in update', () => {
   it('refuses a repeated key, a bad key, an item that is nothing, and a move', async () => {
     const update = (items: unknown[]) => pathsOf(loose(orm, Order).update(1, { lines: items }));
     expect(await update([{ id: 1 }, { id: 1 }])).toEqual(['lines.1.id']);
-    expect(await update([{ id: 'x' }, null, [], await orders.get(2)])).toEqual(['lines.3', 'lines.0.id', 'lines.1', 'lines.2']);
+    expect(await update([{ id: 'x' }, null, [], await orders.get(2)])).toEqual([
+      'lines.3',
+      'lines.0.id',
+      'lines.1',
+      'lines.2',
+    ]);
     expect(await update([{ id: 1, order: 2 }])).toEqual(['lines.0.order']);
     await orders.update(1, { lines: [{ id: 1, order: 1 }] });
     expect(await linesOf(1)).toEqual(['A1']);
@@ -67,18 +90,32 @@ describe('an owned list in update', () => {
 
   it('lets a new or changed child take the unique value of one that leaves', async () => {
     await orders.update(1, { lines: [{ sku: 'A', quantity: 9 }, 2] });
-    await orders.update(1, { lines: [{ sku: 'B', quantity: 3 }, { id: 2, sku: 'A' }] });
+    await orders.update(1, {
+      lines: [
+        { sku: 'B', quantity: 3 },
+        { id: 2, sku: 'A' },
+      ],
+    });
     expect(await linesOf(1)).toEqual(['A1', 'B3']);
   });
 
   it('writes nothing if the third child fails', async () => {
-    const patch = { title: 'x', lines: [{ id: 1, quantity: 2 }, { sku: 'D', quantity: 1 }, { sku: 'E', quantity: 0 }] };
+    const patch = {
+      title: 'x',
+      lines: [
+        { id: 1, quantity: 2 },
+        { sku: 'D', quantity: 1 },
+        { sku: 'E', quantity: 0 },
+      ],
+    };
     expect(await pathsOf(orders.update(1, patch))).toEqual(['lines.2.quantity']);
     expect([await linesOf(1), await versionOf(1)]).toEqual([['A1', 'B1'], 1]);
   });
 
   it('reaches any depth, with subclasses, and raises the versions above a change', async () => {
-    await loose(orm, Order).update(1, { lines: [{ id: 1, parts: [{ name: 'plate' }, { type: 'Screw', name: 'm3', length: 8 }] }, 2] });
+    await loose(orm, Order).update(1, {
+      lines: [{ id: 1, parts: [{ name: 'plate' }, { type: 'Screw', name: 'm3', length: 8 }] }, 2],
+    });
     const screw = await orm.repository(Screw).findOneOrFail();
     await loose(orm, Order).update(1, { lines: [{ id: 1, parts: [{ id: screw.id, length: 12 }] }, 2] });
     expect(plain(await orm.repository(Part).find())).toMatchObject([{ type: 'Screw', length: 12 }]);
@@ -90,22 +127,48 @@ describe('an owned list in update', () => {
   it('checks the versions of the parent and of a child, and gives none to a new child', async () => {
     await expect(orders.update(1, { version: 2, lines: [] })).rejects.toThrow(StaleVersionError);
     await expect(orders.update(1, { lines: [{ id: 1, version: 2, quantity: 3 }] })).rejects.toThrow(StaleVersionError);
-    await orders.update(1, { version: 1, lines: [{ id: 1, version: 1, quantity: 3 }, { sku: 'D', quantity: 1, version: 8 }] });
+    await orders.update(1, {
+      version: 1,
+      lines: [
+        { id: 1, version: 1, quantity: 3 },
+        { sku: 'D', quantity: 1, version: 8 },
+      ],
+    });
     expect(pluck(await orders.related(1, 'lines').find(), 'version')).toEqual([2, 1]);
   });
 
   it('tells children by the part of their key that the owner does not give, and soft-deletes', async () => {
     const remarks = orm.repository(Remark);
-    for (const order of [1, 2]) await orders.update(order, { remarks: [{ no: 1, text: 'a' }, { no: 2, text: 'b' }] });
-    await orders.update(1, { remarks: [{ no: 2, text: 'B' }, { no: 3, text: 'c' }] });
+    for (const order of [1, 2])
+      await orders.update(order, {
+        remarks: [
+          { no: 1, text: 'a' },
+          { no: 2, text: 'b' },
+        ],
+      });
+    await orders.update(1, {
+      remarks: [
+        { no: 2, text: 'B' },
+        { no: 3, text: 'c' },
+      ],
+    });
     const all = await remarks.find({ withDeleted: true });
-    expect(all.map((one) => `${one.order.id}.${one.no}${one.text}${one.deletedAt ? '-' : ''}`)).toEqual(['1.1a-', '1.2B', '1.3c', '2.1a', '2.2b']);
-    expect(await pathsOf(orders.update(1, { remarks: [await remarks.get({ order: 2, no: 2 })] }))).toEqual(['remarks.0.no']);
+    expect(all.map((one) => `${one.order.id}.${one.no}${one.text}${one.deletedAt ? '-' : ''}`)).toEqual([
+      '1.1a-',
+      '1.2B',
+      '1.3c',
+      '2.1a',
+      '2.2b',
+    ]);
+    expect(await pathsOf(orders.update(1, { remarks: [await remarks.get({ order: 2, no: 2 })] }))).toEqual([
+      'remarks.0.no',
+    ]);
     expect(await pathsOf(orders.update(1, { remarks: [{ order: 2, no: 2 }] }))).toEqual(['remarks.0.order']);
   });
 
   it('changes, replaces and deletes the reverse of a one-to-one', async () => {
-    const addresses = async () => (await orm.repository(Address).find()).map((one) => `${one.id} ${one.city} ${one.street}`);
+    const addresses = async () =>
+      (await orm.repository(Address).find()).map((one) => `${one.id} ${one.city} ${one.street}`);
     await orders.update(1, { address: { city: 'Ulm', street: 'Main' } });
     await orders.update(1, { address: { id: 1, city: 'Bonn' } });
     expect(await addresses()).toEqual(['1 Bonn Main']);
@@ -131,7 +194,13 @@ describe('hooks and listeners', () => {
       for (const what of ['Insert', 'Update', 'Delete'] as const)
         listen(Line, `${when}${what}`, ({ event, instance }) => heard.push(`${event} ${instance.sku}`));
     }
-    await orders.update(1, { lines: [{ id: 2, quantity: 2 }, { sku: 'D', quantity: 1 }], remarks: [] });
+    await orders.update(1, {
+      lines: [
+        { id: 2, quantity: 2 },
+        { sku: 'D', quantity: 1 },
+      ],
+      remarks: [],
+    });
     expect(heard).toEqual([
       'order beforeUpdate lines',
       ...['beforeUnlink A', 'beforeDelete A', 'afterDelete A', 'afterUnlink A', 'beforeUpdate B', 'afterUpdate B'],
@@ -144,7 +213,9 @@ describe('hooks and listeners', () => {
   });
 
   it('may edit the list, without changing the input', async () => {
-    listen(Order, 'beforeUpdate', ({ instance }) => instance.lines.push(lines.create({ order: 1, sku: 'GIFT', quantity: 1 })));
+    listen(Order, 'beforeUpdate', ({ instance }) =>
+      instance.lines.push(lines.create({ order: 1, sku: 'GIFT', quantity: 1 })),
+    );
     const patch = { lines: [{ id: 1 }] };
     await orders.update(1, patch);
     expect([await linesOf(1), patch]).toEqual([['A1', 'GIFT1'], { lines: [{ id: 1 }] }]);
@@ -160,7 +231,13 @@ describe('a loaded list in save', () => {
     Object.assign(order, { lines: [kept, { sku: 'D', quantity: 2 }] });
     await orders.save(order);
     expect(await linesOf(1)).toEqual(['B4', 'D2']);
-    expect([order.version, kept.version, order.lines[0] === kept, order.lines[1].id, kept.parts[0].id]).toEqual([2, 2, true, 4, 1]);
+    expect([order.version, kept.version, order.lines[0] === kept, order.lines[1].id, kept.parts[0].id]).toEqual([
+      2,
+      2,
+      true,
+      4,
+      1,
+    ]);
     expect(await statementsOf(orm, () => orders.save(order))).toEqual([]);
     kept.parts[0].name = 'sheet';
     await orders.save(order);
@@ -204,7 +281,9 @@ describe('a loaded list in save', () => {
     listen(Order, 'beforeUpdate', ({ instance }) => void instance.lines[1].quantity++);
     const refuse = () => Promise.reject(new Error('no'));
     const stop = listen(Order, 'afterUpdate', () => (cause === 'a failure' ? refuse() : undefined));
-    await expect(cause === 'a failure' ? orders.save(order) : orm.transaction(() => orders.save(order).then(refuse))).rejects.toThrow('no');
+    await expect(
+      cause === 'a failure' ? orders.save(order) : orm.transaction(() => orders.save(order).then(refuse)),
+    ).rejects.toThrow('no');
     expect([plain(order), await linesOf(1)]).toEqual([before, ['A1', 'B1']]);
     stop();
     await orders.save(order);
@@ -267,9 +346,16 @@ describe('statements', () => {
     const count = async (size: number) => {
       await seed(orm);
       const make = (mark: string) =>
-        Array.from({ length: size }, (_, at) => ({ sku: `${mark}${at}`, quantity: 1, parts: [{ name: 'p' }], tags: [`t${at}`] }));
+        Array.from({ length: size }, (_, at) => ({
+          sku: `${mark}${at}`,
+          quantity: 1,
+          parts: [{ name: 'p' }],
+          tags: [`t${at}`],
+        }));
       const { lines: stored } = await orders.update(1, { lines: make('old') }, { relations: ['lines'] });
-      const kept = stored.slice(size / 2).map(({ id }) => ({ id, quantity: 2, parts: [{ name: 'q' }], tags: [`u${id}`] }));
+      const kept = stored
+        .slice(size / 2)
+        .map(({ id }) => ({ id, quantity: 2, parts: [{ name: 'q' }], tags: [`u${id}`] }));
       const statements = await statementsOf(orm, () => orders.update(1, { lines: [...kept, ...make('new')] }));
       expect(await orders.related(1, 'lines').count({ where: { quantity: 2, parts: { name: 'q' } } })).toBe(size / 2);
       return statements.length;
@@ -279,7 +365,14 @@ describe('statements', () => {
 
   it('write nothing for a list that is as stored, however it is spelt', async () => {
     await orders.update(1, { lines: [{ id: 1, tags: ['a'] }, 2], couriers: [{ id: 1, leg: { position: 1 } }] });
-    const same = { lines: [{ id: 2, sku: 'B', price: '7' }, { id: 1, price: '7.0', parts: [], tags: ['a'] }], couriers: [{ id: 1, leg: { position: 1 } }], address: null };
+    const same = {
+      lines: [
+        { id: 2, sku: 'B', price: '7' },
+        { id: 1, price: '7.0', parts: [], tags: ['a'] },
+      ],
+      couriers: [{ id: 1, leg: { position: 1 } }],
+      address: null,
+    };
     expect(await writesOf(() => orders.update(1, same))).toEqual([]);
     expect(await versionOf(1)).toBe(2);
   });

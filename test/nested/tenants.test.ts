@@ -1,4 +1,14 @@
-import { Column, Current, ForbiddenError, ManyToMany, ManyToOne, Model, NotFoundError, OneToMany, UniqueViolationError } from 'nestjs-heirloom';
+import {
+  Column,
+  Current,
+  ForbiddenError,
+  ManyToMany,
+  ManyToOne,
+  Model,
+  NotFoundError,
+  OneToMany,
+  UniqueViolationError,
+} from 'nestjs-heirloom';
 import type { Generated, Managed, Many, Ref } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { emptyTables, failure, pluck } from '../repository/support';
@@ -12,7 +22,10 @@ abstract class InOrg {
 }
 
 /** Rows are the caller's or everybody's unless `keeper` names another, who may also hide them. */
-const kept = { read: [{ hidden: false }, { keeper: Current('user') }], write: [{ keeper: null }, { keeper: Current('user') }] };
+const kept = {
+  read: [{ hidden: false }, { keeper: Current('user') }],
+  write: [{ keeper: null }, { keeper: Current('user') }],
+};
 
 @Model({ abstract: true, scope: kept })
 abstract class Kept extends InOrg {
@@ -48,7 +61,8 @@ class Room extends InOrg {
 
 const orm = await openOrm([Board, Room]);
 const [boards, labels] = [orm.repository(Board), orm.repository(Label)];
-const as = <T>(tenant: number, user: number, work: () => Promise<T>) => orm.withContext({ tenant, user } as object, work);
+const as = <T>(tenant: number, user: number, work: () => Promise<T>) =>
+  orm.withContext({ tenant, user } as object, work);
 const asAnn = <T>(work: () => Promise<T>) => as(1, 1, work);
 const asAdmin = <T>(work: () => Promise<T>) => orm.acrossTenants(() => orm.unscoped(work));
 const LISTS = ['cards', 'pins', 'labels'] as const;
@@ -61,7 +75,9 @@ beforeEach(async () => {
   const rows = () => [{ name: 'free' }, { name: 'locked', keeper: 2 }, { name: 'hidden', keeper: 2, hidden: true }];
   await as(1, 2, () => orm.repository(Label).insert(rows()));
   await as(1, 2, () => boards.insert({ name: 'one', cards: rows(), pins: rows(), labels: [1, 2, 3] }));
-  await as(2, 1, () => boards.insert({ name: 'two', cards: [{ name: 'theirs' }], pins: [{ name: 'theirs' }], labels: ['theirs'] }));
+  await as(2, 1, () =>
+    boards.insert({ name: 'two', cards: [{ name: 'theirs' }], pins: [{ name: 'theirs' }], labels: ['theirs'] }),
+  );
 });
 
 describe('nested lists of a tenant', () => {
@@ -79,16 +95,21 @@ describe('nested lists of a tenant', () => {
     const theirs = await as(2, 1, () => boards.get(2, { relations: ['cards'] }));
     theirs.cards = [];
     await expect(asAnn(() => boards.save(theirs))).rejects.toThrow(NotFoundError);
-    await expect(asAnn(() => boards.update(1, { cards: [1, 2, { name: 'x', org: 2 }] }))).rejects.toThrow(ForbiddenError);
+    await expect(asAnn(() => boards.update(1, { cards: [1, 2, { name: 'x', org: 2 }] }))).rejects.toThrow(
+      ForbiddenError,
+    );
     await expect(asAnn(() => boards.update(1, { cards: [{ id: 1, org: 2 }, 2] }))).rejects.toThrow(ForbiddenError);
     expect(await namesIn('cards', 2)).toEqual(['theirs']);
   });
 
   it('match within the tenant, also across tenants', async () => {
-    const labelsOf = async (org: number) => pluck(await asAdmin(() => labels.find({ where: { org }, order: { name: 'asc' } })));
+    const labelsOf = async (org: number) =>
+      pluck(await asAdmin(() => labels.find({ where: { org }, order: { name: 'asc' } })));
     await asAnn(() => boards.update(1, { labels: ['free', 'theirs'] }));
     await asAdmin(() => boards.update(2, { labels: ['free', 'theirs'], cards: [{ name: 'new', labels: ['locked'] }] }));
-    await asAdmin(() => boards.insert([1, 2].map((org) => ({ org, name: 'x', labels: ['free'], cards: [{ name: 'y', labels: ['z'] }] }))));
+    await asAdmin(() =>
+      boards.insert([1, 2].map((org) => ({ org, name: 'x', labels: ['free'], cards: [{ name: 'y', labels: ['z'] }] }))),
+    );
     expect(await labelsOf(1)).toEqual(['free', 'hidden', 'locked', 'theirs', 'z']);
     expect(await labelsOf(2)).toEqual(['free', 'locked', 'theirs', 'z']);
   });
@@ -128,7 +149,15 @@ describe('nested lists under a scope', () => {
     ];
     for (const patch of refused) await expect(asAnn(() => boards.update(1, patch))).rejects.toThrow(ForbiddenError);
     await expect(asAnn(() => boards.update(9, { pins: [2] }))).rejects.toThrow(ForbiddenError);
-    await asAnn(() => boards.update(1, { cards: [{ id: 1, labels: [2] }, { id: 2, name: 'locked' }], labels: [] }));
+    await asAnn(() =>
+      boards.update(1, {
+        cards: [
+          { id: 1, labels: [2] },
+          { id: 2, name: 'locked' },
+        ],
+        labels: [],
+      }),
+    );
     expect([await namesIn('cards'), await namesIn('labels')]).toEqual([['free', 'locked', 'hidden'], ['hidden']]);
   });
 

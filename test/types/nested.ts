@@ -1,4 +1,13 @@
-import { CreateDto, Expr, Increment, type NestedPatch, type Patch, type Repository, sql, UpdateDto } from 'nestjs-heirloom';
+import {
+  CreateDto,
+  Expr,
+  Increment,
+  type NestedPatch,
+  type Patch,
+  type Repository,
+  sql,
+  UpdateDto,
+} from 'nestjs-heirloom';
 import { Order } from '../nested/order-models';
 import { typeOf } from './expect';
 
@@ -6,7 +15,9 @@ declare const orders: Repository<Order>;
 
 export async function lists() {
   await orders.update(1, { lines: [1, { id: 2 }, { id: 3, quantity: Increment() }, { sku: 'A', quantity: 1 }] });
-  await orders.update(1, { lines: [{ id: 1, price: Expr((row) => sql`${row.price} * 2`), parts: [{ id: 1, name: 'a' }] }] });
+  await orders.update(1, {
+    lines: [{ id: 1, price: Expr((row) => sql`${row.price} * 2`), parts: [{ id: 1, name: 'a' }] }],
+  });
   await orders.update(1, { remarks: [{ no: 1 }], address: { id: 1, street: null } });
   await orders.update(1, { address: null, couriers: [{ id: 1, leg: { paid: true } }] });
   await orders.upsert({ id: 1, lines: [{ id: 1, quantity: 2 }] });

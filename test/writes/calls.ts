@@ -83,7 +83,9 @@ export class CallBuilder {
     const via = this.via(choice);
     const possible = { key: true, code: shape.unique !== 'none', serial: isA(via, 'Tool') && hasUniqueSerial(shape) };
     const conflict = [wanted, 'code', 'key'].find((one) => possible[one as Conflict]) as Conflict;
-    const items = inputs.slice(0, single ? 1 : undefined).map((input) => this.item(via, input, { increment: true, tags: true }));
+    const items = inputs
+      .slice(0, single ? 1 : undefined)
+      .map((input) => this.item(via, input, { increment: true, tags: true }));
     const field = conflict === 'code' && shape.unique === 'generated' ? 'slug' : conflict;
     const call = this.listCall(via, 'upsert', items, single, (memory, rows) => memory.upsert(via, rows, conflict));
     return { ...call, args: [...call.args, conflict === 'key' ? {} : { conflict: [field] }] };
@@ -105,7 +107,11 @@ export class CallBuilder {
   update({ via: choice, row, values, version, tags }: Named<'update'>): Call {
     const [via, key] = [this.via(choice), this.key(row)];
     const type = via === 'ActiveItem' ? via : (this.row(key)?.type ?? via);
-    const patch = { ...this.values(isA(type, via) ? type : via, values, true), ...this.version(key, version), ...(tags && { tags }) };
+    const patch = {
+      ...this.values(isA(type, via) ? type : via, values, true),
+      ...this.version(key, version),
+      ...(tags && { tags }),
+    };
     const args = [this.world.key(key), this.world.toInput(patch)];
     return { via, method: 'update', args, predict: (memory) => memory.update(via, key, patch) };
   }
@@ -188,7 +194,12 @@ export class CallBuilder {
         return (await owners.related(owner, 'items').find()).map(keyOf).sort((a: number, b: number) => a - b);
       },
       predict: (memory, actual, held) =>
-        memory.updateItems(owner, items.map((item) => ({ ...item, ...held.get(item.given) })), bySave, actual),
+        memory.updateItems(
+          owner,
+          items.map((item) => ({ ...item, ...held.get(item.given) })),
+          bySave,
+          actual,
+        ),
     };
   }
 
@@ -196,7 +207,8 @@ export class CallBuilder {
     const members = this.memory.rows.filter((row) => row.owner === owner && !row.deleted);
     if (!stranger && members.length === 0) return [];
     const key = stranger ? this.key(stranger) : pick(members, member).key;
-    const changes = draft && this.values(this.row(key)?.type ?? 'Item', { ...draft, owner: undefined }, !bySave && !stranger);
+    const changes =
+      draft && this.values(this.row(key)?.type ?? 'Item', { ...draft, owner: undefined }, !bySave && !stranger);
     const values = defined({ ...changes, key, tags });
     return [{ type: 'Item', values, given: this.world.toInput(values), isEdit: true }];
   }

@@ -156,7 +156,8 @@ class Run {
       const heard = memory.linkEvents.filter((line) => this.listeners.includes(line.split(' ')[0]));
       assert.deepEqual(this.linkEvents.sort(), heard.sort());
     }
-    for (const one of call.storesInstances ? instances : [result].flat()) if (this.isInstance(one)) this.held.set(one, world.view(one));
+    for (const one of call.storesInstances ? instances : [result].flat())
+      if (this.isInstance(one)) this.held.set(one, world.view(one));
     return true;
   }
 

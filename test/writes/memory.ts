@@ -248,7 +248,11 @@ export class Memory {
     this.remove(leaving, false);
     for (const error of this.violations()) this.excuses.add(error);
 
-    for (const { type, values: { key, tags, ...given }, isEdit } of kept) {
+    for (const {
+      type,
+      values: { key, tags, ...given },
+      isEdit,
+    } of kept) {
       const read = before.find((row) => row.key === key)!;
       if (type !== 'Item' && type !== read.type) this.faults.add('ValidationError');
       const differing = (values: Values) =>
@@ -259,7 +263,8 @@ export class Memory {
       const changes = bySave && isEdit ? differing(values) : values;
       if (Object.keys(changes).length === 0 && !changesTags) continue;
       // A cascade may have taken it.
-      if (!this.has('Item', key)) for (const error of ['NotFoundError', 'ForeignKeyViolationError']) this.excuses.add(error);
+      if (!this.has('Item', key))
+        for (const error of ['NotFoundError', 'ForeignKeyViolationError']) this.excuses.add(error);
       this.validate(read.type, changes, this.excuses);
       const row = this.require('Item', key);
       if (!row) continue;

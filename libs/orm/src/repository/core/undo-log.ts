@@ -13,7 +13,11 @@ interface State {
   readonly time?: number;
 }
 
+let entryCount = 0;
+
 interface Entry {
+  /** Its place among the entries of all logs. */
+  readonly order: number;
   readonly before: State;
   readonly enumerable: readonly string[];
   readonly snapshot: Snapshot | undefined;
@@ -47,6 +51,7 @@ export class UndoLog {
   private recordObject(target: object): boolean {
     if ((this.entries ??= new Map()).has(target)) return false;
     this.entries.set(target, {
+      order: entryCount++,
       before: capture(target),
       enumerable: Object.keys(target),
       snapshot: Tracked.get(target),
@@ -81,18 +86,20 @@ function capture(target: object): State {
   return { names, values, time: target instanceof Date ? target.getTime() : undefined };
 }
 
-/** The last change that an undo made to each property. The write around it must not take that for one by the program. */
-const undone = new WeakMap<object, Map<string, readonly [from: unknown, to: unknown]>>();
+/** The last change that an undo made to each property. An earlier write must not take that for one by the program. */
+const undone = new WeakMap<object, Map<string, { from: unknown; to: unknown; order: number }>>();
 
-function restore(target: object, { before, enumerable, snapshot, after = capture(target) }: Entry): void {
+function restore(target: object, { order, before, enumerable, snapshot, after = capture(target) }: Entry): void {
   const toMap = ({ names, values }: State): Map<string, unknown> =>
     new Map(names.map((name, at) => [name, values[at]]));
   const [earlier, written, shown] = [toMap(before), toMap(after), new Set(enumerable)];
   for (const name of new Set([...after.names, ...before.names])) {
     const [current, value] = [(target as Instance)[name], earlier.get(name)];
-    const [from, to] = undone.get(target)?.get(name) ?? [current, current];
-    if (!Object.is(current, written.get(name)) && !(Object.is(from, written.get(name)) && Object.is(to, current))) continue;
-    if (!Object.is(current, value)) getOrInsert(undone, target, () => new Map()).set(name, [written.get(name), value]);
+    const last = undone.get(target)?.get(name);
+    const left = last && last.order > order && Object.is(last.to, current) ? last.from : current;
+    if (!Object.is(current, written.get(name)) && !Object.is(left, written.get(name))) continue;
+    if (!Object.is(current, value))
+      getOrInsert(undone, target, () => new Map()).set(name, { from: written.get(name), to: value, order });
     const isSame = Object.is(value, current) && Object.hasOwn(target, name);
     if (!earlier.has(name)) Reflect.deleteProperty(target, name);
     else if (Array.isArray(target)) Reflect.set(target, name, value);

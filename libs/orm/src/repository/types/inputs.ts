@@ -1,25 +1,25 @@
 import type {
-    Getters,
-    KindOf,
-    LinksOf,
-    MatchNames,
-    ModelOf,
-    NamesOf,
-    Plain,
-    StoredFields,
-    StoredSingleFields,
-    ToOneFields,
+  Getters,
+  KindOf,
+  LinksOf,
+  MatchNames,
+  ModelOf,
+  NamesOf,
+  Plain,
+  StoredFields,
+  StoredSingleFields,
+  ToOneFields,
 } from '../../model/field-types';
 import type { KeyOf } from '../../model/markers';
 import type { Expression, Operator } from '../../model/operator';
 import type {
-    Discriminated,
-    Discriminator,
-    IsUnion,
-    Listed,
-    OpenDiscriminator,
-    VariantOf,
-    Variants,
+  Discriminated,
+  Discriminator,
+  IsUnion,
+  Listed,
+  OpenDiscriminator,
+  VariantOf,
+  Variants,
 } from '../../model/subclass-types';
 import type { Capture } from '../../model/tree-types';
 import type { KeyObject, RowKey } from '../../query/types/keys';
@@ -57,7 +57,10 @@ type BareValue<T, Name> =
 /** What `matchOn` takes beside a whole row: the fields that it names, or the value of the only one. */
 type Matching<T, Names, Links = unknown> = [Names] extends [never]
   ? never
-  : BareValue<T, Names> | ({ [K in Names & keyof T]: KindOf<T[K]> extends 'column' ? ColumnInput<T[K]> : RowKey<ModelOf<T[K]>> } & LinkRows<Links>);
+  : | BareValue<T, Names>
+    | ({
+        [K in Names & keyof T]: KindOf<T[K]> extends 'column' ? ColumnInput<T[K]> : RowKey<ModelOf<T[K]>>;
+      } & LinkRows<Links>);
 
 /** Without `Matched`, the compiler goes by the target: a many-to-many may match on its only required field. */
 type ListMatching<T, Links, Owner, Names> = [Names] extends [never]

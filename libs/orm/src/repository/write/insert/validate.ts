@@ -22,6 +22,7 @@ export async function validateGraph({ rows, validator }: InsertGraph, mayUpdate 
       const value = instance[field.name];
       if (field.columns[0].generatedAs !== undefined) continue;
       if (field.kind === 'column' && field.twin && leavesToRelation(row, field, validator)) continue;
+      if (value === undefined && !field.optional && isGivenByRelation(row, field)) continue;
       if (field.kind === 'to-one' && row.dependencies?.has(field))
         setTexts(
           row,
@@ -58,6 +59,15 @@ function leavesToRelation(
   const others = target === null ? [null] : tryParseKey(relation.references, target);
   if (texts && !(others instanceof Invalid)) validator.checkTwins(field, texts, others ?? [''], prefix);
   return true;
+}
+
+/** Whether it is a plain field for a column that a composite to-one fills, such as that to the owner of its list. */
+function isGivenByRelation({ model, instance, dependencies }: InsertNode, field: StoredField): boolean {
+  const fills = (other: StoredField): boolean =>
+    other.kind === 'to-one' &&
+    other.columns.includes(field.columns[0]) &&
+    (dependencies?.has(other) === true || (instance[other.name] ?? null) !== null);
+  return field.kind === 'column' && model.stored.some(fills);
 }
 
 /** Across tenants, a nested row has the tenant of the row that it points to, or else of the one that it stands in. */

@@ -1,6 +1,6 @@
 // Updates with lists: compares every list with its stored rows, to any depth, and only then writes what differs.
 import { LIMITS } from '../../../limits';
-import { isOwned, type ListField, ManyToManyField, type ModelInfo, storedModel } from '../../../metadata/catalog';
+import { isOwned, type ListField, ManyToManyField, type ModelInfo } from '../../../metadata/catalog';
 import { throwValidationError } from '../../../query/parse/arguments';
 import { keyIdentity, parseOwnKey } from '../../../query/parse/keys';
 import { groupBy } from '../../../util/objects';
@@ -55,11 +55,7 @@ async function lockOwners(runtime: Runtime, owners: readonly PendingUpdate[]): P
     const found = await lockByKeys({ runtime, model }, keys, 'with deleted');
     group.forEach((update, at) => {
       const row = found[at];
-      if (
-        !row ||
-        (isSoftDeleted(row) && !isSoftDeleted(update.instance))
-      )
-        throw notFoundError(update.model, keys[at]);
+      if (!row || (isSoftDeleted(row) && !isSoftDeleted(update.instance))) throw notFoundError(update.model, keys[at]);
       checkVersion(runtime, row, update.instance, update.prefix);
       update.isLocked = true;
       rows.set(update, row);
