@@ -2,6 +2,7 @@
 import type { Connection } from '../connection/contract';
 import { quoteIdentifier } from '../util/strings';
 import { withKeptCollations, withKeptNames, withKeptRowSecurity, withoutUnmanagedObjects } from './compare/preserve';
+import { withAdoptedForms } from './compare/adopted';
 import { compare, type Comparison, type TablePair } from './compare/compare';
 import { loadEquivalence } from './compare/equivalence';
 import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
@@ -53,12 +54,13 @@ export async function findDifference(
   { ownership, commitsLabels = false, fromNothing = false }: DifferenceOptions,
 ): Promise<Difference> {
   const { locate, defaultSchema } = await readSearchPath(connection);
-  const wanted = describeCatalog(catalog, locate);
+  let wanted = describeCatalog(catalog, locate);
   await checkServerSupport(wanted, connection);
   if (connection.embedded) checkEmbeddedSupport(wanted, catalog);
   const database = await describeDatabase(connection);
   const known = database.tables.map((table) => applyTableRecord(table, ownership.tables.get(qualifiedName(table))));
   const renames = findRenames({ ...database, tables: known }, wanted, new Set(ownership.tables.keys()));
+  wanted = withAdoptedForms(wanted, database, renames);
   const found = await findManagedPart({ ...database, tables: known }, wanted, renames, ownership, connection);
 
   const equivalence = await loadEquivalence(connection, [found, wanted]);
