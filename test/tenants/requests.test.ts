@@ -41,7 +41,7 @@ class Order extends Owned {
   @Column('boolean', { default: false }) shared!: Generated<boolean>;
   @Column('integer', { readonly: true, default: Current('user') }) clerk!: Managed<number>;
   @Column('integer', { version: true }) version!: Managed<number>;
-  @OneToMany(() => Line, 'order') lines!: Many<Line>;
+  @OneToMany(() => Line, 'order', { owned: true }) lines!: Many<Line>;
 }
 
 @Model()
@@ -77,7 +77,7 @@ class SignIn implements CanActivate {
 class OrderView extends ResponseDto(Order, { pick: ['id', 'code', 'lines.id', 'lines.sku'] }) {}
 class OrderQuery extends QueryDto(Order, { filter: ['code', 'lines.sku'], paging: 'offset' }) {}
 class CreateOrder extends CreateDto(Order, { pick: ['*', 'lines'] }) {}
-class UpdateOrder extends UpdateDto(Order) {}
+class UpdateOrder extends UpdateDto(Order, { pick: ['*', 'lines'] }) {}
 
 @Controller('orders')
 @UseGuards(SignIn)
@@ -154,6 +154,7 @@ describe.each(platforms)('on %s, with one connection', (platform) => {
       const path = `/orders/${body.id}`;
       for (const tag of [undefined, etag]) {
         expect((await call('PATCH', path, { code: 'taken' }, tag)).status).toBe(status);
+        expect((await call('PATCH', path, { lines: [{ sku: 'added' }] }, tag)).status).toBe(status);
         expect((await call('PATCH', `/codes/${body.code}`, { code: 'taken' }, tag)).status).toBe(status);
         expect((await call('DELETE', path, undefined, tag)).status).toBe(status);
       }
@@ -165,6 +166,18 @@ describe.each(platforms)('on %s, with one connection', (platform) => {
     expect((await colleague('POST', lines, { sku: 'added' })).status).toBe(404);
     expect((await colleague('DELETE', `${lines}/${closed.body.lines[0].id}`)).status).toBe(404);
     expect((await owner('POST', lines, { sku: 'own' })).status).toBe(201);
+  });
+
+  it('changes nested lines under If-Match', async () => {
+    const { body, etag } = await owner('POST', '/orders', { code: 'C', lines: [{ sku: 'a' }, { sku: 'b' }] });
+    const path = `/orders/${body.id}`;
+    const lines = [{ id: body.lines[0].id, sku: 'renamed' }, { sku: 'new' }];
+    const changed = await owner('PATCH', path, { lines }, etag);
+    expect(changed.body.lines).toEqual([lines[0], { id: expect.any(Number), sku: 'new' }]);
+    expect((await owner('PATCH', path, { lines: [] }, etag)).status).toBe(412);
+    const clash = await owner('PATCH', path, { lines: [{ sku: 'free' }, { sku: 'x' }] }, changed.etag);
+    expect(clash.body.message).toBe('Line with this lines.1.sku already exists.');
+    expect(await owner('GET', path)).toEqual(changed);
   });
 
   it('keeps 100 interleaved JSON and multipart requests in their tenants', async () => {
