@@ -132,6 +132,14 @@ describe('a many-to-many', () => {
     expect(await statementsOf(orm, () => orders.save(order))).toEqual([]);
   });
 
+  it('does not drop the edit of a link that another has removed', async () => {
+    await orders.update(1, { couriers: [{ id: 1, leg: { position: 1 } }] });
+    const order = await orders.get(1, { relations: ['couriers'] });
+    await orders.related(1, 'couriers').clear();
+    order.couriers[0].leg.paid = true;
+    await expect(orders.save(order)).rejects.toThrow(NotFoundError);
+  });
+
   it('keeps the links that Scoped left out', async () => {
     await orders.update(1, { tags: ['a', 'b', 'c'] });
     const order = await orders.get(1, { relations: { tags: Scoped({ where: { name: 'b' } }) } });

@@ -244,6 +244,15 @@ describe('a loaded list in save', () => {
     expect([order.version, kept.version, pluck(await orm.repository(Part).find())]).toEqual([3, 3, ['sheet']]);
   });
 
+  it('keeps what others have done to the list if only its members were edited', async () => {
+    const order = await orders.get(1, { relations: ['lines'] });
+    await lines.insert({ order: 1, sku: 'D', quantity: 1 });
+    await lines.delete(2);
+    order.lines[0].quantity = 2;
+    await orders.save(order);
+    expect(await linesOf(1)).toEqual(['A2', 'D1']);
+  });
+
   it('leaves alone the rows that Scoped left out, also in a later save', async () => {
     const order = await orders.get(1, { relations: { lines: Scoped({ take: 1 }) } });
     await expect(orders.update(1, { lines: order.lines })).rejects.toThrow(/Order.lines was trimmed by Scoped/);

@@ -1,6 +1,17 @@
 import { Body, Controller, Param, Patch, Post } from '@nestjs/common';
 import { Expose } from 'class-transformer';
-import { CreateDto, Derived, DtoBody, ManyToMany, Model, Orm, ResponseDto, Returns, UpdateDto } from 'nestjs-heirloom';
+import {
+  CreateDto,
+  CrudController,
+  Derived,
+  DtoBody,
+  ManyToMany,
+  Model,
+  Orm,
+  ResponseDto,
+  Returns,
+  UpdateDto,
+} from 'nestjs-heirloom';
 import type { Many } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { bodySchema, outline, startApp, violations } from '../http/app';
@@ -45,7 +56,16 @@ class Routes {
   }
 }
 
-const { orm, patch, post, document } = await startApp({ models: [...models, Article], controllers: [Routes] });
+@Controller('crud')
+class Orders extends CrudController(Order, {
+  response: ResponseDto(Order, { pick: ['lines.sku'] }),
+  update: EditOrder,
+}) {}
+
+const { app, orm, patch, post, document } = await startApp({
+  models: [...models, Article],
+  controllers: [Routes, Orders],
+});
 const orders = orm.repository(Order);
 beforeEach(() => seed(orm));
 
@@ -124,6 +144,15 @@ describe('an UpdateDto with an owned list', () => {
     expect(plain(all[0].couriers)).toMatchObject([{ id: 1, leg: { position: 2, paid: false } }]);
     expect((await patch('/orders/1', { lines: [{ id: 1, order: 2 }] })).status).toBe(200);
     expect((await orm.repository(Line).get(1)).order.id).toBe(1);
+  });
+
+  it('is guarded by If-Match in a CrudController, also where only a child changes', async () => {
+    const url = `${await app.getUrl()}/crud/1`;
+    const headers = { 'content-type': 'application/json', 'if-match': (await fetch(url)).headers.get('etag')! };
+    const send = (sku: string) =>
+      fetch(url, { method: 'PATCH', headers, body: JSON.stringify({ lines: [{ id: 1, sku }, 2] }) });
+    expect(await (await send('X')).json()).toEqual({ lines: [{ sku: 'B' }, { sku: 'X' }] });
+    expect((await send('Y')).status).toBe(412);
   });
 
   it('is documented as it is validated', () => {

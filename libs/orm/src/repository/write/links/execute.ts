@@ -13,7 +13,7 @@ import { rowSet } from '../../../query/ast/row-set';
 import { mayHideTarget, hasScope } from '../../../query/ast/visibility';
 import { throwQueryError } from '../../../query/parse/arguments';
 import { canonicalKey, parseOwnKey, tryParseKey } from '../../../query/parse/keys';
-import { isPlainObject } from '../../../util/objects';
+import { groupBy, isPlainObject } from '../../../util/objects';
 import type { Instance } from '../../core/change-tracking';
 import { getHydrator } from '../../core/hydrator';
 import type { Context, Runtime } from '../../core/runtime';
@@ -142,19 +142,31 @@ async function writeLinkRows(
     for (const row of rows) validator.encode(far, row[far.name], '');
     await validator.finish();
   }
-  const restored = new Set((await restoreLinks(context, [near, far], rows)).map((row) => identify([near, far], row)));
+  const restored = await restoreLinks(context, asked.length === 1 ? [far] : [near, far], rows);
+  const isRestored = findAmong([near, far], restored, asked[0].relation.owner);
   const created = new Set<number>();
   const conflict = near.primaryKey && far.primaryKey ? undefined : [near.name, far.name];
   await upsertAll(context, { items: rows, prefixAt: (at) => links[at].prefix }, conflict, { created });
   const changed = asked.map((): Instance[] => []);
   links.forEach(({ place, row }, at) => {
-    if (created.has(at) || restored.has(identify([near, far], row))) changed[place].push(row[far.name] as Instance);
+    if (created.has(at) || isRestored(tryParseKey([near, far], row) as string[]))
+      changed[place].push(row[far.name] as Instance);
   });
   return changed;
 }
 
-function identify(fields: readonly StoredField[], row: Instance): string {
-  return canonicalKey(flattenColumns(fields), tryParseKey(fields, row) as string[]);
+/**
+ * Makes a test of whether one of the rows has these texts in `ends`, the first of which leads to the owner. A change of
+ * one owner does not read that one, so `owner` stands in.
+ */
+function findAmong(
+  ends: readonly StoredField[],
+  rows: readonly Instance[],
+  owner: Instance,
+): (texts: readonly string[]) => boolean {
+  const identify = (texts: readonly string[]): string => canonicalKey(flattenColumns(ends), texts);
+  const found = new Set(rows.map((row) => identify(tryParseKey(ends, { [ends[0].name]: owner, ...row }) as string[])));
+  return (texts) => found.has(identify(texts));
 }
 
 /** A soft-deleted link row still holds its key, so it comes back in place of a new one. Gives the `ends` of those. */
@@ -199,13 +211,8 @@ export async function unlink(changes: readonly Targets[]): Promise<number> {
     return removeRows(runtime, rows, params, false);
   }
   return withLinkEvents('Unlink', asked, async () => {
-    const found = await lockRows(runtime, rows, params, ends);
-    const stored = new Set(found.map((row) => identify(ends, row)));
-    const isLinked = (pair: readonly string[]): boolean => {
-      const identity = canonicalKey(flattenColumns(ends), pair);
-      // Each instance of a reverse side's row learns of the change.
-      return field.kind === 'reverse' ? stored.has(identity) : stored.delete(identity);
-    };
+    const found = await lockRows(runtime, rows, params, asked.length === 1 ? toTarget : ends);
+    const isLinked = findAmong(ends, found, asked[0].relation.owner);
     const linked = asked.map(({ targets }, at) => targets.filter((_, index) => isLinked(pairs[at][index])));
     if (field.kind === 'many-to-many') {
       await checkWritable(
@@ -213,7 +220,9 @@ export async function unlink(changes: readonly Targets[]): Promise<number> {
         found.map((row) => parseOwnKey(field.link, row)),
       );
       await removeRows(runtime, rows, params, false);
-      return linked;
+      return linked.map((targets, at) =>
+        [...groupBy(targets, (one) => asked[at].relation.targetIdentity(one)).values()].map(([first]) => first),
+      );
     }
     if (found.length > 0 && !toOwner.nullable) {
       const advice = `Delete it, or add it to another ${field.model.name}.`;

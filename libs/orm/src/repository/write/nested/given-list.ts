@@ -8,6 +8,7 @@ import type { UndoLog } from '../../core/undo-log';
 import { belongsToTarget, wrongTargetMessage } from '../../input/normalize';
 import type { Validator } from '../../input/validator';
 import { BoundRelation, type LinkItem } from '../links/bound-relation';
+import { hasSameMembers } from '../update/changed-lists';
 import { hasChanges, type ListChange, type PendingUpdate } from '../update/pending-update';
 
 export interface Item extends LinkItem {
@@ -41,7 +42,6 @@ export class GivenList implements ListChange {
     this.path = prefix + name;
     this.loaded = forced?.has(name) ? undefined : loadedList(Tracked.get(instance), name);
     if (!this.loaded && !forced) throwNotLoaded(field);
-    this.isPartial = this.loaded !== undefined && (isTrimmed(this.loaded) || dependsOnCaller(field));
     for (const moved of ownerFields(field).filter((one) => changed.some(({ name }) => name === one.name)))
       validator.add(this.path, `cannot change in the same call as ${moved.name}, to which its rows point`);
     if (field.many && !Array.isArray(value)) validator.add(this.path, 'must be an array');
@@ -49,6 +49,10 @@ export class GivenList implements ListChange {
 
     const values = field.many ? (value as unknown[]) : value === null ? [] : [value];
     checkLength(model, this.path, values);
+    // One who has only edited the members has not asked to undo what others have done to the list since.
+    this.isPartial =
+      this.loaded !== undefined &&
+      (isTrimmed(this.loaded) || dependsOnCaller(field) || hasSameMembers(field, values, this.loaded));
     for (const [at, one] of values.entries()) {
       const path = field.many ? `${this.path}.${at}` : this.path;
       if (belongsToTarget(runtime, field, one)) this.items.push({ value: one, path, isNew: false });

@@ -11,6 +11,7 @@ import { Invalid } from '../../../model/value-type';
 import { canonicalKey, rowIdentity, tryParseKey } from '../../../query/parse/keys';
 import { isPlainObject } from '../../../util/objects';
 import { type Instance, isSoftDeleted, Tracked } from '../../core/change-tracking';
+import { notFoundError } from '../../core/not-found';
 import type { Runtime } from '../../core/runtime';
 import { keyPath } from '../../input/nested-items';
 import { isNewRow } from '../../input/normalize';
@@ -122,9 +123,12 @@ function compare(
     const { item } = one;
     const [member, known] = [stored.get(identity), loaded.get(identity)];
     item.row = [item.value, known, member].find((row) => Tracked.state(row) === 'stored') as Instance | undefined;
-    if (member) onKept?.(item, member);
-    else if (known && (isPartial || wasDeleted(list.field, known))) item.row ??= known;
-    else coming.push(one);
+    const kept = member ?? (known && (isPartial || wasDeleted(list.field, known)) ? known : undefined);
+    if (!kept) coming.push(one);
+    else {
+      item.row ??= kept;
+      onKept?.(item, kept);
+    }
   }
   const joining = new Set(coming.map(({ item }) => item));
   list.coming = list.items.filter((item) => item.isNew || joining.has(item));
@@ -153,6 +157,7 @@ function planLinkRow(
   const row = member[linkProperty] as Instance;
   const given = isPlainObject(item.value) ? item.value[linkProperty] : undefined;
   if (given === undefined) return;
+  if (Tracked.state(row) !== 'stored') throw notFoundError(link);
   const path = `${item.path}.${linkProperty}`;
   const place = { prefix: `${path}.`, fixed: [near, far] };
   const isOwn = Tracked.state(given) === 'stored' && rowIdentity(link, given) === rowIdentity(link, row);

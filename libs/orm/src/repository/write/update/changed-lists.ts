@@ -36,16 +36,20 @@ export function changedLists(
 }
 
 /** Order does not matter, and a member may have been replaced by another instance of its row. */
+export function hasSameMembers(field: ListField, members: readonly unknown[], loaded: readonly Instance[]): boolean {
+  if (members.length !== loaded.length) return false;
+  if (members.every((member, at) => member === loaded[at])) return true;
+  const sortedKeys = (list: readonly unknown[]): string[] =>
+    list.map((one) => JSON.stringify(Tracked.state(one) !== 'new' && tryParseKey(targetKeyFields(field), one))).sort();
+  return isDeepStrictEqual(sortedKeys(members), sortedKeys(loaded));
+}
+
 function isEdited(runtime: Runtime, field: ListField, owner: Instance, depth: number): boolean {
   const value = owner[field.name];
   const loaded = loadedList(Tracked.get(owner), field.name);
   const members: unknown = field.many ? value : value === null ? [] : [value];
-  if (!loaded || !Array.isArray(members) || members.length !== loaded.length || depth > LIMITS.inputDepth) return true;
-  const sortedKeys = (list: readonly unknown[]): string[] =>
-    list.map((one) => JSON.stringify(tryParseKey(targetKeyFields(field), one))).sort();
-  const isSame =
-    members.every((member, at) => member === loaded[at]) || isDeepStrictEqual(sortedKeys(members), sortedKeys(loaded));
-  if (!isSame) return true;
+  if (!loaded || !Array.isArray(members) || depth > LIMITS.inputDepth || !hasSameMembers(field, members, loaded))
+    return true;
   if (isOwned(field)) return members.some((member) => holdsChanges(runtime, member, depth));
   const linkProperty = field.kind === 'many-to-many' ? field.linkProperty : undefined;
   return (
