@@ -189,7 +189,7 @@ export function testPolicies(current: () => Orm): void {
   test('a stream has the tenant of the caller that made it, wherever it is read', async () => {
     const orm = current();
     const notes = as(orm, 1, () => orm.repository(Note).stream({ batchSize: 2 }));
-    const seen: Note[] = [];
+    const seen: { title: string }[] = [];
     await as(orm, 2, async () => {
       for await (const note of notes) seen.push(note);
     });

@@ -230,7 +230,10 @@ describe('a scope over related rows', () => {
     as(1, async () => {
       const teams = orm.repository(Team);
       await expect(teams.insert({ name: 'not mine', seats: [{ user: 2 }] })).rejects.toThrow(ForbiddenError);
-      const { id, seats } = await teams.insert({ name: 'mine', seats: [{ user: 1 }, { user: 2 }] });
+      const { id, seats } = await teams.insert(
+        { name: 'mine', seats: [{ user: 1 }, { user: 2 }] },
+        { relations: ['seats'] },
+      );
       expect(await orm.repository(Seat).count()).toBe(2);
       await orm.repository(Seat).delete(seats[0].id);
       expect(await teams.exists({ withDeleted: true })).toBe(false);

@@ -126,7 +126,7 @@ describe('writes', () => {
 
   it('refuse another tenant, however it is named', async () => {
     const before = await rowsOf('projects');
-    const calls = [
+    const calls: (() => Promise<unknown>)[] = [
       () => projects().insert([{ slug: 'y' }, { slug: 'z', org: 2 }]),
       () => projects().update(1, { org: 2 }),
       () => projects().updateMany({ id: 1 }, { org: 2 }),
@@ -284,7 +284,7 @@ describe('a tenant in a plain column', () => {
   });
 
   it('gives a key that names another tenant the error of a missing one', async () => {
-    const link = (shop: string) => inShop('b', () => store.repository(Box).update(1, { spare: { shop, number: 1 } }));
+    const link = (shop: string) => inShop('b', () => loose(store, Box).update(1, { spare: { shop, number: 1 } }));
     await expect(link('a')).rejects.toThrow('Box: spare refers to a row that does not exist.');
     await link('b');
   });

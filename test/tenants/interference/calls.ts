@@ -64,7 +64,7 @@ function argumentsFor(model: Name) {
     shape.where,
     name.map((value) => ({ name: value })),
     fc.array(id, { maxLength: 3 }).map((keys) => ({ id: In(keys) })),
-    pick(
+    pick<unknown>(
       { owner: 2 },
       Not({ size: 1 }),
       [{ size: 0 }, { owner: Not(1) }],
@@ -118,7 +118,7 @@ export const METHODS: Record<string, Method> = {
   deleteMany: [({ where, removal }) => [where, removal]],
   restore: [({ returning }) => [id, returning]],
   convert: [
-    () => [id, pick('Task', 'Bug'), some({ project: id })],
+    () => [pick(1, 3, THEIRS + 1), pick('Task', 'Bug'), some({ project: rarely(id) })],
     (repository, [key, to, fields], { models }) => repository.convert(key, models[to as Name], fields),
   ],
   reencrypt: [() => []],

@@ -71,6 +71,12 @@ export function findRelation({ model, name }: Pick<ModelField, 'model' | 'name'>
   return field && isRelation(field) ? field : undefined;
 }
 
+/** The to-one or the plain field that shares this one's column. Only the catalog knows. */
+export function findTwin({ model, name }: ModelField): ModelField | undefined {
+  const twin = findModelInfo(model)?.stored.find((field) => field.name === name)?.twin;
+  return twin && getFields(model).get(twin.name);
+}
+
 const fieldCache = new WeakMap<Class, Map<string | Member, ModelField>>();
 
 /** Returns the same field object for the same cache key, so that the metadata cached for it stays valid. */
@@ -87,10 +93,12 @@ export const getFields = perCatalog((model: Class): ReadonlyMap<string, ModelFie
     if (kind === 'search') continue;
     // Only the catalog knows that a declared reverse side belongs to a one-to-one.
     const single = kind === 'reverse' && findRelation({ model, name: member.name })?.many === false;
-    const [cacheKey, many] = [single ? member.name : member, kind !== 'to-one' && !single];
+    const stored = findModelInfo(model)?.stored.find(({ name, twin }) => twin && name === member.name);
+    const [cacheKey, many] = [single || stored ? member.name : member, kind !== 'to-one' && !single];
+    const build = (): ModelField => buildDeclaredField(model, member, declaration, many);
     fields.set(
       member.name,
-      internField(model, cacheKey, () => buildDeclaredField(model, member, declaration, many)),
+      internField(model, cacheKey, stored ? () => ({ ...build(), optional: stored.optional }) : build),
     );
   }
   const info = findModelInfo(model);
@@ -228,7 +236,7 @@ export function listChildKeyNames(relation: LinkedField): string[] {
 export function isGivenByOwner(relation: LinkedField, name: string): boolean {
   const reverse = findRelation(relation);
   const field = reverse?.target.fields.get(name);
-  if (relation.owned && reverse?.kind === 'reverse' && field?.kind === 'column')
+  if (reverse?.kind === 'reverse' && field?.kind === 'column' && (relation.owned || field.twin))
     return reverse.inverse.columns.includes(field.column);
   return findInverseName(relation) === name;
 }

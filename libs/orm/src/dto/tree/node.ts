@@ -8,6 +8,7 @@ import { findModelInfo, listVariants, perCatalog } from './catalogs';
 import {
   findLinkRow,
   findRelation,
+  findTwin,
   getDiscriminatorField,
   getFields,
   getKeyNames,
@@ -172,11 +173,18 @@ function makeProperty(node: DtoNode, field: ModelField): Property {
     field,
     name: field.name,
     key,
-    required: always || (mayBeRequired(node, field) && inbound && !field.optional && !field.managed),
+    required:
+      always || (mayBeRequired(node, field) && inbound && !field.optional && !field.managed && !holdsTwin(node, field)),
     inbound: always || (inbound && !(kind === 'Dto' && field.managed)),
     outbound: outbound && !isHiddenColumn(field),
     expanded: !isValue(field) && isExpanded(node, field),
   };
+}
+
+/** A request may then give either, and the repository asks for one. */
+function holdsTwin(node: DtoNode, field: ModelField): boolean {
+  const twin = findTwin(field);
+  return twin !== undefined && includesField(node, twin);
 }
 
 /** Where no key tells a stored row from a new one, only the repository knows which fields are needed. */

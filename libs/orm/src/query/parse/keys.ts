@@ -21,7 +21,7 @@ export function tryParseKey(
   given: unknown,
   fromUrl = false,
 ): string[] | Invalid | undefined {
-  if (given === undefined || given === null) return undefined;
+  if (given === undefined || given === null || fields.length === 0) return undefined;
   const wrapped = holdsFields(fields, given);
   if (!wrapped && fields.length > 1) {
     return new Invalid(`must be an object with ${fields.map((field) => field.name).join(' and ')}`);

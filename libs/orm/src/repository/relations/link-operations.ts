@@ -2,7 +2,7 @@
 import { ownerFields, type ReverseField, targetKeyFields } from '../../metadata/catalog';
 import { anyOf, equalTo, not, oneOf } from '../../query/ast/condition';
 import { Params } from '../../query/ast/parameters';
-import { type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
+import { refuseView, type RowLock, rowSet, WRITE_LOCK } from '../../query/ast/row-set';
 import { isGuarded, hasScope } from '../../query/ast/visibility';
 import { describeValue, throwQueryError, throwValidationError } from '../../query/parse/arguments';
 import { parseOwnKey, rowIdentity } from '../../query/parse/keys';
@@ -156,6 +156,7 @@ export class LinkOperations extends BoundRelation {
     };
     const context = { runtime: this.runtime, model: this.field.model };
     checkContext(context);
+    if (this.field.kind === 'reverse') refuseView(this.field.target);
     return retryLostRaces(context, { attempt, isList: true });
   }
 

@@ -35,9 +35,12 @@ type BackReferences<T, Parent, K = ToOneFields<T>> = K extends keyof T
     : never
   : never;
 
+/** `user` and `userId`, either of which gives their column. The compiler can go only by the names. */
+type Twins<T, K = ToOneFields<T>> = K extends string ? (`${K}Id` extends keyof T ? K | `${K}Id` : never) : never;
+
 type RequiredNames<T, Parent> = Exclude<
   NamesOf<T, 'required'>,
-  Getters<T> | BackReferences<T, Parent> | Discriminator<T>
+  Twins<T> | Getters<T> | BackReferences<T, Parent> | Discriminator<T>
 >;
 
 /** The fields of a link row. Its two foreign keys are filled for it, and the compiler cannot tell them from others. */

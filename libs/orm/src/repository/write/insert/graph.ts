@@ -13,6 +13,7 @@ import {
   type ToOneField,
 } from '../../../metadata/catalog';
 import { Invalid } from '../../../model/value-type';
+import { refuseView } from '../../../query/ast/row-set';
 import { checkLength } from '../../../query/parse/arguments';
 import { canonicalKey, tryParseKey } from '../../../query/parse/keys';
 import { getOrInsert, memoize } from '../../../util/memoize';
@@ -196,6 +197,7 @@ export class InsertGraph {
 
   private expandList(owner: InsertNode, field: ReverseField | ManyToManyField, value: unknown): void {
     const path = owner.prefix + field.name;
+    if (field.kind === 'reverse') refuseView(field.target);
     if (field.many && !Array.isArray(value)) return this.validator.add(path, 'must be an array');
     const items = field.many ? (value as unknown[]) : [value];
     checkLength(owner.model, path, items);

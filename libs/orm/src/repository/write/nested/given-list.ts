@@ -1,6 +1,7 @@
 // A list as the caller has given it, on its way to a `ListChange`.
 import { type ListField, ownerFields } from '../../../metadata/catalog';
 import { isTrimmed, markTrimmed } from '../../../model/row-state';
+import { refuseView } from '../../../query/ast/row-set';
 import { checkLength, throwQueryError } from '../../../query/parse/arguments';
 import { type Instance, loadedList, Tracked } from '../../core/change-tracking';
 import type { Runtime } from '../../core/runtime';
@@ -38,6 +39,7 @@ export class GivenList implements ListChange {
   ) {
     const { model, instance, prefix, forced, changed } = owner;
     const { name } = field;
+    if (field.kind === 'reverse') refuseView(field.target);
     const value = instance[name];
     this.path = prefix + name;
     this.loaded = forced?.has(name) ? undefined : loadedList(Tracked.get(instance), name);
