@@ -8,7 +8,6 @@ import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
 import { collationSql } from './constraints/names';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
 import type { Member } from './members';
-import { areTwins } from './twins';
 
 export type ColumnSpec = Omit<TableColumn, 'table' | 'sql'>;
 
@@ -141,4 +140,9 @@ function canShare(one: StoredField, other: StoredField): boolean {
   }
   if (one.kind === 'to-one') return other.kind === 'to-one' && one.target.table === other.target.table;
   return other.kind === 'column' && !one.options.encrypt === !other.options.encrypt;
+}
+
+/** A to-one of one column and a plain field of the same class, which may share that column. */
+export function areTwins(one: StoredField, other: StoredField): boolean {
+  return one.model === other.model && one.kind !== other.kind && one.columns.length + other.columns.length === 2;
 }

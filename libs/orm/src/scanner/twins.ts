@@ -1,11 +1,7 @@
 // A plain field that shares the one column of a to-one, as `userId` beside `user`.
 import type { ColumnField, StoredField, TableColumn, ToOneField } from '../metadata/catalog';
 import type { Draft, Problem, Scan, Writable } from './draft';
-import { describeColumn } from './tables';
-
-export function areTwins(one: StoredField, other: StoredField): boolean {
-  return one.model === other.model && one.kind !== other.kind && one.columns.length + other.columns.length === 2;
-}
+import { areTwins, describeColumn } from './tables';
 
 export function pairTwins(scan: Scan, { info, sharesParentTable }: Draft): void {
   for (const relation of info.stored.filter((field) => field.kind === 'to-one')) {

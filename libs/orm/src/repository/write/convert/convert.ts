@@ -97,14 +97,15 @@ async function convertRow(runtime: Runtime, old: Instance, to: ModelInfo, patch:
   refuseLists(changedLists(runtime, update), 'convert');
   const validator = new Validator(runtime, to);
   const changes = await validateConverted(runtime, validator, update, old, common);
-  validator.throwIfAny();
+  // Before a foreign key can tell a missing target from a hidden one.
+  await validator.finish([{ model: to, instance }]);
 
   const key = parseOwnKey(from, old);
   const [tenant] = to.tenant ? (tryParseKey([to.tenant], instance) as string[]) : [];
   // Between its statements the row is of neither class, so the scope judges it afterwards.
   await requestContext.unscoped(() => moveRow(runtime, { from, common, to, tenant }, key, changes));
   await checkWritable({ runtime, model: to }, [key]);
-  // The row may point to itself, so the classes of its targets are checked once it has its new one.
+  // The row may point to itself, so the classes of its targets are checked again once it has its new one.
   await validator.finish();
   const [row] = await lockByKeys({ runtime, model: to }, [key], 'written');
   await runAfterUpdate(runtime, { ...update, instance: row! });
