@@ -38,7 +38,8 @@ const stages = {
     describe: [],
     compare: ['describe'],
     steps: ['describe', 'compare'],
-    migrations: ['describe', 'compare', 'steps'],
+    online: ['describe', 'steps'],
+    migrations: ['describe', 'compare', 'steps', 'online'],
     introspect: ['describe', 'migrations'],
   },
 };

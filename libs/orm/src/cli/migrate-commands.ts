@@ -10,6 +10,7 @@ import {
 import { createMigration, findDrift, generateMigration } from '../schema/migrations/generate';
 import { hasIndex, readIndex, writeIndex } from '../schema/migrations/index-file';
 import { Migrator } from '../schema/migrations/migrator';
+import { describeProgress, explainUnfinished } from '../schema/migrations/progress';
 import { buildCatalog, type CliContext, withConnection } from './context';
 import { detectLanguage, findConfig, type Project } from './project';
 import { generateBaseline } from '../schema/migrations/baseline';
@@ -17,6 +18,7 @@ import { generateBaseline } from '../schema/migrations/baseline';
 export interface GenerateFlags {
   readonly allowDestructive?: boolean;
   readonly baseline?: boolean;
+  readonly online?: boolean;
 }
 
 const shown = (path: string): string => relative(process.cwd(), path);
@@ -38,14 +40,14 @@ export class MigrateCommands {
     this.source = typeof migrations === 'object' ? migrations : project.folder;
   }
 
-  async generate(name: string, { allowDestructive, baseline }: GenerateFlags): Promise<number> {
+  async generate(name: string, { allowDestructive, baseline, online }: GenerateFlags): Promise<number> {
     const { project, out } = this;
     const catalog = buildCatalog(project);
     await this.checkModules({ needsFiles: true });
     const written = await withConnection(project.options, (connection) =>
       baseline
         ? generateBaseline(catalog, connection, project, name)
-        : generateMigration(catalog, connection, project, { name, allowDestructive }),
+        : generateMigration(catalog, connection, project, { name, allowDestructive, online }),
     );
     await this.updateIndex();
     if (!written) {
@@ -57,6 +59,10 @@ export class MigrateCommands {
     }
     for (const summary of written.summaries) out.print(`  - ${summary}`);
     for (const warning of written.warnings) out.printError(`Warning: ${warning}`);
+    if (written.hazards?.length) {
+      out.print(`Hazards, on a large table that is in use:${bulletList(written.hazards)}`);
+      out.print('For the forms that do not block, delete the file and generate it with --online.');
+    }
     out.print(`Wrote ${shown(written.path)}. Read it, then apply it with \`heirloom migrate run\`.`);
     return 0;
   }
@@ -85,12 +91,14 @@ export class MigrateCommands {
 
   async status(): Promise<number> {
     const { print } = this.out;
-    const { applied, pending, missing } = await this.withMigrator((migrator) => migrator.status());
+    const { applied, pending, missing, unfinished } = await this.withMigrator((migrator) => migrator.status());
     for (const { name, appliedAt } of applied) {
       print(`applied  ${name}  ${appliedAt}${missing.includes(name) ? '  (its file is missing)' : ''}`);
     }
-    for (const { name } of pending) print(`pending  ${name}`);
-    if (applied.length + pending.length === 0) print(`No migrations in ${this.project.folder}.`);
+    if (unfinished) print(`partial  ${unfinished.name}  (${describeProgress(unfinished)})`);
+    for (const { name } of pending) if (name !== unfinished?.name) print(`pending  ${name}`);
+    if (unfinished) print(explainUnfinished(unfinished));
+    else if (applied.length + pending.length === 0) print(`No migrations in ${this.project.folder}.`);
     return 0;
   }
 
@@ -99,11 +107,15 @@ export class MigrateCommands {
     const catalog = buildCatalog(project);
     await this.checkModules();
     await this.checkIndex();
-    const { summaries, pending, leftAlone } = await withConnection(project.options, (connection) =>
+    const { summaries, pending, leftAlone, unfinished } = await withConnection(project.options, (connection) =>
       findDrift(catalog, connection, project.folder, this.source),
     );
     if (leftAlone.length > 0) out.print(`No model describes these, so they are left alone:${bulletList(leftAlone)}`);
     if (pending.length > 0) out.print(`These migrations are pending:${bulletList(pending.map(({ name }) => name))}`);
+    if (unfinished) {
+      out.print(explainUnfinished(unfinished));
+      return 1;
+    }
     if (summaries.length === 0) out.print('The database matches the models.');
     else
       out.print(`The database differs from the models. To match them, it needs these steps:${bulletList(summaries)}`);

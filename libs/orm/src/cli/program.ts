@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import { OrmError } from '../errors';
 import { renderDiagram } from '../schema/diagram';
 import { formatError } from '../schema/migration-error';
@@ -35,6 +35,7 @@ export async function heirloom(args: readonly string[], context: CliContext): Pr
     .command('generate <name>')
     .description('write the migration from the database to the models')
     .option('--allow-destructive', 'also write steps that lose data')
+    .addOption(new Option('--online', 'write resumable steps that block no table for long').conflicts('baseline'))
     .option('--baseline', 'write a first migration for tables that this database has already')
     .action((name: string, flags: GenerateFlags) => migrating((commands) => commands.generate(name, flags)));
   migrate
@@ -47,7 +48,7 @@ export async function heirloom(args: readonly string[], context: CliContext): Pr
     .action((folder: string) => indexMigrations(folder, globals().config, context));
   const plain = {
     run: 'apply the pending migrations',
-    revert: 'undo the migration that was applied last',
+    revert: 'undo the migration that was applied last, or that stopped halfway',
     status: 'list the applied and the pending migrations',
     check: 'exit with 1 when the database and the models differ',
   };

@@ -1,2 +1,3 @@
 export { MigrationError } from './migration-error';
 export type { MigrationFunction } from './migrations/files';
+export type { OnlineStep } from './steps/step';

@@ -1,4 +1,6 @@
+// The database's schema lock. It lasts until the end of a transaction, so a process that dies leaves none.
 import { setTimeout } from 'node:timers/promises';
+import { SEE_ALL_TENANTS } from './probes';
 
 // "heirloom" in ASCII. Every version must take the same lock.
 const KEY = '7522534692758712173';
@@ -6,18 +8,41 @@ const POLL_MS = 100;
 
 type Query = (sql: string) => Promise<Record<string, unknown>[]>;
 
+const setIfKnown = (setting: string): string =>
+  `DO $$ BEGIN SET LOCAL ${setting}; EXCEPTION WHEN OTHERS THEN NULL; END $$`;
+
+/** PostgreSQL 13 notices a dead client only between statements, so there a lock lasts until the running one ends. */
+export const NOTICE_DEAD_CLIENT = setIfKnown("client_connection_check_interval = '1s'");
+
+/** For each transaction of a migration. An app's time limits are not meant for it. */
+export const MIGRATION_SETTINGS = `
+  ${SEE_ALL_TENANTS};
+  SET LOCAL statement_timeout = 0;
+  SET LOCAL idle_in_transaction_session_timeout = 0;
+  ${NOTICE_DEAD_CLIENT}`;
+
+export async function trySchemaLock(query: Query): Promise<boolean> {
+  // A row or none, since an app can replace pg's parser for booleans.
+  return (await query(`SELECT WHERE pg_try_advisory_xact_lock(${KEY})`)).length > 0;
+}
+
 /**
- * Takes the database's schema lock until the end of the transaction that `query` runs in, so a process that dies leaves
- * none. It polls: a session that waits inside a statement holds a snapshot, and CREATE INDEX CONCURRENTLY in the
- * session that has the lock would wait for that snapshot for ever.
- *
- * PostgreSQL 13 notices a dead client only between statements, so there the lock lasts until the running one ends.
+ * Repeats an attempt to get the lock, each of which must have a transaction of its own. CREATE INDEX CONCURRENTLY, in
+ * the process that has the lock, waits for the end of every transaction that it has seen running a statement. And
+ * behind a pooler, an open transaction takes a connection that this process may need.
  */
-export async function takeSchemaLock(query: Query, onWait?: () => void): Promise<void> {
-  for (let attempt = 0; ; attempt++) {
-    // A row or none, since an app can replace pg's parser for booleans.
-    if ((await query(`SELECT WHERE pg_try_advisory_xact_lock(${KEY})`)).length > 0) return;
-    if (attempt === 0) onWait?.();
+export async function pollSchemaLock(attempt: () => Promise<boolean>, onWait?: () => void): Promise<void> {
+  for (let count = 0; !(await attempt()); count++) {
+    if (count === 0) onWait?.();
     await setTimeout(POLL_MS);
   }
+}
+
+/** Must come first in the transaction that `query` runs in, which starts anew while it waits. */
+export function takeSchemaLock(query: Query): Promise<void> {
+  return pollSchemaLock(async () => {
+    if (await trySchemaLock(query)) return true;
+    await query('ROLLBACK AND CHAIN');
+    return false;
+  });
 }

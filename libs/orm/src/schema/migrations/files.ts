@@ -5,6 +5,9 @@ import type { Knex } from 'knex';
 import { ConfigurationError } from '../../errors';
 import { loadModule } from '../load-module';
 import { MigrationError, formatError } from '../migration-error';
+import { readSteps } from '../online/read-steps';
+import type { OnlineStep } from '../steps/step';
+import { type Patience, readPatience } from '../online/patience';
 
 /** The `up` or `down` of a migration. `knex` is its transaction, unless it exports `config = { transaction: false }`. */
 export type MigrationFunction = (knex: Knex) => Promise<unknown>;
@@ -24,15 +27,21 @@ export interface MigrationFile extends MigrationEntry {
   readonly path: string;
 }
 
-export interface Migration {
-  readonly name: string;
-  readonly up: MigrationFunction;
-  readonly down?: MigrationFunction;
-  readonly transaction: boolean;
-}
+export type Migration = { readonly name: string; readonly patience?: Patience } & (
+  | {
+      readonly online: false;
+      readonly up: MigrationFunction;
+      readonly down?: MigrationFunction;
+      readonly transaction: boolean;
+    }
+  | { readonly online: true; readonly up: readonly OnlineStep[]; readonly down?: readonly OnlineStep[] }
+);
 
-/** The newest `config.format` that this version runs. A file that states none has format 1. */
-export const MIGRATION_FORMAT = 1;
+/**
+ * The newest `config.format` that this version runs. A file that states none has format 1. Format 1.1 adds
+ * `lockTimeout`, which an earlier version would ignore, and lists of steps.
+ */
+export const MIGRATION_FORMAT = 1.1;
 
 // Other files, such as helpers, declarations, source maps and tests, may share the folder.
 const FILE_NAME = /^(\d.*?)(?<!\.d|\.spec|\.test)\.[cm]?[jt]s$/;
@@ -83,7 +92,7 @@ function sortByNumber<T extends MigrationEntry>(entries: T[]): T[] {
 interface Exports {
   readonly up?: unknown;
   readonly down?: unknown;
-  readonly config?: { readonly transaction?: unknown; readonly format?: unknown };
+  readonly config?: Readonly<Record<string, unknown>>;
   readonly default?: Exports;
 }
 
@@ -102,11 +111,27 @@ export async function loadMigration({ name, path, load }: MigrationEntry): Promi
   if (Number(config?.format ?? 1) > MIGRATION_FORMAT) {
     throw new MigrationError(`The migration ${label} was written by a newer nestjs-heirloom. Upgrade to run it.`);
   }
+  const patience = readPatience(config ?? {}, label);
+  if (Array.isArray(up)) {
+    if (config?.transaction !== undefined) {
+      throw new MigrationError(`The migration ${label} is a list of steps, so its config cannot have transaction.`);
+    }
+    const undo = down === undefined ? undefined : readSteps(down, `The migration ${label}: down`);
+    return { name, patience, online: true, up: readSteps(up, `The migration ${label}: up`), down: undo };
+  }
+  if (patience?.lockTimeout && config?.transaction === false) {
+    throw new MigrationError(
+      `The migration ${label} has transaction: false, so it cannot be tried again after a lockTimeout. ` +
+        'Take lockTimeout out of its config, or write it as a list of steps, as `generate --online` does.',
+    );
+  }
   if (typeof up !== 'function') {
     throw new MigrationError(`The migration ${label} must export a function named up, which takes knex.`);
   }
   return {
     name,
+    patience,
+    online: false,
     up: up as MigrationFunction,
     down: typeof down === 'function' ? (down as MigrationFunction) : undefined,
     transaction: config?.transaction !== false,

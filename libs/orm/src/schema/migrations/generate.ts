@@ -5,11 +5,14 @@ import { ConnectionError } from '../../errors';
 import type { WantedSchema } from '../describe/catalog';
 import { type Difference, findDifference } from '../difference';
 import { bulletList, formatError, MigrationError } from '../migration-error';
+import { findHazards, resolveImpacts } from '../online/hazards';
+import { planOnline } from '../online/plan';
 import { countRows, findObstacles, formatRowCount } from '../probes';
 import type { MigrationStep } from '../steps/step';
 import { listMigrations, type MigrationSource } from './files';
 import { type MigrationStatus, Migrator } from './migrator';
-import { type Language, renderMigration, renderSteps } from './render';
+import { explainUnfinished } from './progress';
+import { type Language, renderMigration, renderOnlineMigration, renderSteps } from './render';
 import { parseMigrationNumber, Snapshot } from './snapshot';
 
 /** Where migration files go. */
@@ -22,6 +25,14 @@ export interface GeneratedMigration {
   readonly path: string;
   readonly summaries: readonly string[];
   readonly warnings: readonly string[];
+  /** A sentence for each step that blocks a table for a time that grows with its size. */
+  readonly hazards?: readonly string[];
+}
+
+export interface GenerateOptions {
+  readonly name: string;
+  readonly allowDestructive?: boolean;
+  readonly online?: boolean;
 }
 
 export interface Drift extends Difference, MigrationStatus {
@@ -49,10 +60,11 @@ export async function generateMigration(
   catalog: WantedSchema,
   connection: Connection,
   destination: Destination,
-  { name, allowDestructive = false }: { name: string; allowDestructive?: boolean },
+  { name, allowDestructive = false, online = false }: GenerateOptions,
 ): Promise<GeneratedMigration | undefined> {
   const fullName = await nextName(destination.folder, name);
   const drift = await findDrift(catalog, connection, destination.folder);
+  if (drift.unfinished) throw new MigrationError(explainUnfinished(drift.unfinished));
   if (drift.pending.length > 0) {
     const pending = bulletList(drift.pending.map((file) => file.name));
     throw new MigrationError(
@@ -77,14 +89,24 @@ export async function generateMigration(
   if (drift.summaries.length === 0) return undefined;
 
   // What a revert drops is what the migration made, so there is no loss to point out.
-  const undo = (await drift.undo()).map(({ summary, sql, loss }) => ({
-    summary,
-    sql: loss?.guard ? [loss.guard, ...sql] : sql,
-  }));
-  const source = renderMigration(renderSteps([...drift.assurances, ...steps]), renderSteps(undo), destination.language);
-  const path = await save(destination, fullName, source, drift);
-  return { path, summaries: drift.summaries, warnings: [...losses.map((loss) => `loses data: ${loss}`), ...warnings] };
+  const undo = (await drift.undo()).map((step) => withGuard(step));
+  const up = await resolveImpacts(connection, [...drift.assurances, ...steps]);
+  const down = await resolveImpacts(connection, undo);
+  const hazards = online ? new Map<MigrationStep, string>() : findHazards(up);
+  const source = online
+    ? renderOnlineMigration(...planOnline(up, down), destination.language)
+    : renderMigration(renderSteps(up, hazards), renderSteps(down, findHazards(down)), destination.language);
+  return {
+    path: await save(destination, fullName, source, drift),
+    summaries: drift.summaries,
+    warnings: [...losses.map((loss) => `loses data: ${loss}`), ...warnings],
+    hazards: [...hazards].map(([{ summary }, hazard]) => `${summary}: ${hazard}`),
+  };
 }
+
+/** The step with its guard, if it has one, in place of its loss. */
+const withGuard = ({ loss, ...step }: MigrationStep): MigrationStep =>
+  loss?.guard ? { ...step, sql: [loss.guard, ...step.sql] } : step;
 
 /** Counts the rows that steps would lose or fail on. A step that loses nothing here gets its guard, for other databases. */
 async function assessDataLoss(
@@ -108,7 +130,7 @@ async function assessDataLoss(
     const suspect = warning ? await count(warning.rows) : 0;
     if (suspect > 0) warnings.push(`${formatRowCount(suspect)} ${warning!.message}`);
     const lost = loss ? await count(loss.rows) : 0;
-    if (loss?.guard && lost === 0) steps.push({ summary, sql: [loss.guard, ...step.sql] });
+    if (loss?.guard && lost === 0) steps.push(withGuard(step));
     else {
       // An empty table here may be full in production.
       if (loss) losses.push([`${summary} (${formatRowCount(lost)})`, ...(loss.hint ? [loss.hint] : [])].join('. '));

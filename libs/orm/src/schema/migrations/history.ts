@@ -15,14 +15,16 @@ export interface Applied {
 
 export const isHistoryTable = (name: string): boolean => name === TABLE || name.startsWith(`${TABLE}_`);
 
+/** Two connections to one database have separate models, and so separate histories. */
+export const historyName = ({ name }: Connection): string =>
+  name === DEFAULT_CONNECTION ? TABLE : shortenIdentifier(`${TABLE}_${name}`);
+
 export class History {
   private readonly name: string;
   private readonly table: string;
 
   constructor(private readonly connection: Connection) {
-    // Two connections to one database have separate models, and so separate histories.
-    const { name } = connection;
-    this.name = name === DEFAULT_CONNECTION ? TABLE : shortenIdentifier(`${TABLE}_${name}`);
+    this.name = historyName(connection);
     this.table = quoteIdentifier(this.name);
   }
 
@@ -54,13 +56,17 @@ export class History {
     await this.connection.query(`DELETE FROM ${this.table} WHERE name = $1`, [name]);
   }
 
-  private async exists(): Promise<boolean> {
-    // A plain query: `to_regclass` may answer from a cache that is older than the lock.
-    const rows = await this.connection.query(
-      `SELECT FROM pg_class WHERE relname = $1
-         AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())`,
-      [this.name],
-    );
-    return rows.length > 0;
+  private exists(): Promise<boolean> {
+    return tableExists(this.connection, this.name);
   }
+}
+
+export async function tableExists(connection: Connection, name: string): Promise<boolean> {
+  // A plain query: `to_regclass` may answer from a cache that is older than the lock.
+  const rows = await connection.query(
+    `SELECT FROM pg_class WHERE relname = $1
+       AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())`,
+    [name],
+  );
+  return rows.length > 0;
 }

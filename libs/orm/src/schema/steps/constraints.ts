@@ -9,7 +9,6 @@ import {
   displayName,
   type ForeignKeyDescription,
   type IndexDescription,
-  isExclusion,
   type Named,
   qualifiedName,
   sameSet,
@@ -18,26 +17,37 @@ import {
 import { withoutTenant } from '../describe/tenants';
 import { mentions } from '../sql-text';
 import { findBackfills, sourcesSuffice } from './not-null';
+import {
+  addCheckImpact,
+  addForeignKeyImpact,
+  addIndexImpact,
+  addPrimaryKeyImpact,
+  dropConstraintImpact,
+  dropIndexImpact,
+  dropPrimaryKeyImpact,
+  indexLabel,
+  on,
+  slot,
+  validateConstraint,
+} from './online-constraints';
 import type { PlanContext } from './plan-context';
-import type { MigrationStep, Probe } from './step';
+import { brief, exclusiveLock, type MigrationStep, NO_LOCK, type Probe, writeLock } from './step';
 import { crossingRows } from './tenants';
-
-const on = (table: Named, { name }: Named): string => `${name} on ${displayName(table)}`;
-const slot = (table: Named, { name }: Named): string => `${qualifiedName(table)}.${quoteIdentifier(name)}`;
-const indexLabel = (index: IndexDescription): string =>
-  index.unique ? 'unique constraint' : isExclusion(index) ? 'exclusion constraint' : 'index';
 
 export function dropForeignKey(table: TableDescription, key: ForeignKeyDescription): MigrationStep {
   return {
     summary: `drop foreign key ${on(table, key)}`,
     sql: [ddl.dropConstraint(table, key)],
+    impact: dropConstraintImpact(table, key, key.target),
     drops: slot(table, key),
   };
 }
 
+/** To a new table. */
 export function addForeignKey(table: TableDescription, key: ForeignKeyDescription): MigrationStep {
   const sql = [ddl.alterTable(table, `ADD ${ddl.foreignKeyDefinition(key)}`)];
-  return { summary: `add foreign key ${on(table, key)}`, sql, additive: true, makes: slot(table, key) };
+  const impact = brief(writeLock(key.target));
+  return { summary: `add foreign key ${on(table, key)}`, sql, impact, additive: true, makes: slot(table, key) };
 }
 
 /** Warns when a foreign key changes its target: old values may silently match unrelated rows there. */
@@ -48,36 +58,48 @@ export function addForeignKeys(pair: TablePair, context: PlanContext): Migration
       (name) => columns.kept.find((one) => one.to.name === name)?.from.name ?? '',
     );
     const old = foreignKeys.removed.find((other) => sameSet(withoutTenant(other.columns, from), oldNames));
+    const step = { ...addForeignKey(to, key), impact: addForeignKeyImpact(pair, key, old, context) };
     if (!old || sameTarget(old, key, { ...context.comparison, tables: context.comparison.renames.tables }))
-      return { ...addForeignKey(to, key), obstacle: crossingRows(pair, key, context) };
+      return { ...step, obstacle: crossingRows(pair, key, context) };
     const rows = `FROM ${qualifiedName(from)} WHERE ${quoteIdentifier(oldNames[0])} IS NOT NULL`;
     const message = `of ${displayName(to)} would keep a key of ${displayName(old.target)} in ${key.columns.join(', ')}, which now points at ${displayName(key.target)}`;
-    return { ...addForeignKey(to, key), warning: { rows, message } };
+    return { ...step, warning: { rows, message } };
   });
 }
 
+/** To a new table. */
 export function addIndex(table: TableDescription, index: IndexDescription): MigrationStep {
   const sql = [ddl.createIndex(table, index)];
-  return { summary: `add ${indexLabel(index)} ${on(table, index)}`, sql, additive: true, makes: slot(table, index) };
+  return {
+    summary: `add ${indexLabel(index)} ${on(table, index)}`,
+    sql,
+    impact: NO_LOCK,
+    additive: true,
+    makes: slot(table, index),
+  };
 }
 
 /** All but foreign keys, which have to go first. */
-export function dropConstraints({ from: table, checks, indexes, primaryKey }: TablePair): MigrationStep[] {
+export function dropConstraints(pair: TablePair): MigrationStep[] {
+  const { from: table, checks, indexes, primaryKey } = pair;
   return [
     ...checks.removed.map((check) => ({
       summary: `drop check ${on(table, check)}`,
       sql: [ddl.dropConstraint(table, check)],
+      impact: dropConstraintImpact(table, check),
       // A check that comes back under its name is only being changed, as when an enum gains a value.
       additive: checks.added.some(({ name }) => name === check.name),
     })),
     ...indexes.removed.map((index) => ({
       summary: `drop ${indexLabel(index)} ${on(table, index)}`,
       sql: [ddl.dropIndex(table, index)],
+      impact: dropIndexImpact(pair, index),
       drops: slot(table, index),
     })),
     ...primaryKey.removed.map((key) => ({
       summary: `drop the primary key of ${displayName(table)}`,
       sql: [ddl.dropConstraint(table, key)],
+      impact: dropPrimaryKeyImpact(table, key),
     })),
   ];
 }
@@ -88,14 +110,21 @@ export function addConstraints(pair: TablePair, context: PlanContext): Migration
     ...primaryKey.added.map((key) => ({
       summary: `add the primary key of ${displayName(table)}`,
       sql: [ddl.alterTable(table, `ADD ${ddl.primaryKeyDefinition(key)}`)],
+      impact: addPrimaryKeyImpact(pair, key, context),
       additive: primaryKey.removed.length === 0,
     })),
-    ...indexes.added.map((index) => ({ ...addIndex(table, index), risk: duplicates(pair, index) })),
+    ...indexes.added.map((index) => ({
+      ...addIndex(table, index),
+      impact: addIndexImpact(pair, index, context),
+      risk: duplicates(pair, index),
+    })),
     ...checks.added.map((check) => {
       const add = ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)}`);
+      const lenient = needsDroppedValues(pair, check, context) ? validateIfMet(table, check) : undefined;
       return {
         summary: `add check ${on(table, check)}`,
-        sql: needsDroppedValues(pair, check, context) ? [`${add} NOT VALID`, validateIfMet(table, check)] : [add],
+        sql: lenient ? [`${add} NOT VALID`, lenient] : [add],
+        impact: addCheckImpact(pair, check, lenient),
         additive: true,
         risk: isReadable(pair, check.sql)
           ? {
@@ -148,7 +177,7 @@ function validateIfMet(table: TableDescription, check: CheckDescription): string
   const note = quoteLiteral(
     `The check ${on(table, check)} binds new rows only: the values that it needs were dropped.`,
   );
-  const validate = ddl.alterTable(table, `VALIDATE CONSTRAINT ${quoteIdentifier(check.name)}`);
+  const validate = validateConstraint(table, check);
   return ddl.doBlock(`${validate};\nEXCEPTION WHEN check_violation THEN RAISE WARNING USING MESSAGE = ${note};`);
 }
 
@@ -159,6 +188,7 @@ export function renameConstraints({ to: table, primaryKey, indexes, checks, fore
       .map(({ from, to }) => ({
         summary: `rename ${on(table, from)} to ${to.name}`,
         sql: [sql(from.name, quoteIdentifier(to.name))],
+        impact: brief(exclusiveLock(table)),
         additive: true,
       }));
   return [
@@ -184,11 +214,19 @@ export function sameTrigger({ from, to }: TablePair): boolean {
 export function dropTrigger(table: TableDescription, replaced = false): MigrationStep[] {
   if (!table.parentTrigger) return [];
   const sql = ddl.dropParentTrigger(table, table.parentTrigger);
-  return [{ summary: `drop the delete trigger of ${displayName(table)}`, sql, additive: replaced }];
+  const impact = brief(exclusiveLock(table));
+  return [{ summary: `drop the delete trigger of ${displayName(table)}`, sql, impact, additive: replaced }];
 }
 
 export function addTrigger(table: TableDescription): MigrationStep[] {
   if (!table.parentTrigger) return [];
   const summary = `delete the parent's row with each row of ${displayName(table)}`;
-  return [{ summary, sql: ddl.createParentTrigger(table, table.parentTrigger), additive: true }];
+  return [
+    {
+      summary,
+      sql: ddl.createParentTrigger(table, table.parentTrigger),
+      impact: brief(writeLock(table)),
+      additive: true,
+    },
+  ];
 }

@@ -4,10 +4,21 @@ import type { TablePair } from '../compare/compare';
 import { findBlankValue } from '../describe/backfills';
 import { type ColumnDescription, displayName, qualifiedName, type TableDescription } from '../describe/description';
 import { isTenantCopy } from '../describe/tenants';
-import { alterColumn, doBlock, guard, isSubclassSql } from './ddl';
+import { alterColumn, alterTable, checkDefinition, doBlock, guard, isSubclassSql } from './ddl';
 import type { ColumnSource } from './hierarchy-diff';
+import { dropConstraintIfExists, temporaryName, validateConstraint } from './online-constraints';
 import type { PlanContext } from './plan-context';
-import type { MigrationStep, Probe } from './step';
+import {
+  type Backfill,
+  blocking,
+  brief,
+  exclusiveLock,
+  type MigrationStep,
+  type OnlineForm,
+  type OnlineStep,
+  type Probe,
+  writeLock,
+} from './step';
 
 /** The value for rows that have none. `subclasses` is absent when it is for all of them. */
 interface BackfillGroup {
@@ -15,9 +26,22 @@ interface BackfillGroup {
   readonly subclasses?: readonly string[];
 }
 
+type Fill = Pick<Backfill, 'set' | 'where'>;
+
 const TENANT_ADVICE =
   'First migrate to a nullable field without the tenant option, then fill it in a migration from ' +
   '`heirloom migrate create`, and then require it and name it in tenant.';
+
+/** The value that a new required column gives all rows as it is added, as a default that is then dropped. */
+export function findInitialValue(
+  table: TableDescription,
+  column: ColumnDescription,
+  context: PlanContext,
+): string | undefined {
+  if (column.nullable || column.identity || (column.default ?? column.generatedAs) !== undefined) return undefined;
+  if (context.findSources(column).length > 0 || isTenantCopy(table, column, context.comparison.to)) return undefined;
+  return findBackfills(table, column, context).at(0)?.sql;
+}
 
 export function findBackfills(
   table: TableDescription,
@@ -113,27 +137,68 @@ export function requireStep(
   const diff = context.findHierarchyDiff(table);
   const complete = sourcesSuffice(table, column, context);
   const groups = complete ? [] : findBackfills(table, column, context);
-  const updates = groups.flatMap(({ sql, subclasses }) => {
+  const fills = groups.flatMap(({ sql, subclasses }): Fill[] => {
     const present = subclasses?.filter((subclass) => diff?.existingSubclasses.includes(subclass));
     if (present?.length === 0) return [];
     const subclassFilter = present
       ? ` AND ${isSubclassSql(quoteIdentifier(table.hierarchy!.discriminator), present)}`
       : '';
-    return [`UPDATE ${qualifiedName(table)} SET ${name} = ${sql} WHERE ${name} IS NULL${subclassFilter}`];
+    return [{ set: `${name} = ${sql}`, where: `${name} IS NULL${subclassFilter}` }];
   });
   const waits = context.reverting && !old && !complete && groups.length === 0;
   const setNotNull = waits ? setNotNullIfFilled(table, column) : alterColumn(table, column, 'SET NOT NULL');
   const held = old ? [{ table: pair.from, column: old }] : context.findSources(column);
+  const guards = context.reverting ? [] : requireTenants(table, column, false);
+  const locks = [(column.nullable ? writeLock : exclusiveLock)(table)];
+  const work = [...(fills.length > 0 ? ['updates'] : []), ...(column.nullable ? [] : ['checks'])].join(' and ');
   return [
     {
       summary: `require ${displayName(table)}.${column.name}`,
       sql: [
-        ...updates,
-        ...(context.reverting ? [] : requireTenants(table, column, false)),
+        ...fills.map(({ set, where }) => `UPDATE ${qualifiedName(table)} SET ${set} WHERE ${where}`),
+        ...guards,
         ...(column.nullable ? [] : [setNotNull]),
       ],
+      // A column that has just come back is null in the first row, if there is one.
+      impact:
+        waits || !work
+          ? brief(...locks)
+          : blocking(locks, `${work} the rows`, requireOnline(pair, column, fills, guards)),
       additive: !old || column.nullable,
       obstacle: missingValues(table, column, held, context),
     },
   ];
+}
+
+/** Fills a column in batches and, unless it stays nullable, sets NOT NULL by way of a check, which spares the scan. */
+export function requireOnline(
+  { to: table, primaryKey, columns }: TablePair,
+  column: ColumnDescription,
+  fills: readonly Fill[],
+  guards: readonly string[] = [],
+): OnlineForm | string {
+  const label = `${displayName(table)}.${column.name}`;
+  // In the order of the index, which the model's may differ from.
+  const key = primaryKey.kept
+    .at(0)
+    ?.from.columns.map((name) => quoteIdentifier(columns.kept.find(({ from }) => from.name === name)!.to.name));
+  if (fills.length > 0 && !key) return 'Batches need a primary key. Add or change it in a migration of its own.';
+  const backfills = (summary: string): OnlineStep[] =>
+    fills.map((fill) => ({ summary, backfill: { table: qualifiedName(table), key: key!, ...fill } }));
+  if (column.nullable) return { steps: backfills(`fill ${label}`) };
+
+  const check = { name: temporaryName(column.name, 'not_null'), sql: `${quoteIdentifier(column.name)} IS NOT NULL` };
+  const drop = dropConstraintIfExists(table, check);
+  return {
+    steps: [
+      // The check comes after them, since it would refuse any update of a row that is not filled yet.
+      ...backfills(`fill ${label}`),
+      ...(guards.length > 0 ? [{ summary: `look for rows without ${label}`, sql: guards }] : []),
+      { summary: `refuse new nulls in ${label}`, sql: [alterTable(table, `ADD ${checkDefinition(check)} NOT VALID`)] },
+      ...backfills(`fill ${label} in rows written meanwhile`),
+      { summary: `validate that ${label} has no nulls`, sql: [validateConstraint(table, check)] },
+      { summary: `require ${label}`, sql: [alterColumn(table, column, 'SET NOT NULL'), drop] },
+    ],
+    leftovers: [drop],
+  };
 }

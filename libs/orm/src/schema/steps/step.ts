@@ -53,6 +53,8 @@ export interface Impact {
   readonly online?: OnlineForm;
   /** For a hazard with no online form: sentences that say how to reach the same end without blocking. */
   readonly wayRound?: string;
+  /** Holds instead if `when` does: a condition on PostgreSQL's catalog, for what a description does not tell. */
+  readonly exception?: { readonly when: string; readonly impact: Impact };
 }
 
 export interface Lock {
@@ -69,27 +71,56 @@ export interface OnlineForm {
   readonly start?: readonly string[];
   readonly steps?: readonly OnlineStep[];
   readonly finish?: readonly OnlineStep[];
-  /** The `drops` of a step that is left out, because this form drops the object once its successor is there. */
-  readonly replaces?: string;
+  /** The `drops` or `makes` of steps that are left out, because this form does their work at the right time. */
+  readonly replaces?: readonly string[];
+  /** Statements that remove its temporary objects, if it stopped halfway. The way down starts with them. */
+  readonly leftovers?: readonly string[];
 }
 
-/** Each is committed on its own, and names tables and columns as they are after the migration. */
+/**
+ * One step of an online migration. It is recorded when it is done, so a migration that stops goes on from there. All
+ * text but the summary is SQL, with names quoted as SQL needs them.
+ *
+ * @example
+ * ```ts
+ * export const up: OnlineStep[] = [
+ *   { summary: 'add column items.slug', sql: ['ALTER TABLE items ADD COLUMN slug text'] },
+ *   { summary: 'fill it', backfill: { table: 'items', key: ['id'], set: 'slug = lower(name)', where: 'slug IS NULL' } },
+ *   { summary: 'index it', index: 'by_slug', createIndex: 'CREATE INDEX CONCURRENTLY by_slug ON items (slug)' },
+ * ];
+ * ```
+ */
 export type OnlineStep = { readonly summary: string } & (
-  | { /** One transaction. It is brief, or blocks neither reads nor writes. */ readonly sql: readonly string[] }
-  | { /** Outside a transaction. `index` is the quoted name. */ readonly createIndex: string; readonly index: string }
-  | { /** Outside a transaction. The quoted name. */ readonly dropIndex: string }
-  | { readonly backfill: Backfill }
+  | {
+      /** Statements that run in one transaction. */
+      readonly sql: readonly string[];
+    }
+  | {
+      /** A CREATE INDEX CONCURRENTLY statement. */
+      readonly createIndex: string;
+      /** The index that it makes, with the schema if that is not on the search path. */
+      readonly index: string;
+    }
+  | {
+      /** An index to drop concurrently, if it exists. */
+      readonly dropIndex: string;
+    }
+  | {
+      /** An UPDATE in batches, each in its own transaction. */
+      readonly backfill: {
+        readonly table: string;
+        /** The columns of the primary key, in whose order the rows are taken. */
+        readonly key: readonly string[];
+        readonly set: string;
+        /** Finds the rows that are still to do. */
+        readonly where: string;
+        /** 1,000 by default. */
+        readonly batchSize?: number;
+      };
+    }
 );
 
-/** An UPDATE in batches, in the order of `key`. All parts are SQL, with names quoted. */
-export interface Backfill {
-  readonly table: string;
-  /** The columns of the primary key. */
-  readonly key: readonly string[];
-  readonly set: string;
-  /** Finds the rows that are still to do. */
-  readonly where: string;
-}
+export type Backfill = Extract<OnlineStep, { backfill: object }>['backfill'];
 
 /** ACCESS EXCLUSIVE, which most forms of ALTER TABLE take. */
 export const exclusiveLock = (table: Named): Lock => ({ table, blocks: 'reads and writes' });
