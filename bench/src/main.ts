@@ -6,6 +6,7 @@ import { derived } from './suites/derived.js';
 import { dtos } from './suites/dtos.js';
 import { endpoints } from './suites/endpoints.js';
 import { growth } from './suites/growth.js';
+import { network } from './suites/network.js';
 import { plans } from './suites/plans.js';
 import { polymorphic } from './suites/polymorphic.js';
 import { queries } from './suites/queries.js';
@@ -13,6 +14,7 @@ import { tenants } from './suites/tenants.js';
 
 const SUITES: Record<string, () => Promise<void>> = {
   queries,
+  network,
   derived,
   tenants,
   dtos,

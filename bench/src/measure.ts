@@ -10,6 +10,12 @@ export type Work = (iteration: number) => unknown;
 export const ROUNDS = Number(process.env.ROUNDS ?? 21);
 const PACE = { warmUpMs: 700, leadInMs: 40, turnMs: 120 };
 
+/** The entries that a list such as SCENARIOS names a part of, or all without one. */
+export const chosen = <T>(all: Record<string, T>, list: string | undefined, always = ''): [string, T][] =>
+  Object.entries(all).filter(
+    ([name]) => name === always || !list || list.split(',').some((part) => name.includes(part)),
+  );
+
 export function spreadOf(samples: readonly number[]): Spread {
   const sorted = samples.toSorted((left, right) => left - right);
   const at = (share: number): number => sorted[Math.round((sorted.length - 1) * share)];

@@ -1,4 +1,4 @@
-// The seven everyday queries, against the floor and the peers.
+// The everyday queries, against the floor and the peers.
 import { deepStrictEqual, ok } from 'node:assert';
 import { writeFileSync } from 'node:fs';
 import pg from 'pg';
@@ -10,14 +10,16 @@ import * as knex from '../contenders/knex.js';
 import * as kysely from '../contenders/kysely.js';
 import * as mikro from '../contenders/mikro-orm.js';
 import * as floor from '../contenders/pg.js';
+import * as postgresJs from '../contenders/postgres-js.js';
 import * as prisma from '../contenders/prisma.js';
 import * as typeorm from '../contenders/typeorm.js';
 import { fillBlog, POSTS, withDatabase } from '../database.js';
-import { format, printTable, race, ratioOf, type Spread, spreadOf } from '../measure.js';
+import { chosen, format, printTable, race, ratioOf, type Spread, spreadOf } from '../measure.js';
 
 const CONTENDERS: Record<string, (url: string) => Contender | Promise<Contender>> = {
   pg: floor.open,
   heirloom: heirloom.open,
+  'postgres.js': postgresJs.open,
   knex: knex.open,
   Kysely: kysely.open,
   Drizzle: drizzle.open,
@@ -63,6 +65,10 @@ let views = 0;
 
 const SCENARIOS: Record<string, Scenario> = {
   'one row by key': { run: (one, n) => one.byKey(keyOf(n)), essence: post },
+  '100 by key at once': {
+    run: (one, n) => Promise.all(Array.from({ length: 100 }, (_, at) => one.byKey(keyOf(n * 100 + at)))),
+    essence: (rows) => rows.map(post),
+  },
   'flat list': { run: (one) => one.flat(1000), essence: (rows) => rows.map(post) },
   'list with a to-one': {
     run: (one) => one.toOne(1000),
@@ -77,11 +83,6 @@ const SCENARIOS: Record<string, Scenario> = {
   'bulk insert': { run: (one) => one.insertMany(NEW_POSTS), essence: (rows) => rows.map(post), writes: true },
   'update one': { run: (one, n) => one.updateOne(keyOf(n), n === 0 ? 1 : ++views), essence: post, writes: true },
 };
-
-const chosen = <T>(all: Record<string, T>, list: string | undefined, always = ''): [string, T][] =>
-  Object.entries(all).filter(
-    ([name]) => name === always || !list || list.split(',').some((part) => name.includes(part)),
-  );
 
 export async function queries(): Promise<void> {
   await withDatabase(async (url) => {
@@ -98,6 +99,7 @@ export async function queries(): Promise<void> {
 
     const ratios: Record<string, Record<string, Spread>> = {};
     const floorTimes: string[] = [];
+    const toPostgresJs: string[] = [];
     for (const [title, { run, essence, writes }] of chosen(SCENARIOS, process.env.SCENARIOS)) {
       let expected: unknown;
       for (const [name, contender] of contenders) {
@@ -110,6 +112,8 @@ export async function queries(): Promise<void> {
       const times = await race(works, writes ? reset : undefined);
       ratios[title] = Object.fromEntries(contenders.slice(1).map(([name]) => [name, ratioOf(times[name], times.pg)]));
       floorTimes.push(`${spreadOf(times.pg).median.toPrecision(3)} ms`);
+      if (times.heirloom && times['postgres.js'])
+        toPostgresJs.push(format(ratioOf(times.heirloom, times['postgres.js'])));
       console.error(`measured: ${title}`);
     }
     await Promise.all([admin.end(), ...contenders.map(([, contender]) => contender.close())]);
@@ -118,6 +122,7 @@ export async function queries(): Promise<void> {
       ['', ...Object.keys(ratios)],
       ['pg, the floor', ...floorTimes],
       ...contenders.slice(1).map(([name]) => [name, ...Object.values(ratios).map((byName) => format(byName[name]))]),
+      ...(toPostgresJs.length > 0 ? [['heirloom ÷ postgres.js', ...toPostgresJs]] : []),
     ]);
     if (process.argv.includes('--chart'))
       writeFileSync(new URL('../../../docs/performance.svg', import.meta.url), chartOf(ratios));
