@@ -26,7 +26,7 @@ const FILE_NAME = /^\s*\/\/ ([\w./-]+\.ts)\s*$/;
 const DUPLICATE_IDENTIFIER = 2300;
 
 /** The files of a page. Each line of code keeps the number that it has on the page. */
-function filesOf(markdown: string): Map<string, string> {
+export function filesOf(markdown: string): Map<string, string> {
   const files = new Map<string, string[]>();
   for (const { 1: block, 2: setup, index } of markdown.matchAll(CODE)) {
     const code = (block ?? setup).split('\n');
