@@ -3,7 +3,14 @@ import { Logger } from '@nestjs/common';
 import type { QueryEvent, Statement } from './contract';
 import type { ConnectionOptions } from './options';
 
-/** The name of the `node:diagnostics_channel` on which a {@link QueryEvent} follows every statement. */
+/**
+ * The name of the `node:diagnostics_channel` on which a {@link QueryEvent} follows every statement.
+ *
+ * @example
+ * import { subscribe } from 'node:diagnostics_channel';
+ *
+ * subscribe(QUERY_CHANNEL, (event) => console.log((event as QueryEvent).durationMs));
+ */
 export const QUERY_CHANNEL = 'nestjs-heirloom:query';
 
 export const logger = new Logger('Heirloom');

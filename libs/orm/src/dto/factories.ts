@@ -94,6 +94,9 @@ export function generateDto(kind: DtoKind, model: Class, options: LooseOptions =
 /**
  * A model with all its relations except circular ones, for requests and responses alike. As a request it accepts keys
  * and nested rows, so prefer `CreateDto` and `UpdateDto` for what clients send.
+ *
+ * @example
+ * class CategoryTree extends Dto(Category, { omit: ['items.cost'] }) {}
  */
 export function Dto<T extends object, const P = never, const O = never, const D extends number = number>(
   model: Class<T>,
@@ -102,7 +105,13 @@ export function Dto<T extends object, const P = never, const O = never, const D 
   return generateDto('Dto', model, options) as never;
 }
 
-/** What a client may send to create a row: no generated key, `readonly`, version, soft-delete, computed or derived field. */
+/**
+ * What a client may send to create a row: no generated key, `readonly`, version, soft-delete, computed or derived
+ * field.
+ *
+ * @example
+ * class CreateItem extends CreateDto(Item, { omit: ['sold'] }) {}
+ */
 export function CreateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
@@ -110,7 +119,12 @@ export function CreateDto<T extends object, const P = never, const O = never, co
   return generateDto('CreateDto', model, options) as never;
 }
 
-/** What a client may send to change a row: all optional, without the key, and with the version as a precondition. */
+/**
+ * What a client may send to change a row: all optional, without the key, and with the version as a precondition.
+ *
+ * @example
+ * class UpdateItem extends UpdateDto(Item, { pick: ['name', 'price'] }) {}
+ */
 export function UpdateDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,
@@ -118,7 +132,14 @@ export function UpdateDto<T extends object, const P = never, const O = never, co
   return generateDto('UpdateDto', model, options) as never;
 }
 
-/** What a response holds: columns, computed and derived fields, never hidden ones, and a to-one as its key unless expanded. */
+/**
+ * What a response holds: columns, computed and derived fields, never hidden ones, and a to-one as its key unless
+ * expanded.
+ *
+ * @example
+ * class ItemView extends ResponseDto(Item, { pick: ['id', 'name', 'category.name'] }) {}
+ * const views = await items.find({ as: ItemView });
+ */
 export function ResponseDto<T extends object, const P = never, const O = never, const D extends number = 0>(
   model: Class<T>,
   options?: DtoOptions<T, P, O, D>,

@@ -35,7 +35,13 @@ const definitions = new WeakMap<Class, PageDefinition>();
  *
  * @example
  * ```ts
- * @Returns(Paged(ItemView, { paging: 'offset' })) // { items, total }
+ * class ItemsController {
+ *   @Get()
+ *   @Returns(Paged(ItemView)) // { items, nextCursor }
+ *   list(@Query() query: ItemQuery) {
+ *     return items.page({ query, as: ItemView });
+ *   }
+ * }
  * ```
  */
 export function Paged<T extends object, P extends Paging = 'cursor'>(

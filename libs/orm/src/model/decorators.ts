@@ -22,7 +22,18 @@ function field(declaration: FieldDeclaration): (prototype: object, name: Propert
   };
 }
 
-/** Makes a class a model. A class with fields and no `@Model` is a mixin. */
+/**
+ * Makes a class a model. A class with fields and no `@Model` is a mixin.
+ *
+ * @example
+ * ```ts
+ * @Model({ table: 'people', order: { name: 'asc' } })
+ * class Person {
+ *   @Column('integer', { primaryKey: true }) id!: Generated<number>;
+ *   @Column('string') name!: string;
+ * }
+ * ```
+ */
 export function Model(options: ModelOptions = {}): (target: Class) => void {
   return (target) => {
     getDeclaration(target).model = options;
@@ -35,12 +46,25 @@ export function Model(options: ModelOptions = {}): (target: Class) => void {
  * @example
  * ```ts
  * class Post {
+ *   @Column('string') title!: string;
+ *   @Column('text') body!: string;
  *   @Column('search', { from: { title: 'A', body: 'B' }, language: 'english' }) document!: Search;
  * }
  * ```
  */
 export function Column<From extends string>(type: 'search', options: SearchOptions<From>): SearchDecorator<From>;
-/** Stores a property in a column. It is NOT NULL unless `nullable`. */
+/**
+ * Stores a property in a column. It is NOT NULL unless `nullable`.
+ *
+ * @example
+ * ```ts
+ * class User {
+ *   @Column('uuid', { primaryKey: true }) id!: Generated<string>;
+ *   @Column('string', { maxLength: 255, format: 'email', unique: true }) email!: string;
+ *   @Column('date', { nullable: true }) birthday!: string | null;
+ * }
+ * ```
+ */
 export function Column<
   C extends ColumnTypeName,
   Nullable extends boolean = false,
@@ -60,7 +84,21 @@ export function Column(
   return field({ kind: 'column', type, options });
 }
 
-/** Adds a getter's value to responses. */
+/**
+ * Adds a getter's value to responses.
+ *
+ * @example
+ * ```ts
+ * class Item {
+ *   @Column('integer') stock!: number;
+ *
+ *   @Computed('boolean', { needs: ['stock'] })
+ *   get available(): boolean {
+ *     return this.stock > 0;
+ *   }
+ * }
+ * ```
+ */
 export function Computed<
   C extends ColumnTypeName,
   Nullable extends boolean = false,
@@ -73,7 +111,17 @@ export function Computed<
   return field({ kind: 'computed', type, options });
 }
 
-/** A foreign key, on a `Ref` property. The target gets a to-many reverse side. */
+/**
+ * A foreign key, on a `Ref` property. The target gets a to-many reverse side.
+ *
+ * @example
+ * ```ts
+ * class Post {
+ *   @ManyToOne(() => User, { onDelete: 'cascade' }) author!: Ref<User>;
+ *   @ManyToOne(() => User, { nullable: true, relatedName: 'edited' }) editor!: Ref<User> | null;
+ * }
+ * ```
+ */
 export function ManyToOne<T extends object, Nullable extends boolean = false>(
   target: () => Class<T>,
   options: TypedToOneOptions<Nullable, NoInfer<T>> = {},
@@ -81,7 +129,16 @@ export function ManyToOne<T extends object, Nullable extends boolean = false>(
   return field({ kind: 'to-one', target, unique: false, options });
 }
 
-/** A unique foreign key, on a `Ref` property. The target gets a to-one reverse side. */
+/**
+ * A unique foreign key, on a `Ref` property. The target gets a to-one reverse side.
+ *
+ * @example
+ * ```ts
+ * class Profile {
+ *   @OneToOne(() => User, { relatedName: 'profile' }) user!: Ref<User>;
+ * }
+ * ```
+ */
 export function OneToOne<T extends object, Nullable extends boolean = false>(
   target: () => Class<T>,
   options: TypedToOneOptions<Nullable, NoInfer<T>> = {},
@@ -89,7 +146,16 @@ export function OneToOne<T extends object, Nullable extends boolean = false>(
   return field({ kind: 'to-one', target, unique: true, options });
 }
 
-/** A relation through a link table, on a `Many` property. The target gets a to-many reverse side. */
+/**
+ * A relation through a link table, on a `Many` property. The target gets a to-many reverse side.
+ *
+ * @example
+ * ```ts
+ * class Post {
+ *   @ManyToMany(() => Tag) tags!: Many<Tag>;
+ * }
+ * ```
+ */
 export function ManyToMany<T extends object>(
   target: () => Class<T>,
   options: ManyToManyOptions = {},
@@ -97,7 +163,16 @@ export function ManyToMany<T extends object>(
   return field({ kind: 'many-to-many', target, options });
 }
 
-/** Names the reverse side of the target's relation `inverse`: a `Many`, or a `Ref` for a one-to-one. */
+/**
+ * Names the reverse side of the target's relation `inverse`: a `Many`, or a `Ref` for a one-to-one.
+ *
+ * @example
+ * ```ts
+ * class Category {
+ *   @OneToMany(() => Item, 'category', { order: { name: 'asc' } }) items!: Many<Item>;
+ * }
+ * ```
+ */
 export function OneToMany<T extends object>(
   target: () => Class<T>,
   inverse: NoInfer<keyof T & string>,
@@ -112,15 +187,98 @@ function hook(event: HookEvent): MethodDecorator {
   };
 }
 
-/** Runs the method before a row is validated and inserted. It may change the instance, or throw to stop the write. */
+/**
+ * Runs the method before a row is validated and inserted. It may change the instance, or throw to stop the write.
+ *
+ * @example
+ * ```ts
+ * class Subscriber {
+ *   @Column('string') email!: string;
+ *
+ *   @BeforeInsert()
+ *   normalize() {
+ *     this.email = this.email.toLowerCase();
+ *   }
+ * }
+ * ```
+ */
 export const BeforeInsert = (): MethodDecorator => hook('beforeInsert');
-/** Runs the method after the insert, in its transaction. */
+/**
+ * Runs the method after the insert, in its transaction.
+ *
+ * @example
+ * ```ts
+ * class Subscriber {
+ *   @Column('integer', { primaryKey: true }) id!: Generated<number>;
+ *
+ *   @AfterInsert()
+ *   report() {
+ *     console.log('inserted', this.id);
+ *   }
+ * }
+ * ```
+ */
 export const AfterInsert = (): MethodDecorator => hook('afterInsert');
-/** Runs the method before `save` or `update` writes a row. It gets the names of the changed fields. */
+/**
+ * Runs the method before `save` or `update` writes a row. It gets the names of the changed fields.
+ *
+ * @example
+ * ```ts
+ * class Subscriber {
+ *   @Column('string') email!: string;
+ *   @Column('boolean') verified!: boolean;
+ *
+ *   @BeforeUpdate()
+ *   verifyAgain(changed: readonly string[]) {
+ *     if (changed.includes('email')) this.verified = false;
+ *   }
+ * }
+ * ```
+ */
 export const BeforeUpdate = (): MethodDecorator => hook('beforeUpdate');
-/** Runs the method after the update, in its transaction. It gets the names of the changed fields. */
+/**
+ * Runs the method after the update, in its transaction. It gets the names of the changed fields.
+ *
+ * @example
+ * ```ts
+ * class Subscriber {
+ *   @AfterUpdate()
+ *   report(changed: readonly string[]) {
+ *     console.log('updated', changed);
+ *   }
+ * }
+ * ```
+ */
 export const AfterUpdate = (): MethodDecorator => hook('afterUpdate');
-/** Runs the method before `delete` removes or soft-deletes a row. */
+/**
+ * Runs the method before `delete` removes or soft-deletes a row.
+ *
+ * @example
+ * ```ts
+ * class Invoice {
+ *   @Column('boolean') paid!: boolean;
+ *
+ *   @BeforeDelete()
+ *   keepPaid() {
+ *     if (this.paid) throw new Error('A paid invoice cannot be deleted');
+ *   }
+ * }
+ * ```
+ */
 export const BeforeDelete = (): MethodDecorator => hook('beforeDelete');
-/** Runs the method after the delete, in its transaction. */
+/**
+ * Runs the method after the delete, in its transaction.
+ *
+ * @example
+ * ```ts
+ * class Invoice {
+ *   @Column('integer', { primaryKey: true }) id!: Generated<number>;
+ *
+ *   @AfterDelete()
+ *   report() {
+ *     console.log('deleted', this.id);
+ *   }
+ * }
+ * ```
+ */
 export const AfterDelete = (): MethodDecorator => hook('afterDelete');

@@ -34,12 +34,28 @@ type Base<Instance, P> = [keyof Statics<P>] extends [never] ? new () => Instance
 
 /**
  * A base class with the fields, methods, statics and hooks of several parents. Where they clash, the first listed wins.
+ *
+ * @example
+ * ```ts
+ * @Model()
+ * class Bus extends Inherit(Vehicle, Audited) {
+ *   @Column('integer') seats!: number;
+ * }
+ * ```
  */
 export function Inherit<P extends Class[]>(...parents: P): Base<Merge<P>, P> {
   return combine('Inherit', parents, []) as Base<Merge<P>, P>;
 }
 
-/** A base class like `parent` without some of its fields: they leave the table, the instances and the DTOs. */
+/**
+ * A base class like `parent` without some of its fields: they leave the table, the instances and the DTOs.
+ *
+ * @example
+ * ```ts
+ * @Model()
+ * class Trailer extends ExcludeParentFields(Vehicle, ['plate']) {}
+ * ```
+ */
 export function ExcludeParentFields<T extends object, const K extends keyof T & string, Parent = unknown>(
   parent: Class<T> & Parent,
   fields: readonly K[],

@@ -59,7 +59,17 @@ export declare class MatchedMark<Names> {
   [matched]?(): Names;
 }
 
-/** Names a key that is not `id`, for the compiler: `declare [PrimaryKey]?: 'code'`. A composite key is a union. */
+/**
+ * Names a key that is not `id`, for the compiler: `declare [PrimaryKey]?: 'code'`. A composite key is a union.
+ *
+ * @example
+ * ```ts
+ * class Country {
+ *   declare [PrimaryKey]?: 'code';
+ *   @Column('string', { primaryKey: true }) code!: string;
+ * }
+ * ```
+ */
 export const PrimaryKey: unique symbol = Symbol('PrimaryKey');
 
 /**
@@ -112,6 +122,8 @@ export type Matched<Relation, Names extends string> = Relation extends null | un
  * @example
  * ```ts
  * class Post {
+ *   @Column('string') title!: string;
+ *   @Column('text') body!: string;
  *   @Column('search', { from: { title: 'A', body: 'B' } }) document!: Search;
  * }
  * ```

@@ -91,8 +91,10 @@ type Restore<Dto, Union, Added = Exclude<keyof Dto, KeysOfAny<Union> | '~variant
  * @example
  * ```ts
  * class NewPayment extends CreateDto(Payment) {}
- * const payment = body as VariantOf<NewPayment>;
- * if (payment.type === 'Card') console.log(payment.lastDigits);
+ * function describe(body: NewPayment) {
+ *   const payment = body as VariantOf<NewPayment>;
+ *   return payment.type === 'Card' ? payment.lastDigits : payment.iban;
+ * }
  * ```
  */
 export type VariantOf<Dto> = '~variants' extends keyof Dto

@@ -27,6 +27,9 @@ export interface ScanOptions {
 /**
  * Resolves inheritance, names and relations without a database. It follows parents and declared relations from the
  * given classes; subclasses must be listed. Throws one `ModelDefinitionError` that lists every fault.
+ *
+ * @example
+ * const tableNames = scanModels([Item]).tables.map((table) => table.name);
  */
 export function scanModels(models: readonly Class[], options: ScanOptions = {}): Catalog {
   const scan = new Scan(namingRules(options.naming), options.connection);
