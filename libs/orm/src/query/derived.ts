@@ -13,8 +13,9 @@ import type { DerivedFit, DerivedNullable, DerivedPathOptions, DerivedSqlOptions
  *
  * @example
  * ```ts
- * class Album {
- *   @Derived({ max: 'tracks.length' }) longest!: Derived<number | null>;
+ * class Order {
+ *   declare lines: Many<Line>;
+ *   @Derived({ max: 'lines.quantity' }) largest!: Derived<number | null>;
  * }
  * ```
  */
@@ -28,6 +29,8 @@ export type Derived<T> = unknown extends T ? T : T extends null | undefined ? T 
  * @example
  * ```ts
  * class Article {
+ *   @ManyToMany(() => User) favoritedBy!: Many<User>;
+ *   @ManyToMany(() => Tag) tags!: Many<Tag>;
  *   @Derived({ count: 'favoritedBy' }) favoritesCount!: Derived<number>;
  *   @Derived({ exists: 'favoritedBy', where: { id: Current('user') } }) favorited!: Derived<boolean>;
  *   @Derived({ list: 'tags.name', order: { name: 'asc' } }) tagList!: Derived<string[]>;
@@ -43,6 +46,8 @@ export function Derived<T = Unchecked, const Given = unknown>(
  * @example
  * ```ts
  * class Line {
+ *   @Column('decimal') price!: string;
+ *   @Column('integer') quantity!: number;
  *   @Derived({ type: 'decimal', sql: (row) => sql`${row.price} * ${row.quantity}` }) amount!: Derived<string>;
  * }
  * ```
