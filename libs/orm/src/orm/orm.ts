@@ -38,7 +38,12 @@ export class Orm {
     this.http = http;
   }
 
-  /** Checks the models, connects, and synchronizes or migrates if the options say so. */
+  /**
+   * Checks the models, connects, and synchronizes or migrates if the options say so.
+   *
+   * @example
+   * const orm = await Orm.open({ url: 'postgres://localhost/shop', models: [Item] });
+   */
   static async open(options: OrmOptions): Promise<Orm> {
     checkOptions(options, ORM_RULES, 'Orm.open');
     const { models = [], naming, name = DEFAULT_CONNECTION, encryptionKeys = [], rowLevelSecurity } = options;
@@ -72,12 +77,22 @@ export class Orm {
     return this.#runtime.catalog;
   }
 
-  /** knex on this database. Inside a transaction, it is that transaction. */
+  /**
+   * knex on this database. Inside a transaction, it is that transaction.
+   *
+   * @example
+   * const names = await orm.knex('items').where('stock', '<', 5).pluck('name');
+   */
   get knex(): Knex {
     return this.connection.knex;
   }
 
-  /** Throws `ModelError` for a mixin, an abstract model, or a class that is not among the models. */
+  /**
+   * Throws `ModelError` for a mixin, an abstract model, or a class that is not among the models.
+   *
+   * @example
+   * const item = await orm.repository(Item).get(1);
+   */
   repository<T extends object>(model: Class<T>): Repository<T> {
     let repository = this.#repositories.get(model) as Repository<T> | undefined;
     if (!repository) {
@@ -88,18 +103,39 @@ export class Orm {
     return repository;
   }
 
-  /** Every repository call inside `work` joins the transaction. A nested one is a savepoint. */
+  /**
+   * Every repository call inside `work` joins the transaction. A nested one is a savepoint.
+   *
+   * @example
+   * await orm.transaction(async () => {
+   *   await items.update(1, { stock: Increment(-1) });
+   *   await orders.insert({ lines: [{ sku: 'A', quantity: 1 }] });
+   * });
+   */
   transaction<T>(work: () => Promise<T> | T, options?: TransactionOptions): Promise<T> {
     return this.connection.transaction(work, options);
   }
 
-  /** Runs after the outermost commit, or at once outside a transaction. */
+  /**
+   * Runs after the outermost commit, or at once outside a transaction.
+   *
+   * @example
+   * await orm.transaction(async () => {
+   *   const user = await users.insert({ email });
+   *   orm.afterCommit(() => queue.add('welcome', user.id));
+   * });
+   */
   afterCommit(callback: () => unknown): void {
     const asCaller = this.#runtime.requestContext.capture();
     this.connection.afterCommit(() => asCaller(callback));
   }
 
-  /** Sends the reads inside `work` to the primary, not to a replica. */
+  /**
+   * Sends the reads inside `work` to the primary, not to a replica.
+   *
+   * @example
+   * const fresh = await orm.onPrimary(() => items.get(1));
+   */
   onPrimary<T>(work: () => Promise<T>): Promise<T> {
     return this.connection.onPrimary(work);
   }
@@ -108,7 +144,7 @@ export class Orm {
    * Runs `work` with these values over those that hold now. It is how a job, a message or a test says who calls.
    *
    * @example
-   * await orm.withContext({ user: 7 }, () => articles.find({ as: ArticleDto }));
+   * await orm.withContext({ user: 7 }, () => posts.find({ as: PostView }));
    */
   withContext<T>(values: Partial<OrmContext>, work: () => T): T {
     return this.#runtime.requestContext.withValues(values, this.#withBoundResult(work));
@@ -154,7 +190,13 @@ export class Orm {
     return this.#runtime.requestContext.withRequest(request, work);
   }
 
-  /** A tag for SQL of your own. It binds the values, joins the transaction and gives the rows. It takes fragments of `sql`. */
+  /**
+   * A tag for SQL of your own. It binds the values, joins the transaction and gives the rows. It takes fragments of
+   * `sql`.
+   *
+   * @example
+   * const rows = await orm.sql<{ name: string }>`SELECT name FROM items WHERE stock < ${limit}`;
+   */
   async sql<Row = Record<string, unknown>>(
     parts: TemplateStringsArray | SqlFragment,
     ...values: unknown[]
@@ -162,7 +204,13 @@ export class Orm {
     return this.connection.queryForApp<Row>(...toStatement(this.#runtime, 'orm.sql', parts, values));
   }
 
-  /** Subscribes to the events of a model, abstract parent or mixin, and of its subclasses. Returns a function that unsubscribes. */
+  /**
+   * Subscribes to the events of a model, abstract parent or mixin, and of its subclasses. Returns a function that
+   * unsubscribes.
+   *
+   * @example
+   * const unsubscribe = orm.on(Item, 'afterUpdate', ({ instance, changed }) => console.log(instance.id, changed));
+   */
   on<T extends object, E extends ModelEventName>(
     model: Class<T>,
     event: E,
@@ -174,7 +222,13 @@ export class Orm {
     return this.#runtime.events.subscribe({ model, event, listener });
   }
 
-  /** Waits for the work in progress, then closes the connections. */
+  /**
+   * Waits for the work in progress, then closes the connections.
+   *
+   * @example
+   * const orm = await Orm.open({ models: [Item] });
+   * await orm.close();
+   */
   close(): Promise<void> {
     return this.connection.close();
   }

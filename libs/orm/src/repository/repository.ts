@@ -64,18 +64,34 @@ export class Repository<in out T = object> {
   /** @internal Assigned after construction, so that a subclass can have a constructor of its own. */
   context!: Context;
 
-  /** Builds an instance with its defaults, for `save` or `insert` to store. It does no I/O. */
+  /**
+   * Builds an instance with its defaults, for `save` or `insert` to store. It does no I/O.
+   *
+   * @example
+   * const tag = tags.create({ name: 'sale' });
+   * await tags.save(tag);
+   */
   create<I = unknown>(input: Accepting<T, Input<T>, I>): T;
   create(input: unknown): T {
     return create(this.context, input) as T;
   }
 
-  /** Validates and writes a new row with the rows that are nested in it, and gives it with its generated values. */
+  /**
+   * Validates and writes a new row with the rows that are nested in it, and gives it with its generated values.
+   *
+   * @example
+   * const book = await books.insert({ title: 'Emma', tags: [4, { name: 'new tag' }] });
+   */
   insert<const O = unknown, I = unknown>(
     input: Accepting<T, Input<T>, I>,
     options?: Returning<T, O>,
   ): Promise<Result<T, O>>;
-  /** Writes all of the rows or none, and gives them in the same order. */
+  /**
+   * Writes all of the rows or none, and gives them in the same order.
+   *
+   * @example
+   * const [sale, gift] = await tags.insert([{ name: 'sale' }, { name: 'gift' }]);
+   */
   insert<const O = unknown, I = unknown>(
     inputs: readonly Accepting<T, Input<T>, I>[],
     options?: Returning<T, O>,
@@ -84,7 +100,14 @@ export class Repository<in out T = object> {
     return insert(this.context, input, options);
   }
 
-  /** Updates the changed columns and lists of a loaded instance; inserts anything else, whatever its key. */
+  /**
+   * Updates the changed columns and lists of a loaded instance; inserts anything else, whatever its key.
+   *
+   * @example
+   * const item = await items.get(1);
+   * item.stock = 10;
+   * await items.save(item);
+   */
   save<I extends Instance<T>>(instance: I): Promise<I>;
   /** Saves all of the instances or none. */
   save<I extends Instance<T>>(instances: readonly I[]): Promise<I[]>;
@@ -100,7 +123,12 @@ export class Repository<in out T = object> {
     return save(this.context, instance, options);
   }
 
-  /** Inserts the row, or writes the given fields and the `onUpdate` ones to the row that it conflicts with. */
+  /**
+   * Inserts the row, or writes the given fields and the `onUpdate` ones to the row that it conflicts with.
+   *
+   * @example
+   * await items.upsert({ name: 'Kite', price: '9.90', stock: 7 }, { conflict: ['name'] });
+   */
   upsert<const O = unknown, I = unknown>(
     input: Accepting<T, UpsertInput<T>, I>,
     options?: Upsert<T, O>,
@@ -113,7 +141,12 @@ export class Repository<in out T = object> {
     return upsert(this.context, input, options);
   }
 
-  /** The row with these values, or else a new one with them and the defaults. It is safe under races. */
+  /**
+   * The row with these values, or else a new one with them and the defaults. It is safe under races.
+   *
+   * @example
+   * const [kite, created] = await items.getOrCreate({ name: 'Kite' }, { price: '9.90' });
+   */
   getOrCreate<const O = unknown>(
     where: Input<T>,
     defaults?: Lookup<T>,
@@ -140,22 +173,43 @@ export class Repository<in out T = object> {
     return update(this.context, key, patch, options);
   }
 
-  /** Changes the matching rows. No instance hook runs, and it takes no list. Gives their number. */
+  /**
+   * Changes the matching rows. No instance hook runs, and it takes no list. Gives their number.
+   *
+   * @example
+   * const changed = await items.updateMany({ stock: LessThan(5) }, { note: 'reorder' });
+   */
   updateMany(where: Where<T>, patch: SqlPatch<T>, options?: UpdateManyOptions): Promise<number> {
     return updateMany(this.context, where, patch, options);
   }
 
-  /** Deletes or soft-deletes one row, or throws `NotFoundError`. */
+  /**
+   * Deletes or soft-deletes one row, or throws `NotFoundError`.
+   *
+   * @example
+   * await items.delete(1);
+   * await items.delete(2, { force: true }); // removes the row of a model with softDelete
+   */
   delete(key: Key<T>, options?: DeleteOptions): Promise<void> {
     return deleteOne(this.context, key, options);
   }
 
-  /** Deletes or soft-deletes the matching rows without reading them, so no instance hook runs. Gives their number. */
+  /**
+   * Deletes or soft-deletes the matching rows without reading them, so no instance hook runs. Gives their number.
+   *
+   * @example
+   * const deleted = await items.deleteMany({ stock: 0 });
+   */
   deleteMany(where: Where<T>, options?: DeleteManyOptions): Promise<number> {
     return deleteMany(this.context, where, options);
   }
 
-  /** Brings a soft-deleted row back. */
+  /**
+   * Brings a soft-deleted row back.
+   *
+   * @example
+   * const item = await items.restore(1);
+   */
   restore<const O = unknown>(key: Key<T>, options?: Returning<T, O>): Promise<Result<T, O>>;
   restore(key: unknown, options?: object): Promise<unknown> {
     return restore(this.context, key, options);
@@ -183,60 +237,110 @@ export class Repository<in out T = object> {
     return convert(this.context, key, subclass, fields, options);
   }
 
-  /** Encrypts every value that is under an older key again, under the first of `encryptionKeys`. Gives their number. */
+  /**
+   * Encrypts every value that is under an older key again, under the first of `encryptionKeys`. Gives their number.
+   *
+   * @example
+   * const rewritten = await users.reencrypt();
+   */
   reencrypt(): Promise<number> {
     return reencrypt(this.context);
   }
 
-  /** The row with this key, or `NotFoundError`. */
+  /**
+   * The row with this key, or `NotFoundError`.
+   *
+   * @example
+   * const item = await items.get(1, { relations: ['category'] });
+   */
   get<const O = unknown>(key: Key<T>, options?: Inferring<T, GetOptions<T>, O>): Promise<Result<T, O>>;
   get(key: unknown, options?: object): Promise<unknown> {
     return get(this.context, key, options);
   }
 
-  /** The matching rows. */
+  /**
+   * The matching rows.
+   *
+   * @example
+   * const toys = await items.find({ where: { category: { name: 'Toys' } }, order: { price: 'desc' }, take: 20 });
+   */
   find<const O = unknown>(options?: List<T, O>): Promise<Result<T, O>[]>;
   find(options?: object): Promise<unknown> {
     return find(this.context, options);
   }
 
-  /** The first matching row, or null. */
+  /**
+   * The first matching row, or null.
+   *
+   * @example
+   * const user = await users.findOne({ where: { email } });
+   */
   findOne<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
   findOne(options?: object): Promise<unknown> {
     return findOne(this.context, 'findOne', options);
   }
 
-  /** The first matching row, or `NotFoundError`. */
+  /**
+   * The first matching row, or `NotFoundError`.
+   *
+   * @example
+   * const kite = await items.findOneOrFail({ where: { name: 'Kite' } });
+   */
   findOneOrFail<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O>>;
   findOneOrFail(options?: object): Promise<unknown> {
     return findOneOrFail(this.context, options);
   }
 
-  /** The first row by `order`, else by the model's order, else by key. Null if there is none. */
+  /**
+   * The first row by `order`, else by the model's order, else by key. Null if there is none.
+   *
+   * @example
+   * const cheapest = await items.first({ order: { price: 'asc' } });
+   */
   first<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
   first(options?: object): Promise<unknown> {
     return findOne(this.context, 'first', options);
   }
 
-  /** The last row by `order`, else by the model's order, else by key. Null if there is none. */
+  /**
+   * The last row by `order`, else by the model's order, else by key. Null if there is none.
+   *
+   * @example
+   * const newest = await posts.last({ order: { publishedAt: 'asc' } });
+   */
   last<const O = unknown>(options?: Find<T, O>): Promise<Result<T, O> | null>;
   last(options?: object): Promise<unknown> {
     return findOne(this.context, 'last', options);
   }
 
-  /** The matching rows, and how many there are without `take` and `skip`. */
+  /**
+   * The matching rows, and how many there are without `take` and `skip`.
+   *
+   * @example
+   * const [rows, total] = await items.findAndCount({ take: 20, skip: 40 });
+   */
   findAndCount<const O = unknown>(options?: List<T, O>): Promise<[rows: Result<T, O>[], total: number]>;
   findAndCount(options?: object): Promise<unknown> {
     return findAndCount(this.context, options);
   }
 
-  /** How many rows match, whatever `take` and `skip` say. */
+  /**
+   * How many rows match, whatever `take` and `skip` say.
+   *
+   * @example
+   * const soldOut = await items.count({ where: { stock: 0 } });
+   */
   count<const O = unknown>(options?: List<T, O>): Promise<number>;
   count(options?: object): Promise<number> {
     return count(this.context, options);
   }
 
-  /** Whether any row matches. */
+  /**
+   * Whether any row matches.
+   *
+   * @example
+   * const taken = await users.exists({ where: { email } });
+   */
   exists<const O = unknown>(options?: Find<T, O>): Promise<boolean>;
   exists(options?: object): Promise<boolean> {
     return exists(this.context, options);
@@ -245,6 +349,10 @@ export class Repository<in out T = object> {
   /**
    * One page of rows after a cursor. Rows that are added or removed meanwhile do not shift the pages. With a query that
    * has `paging: 'offset'`, the rows at its offset and the total.
+   *
+   * @example
+   * const first = await items.page({ order: { name: 'asc' }, take: 50 });
+   * if (first.nextCursor) await items.page({ order: { name: 'asc' }, take: 50, cursor: first.nextCursor });
    */
   page<const O = unknown, P extends Paging = 'cursor'>(
     options?: Inferring<T, PageOptions<T, P>, O>,
@@ -253,7 +361,12 @@ export class Repository<in out T = object> {
     return page(this.context, options);
   }
 
-  /** The matching rows, in constant memory. Leaving the loop early gives the connection back. */
+  /**
+   * The matching rows, in constant memory. Leaving the loop early gives the connection back.
+   *
+   * @example
+   * for await (const item of items.stream({ batchSize: 500 })) console.log(item.name);
+   */
   stream<const O = unknown>(options?: Inferring<T, StreamOptions<T>, O>): AsyncGenerator<Result<T, O>, void>;
   stream(options?: object): AsyncGenerator<unknown, void> {
     return stream(this.context, options);
@@ -273,7 +386,13 @@ export class Repository<in out T = object> {
     return fromSql(this.context, parts, values);
   }
 
-  /** Reads the instance's own columns again. It fills a `Ref` that holds only its key. */
+  /**
+   * Reads the instance's own columns again. It fills a `Ref` that holds only its key.
+   *
+   * @example
+   * const post = await posts.get(1);
+   * const author = await users.load(post.author);
+   */
   load<I extends Instance<T>>(instance: I, relations?: undefined, options?: SourceOptions): Promise<Loaded<T> & I>;
   load<I extends Instance<T>>(
     instances: readonly I[],
@@ -286,7 +405,12 @@ export class Repository<in out T = object> {
     relations: Load<T, R>,
     options?: SourceOptions,
   ): Promise<WithRelations<T, I, R>>;
-  /** Loads relations into all of the instances, in as many statements as for one. */
+  /**
+   * Loads relations into all of the instances, in as many statements as for one.
+   *
+   * @example
+   * const item = await items.load(await items.get(1), ['category']);
+   */
   load<I extends Instance<T>, const R>(
     instances: readonly I[],
     relations: Load<T, R>,
@@ -296,37 +420,68 @@ export class Repository<in out T = object> {
     return load(this.context, instances, relations, options);
   }
 
-  /** The sum of a column, which may lie behind to-one relations: `'category.rank'`. */
+  /**
+   * The sum of a column, which may lie behind to-one relations: `'category.rank'`.
+   *
+   * @example
+   * const inStock = await items.sum('stock', { where: { category: 1 } });
+   */
   sum<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<SumOf<T, P>>;
   sum(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'sum', field, options);
   }
 
-  /** The mean of a column. */
+  /**
+   * The mean of a column.
+   *
+   * @example
+   * const meanPrice = await items.avg('price');
+   */
   avg<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<SumOf<T, P>>;
   avg(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'avg', field, options);
   }
 
-  /** The least value of a column. */
+  /**
+   * The least value of a column.
+   *
+   * @example
+   * const lowestPrice = await items.min('price', { where: { stock: MoreThan(0) } });
+   */
   min<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<ExtremeOf<T, P>>;
   min(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'min', field, options);
   }
 
-  /** The greatest value of a column. */
+  /**
+   * The greatest value of a column.
+   *
+   * @example
+   * const latest = await posts.max('publishedAt');
+   */
   max<const P>(field: ColumnPath<T, P>, options?: FilterOptions<T>): Promise<ExtremeOf<T, P>>;
   max(field: unknown, options?: object): Promise<unknown> {
     return aggregateOne(this.context, 'max', field, options);
   }
 
-  /** Runs a GROUP BY query with count, sum, avg, min or max. A row looks like `{ 'category.name': 'Toys', count: 2, sum: { price: '3.00' } }`. */
+  /**
+   * Runs a GROUP BY query with count, sum, avg, min or max. A row looks like `{ 'category.name': 'Toys', count: 2, sum:
+   * { price: '3.00' } }`.
+   *
+   * @example
+   * const groups = await items.aggregate({ groupBy: 'category.name', count: true, sum: 'price' });
+   */
   aggregate<const O>(options: NoInfer<AggregateOptions<T, O>> | Capture<O>): Promise<Group<T, O>[]>;
   aggregate(options: unknown): Promise<unknown> {
     return aggregate(this.context, options as object);
   }
 
-  /** Reads and changes one owner's to-many relation. */
+  /**
+   * Reads and changes one owner's to-many relation.
+   *
+   * @example
+   * await books.related(1, 'tags').add([4, 5]);
+   */
   related<K extends Lists<WithSubclasses<T>>>(
     owner: Key<T>,
     field: K,

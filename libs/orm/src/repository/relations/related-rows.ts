@@ -43,7 +43,12 @@ export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> 
     return this.#links.add(targets, linkFields);
   }
 
-  /** Unlinks one target or a list, and gives how many were linked. It never deletes a target. */
+  /**
+   * Unlinks one target or a list, and gives how many were linked. It never deletes a target.
+   *
+   * @example
+   * const removed = await books.related(1, 'tags').remove([4, 5]);
+   */
   remove(targets: OneOrList<Key<T>>): Promise<number> {
     return this.#links.remove(targets);
   }
@@ -59,18 +64,33 @@ export class RelatedRows<in out T, in out Link = unknown, in out Owner = never> 
     return this.#links.set(targets);
   }
 
-  /** Unlinks every target, and gives how many there were. */
+  /**
+   * Unlinks every target, and gives how many there were.
+   *
+   * @example
+   * const removed = await books.related(1, 'tags').clear();
+   */
   clear(): Promise<number> {
     return this.#links.clear();
   }
 
-  /** `find` among the targets. */
+  /**
+   * `find` among the targets.
+   *
+   * @example
+   * const firstTags = await books.related(1, 'tags').find({ order: { name: 'asc' }, take: 10 });
+   */
   find<const O = unknown>(options?: Query<Target<Many<T, Link>>, O>): Promise<Result<Target<Many<T, Link>>, O>[]>;
   find(options?: object): Promise<unknown> {
     return find(this.#links.targets, options);
   }
 
-  /** `count` among the targets. */
+  /**
+   * `count` among the targets.
+   *
+   * @example
+   * const soldOut = await categories.related(1, 'items').count({ where: { stock: 0 } });
+   */
   count(options?: FindOptions<Target<Many<T, Link>>>): Promise<number> {
     return count(this.#links.targets, options);
   }
