@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { type CanActivate, Controller, type ExecutionContext, Get, Injectable, UseGuards } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import {
@@ -114,7 +113,7 @@ describe('the tenant of a statement', () => {
     expect(await as(orm, 1, () => titles(orm))).toEqual([...A, 'late']);
   });
 
-  test.runIf(canStream())("holds in knex's streams, which give their connection back however they end", async () => {
+  test("holds in knex's streams, which give their connection back however they end", async () => {
     const stream = (table = 'notes') => orm.knex(table).orderBy('title').stream({ batchSize: 1 });
     const read = async (rows: AsyncIterable<{ title: string }>, most = Infinity) => {
       const seen = [];
@@ -220,12 +219,3 @@ test("without the option no tenant is sent, and a refusal by the app's own polic
     expect(await orm.sql`SELECT current_setting('heirloom.tenant', true) AS tenant`).toEqual([{ tenant: null }]);
   });
 });
-
-/** knex streams only with this package, which an app installs itself. */
-function canStream(): boolean {
-  try {
-    return Boolean(createRequire(__filename).resolve('pg-query-stream'));
-  } catch {
-    return false;
-  }
-}
