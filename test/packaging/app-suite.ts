@@ -29,6 +29,32 @@ async function useHangar(address: string): Promise<void> {
   expect(await (await fetch(`${address}/planes`)).json()).toEqual([{ sign: 'G-AAAH', pilot: { name: 'Amy' } }]);
 }
 
+async function useNotes(address: string): Promise<void> {
+  const send = async (tenant: string, method: string, path: string, body?: object, headers = {}) => {
+    const response = await fetch(`${address}/notes${path}`, {
+      method,
+      headers: { 'content-type': 'application/json', 'x-tenant': tenant, ...headers },
+      body: JSON.stringify(body),
+    });
+    const text = await response.text();
+    return { status: response.status, etag: response.headers.get('etag'), body: text && JSON.parse(text) };
+  };
+  const created = await send('acme', 'POST', '', { text: 'Call Amy' });
+  expect([created.status, created.body]).toEqual([201, { id: 1, text: 'Call Amy' }]);
+  expect((await send('acme', 'POST', '', { text: 7 })).status).toBe(400);
+  expect((await send('acme', 'GET', '?text[contains]=Amy')).body.items).toEqual([created.body]);
+
+  expect((await send('globex', 'GET', '')).body.items).toEqual([]);
+  expect((await send('globex', 'GET', '/1')).status).toBe(404);
+  expect((await send('globex', 'PATCH', '/1', { text: 'Mine' })).status).toBe(404);
+  expect((await send('globex', 'DELETE', '/1')).status).toBe(404);
+
+  const edit = (text: string) => send('acme', 'PATCH', '/1', { text }, { 'if-match': created.etag });
+  expect((await edit('Call Bo')).body).toEqual({ id: 1, text: 'Call Bo' });
+  expect((await edit('Call Cy')).status).toBe(412);
+  expect((await send('acme', 'DELETE', '/1')).status).toBe(204);
+}
+
 /** What must work in every kind of app, once the library is installed there. */
 export function describeApp(app: Consumer): void {
   describe.each(['tsc', 'swc'])('built by %s', { timeout: SLOW }, (builder) => {
@@ -47,6 +73,10 @@ export function describeApp(app: Consumer): void {
 
     test.each(['pilot', 'plane'])('models that import each other work with %s.ts loaded first', async (first) => {
       await app.serve(`circular/${first}-first`, { DATABASE_URL: (await scratchDatabase()).url }, useHangar);
+    });
+
+    test('a CRUD controller serves each tenant its own rows', async () => {
+      await app.serve('crud/notes', { DATABASE_URL: (await scratchDatabase()).url }, useNotes);
     });
   });
 

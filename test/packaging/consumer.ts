@@ -68,8 +68,10 @@ export class Consumer {
     cpSync(join(__dirname, 'apps', this.template), this.directory, { recursive: true });
     this.write('src/main.ts', MAIN);
     for (const [path, code] of documentedFiles('README.md')) this.write(path, code);
-    for (const name of readdirSync(join(__dirname, 'circular'))) {
-      this.write(`src/circular/${name}`, readFileSync(join(__dirname, 'circular', name), 'utf8'));
+    for (const folder of ['circular', 'crud']) {
+      for (const name of readdirSync(join(__dirname, folder))) {
+        this.write(`src/${folder}/${name}`, readFileSync(join(__dirname, folder, name), 'utf8'));
+      }
     }
     await run(this.directory, 'npm', [
       'install',
