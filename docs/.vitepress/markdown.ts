@@ -1,0 +1,45 @@
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { MarkdownEnv, MarkdownRenderer } from 'vitepress';
+import { isInDocs, ROOT, toRoute } from './pages';
+import { resolveLink } from './repository-pages';
+
+/** The page of the site for a link that is written for the repository. VitePress fails if there is none. */
+function toSiteLink(page: string, href: string): string {
+  let path = resolveLink(page, href);
+  if (path === undefined) return href;
+  if (path === 'docs' || isInDocs(path)) {
+    const isFolder = statSync(join(ROOT, path), { throwIfNoEntry: false })?.isDirectory();
+    if (isFolder) path += existsSync(join(ROOT, path, 'README.md')) ? '/README.md' : '/index.md';
+  }
+  const route = toRoute(path);
+  return encodeURI(route.endsWith('/') ? route : `${route}.md`) + (/#.*/.exec(href)?.[0] ?? '');
+}
+
+/** Makes pages that are written for a repository's viewer read the same on the site. */
+export function readAsInRepository(md: MarkdownRenderer): void {
+  md.core.ruler.push('repository', (state) => {
+    const { frontmatter, relativePath } = state.env as MarkdownEnv;
+    const page = (frontmatter?.source as string | undefined) ?? `docs/${relativePath}`;
+
+    // Search would otherwise find the hidden set-up code of examples.
+    state.tokens = state.tokens.filter(({ type, content }) => !(type === 'html_block' && content.startsWith('<!--')));
+
+    for (const token of state.tokens.flatMap(({ children }) => children ?? [])) {
+      if (token.type === 'link_open') token.attrSet('href', toSiteLink(page, token.attrGet('href')!));
+      if (token.type === 'image') {
+        const path = resolveLink(page, token.attrGet('src')!);
+        if (path && isInDocs(path)) token.attrSet('src', toRoute(path));
+      }
+    }
+  });
+
+  // Vue would evaluate {{ … }}.
+  for (const type of ['text', 'code_inline']) {
+    const render = md.renderer.rules[type]!;
+    md.renderer.rules[type] = (...args) => {
+      const html = render(...args);
+      return html.includes('{{') ? `<span v-pre>${html}</span>` : html;
+    };
+  }
+}
