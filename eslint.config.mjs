@@ -81,6 +81,7 @@ const importDirection = {
 
 export default defineConfig(
   { ignores: ['**/dist', '**/node_modules', '**/.heirloom', '**/.scratch', 'coverage', 'bench/src/generated'] },
+  { ignores: ['docs/.vitepress/.temp'] },
   js.configs.recommended,
   ts.configs.recommended,
   {
