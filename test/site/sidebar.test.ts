@@ -26,5 +26,6 @@ it.each([
 });
 
 it('refuses a page without a title', () => {
-  expect(() => buildSidebar(['docs/new.md'], [], () => 'Text')).toThrow('docs/new.md has no title');
+  const read = (path: string) => (path === 'docs/new.md' ? 'Text' : '# Title');
+  expect(() => buildSidebar(['docs/new.md'], [], read)).toThrow('docs/new.md has no title');
 });
