@@ -68,6 +68,19 @@ describe.each([
     ]);
   });
 
+  test('statements and callers that would share a round trip keep their own spans', async () => {
+    const orm = await openOrm(models, { url: await newUrl(), rowLevelSecurity, prepare, pool: { max: 1 } });
+    const authors = orm.repository(Author);
+    await authors.insert([{ name: 'A' }, { name: 'B' }]);
+    const spans = await Promise.all([
+      statementSpans(() => authors.get(1)),
+      statementSpans(() => authors.get(2)),
+      statementSpans(async () => expect(await authors.findAndCount({ take: 1 })).toMatchObject([[{ id: 1 }], 2])),
+    ]);
+    const byKey = [ran(/"id" = \$1$/)];
+    expect(spans).toEqual([byKey, byKey, [ran(/LIMIT/), ran(/^SELECT count/)]]);
+  });
+
   test('a stream is traced', async () => {
     const authors = (await openOrm(models, { url: await newUrl(), rowLevelSecurity, prepare })).repository(Author);
     await authors.insert({ name: 'A' });

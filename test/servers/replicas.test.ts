@@ -79,6 +79,17 @@ test('a caller that asks for the primary reads its own write while the replicas 
   await accounts().update(3, { balance: 77 });
   expect((await accounts().get(3)).balance).toBe(1000);
   expect((await accounts().get(3, { primary: true })).balance).toBe(77);
+  const atOnce = [false, true, false, true, false, false].map((primary) => accounts().get(3, { primary }));
+  expect((await Promise.all(atOnce)).map((account) => account.balance)).toEqual([1000, 77, 1000, 77, 1000, 1000]);
+});
+
+test('reads that share a statement are all repeated when their replica is lost', async () => {
+  captureLogs();
+  const relay = await startRelay(replicas[0]);
+  const relayed = (await connect({ url: primary.url, replicas: [relay.url] })).repository(Account);
+  relay.cutAfter = 'ANY(';
+  const found = await Promise.all([4, 5, 6].map((id) => relayed.get(id)));
+  expect([found.map((account) => account.id), relay.cutAfter]).toEqual([[4, 5, 6], undefined]);
 });
 
 test('no read fails while the replicas die one by one, and one that is back is used again', async () => {

@@ -72,7 +72,7 @@ describe.each(['server', 'pooler'] as const)('through a relay to the %s', (targe
     const readThrice = async () => [await orm.repository(Label).count(), await titles(orm), await titles(orm)];
     Object.assign(relay, { roundTrips: 0, sent: '' });
     await orm.transaction(async () => [await as(orm, 1, readThrice), await as(orm, 2, readThrice)]);
-    expect([relay.roundTrips, relay.sent.match(/heirloom\.tenant/g)?.length]).toEqual([8, 2]);
+    expect([relay.roundTrips, relay.sent.match(/heirloom\.tenant/g)?.length]).toEqual([7, 2]);
   });
 });
 

@@ -20,6 +20,23 @@ export interface Statement {
   readonly control?: boolean;
 }
 
+/** A statement with its values. */
+export interface Call {
+  readonly statement: Statement;
+  readonly values: readonly (string | null)[];
+}
+
+/** How the reads of one statement for several keys are answered at once. */
+export interface KeyLookup {
+  /** The same statement with a list in place of the key. */
+  readonly forList: Statement;
+  /** The index of the key among the values. */
+  readonly keyValue: number;
+  /** The index of the key in a row. */
+  readonly keyColumn: number;
+  readonly toList: (keys: readonly string[]) => string;
+}
+
 export interface Result {
   readonly rows: Row[];
   readonly rowCount: number;
@@ -64,6 +81,10 @@ export interface Connection {
   readonly usesSnapshot: boolean;
   /** Values are PostgreSQL's text input (lists as array literals) or null. */
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
+  /** Runs statements in order, in one round trip and on one server. The first failure skips the rest, and is thrown. */
+  runAll(calls: readonly Call[]): Promise<Result[]>;
+  /** Gives what `run` gives, but outside a transaction concurrent reads that differ only in the key share a statement. */
+  readByKey(call: Call, lookup: KeyLookup): Promise<Result>;
   /** Runs on a new connection to the primary, outside the ambient transaction and the pool, which may be exhausted. */
   runApart(statement: Statement, values: readonly (string | null)[]): Promise<Result>;
   /** Unprepared SQL with `$1` placeholders on the primary. Booleans, small numbers, json and lists of text are parsed. */

@@ -111,6 +111,8 @@ export class Cursors {
     const leave = (): Promise<void> => transaction.rollback().finally(() => server.release(session));
     try {
       await transaction.begin(readOnly ? { readOnly } : {});
+      // A replica that is gone must show now, while the primary can still take over.
+      await session.sendPendingBegin();
     } catch (error) {
       await leave();
       throw error;

@@ -3,15 +3,27 @@ import type { Knex } from 'knex';
 import type { CustomTypesConfig, QueryResult } from 'pg';
 import { QueryError } from '../errors';
 import { checkOptions } from '../util/option-rules';
-import type { Connection, QueryEvent, Result, Row, Statement, Tenancy, TransactionOptions } from './contract';
+import type {
+  Call,
+  Connection,
+  KeyLookup,
+  QueryEvent,
+  Result,
+  Row,
+  Statement,
+  Tenancy,
+  TransactionOptions,
+} from './contract';
 import { Cursors } from './cursors';
 import type { Session } from './driver/session';
+import { isTraced } from './driver/tracing';
 import { FIXED_TYPES, inUtc, TEXT_TYPES } from './driver/value-types';
 import { primaryKnex, replicaKnex, transactionKnex } from './knex-client';
 import { TRANSACTION_RULES } from './options';
 import { logger, type QueryLog } from './query-log';
 import { Replicas } from './replicas';
 import { Server, type ServerOptions } from './server';
+import { SharedReads } from './shared-reads';
 import { TransactionManager } from './transaction-manager';
 
 /** How long `close` lets calls of several statements go on, once the transactions have ended. */
@@ -27,6 +39,7 @@ export class Database implements Connection {
   /** Under `rowLevelSecurity`: the tenant of the running code. */
   tenancy?: () => Tenancy;
   private readonly cursors: Cursors;
+  private readonly sharedReads = new SharedReads();
   private readonly log: QueryLog;
   private closing?: Promise<void>;
 
@@ -70,10 +83,27 @@ export class Database implements Connection {
 
   run(statement: Statement, values: readonly (string | null)[]): Promise<Result> {
     const tenancy = this.tenancy?.();
-    const task = (session: Session): Promise<Result> => session.run(statement, values, tenancy);
+    return this.route(statement.readOnly, (session) => session.run(statement, values, tenancy));
+  }
+
+  runAll(calls: readonly Call[]): Promise<Result[]> {
+    if (calls.length === 0) return Promise.resolve([]);
+    const tenancy = this.tenancy?.();
+    const readOnly = calls.every((call) => call.statement.readOnly);
+    return this.route(readOnly, (session) => session.runAll(calls, tenancy));
+  }
+
+  readByKey(call: Call, lookup: KeyLookup): Promise<Result> {
+    if (this.transactions.current || isTraced()) return this.run(call.statement, call.values);
+    const tenancy = this.tenancy?.();
+    const read = (server: Server): Promise<Result> => this.sharedReads.read(server, call, lookup, tenancy);
+    return this.replicas ? this.replicas.read(read) : read(this.primary);
+  }
+
+  private route<T>(readOnly: boolean, task: (session: Session) => Promise<T>): Promise<T> {
     const transaction = this.transactions.current;
     if (transaction) return transaction.use(task);
-    if (this.replicas && statement.readOnly) return this.replicas.read((server) => server.use(task));
+    if (this.replicas && readOnly) return this.replicas.read((server) => server.use(task));
     return this.primary.use(task);
   }
 

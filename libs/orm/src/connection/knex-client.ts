@@ -94,6 +94,7 @@ class AmbientClient extends ServerClient {
     if (!transaction) return super.acquireConnection() as Promise<unknown>;
     const tenancy = this.binding.host().tenancy?.();
     if (tenancy) await transaction.use((session) => session.lend(tenancy));
+    else if (transaction.session.hasPendingBegin) await transaction.use((session) => session.sendPendingBegin());
     // The pool ignores the release of a proxy, so the transaction keeps its connection.
     return new Proxy(transaction.session.client, {});
   }

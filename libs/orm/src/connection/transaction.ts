@@ -24,7 +24,7 @@ export class Transaction {
   readonly commitCallbacks: Callback[] = [];
   private readonly rollbackCallbacks: Callback[] = [];
   private state: 'open' | 'ending' | 'committed' | 'rolled back' = 'open';
-  /** Whether the server has this transaction or savepoint open. */
+  /** Whether the session has this transaction or savepoint open. */
   private begun = false;
   private askedIsolation?: string;
   private child?: Transaction;
@@ -106,7 +106,7 @@ export class Transaction {
     return this.withLock(async (session) => {
       if (!this.parent) {
         const access = readOnly === undefined ? '' : readOnly ? ' READ ONLY' : ' READ WRITE';
-        await session.control(`BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${access}`);
+        await session.begin(`BEGIN${isolation ? ` ISOLATION LEVEL ${isolation.toUpperCase()}` : ''}${access}`);
         this.begun = true;
         this.askedIsolation = isolation;
         return;

@@ -1,6 +1,6 @@
 import type { Client, DatabaseError, QueryConfig } from 'pg';
 import { type OrmError, QueryError } from '../../errors';
-import type { ExplainFailure, Statement, Tenancy } from '../contract';
+import type { Call, ExplainFailure, Statement, Tenancy } from '../contract';
 import {
   ABORTED_TRANSACTION,
   connectionLost,
@@ -12,10 +12,11 @@ import {
 } from '../driver-errors';
 import type { QueryLog } from '../query-log';
 import { hasIndexedGenericPlan } from './generic-plan';
-import { MAX_PREPARED_LENGTH, type Prepared, StatementCache, widenedBy } from './statement-cache';
+import { MAX_PREPARED_LENGTH, StatementCache, widenedBy } from './statement-cache';
 import { isSameTenancy, RESET_TENANCY, SET_TENANCY, setTenancySql, settingValues } from './tenancy';
 import { keepsSettings, mayCommit, type RawResult, TenantQuery } from './tenant-query';
-import { CHECK_SAVEPOINT, TextQuery } from './text-query';
+import { CHECK_SAVEPOINT, Step, TextQuery } from './text-query';
+import { isTraced } from './tracing';
 
 export interface SessionContext {
   readonly address: string;
@@ -43,7 +44,7 @@ const CUSTOM_PLANS = 5;
 /** New statistics can change a generic plan, so it is looked at again after this many runs. */
 const RUNS_PER_REVIEW = 100;
 
-/** One connection to a server. Its holder runs one statement at a time. */
+/** One connection to a server. Its holder runs one round trip at a time. */
 export class Session {
   /** Rises when a statement starts and when it ends, so it is odd while one runs. */
   activity = 0;
@@ -54,6 +55,8 @@ export class Session {
   /** What the open transaction's settings are known to hold. */
   private carried?: Tenancy;
   private tenancyParsed = false;
+  /** A BEGIN that waits for the first statement of its transaction. */
+  private pendingBegin?: Call;
   /** Why the connection ended. */
   private lost?: unknown;
 
@@ -72,7 +75,11 @@ export class Session {
   }
 
   get inTransaction(): boolean {
-    return this.client.getTransactionStatus() !== 'I';
+    return this.pendingBegin !== undefined || this.client.getTransactionStatus() !== 'I';
+  }
+
+  get hasPendingBegin(): boolean {
+    return this.pendingBegin !== undefined;
   }
 
   /** Cuts the connection, which makes the server roll back. */
@@ -81,13 +88,20 @@ export class Session {
     this.client.connection.stream.destroy();
   }
 
-  control(text: string): Promise<TextQuery> {
-    // The end of a transaction or savepoint may free locks, so statements are checked again. It undoes settings too.
-    if (!text.startsWith('SAVEPOINT') && !text.startsWith('RELEASE')) {
-      this.checkRound++;
-      this.carried = undefined;
-    }
-    return this.run({ text, readOnly: text !== 'COMMIT', control: true, once: true }, NO_VALUES);
+  /** Opens a transaction, in the round trip of its first statement. */
+  begin(text: string): Promise<unknown> | undefined {
+    if (isTraced()) return this.control(text);
+    this.pendingBegin = { statement: this.startControl(text), values: NO_VALUES };
+    return undefined;
+  }
+
+  /** For what cannot take a BEGIN along. */
+  async sendPendingBegin(): Promise<void> {
+    if (this.pendingBegin) await this.runAll([]);
+  }
+
+  control(text: string): Promise<Step> {
+    return this.run(this.startControl(text), NO_VALUES);
   }
 
   /** Gives the open transaction its tenant, for a holder that will use the pg client itself. */
@@ -96,34 +110,22 @@ export class Session {
     await this.run({ text: SET_TENANCY, readOnly: true, control: true, once: true }, settingValues(tenancy));
   }
 
-  async run(statement: Statement, values: readonly (string | null)[], tenancy?: Tenancy): Promise<TextQuery> {
-    const started = this.start(statement);
-    let query = this.plan(statement, values, tenancy);
-    try {
-      try {
-        await this.send(query);
-      } catch (error) {
-        if (!(await this.recover(statement, query, error))) throw error;
-        await this.send((query = this.plan(statement, values, tenancy)));
-      }
-    } catch (error) {
-      // The failure may have come before the statement was parsed.
-      if (query.statement && !query.parsed) this.statements?.drop(statement.text);
-      throw this.fail(error, started, statement, values);
-    }
-    if (query.tenancy) {
-      this.carried = tenancy;
-      this.tenancyParsed ||= query.tenancyStatement === 'new';
-    }
-    this.activity++;
-    if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values);
-    if (statement.byKeyList && query.statement && !this.inTransaction)
-      await this.reviewPlan(this.statements!.find(statement.text)!);
-    return query;
+  run(statement: Statement, values: readonly (string | null)[], tenancy?: Tenancy): Promise<Step> {
+    return this.exchange([{ statement, values }], tenancy, []);
+  }
+
+  /** Runs the statements in order, in one round trip. The first failure ends it. */
+  async runAll(calls: readonly Call[], tenancy?: Tenancy): Promise<Step[]> {
+    const done: Step[] = [];
+    if (calls.length > 1 && isTraced())
+      for (const { statement, values } of calls) done.push(await this.run(statement, values, tenancy));
+    else await this.exchange(calls, tenancy, done);
+    return done.slice(done.length - calls.length);
   }
 
   /** SQL that a user wrote, with pg's conversion of values and rows. knex asks for pg's own errors. */
   async query(config: QueryConfig<unknown[]>, errors: 'typed' | 'raw', tenancy?: Tenancy): Promise<RawResult> {
+    if (this.pendingBegin) await this.sendPendingBegin();
     const statement = { text: config.text, readOnly: false };
     const values = config.values ?? NO_VALUES;
     const started = this.start(statement);
@@ -139,6 +141,57 @@ export class Session {
     this.activity++;
     if (started !== undefined) this.context.log.finish(started, this.context.address, statement, values);
     return result;
+  }
+
+  private startControl(text: string): Statement {
+    // The end of a transaction or savepoint may free locks, so statements are checked again. It undoes settings too.
+    if (!text.startsWith('SAVEPOINT') && !text.startsWith('RELEASE')) {
+      this.checkRound++;
+      this.carried = undefined;
+    }
+    return { text, readOnly: text !== 'COMMIT', control: true, once: true };
+  }
+
+  /** Adds the steps that have succeeded to `done`, and gives the last one. */
+  private async exchange(own: readonly Call[], tenancy: Tenancy | undefined, done: Step[]): Promise<Step> {
+    const begin = this.pendingBegin;
+    const calls = begin ? [begin, ...own] : own;
+    const started = this.start((own[0] ?? begin).statement);
+    for (let retries = 1; done.length < calls.length; retries--) {
+      const query = this.planTrip(done.length > 0 ? calls.slice(done.length) : calls, tenancy);
+      try {
+        await this.send(query);
+        for (const step of query.steps) done.push(step);
+      } catch (error) {
+        // Outside a transaction, the failure has undone the steps before it.
+        if (this.inTransaction) done.push(...query.steps.slice(0, query.position));
+        const cause = await this.recover(query, error, retries > 0).catch((further: unknown) => further);
+        if (cause === undefined) continue;
+        // A connection that is lost before any reply is reported for the caller's statement, not for its BEGIN.
+        const { statement, values } = (done.length === 0 && begin && own[0]) || query.current;
+        this.report(started, done, begin);
+        throw this.fail(cause, started, statement, values);
+      }
+    }
+    this.pendingBegin = undefined;
+    this.activity++;
+    this.report(started, done, begin);
+    for (const step of done) {
+      if (step.tenancy) {
+        this.carried = tenancy;
+        this.tenancyParsed ||= step.tenancyStatement === 'new';
+      }
+      if (step.statement.byKeyList && step.name && !this.inTransaction) await this.reviewPlan(step);
+    }
+    return done[done.length - 1];
+  }
+
+  private report(started: number | undefined, steps: readonly Step[], begin: Call | undefined): void {
+    if (started === undefined) return;
+    const { log, address } = this.context;
+    // The time of a trip is not its BEGIN's, which would be logged as a slow query.
+    for (const { statement, values } of steps)
+      log.finish(statement === begin?.statement ? performance.now() : started, address, statement, values);
   }
 
   private carries(tenancy: Tenancy): boolean {
@@ -179,21 +232,28 @@ export class Session {
     return this.context.log.start();
   }
 
-  private plan(statement: Statement, values: readonly (string | null)[], tenancy?: Tenancy): TextQuery {
+  private planTrip(calls: readonly Call[], tenancy: Tenancy | undefined): TextQuery {
+    const steps = calls.map((call) => this.plan(call));
+    // The settings last until the end of the transaction, so they are sent once, after its BEGIN.
+    const first = steps[calls[0] === this.pendingBegin ? 1 : 0] as Step | undefined;
+    if (first && this.mode.setsOutput && !first.statement.control) first.setsOutput = true;
+    if (first && tenancy && !this.carries(tenancy)) {
+      first.tenancy = tenancy;
+      // A name that the server has forgotten would fail the whole transaction.
+      if (this.statements && !this.inTransaction) first.tenancyStatement = this.tenancyParsed ? 'parsed' : 'new';
+    }
+    return new TextQuery(steps);
+  }
+
+  private plan({ statement, values }: Call): Step {
     const { text } = statement;
     const { statements, inTransaction } = this;
-    const query = new TextQuery(text, values);
-    if (this.mode.setsOutput && !statement.control) query.setsOutput = true;
-    if (tenancy && !this.carries(tenancy)) {
-      query.tenancy = tenancy;
-      // A name that the server has forgotten would fail the whole transaction.
-      if (statements && !inTransaction) query.tenancyStatement = this.tenancyParsed ? 'parsed' : 'new';
-    }
-    if (!statements || statement.once || text.length > MAX_PREPARED_LENGTH) return query;
+    const step = new Step(statement, values);
+    if (!statements || statement.once || text.length > MAX_PREPARED_LENGTH) return step;
     const known = statements.find(text);
     const valueSensitive = statement.valueSensitive && !known?.review.indexed;
     // A name would only save it the parsing, which in a transaction costs no more than the check.
-    if (valueSensitive && (inTransaction || this.mode.pooled)) return query;
+    if (valueSensitive && (inTransaction || this.mode.pooled)) return step;
 
     // Outside a transaction, a value that does not fit is recovered from.
     const widths = inTransaction ? widenedBy(values, known?.widths) : undefined;
@@ -201,20 +261,21 @@ export class Session {
     const prepared = reusable ? known : statements.add(text);
     prepared.runs++;
     if (widths) prepared.widths = widths;
-    query.statement = prepared.name;
-    query.parsed = prepared === known;
-    query.close = statements.takeDropped();
+    step.name = prepared.name;
+    step.parsed = prepared === known;
+    step.close = statements.takeDropped();
     if (inTransaction) {
       // Once is enough: the transaction then holds locks that keep the tables as they are.
-      query.check = query.parsed && prepared.checkedIn !== this.checkRound;
+      step.check = step.parsed && prepared.checkedIn !== this.checkRound;
       prepared.checkedIn = this.checkRound;
     }
-    return query;
+    return step;
   }
 
-  private async reviewPlan({ name, review }: Prepared): Promise<void> {
-    if (++review.runs % RUNS_PER_REVIEW !== CUSTOM_PLANS) return;
-    review.indexed = await hasIndexedGenericPlan(this.client, name).catch((error: unknown) => {
+  private async reviewPlan({ statement }: Step): Promise<void> {
+    const prepared = this.statements?.find(statement.text);
+    if (!prepared || ++prepared.review.runs % RUNS_PER_REVIEW !== CUSTOM_PLANS) return;
+    prepared.review.indexed = await hasIndexedGenericPlan(this.client, prepared.name).catch((error: unknown) => {
       // The caller's rows have been read, so this is not its failure.
       if (endsSession(error)) this.discard(error);
       return false;
@@ -231,18 +292,32 @@ export class Session {
     });
   }
 
-  /** Whether the statement was only stale, and can be prepared and sent again with nothing lost or done twice. */
-  private async recover(statement: Statement, query: TextQuery, error: unknown): Promise<boolean> {
-    if (query.failedInTenancy && query.tenancyStatement === 'parsed' && getSqlState(error) === '26000') {
-      this.tenancyParsed = false;
-      this.statements?.drop(statement.text);
-      return true;
+  /**
+   * Tidies up after a failed trip. Gives undefined if a statement was only stale, so that the rest can be prepared and
+   * sent again with nothing lost or done twice, and else the error.
+   */
+  private async recover(query: TextQuery, error: unknown, mayRetry: boolean): Promise<unknown> {
+    const { current: failed, position, steps } = query;
+    const state = getSqlState(error) ?? '';
+    const lostTenancy = failed.failedInTenancy && failed.tenancyStatement === 'parsed' && state === '26000';
+    const isStale = lostTenancy || (failed.parsed && STALE.test(state));
+    if (lostTenancy) this.tenancyParsed = false;
+    // The server has skipped the steps that follow, with their checks, and may not have parsed the one that failed.
+    if (position < steps.length - 1) this.checkRound++;
+    steps.forEach((step, at) => {
+      if (step.name && (step.parsed ? isStale : at >= position)) this.statements?.drop(step.statement.text);
+      if (step.close && at > position) this.statements?.closeLater(step.close);
+    });
+    if (endsSession(error)) return error;
+    if (this.pendingBegin && position > 0) {
+      // pg reports a failure before it has learnt that the transaction is open.
+      await this.client.query('');
+      this.pendingBegin = undefined;
     }
-    if (!query.parsed || !STALE.test(getSqlState(error) ?? '')) return false;
-    this.statements?.drop(statement.text);
-    if (!query.failedInCheck) return !this.inTransaction;
+    if (!isStale || !mayRetry) return error;
+    if (!failed.failedInCheck) return this.inTransaction ? error : undefined;
     await this.client.query(`ROLLBACK TO ${CHECK_SAVEPOINT}; RELEASE ${CHECK_SAVEPOINT}`);
-    return true;
+    return undefined;
   }
 
   private fail(

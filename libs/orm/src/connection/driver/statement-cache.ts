@@ -49,7 +49,11 @@ export class StatementCache {
     if (!prepared) return;
     this.statements.delete(text);
     this.characters -= text.length;
-    (this.dropped ??= []).push(prepared.name);
+    this.closeLater([prepared.name]);
+  }
+
+  closeLater(names: readonly string[]): void {
+    (this.dropped ??= []).push(...names);
   }
 
   /** The names that the server has yet to be told to forget. */

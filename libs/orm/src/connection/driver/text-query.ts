@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Result, Row, Tenancy } from '../contract';
+import type { Result, Row, Statement, Tenancy } from '../contract';
 import { SET_TENANCY, settingValues } from './tenancy';
 
 /** The part of pg's protocol connection that a custom query writes to. */
@@ -22,22 +22,14 @@ export function outputSettingsSql(local: boolean): string {
   return `SELECT set_config('bytea_output', 'hex', ${local}), set_config('extra_float_digits', '1', ${local})`;
 }
 
-/**
- * A statement whose values and rows are text, for pg's `client.query`, which takes such objects as it takes those of
- * pg-cursor. Unlike pg's own query it asks for no row description and copies no row.
- */
-export class TextQuery implements Result {
+/** One statement of a round trip: how it is sent, and what it has given. */
+export class Step implements Result {
   readonly rows: Row[] = [];
   rowCount = 0;
   /** PostgreSQL's summary, such as `UPDATE 2` or `ROLLBACK`. */
   tag = '';
-  /**
-   * pg would keep a record of a real name for ever. Without any, OpenTelemetry's SQL commenter would hand pg a plain
-   * copy of this object.
-   */
-  readonly name = '';
   /** Empty for the unnamed statement. */
-  statement = '';
+  name = '';
   parsed = false;
   /**
    * Has PostgreSQL compare the statement with the schema first, in a savepoint and in the same round trip. A stale
@@ -51,17 +43,18 @@ export class TextQuery implements Result {
   tenancy?: Tenancy;
   /** Whether the statement that sends it has a name, and whether the server knows that. */
   tenancyStatement: 'unnamed' | 'new' | 'parsed' = 'unnamed';
-  /** pg and tracers wrap it. */
-  callback!: (error: Error | null, result?: Result) => void;
-  private completed = 0;
-  /** How many commands go before the statement. */
-  private preceding = 0;
+  /** How many of its commands the server has completed. */
+  completed = 0;
 
-  /** Tracers read `text` and `values`, as they do on pg's own queries. */
   constructor(
-    readonly text: string,
+    readonly statement: Statement,
     readonly values: readonly (string | null)[],
   ) {}
+
+  /** How many commands go before the statement. */
+  get preceding(): number {
+    return (this.check ? 2 : 0) + (this.setsOutput ? 1 : 0) + (this.tenancy ? 1 : 0);
+  }
 
   get failedInCheck(): boolean {
     return this.check && this.completed === 1;
@@ -71,52 +64,21 @@ export class TextQuery implements Result {
     return this.tenancy !== undefined && this.completed === this.preceding - 1;
   }
 
-  submit(connection: unknown): void {
-    const wire = connection as Wire;
-    if (!this.statement && this.values.length === 0 && !this.setsOutput && !this.tenancy) return wire.query(this.text);
-    this.preceding = (this.check ? 2 : 0) + (this.setsOutput ? 1 : 0) + (this.tenancy ? 1 : 0);
-    wire.stream.cork();
+  write(wire: Wire): void {
     if (this.close) for (const name of this.close) wire.close({ type: 'S', name });
     if (this.check) {
       command(wire, `SAVEPOINT ${CHECK_SAVEPOINT}`);
-      wire.describe({ type: 'S', name: this.statement });
+      wire.describe({ type: 'S', name: this.name });
       command(wire, `RELEASE ${CHECK_SAVEPOINT}`);
     }
     if (this.setsOutput) command(wire, outputSettingsSql(true));
-    if (this.tenancy) this.sendTenancy(wire, settingValues(this.tenancy));
-    if (!this.parsed) wire.parse({ text: this.text, name: this.statement });
-    wire.bind({ statement: this.statement, values: this.values });
+    if (this.tenancy) this.writeTenancy(wire, settingValues(this.tenancy));
+    if (!this.parsed) wire.parse({ text: this.statement.text, name: this.name });
+    wire.bind({ statement: this.name, values: this.values });
     wire.execute();
-    wire.sync();
-    wire.stream.uncork();
   }
 
-  handleDataRow(message: { fields: Row }): void {
-    this.rows.push(message.fields);
-  }
-
-  handleCommandComplete({ text }: { text: string }): void {
-    if (++this.completed <= this.preceding) {
-      this.rows.length = 0;
-      return;
-    }
-    this.tag = text;
-    this.rowCount = Number(text.slice(text.lastIndexOf(' ') + 1)) || 0;
-  }
-
-  handleError(error: Error): void {
-    this.callback(error);
-  }
-
-  handleReadyForQuery(): void {
-    this.callback(null, this);
-  }
-
-  handleRowDescription(): void {}
-
-  handleEmptyQuery(): void {}
-
-  private sendTenancy(wire: Wire, values: readonly string[]): void {
+  private writeTenancy(wire: Wire, values: readonly string[]): void {
     if (this.tenancyStatement === 'unnamed') return command(wire, SET_TENANCY, values);
     if (this.tenancyStatement === 'new') {
       // An earlier try may have come this far before it failed.
@@ -126,6 +88,73 @@ export class TextQuery implements Result {
     wire.bind({ statement: TENANCY_STATEMENT, values });
     wire.execute();
   }
+}
+
+/**
+ * One round trip, whose values and rows are text, for pg's `client.query`, which takes such objects as it takes those of
+ * pg-cursor. Unlike pg's own query it asks for no row description and copies no row. One Sync ends all its steps, so
+ * they run in one transaction, also behind a pooler, and the server skips those that follow a failure.
+ */
+export class TextQuery {
+  /** Tracers read `text` and `values`, as they do on pg's own queries. They only see trips of one step. */
+  readonly text: string;
+  readonly values: readonly (string | null)[];
+  /**
+   * pg would keep a record of a real name for ever. Without any, OpenTelemetry's SQL commenter would hand pg a plain
+   * copy of this object.
+   */
+  readonly name = '';
+  /** The index of the step that is running, or has failed. */
+  position = 0;
+  /** pg and tracers wrap it. */
+  callback!: (error: Error | null, result?: Result) => void;
+
+  constructor(readonly steps: readonly Step[]) {
+    this.text = steps[0].statement.text;
+    this.values = steps[0].values;
+  }
+
+  get current(): Step {
+    return this.steps[this.position];
+  }
+
+  submit(connection: unknown): void {
+    const wire = connection as Wire;
+    const { steps, current } = this;
+    if (steps.length === 1 && !current.name && current.values.length === 0 && current.preceding === 0)
+      return wire.query(this.text);
+    wire.stream.cork();
+    for (const step of steps) step.write(wire);
+    wire.sync();
+    wire.stream.uncork();
+  }
+
+  handleDataRow(message: { fields: Row }): void {
+    this.current.rows.push(message.fields);
+  }
+
+  handleCommandComplete({ text }: { text: string }): void {
+    const step = this.current;
+    if (++step.completed <= step.preceding) {
+      step.rows.length = 0;
+      return;
+    }
+    step.tag = text;
+    step.rowCount = Number(text.slice(text.lastIndexOf(' ') + 1)) || 0;
+    if (this.position < this.steps.length - 1) this.position++;
+  }
+
+  handleError(error: Error): void {
+    this.callback(error);
+  }
+
+  handleReadyForQuery(): void {
+    this.callback(null, this.current);
+  }
+
+  handleRowDescription(): void {}
+
+  handleEmptyQuery(): void {}
 }
 
 export function command(wire: Wire, text: string, values?: readonly string[]): void {

@@ -149,7 +149,7 @@ class ListWriter extends SqlWriter {
 }
 
 /** Equal values of other types can differ in text, such as 1.0 and 1.00, or citext in two cases. */
-function hasCanonicalText({ type }: TableColumn): boolean {
+export function hasCanonicalText({ type }: TableColumn): boolean {
   return /^(smallint|integer|bigint|uuid|text|varchar|date)$/.test(type.cast);
 }
 

@@ -1,4 +1,4 @@
-import type { Connection, Result } from '../../connection/contract';
+import type { Call, Connection, Result } from '../../connection/contract';
 import type { Catalog, ColumnField, ModelInfo } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
 import { isContextSlot, type Sql, type Text } from '../../query/ast/parameters';
@@ -29,6 +29,11 @@ export class Runtime {
 
   run(sql: Sql, texts: readonly Text[]): Promise<Result> {
     return this.connection.run(sql, this.bind(sql, texts));
+  }
+
+  /** For a statement that shares its round trip. */
+  call(sql: Sql, texts: readonly Text[]): Call {
+    return { statement: sql, values: this.bind(sql, texts) };
   }
 
   /** The values of a statement's parameters. */

@@ -75,11 +75,17 @@ async function loadLists(
   waiting: PendingOwners,
   texts: readonly Text[],
 ): Promise<void> {
+  const grouped = plans.map((plan, index) => groupOwners(plan, waiting[index].rows));
+  const results = await runtime.connection.runAll(
+    grouped.flatMap(({ groups, keys }, index) =>
+      groups.size > 0 ? [runtime.call(plans[index].sql, [...keys.map(arrayLiteral), ...texts])] : [],
+    ),
+  );
   for (const [index, plan] of plans.entries()) {
     const owners = waiting[index];
-    const { groups, groupOfOwner, keys } = groupOwners(plan, owners.rows);
+    const { groups, groupOfOwner } = grouped[index];
     if (groups.size > 0) {
-      const { rows } = await runtime.run(plan.sql, [...keys.map(arrayLiteral), ...texts]);
+      const { rows } = results.shift()!;
       const related = await hydrateRows(runtime, plan, rows, texts);
       const inOrder = plan.groupedBy === 'place' ? [...groups.values()] : undefined;
       for (let at = 0; at < rows.length; at++) {

@@ -1,5 +1,6 @@
 // The repository's plain reads.
 import { reverseOrder } from '../../query/ast/order';
+import type { Sql } from '../../query/ast/parameters';
 import { type RowSet, rowSetCacheKey } from '../../query/ast/row-set';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
 import { parseOwnKey } from '../../query/parse/keys';
@@ -10,6 +11,7 @@ import type { Context, Runtime } from '../core/runtime';
 import { applyQuery, type ListOptions } from './client-query';
 import { readCursorPage } from './cursor-page';
 import { fetchAll, getReadPlan, hydrateRows, routeRead } from './execute';
+import { getKeyLookup } from './key-lookup';
 import {
   FIND_OPTIONS,
   GET_OPTIONS,
@@ -23,18 +25,25 @@ import {
 const DEFAULT_BATCH = 1000;
 
 export async function find(context: ReadContext, given: ListOptions = {}): Promise<Instance[]> {
-  return findRows(context, applyQuery(context.model, 'find', given));
-}
-
-function findRows(context: ReadContext, options: ListOptions, read = parseRead(context, options)): Promise<Instance[]> {
-  if (options.cursor === undefined) return fetchAll(context.runtime, read);
-  return readCursorPage(context, options).then(({ items }) => items);
+  const options = applyQuery(context.model, 'find', given);
+  const read = parseRead(context, options);
+  return options.cursor === undefined
+    ? fetchAll(context.runtime, read)
+    : (await readCursorPage(context, options)).items;
 }
 
 export async function get(context: Context, key: unknown, options: ReadOptions = {}): Promise<Instance> {
   const { model, runtime } = context;
   checkCallOptions(model, 'get', options, GET_OPTIONS);
-  const [instance] = await fetchAll(runtime, parseGet(context, key, options));
+  const { query, params, primary } = parseGet(context, key, options);
+  const plan = getReadPlan(runtime, query);
+  const lookup = getKeyLookup(runtime, query, plan);
+  const [instance] = await (lookup
+    ? routeRead(runtime, primary, async () => {
+        const { rows } = await runtime.connection.readByKey(runtime.call(plan.sql, params.texts), lookup);
+        return hydrateRows(runtime, plan, rows, params.texts);
+      })
+    : fetchAll(runtime, { query, params, primary }));
   if (!instance) throw notFoundError(model, parseOwnKey(model, key));
   return instance;
 }
@@ -57,12 +66,33 @@ export async function findOneOrFail(context: Context, options?: ReadOptions): Pr
 export async function findAndCount(context: Context, given: ListOptions = {}): Promise<[Instance[], number]> {
   const options = applyQuery(context.model, 'findAndCount', given);
   const read = parseRead(context, options);
-  return [await findRows(context, options, read), await countAll(context.runtime, read)];
+  if (options.cursor === undefined) return fetchAndCount(context.runtime, read);
+  const { items } = await readCursorPage(context, options);
+  return [items, await countAll(context.runtime, read)];
 }
 
-/** The total behind a page. It locks nothing. */
+/** The rows and the total behind them, in one round trip. */
+export function fetchAndCount(runtime: Runtime, { query, params, primary }: Read): Promise<[Instance[], number]> {
+  const plan = getReadPlan(runtime, query);
+  const statements = [plan.sql, getCountPlan(runtime, withoutLock(query), false)];
+  return routeRead(runtime, primary, async () => {
+    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
+    const [found, total] = await runtime.connection.runAll(statements.map((sql) => runtime.call(sql, params.texts)));
+    return [await hydrateRows(runtime, plan, found.rows, params.texts), Number(total.rows[0][0])];
+  });
+}
+
 export function countAll(runtime: Runtime, read: Read): Promise<number> {
-  return countRows(runtime, { ...read, query: { ...read.query, lock: undefined } }, false);
+  return countRows(runtime, { ...read, query: withoutLock(read.query) }, false);
+}
+
+/** The total behind a page locks nothing. */
+const withoutLock = (query: RowSet): RowSet => ({ ...query, lock: undefined });
+
+function getCountPlan(runtime: Runtime, query: RowSet, existence: boolean): Sql {
+  return runtime.plans.get(`count ${existence};${rowSetCacheKey(query)}`, (lifted) =>
+    planCount(query, existence, lifted),
+  );
 }
 
 export async function count(context: ReadContext, given: ListOptions = {}): Promise<number> {
@@ -80,9 +110,7 @@ export async function countRows(
   { query, params, primary }: Omit<Read, 'query'> & { query: RowSet },
   existence: boolean,
 ): Promise<number> {
-  const sql = runtime.plans.get(`count ${existence};${rowSetCacheKey(query)}`, (lifted) =>
-    planCount(query, existence, lifted),
-  );
+  const sql = getCountPlan(runtime, query, existence);
   const { rows } = await routeRead(runtime, primary, () => runtime.run(sql, params.texts));
   return Number(rows[0]?.[0] ?? 0);
 }

@@ -22,6 +22,7 @@ import { insertAll } from '../write/insert/insert';
 import { resolveMatches } from '../write/insert/match-on';
 import { BoundRelation, type LinkItem } from '../write/links/bound-relation';
 import { link, unlink } from '../write/links/execute';
+import { tryReplaceLinks } from './replace-links';
 
 // A steady stream of new links must not keep `set` from finishing.
 const MAX_RESTARTS = 3;
@@ -50,6 +51,8 @@ export class LinkOperations extends BoundRelation {
     return this.change(async () => {
       await this.lockOwner();
       const items = await this.toItems(targets);
+      const replaced = this.isOrderFree() && (await tryReplaceLinks(this, items));
+      if (replaced) return replaced;
       const keys = items.flatMap(({ value, isNew }) => (isNew ? [] : [this.parseTargetKey(value)]));
       const locked = field.kind === 'reverse' && (await this.lockTargets(field, keys));
       const present = new Set((await this.members()).map((member) => this.targetIdentity(member)));

@@ -1,5 +1,5 @@
 // In which statements, and in which order, new rows are written.
-import { flattenColumns, type StoredField, type ToOneField } from '../../../metadata/catalog';
+import { flattenColumns, type ModelInfo, type StoredField, type ToOneField } from '../../../metadata/catalog';
 import { throwValidationError } from '../../../query/parse/arguments';
 import { canonicalKey } from '../../../query/parse/keys';
 import { getOrInsert } from '../../../util/memoize';
@@ -40,12 +40,40 @@ export function sortByFields(rows: readonly InsertNode[], fields: readonly Store
             .slice(0, columns.length)
             .map((text) => text ?? null),
         );
+  return sortByKey(rows, sortKey);
+}
+
+export function sortByKey<T>(rows: readonly T[], sortKey: (row: T) => string): T[] {
   return rows
     .map((row) => ({ row, key: sortKey(row) }))
     .sort(
       (left, right) => left.key.length - right.key.length || (left.key < right.key ? -1 : Number(left.key > right.key)),
     )
     .map(({ row }) => row);
+}
+
+/** Groups the batches that can share a round trip: those of one table each, which need no key that another one makes. */
+export function groupIntoTrips(batches: readonly Batch[]): Batch[][] {
+  const trips: Batch[][] = [];
+  // Batches of one model stay apart, since they may have been split for their size.
+  let models = new Set<ModelInfo>();
+  let rows = new Set<InsertNode>();
+  for (const batch of batches) {
+    const { model } = batch[0];
+    const joins =
+      models.size > 0 &&
+      !models.has(model) &&
+      [model, ...models].every((one) => one.tables.length === 1) &&
+      !batch.some((row) => [...(row.dependencies?.values() ?? [])].some((target) => rows.has(target)));
+    if (joins) trips.at(-1)!.push(batch);
+    else {
+      trips.push([batch]);
+      [models, rows] = [new Set(), new Set()];
+    }
+    models.add(model);
+    if (batch !== batches.at(-1)) for (const row of batch) rows.add(row);
+  }
+  return trips;
 }
 
 function splitLevel(rows: readonly InsertNode[]): Batch[] {

@@ -1,5 +1,5 @@
 // Writes checked rows of one model, with as few statements as the columns that they give allow.
-import type { Row } from '../../../connection/contract';
+import type { Call, Row } from '../../../connection/contract';
 import { getSqlState } from '../../../connection/driver-errors';
 import { QueryError, UniqueViolationError } from '../../../errors';
 import { isHiddenColumn, type ModelInfo, type Table, type TableColumn } from '../../../metadata/catalog';
@@ -56,34 +56,12 @@ export async function insertBatch(
   conflict?: OnConflict,
 ): Promise<Row[]> {
   const layout = insertLayout(model);
-  const tenants = model.tenant ? batch.map((row) => row.textsFor([model.tenant!])[0] as Text) : [];
-  checkTenant({ runtime, model }, tenants);
+  const tenants = checkTenants(runtime, batch);
   let stored: Row[] = [];
   for (const table of model.tables) {
-    const given: TableColumn[] = [];
-    const lists: Text[][] = [];
-    // The table of a joined subclass takes the key that the root's has just made.
-    for (const [index, column] of (table.parent ? table.primaryKey : []).entries()) {
-      const at = layout.columns.indexOf(model.tables[0].primaryKey[index]);
-      given.push(column);
-      lists.push(stored.map((row) => row[at]));
-    }
-    if (table.parent && table.tenant && !given.includes(table.tenant)) {
-      given.push(table.tenant);
-      lists.push(tenants);
-    }
-    layout.columns.forEach((column, at) => {
-      if (column.table !== table || batch[0].texts[at] === undefined) return;
-      given.push(column);
-      lists.push(batch.map((row) => row.texts[at]!));
-    });
-    const query = { model, table, given, many: batch.length > 1, conflict };
-    const sql = runtime.plans.get(insertCacheKey(query), () => planInsert(query));
-    const params = lists.map((list) => (query.many ? arrayLiteral(list) : list[0]));
-    if (query.many && given.length === 0) params.push(String(batch.length));
-    const { rows } = await (conflict
-      ? runtime.run(sql, [...params, ...conflict.texts]).catch(explainConflict(model, conflict))
-      : runtime.run(sql, params));
+    const { statement, values } = planBatch(runtime, batch, table, { stored, tenants, conflict });
+    const running = runtime.connection.run(statement, values);
+    const { rows } = await (conflict ? running.catch(explainConflict(model, conflict)) : running);
     if (rows.length !== batch.length && conflict?.skip && conflict.columns.length > 0) return rows;
     if (rows.length !== batch.length) throw conflict ? softDeletedKeyError(model) : suppressedRowError(model, table);
     const start = layout.columns.filter(
@@ -94,7 +72,62 @@ export async function insertBatch(
   return stored;
 }
 
-function explainConflict({ name }: ModelInfo, { columns }: OnConflict): (cause: unknown) => never {
+/** Like `insertBatch`, in one round trip, for batches of one table each. */
+export async function insertTogether(runtime: Runtime, batches: readonly (readonly InsertNode[])[]): Promise<Row[][]> {
+  const results = await runtime.connection.runAll(
+    batches.map((batch) =>
+      planBatch(runtime, batch, batch[0].model.tables[0], { stored: [], tenants: checkTenants(runtime, batch) }),
+    ),
+  );
+  return results.map(({ rows }, at) => {
+    const { model } = batches[at][0];
+    if (rows.length !== batches[at].length) throw suppressedRowError(model, model.tables[0]);
+    return rows;
+  });
+}
+
+/** Gives the tenant of each row. */
+function checkTenants(runtime: Runtime, batch: readonly InsertNode[]): Text[] {
+  const { model } = batch[0];
+  const tenants = model.tenant ? batch.map((row) => row.textsFor([model.tenant!])[0] as Text) : [];
+  checkTenant({ runtime, model }, tenants);
+  return tenants;
+}
+
+/** The statement for one table. `stored` holds what the tables above it have returned. */
+function planBatch(
+  runtime: Runtime,
+  batch: readonly InsertNode[],
+  table: Table,
+  { stored, tenants, conflict }: { stored: readonly Row[]; tenants: Text[]; conflict?: OnConflict },
+): Call {
+  const { model } = batch[0];
+  const layout = insertLayout(model);
+  const given: TableColumn[] = [];
+  const lists: Text[][] = [];
+  // The table of a joined subclass takes the key that the root's has just made.
+  for (const [index, column] of (table.parent ? table.primaryKey : []).entries()) {
+    const at = layout.columns.indexOf(model.tables[0].primaryKey[index]);
+    given.push(column);
+    lists.push(stored.map((row) => row[at]));
+  }
+  if (table.parent && table.tenant && !given.includes(table.tenant)) {
+    given.push(table.tenant);
+    lists.push(tenants);
+  }
+  layout.columns.forEach((column, at) => {
+    if (column.table !== table || batch[0].texts[at] === undefined) return;
+    given.push(column);
+    lists.push(batch.map((row) => row.texts[at]!));
+  });
+  const query = { model, table, given, many: batch.length > 1, conflict };
+  const sql = runtime.plans.get(insertCacheKey(query), () => planInsert(query));
+  const params = lists.map((list) => (query.many ? arrayLiteral(list) : list[0]));
+  if (query.many && given.length === 0) params.push(String(batch.length));
+  return runtime.call(sql, conflict ? [...params, ...conflict.texts] : params);
+}
+
+export function explainConflict({ name }: ModelInfo, { columns }: Conflict): (cause: unknown) => never {
   return (cause) => {
     if (getSqlState(cause) !== NO_MATCHING_CONSTRAINT) throw cause;
     const lack = `its table has no unique constraint on (${columns.map((column) => column.name).join(', ')})`;

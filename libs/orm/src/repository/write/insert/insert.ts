@@ -11,8 +11,8 @@ import type { SelectionOptions } from '../../read/options';
 import { writeScopeFor, checkWritable, findTenantKey } from '../access';
 import { withReturning } from '../returning';
 import { setForeignKeys } from '../update/set-foreign-keys';
-import { orderBatches, sortByFields } from './commit-order';
-import { applyInserted, insertBatch, type OnConflict } from './execute';
+import { groupIntoTrips, orderBatches, sortByFields } from './commit-order';
+import { applyInserted, insertBatch, insertTogether, type OnConflict } from './execute';
 import { InsertGraph, type NewList } from './graph';
 import { allocateKeys } from './key-allocation';
 import { hasMatches, resolveMatches } from './match-on';
@@ -101,13 +101,13 @@ function store(graph: InsertGraph, { sortBy, probe }: InsertOptions, inTransacti
     async () => {
       if (validator.locksRows) await validator.finish(rows);
       if (batches.length > 1 || (sortBy && rows.length > 1)) await allocateKeys(runtime, rows, batches);
-      for (const batch of batches) {
-        if (batches.length > 1) batch.forEach(copyForeignKeys);
-        applyInserted(
-          runtime,
-          batch,
-          await insertBatch(runtime, batch[0].model, batch, probe ? SKIP_ANY_CONFLICT : undefined),
-        );
+      for (const trip of probe || batches.length === 1 ? batches.map((batch) => [batch]) : groupIntoTrips(batches)) {
+        if (batches.length > 1) trip.flat().forEach(copyForeignKeys);
+        const stored =
+          trip.length > 1
+            ? await insertTogether(runtime, trip)
+            : [await insertBatch(runtime, trip[0][0].model, trip[0], probe ? SKIP_ANY_CONFLICT : undefined)];
+        trip.forEach((batch, at) => applyInserted(runtime, batch, stored[at]));
       }
       if (lists.length > 0) await finishLists(graph);
       // A scope may ask for related rows, so all are stored first.
