@@ -12,6 +12,7 @@ import {
 } from '../driver-errors';
 import type { QueryLog } from '../query-log';
 import { hasIndexedGenericPlan } from './generic-plan';
+import { RowReader } from './row-reader';
 import { MAX_PREPARED_LENGTH, StatementCache, widenedBy } from './statement-cache';
 import { isSameTenancy, RESET_TENANCY, SET_TENANCY, setTenancySql, settingValues } from './tenancy';
 import { keepsSettings, mayCommit, type RawResult, TenantQuery } from './tenant-query';
@@ -51,6 +52,7 @@ export class Session {
   /** What last aborted the open transaction. */
   failure?: OrmError;
   private readonly statements?: StatementCache;
+  private readonly reader: RowReader;
   private checkRound = 0;
   /** What the open transaction's settings are known to hold. */
   private carried?: Tenancy;
@@ -65,6 +67,7 @@ export class Session {
     private readonly context: SessionContext,
     private readonly mode: SessionMode = {},
   ) {
+    this.reader = new RowReader(client.connection.stream);
     if (mode.prepare) this.statements = new StatementCache();
     client.once('error', (error: Error) => (this.lost ??= error));
     client.once('end', () => (this.lost ??= 'it has ended'));
@@ -242,7 +245,7 @@ export class Session {
       // A name that the server has forgotten would fail the whole transaction.
       if (this.statements && !this.inTransaction) first.tenancyStatement = this.tenancyParsed ? 'parsed' : 'new';
     }
-    return new TextQuery(steps);
+    return new TextQuery(steps, this.reader);
   }
 
   private plan({ statement, values }: Call): Step {

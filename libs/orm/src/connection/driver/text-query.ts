@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { Result, Row, Statement, Tenancy } from '../contract';
+import type { RowReader } from './row-reader';
 import { SET_TENANCY, settingValues } from './tenancy';
 
 /** The part of pg's protocol connection that a custom query writes to. */
@@ -109,7 +110,10 @@ export class TextQuery {
   /** pg and tracers wrap it. */
   callback!: (error: Error | null, result?: Result) => void;
 
-  constructor(readonly steps: readonly Step[]) {
+  constructor(
+    readonly steps: readonly Step[],
+    private readonly reader: RowReader,
+  ) {
     this.text = steps[0].statement.text;
     this.values = steps[0].values;
   }
@@ -121,6 +125,7 @@ export class TextQuery {
   submit(connection: unknown): void {
     const wire = connection as Wire;
     const { steps, current } = this;
+    this.reader.target = this;
     if (steps.length === 1 && !current.name && current.values.length === 0 && current.preceding === 0)
       return wire.query(this.text);
     wire.stream.cork();
@@ -129,8 +134,12 @@ export class TextQuery {
     wire.stream.uncork();
   }
 
+  addRow(row: Row): void {
+    this.current.rows.push(row);
+  }
+
   handleDataRow(message: { fields: Row }): void {
-    this.current.rows.push(message.fields);
+    this.addRow(message.fields);
   }
 
   handleCommandComplete({ text }: { text: string }): void {
@@ -145,10 +154,12 @@ export class TextQuery {
   }
 
   handleError(error: Error): void {
+    if (this.reader.target === this) this.reader.target = undefined;
     this.callback(error);
   }
 
   handleReadyForQuery(): void {
+    this.reader.target = undefined;
     this.callback(null, this.current);
   }
 
