@@ -478,7 +478,7 @@ describe('what is left alone', () => {
     const fields = { owner: ManyToOne(() => Owner), code: Column('text', { unique: true }) };
     space.models = item(fields, { constraints: [{ check: "code != ''" }] });
     await space.succeed('migrate', 'check');
-    await space.migrateThereAndBack(item({ ...fields, code: Column('text') }));
+    await space.migrateThereAndBack(item({ ...fields, code: Column('text') }), '--allow-destructive');
     expect((await space.dump()).filter((line) => line.includes('code'))).toEqual(['items code text not null']);
   });
 

@@ -1,13 +1,20 @@
 // The one diff behind synchronize, generate and check.
 import type { Connection } from '../connection/contract';
 import { quoteIdentifier } from '../util/strings';
-import { withKeptCollations, withKeptNames, withKeptRowSecurity, withoutUnmanagedObjects } from './compare/preserve';
+import {
+  withKeptCollations,
+  withKeptConstraints,
+  withKeptRowSecurity,
+  withoutInherited,
+  withoutUnmanagedObjects,
+} from './compare/preserve';
 import { withAdoptedForms } from './compare/adopted';
 import { compare, type Comparison, type TablePair } from './compare/compare';
 import { loadEquivalence } from './compare/equivalence';
 import { findRenames, formerName, invertRenames, type Renames } from './compare/renames';
 import { describeCatalog, hasTenantInGist, readSearchPath, type WantedSchema } from './describe/catalog';
 import { describeDatabase } from './describe/database';
+import { type Dependents, readDependents } from './describe/dependents';
 import {
   findColumn,
   findTable,
@@ -23,14 +30,17 @@ import { type Ownership, buildOwnership, applyTableRecord } from './describe/own
 import { MigrationError } from './migration-error';
 import { queryAllTenants } from './probes';
 import { enumsToRebuild } from './steps/enums';
-import { planSteps } from './steps/plan';
+import { HandMade } from './steps/hand-made/objects';
+import { withMovedCollations } from './steps/hierarchy-diff';
+import { planPrecautions, planSteps } from './steps/plan';
+import { PlanContext } from './steps/plan-context';
 import type { MigrationStep } from './steps/step';
 import { createExtension } from './steps/tables';
 
 export interface Difference {
   /** From the database to the models. A step with no SQL only checks the existing rows. */
   readonly steps: readonly MigrationStep[];
-  /** What this database has, but no migration makes yet. The next one does, for other databases. */
+  /** For other databases, the next migration starts with these: what only this one has yet, and guards for what they have. */
   readonly assurances: readonly MigrationStep[];
   /** Indexes and constraints on the models' tables that no model ever described. */
   readonly leftAlone: readonly string[];
@@ -42,7 +52,7 @@ export interface Difference {
 
 interface DifferenceOptions {
   readonly ownership: Ownership;
-  /** The caller commits new enum labels before it runs any other step. */
+  /** The caller runs only additive steps, and commits new enum labels before any other. */
   readonly commitsLabels?: boolean;
   /** Plans as if the database were empty. */
   readonly fromNothing?: boolean;
@@ -76,22 +86,51 @@ export async function findDifference(
 
   const first = await between(found, wanted, renames);
   const leftAlone: string[] = [];
-  const before = mapTables(found, first, 'from', (pair) => withoutUnmanagedObjects(pair, first, ownership, leftAlone));
-  const named = mapTables(wanted, first, 'to', (pair) =>
-    withKeptRowSecurity(withKeptCollations(withKeptNames(pair, wanted), pair, equivalence), pair),
+  const before = mapTables(found, first, 'from', (pair) =>
+    withoutUnmanagedObjects({ ...pair, from: withoutInherited(pair, first.tables.kept) }, ownership, leftAlone),
+  );
+  const named = withMovedCollations(
+    mapTables(wanted, first, 'to', (pair) =>
+      withKeptRowSecurity(withKeptCollations(withKeptConstraints(pair, wanted), pair, equivalence), pair),
+    ),
+    first,
   );
   // A migration never drops a schema, but its revert drops those that it made.
   const after = fromNothing ? named : { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
   const [start, by] = fromNothing ? [NOTHING, NO_RENAMES] : [before, renames];
+  let dependents: Dependents | undefined;
+  const plan = async (comparison: Comparison, reverting: boolean): Promise<[MigrationStep[], MigrationStep[]]> => {
+    const mayHarm = !commitsLabels && changesExisting(comparison);
+    if (mayHarm) dependents ??= await readDependents(connection);
+    const handMade = mayHarm ? new HandMade(dependents!, ownership, comparison, reverting) : undefined;
+    const context = new PlanContext(comparison, reverting, handMade);
+    const steps = planSteps(context);
+    return [planPrecautions(context, steps), steps];
+  };
+  const [precautions, steps] = await plan(await between(start, after, by), false);
+  const extensions = wanted.extensions.filter(
+    (name) => start.extensions.includes(name) && !ownership.extensions.has(name),
+  );
   return {
-    steps: planSteps(await between(start, after, by), false),
-    assurances: wanted.extensions
-      .filter((name) => start.extensions.includes(name) && !ownership.extensions.has(name))
-      .map(createExtension),
+    steps,
+    assurances: [...extensions.map(createExtension), ...precautions],
     leftAlone,
     ownership: buildOwnership(after),
-    undo: async () => planSteps(await between(after, { ...start, extensions: [] }, invertRenames(by)), true),
+    undo: async () => (await plan(await between(after, { ...start, extensions: [] }, invertRenames(by)), true)).flat(),
   };
+}
+
+/** Whether anything is dropped, renamed or retyped. Only then is there reason to read what depends on it. */
+function changesExisting({ from, to, tables, renames, rebuiltEnums }: Comparison): boolean {
+  return (
+    tables.removed.length + renames.tables.size + rebuiltEnums.size > 0 ||
+    from.enums.some((type) => !to.enums.some((other) => qualifiedName(other) === qualifiedName(type))) ||
+    tables.kept.some(
+      ({ columns, primaryKey, indexes, checks, foreignKeys }) =>
+        [columns, primaryKey, indexes, checks, foreignKeys].some(({ removed }) => removed.length > 0) ||
+        columns.kept.some((column) => column.retyped || column.from.name !== column.to.name),
+    )
+  );
 }
 
 const NOTHING: SchemaDescription = { schemas: [], extensions: [], enums: [], tables: [] };

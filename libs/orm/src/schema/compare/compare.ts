@@ -13,9 +13,10 @@ import {
   type SchemaDescription,
   type TableDescription,
 } from '../describe/description';
+import { withoutTenant } from '../describe/tenants';
 import { mentions, sameObjectName } from '../sql-text';
-import type { Equivalence } from './equivalence';
-import { isHandMade, sameIndex } from './indexes';
+import { type Equivalence, isInteger, sameOperators } from './equivalence';
+import { isHandMade, sameIndex, type TableChange } from './indexes';
 import { formerName, type Renames } from './renames';
 
 export interface Pair<T> {
@@ -29,26 +30,38 @@ export interface Diff<T, P = Pair<T>> {
   readonly removed: T[];
 }
 
+export interface ConstraintDiff<T> extends Diff<T> {
+  /** Those that are removed, each with the added one that takes its place. */
+  readonly replaced: Pair<T>[];
+}
+
+export interface ColumnDiff extends Diff<ColumnDescription, ColumnPair> {
+  /** Those that are removed and added again, because they are generated. */
+  readonly rebuilt: ColumnPair[];
+}
+
 export interface ColumnPair extends Pair<ColumnDescription> {
   /** Its type or collation changes, or its enum type is made anew. */
   readonly retyped: boolean;
+  /** It is retyped, and by more than a limit or a collation: what an expression does with it may change. */
+  readonly reinterpreted: boolean;
   readonly sameDefault: boolean;
 }
 
 interface TableColumns extends Pair<TableDescription> {
-  readonly columns: Diff<ColumnDescription, ColumnPair>;
+  readonly columns: ColumnDiff;
 }
 
 interface TableKeys extends TableColumns {
-  readonly primaryKey: Diff<KeyDescription>;
-  readonly indexes: Diff<IndexDescription>;
-  readonly checks: Diff<CheckDescription>;
+  readonly primaryKey: ConstraintDiff<KeyDescription>;
+  readonly indexes: ConstraintDiff<IndexDescription>;
+  readonly checks: ConstraintDiff<CheckDescription>;
   /** Both have the same tenant's policy, or neither has one. */
   readonly samePolicy: boolean;
 }
 
 export interface TablePair extends TableKeys {
-  readonly foreignKeys: Diff<ForeignKeyDescription>;
+  readonly foreignKeys: ConstraintDiff<ForeignKeyDescription>;
 }
 
 export interface Comparison extends Pair<SchemaDescription> {
@@ -74,8 +87,11 @@ export async function compare(sides: Omit<Comparison, 'tables'>): Promise<Compar
   const kept: TablePair[] = [];
   for (const pair of pairs) {
     const same = (old: ForeignKeyDescription, key: ForeignKeyDescription): boolean =>
-      sameForeignKey(old, key, pair, pairs);
-    kept.push({ ...pair, foreignKeys: await match(pair.from.foreignKeys, pair.to.foreignKeys, same) });
+      sameForeignKey(old, key, pair, pairs, sides.equivalence);
+    const sameRelation = (old: ForeignKeyDescription, key: ForeignKeyDescription): boolean =>
+      sameSet(mapToNewNames(withoutTenant(old.columns, pair.from), pair), withoutTenant(key.columns, pair.to));
+    const foreignKeys = await match(pair.from.foreignKeys, pair.to.foreignKeys, same);
+    kept.push({ ...pair, foreignKeys: await withReplaced(foreignKeys, sameRelation) });
   }
   return { ...sides, tables: buildDiff(from.tables, to.tables, kept) };
 }
@@ -107,20 +123,33 @@ async function match<T extends Named>(
   return buildDiff(from, to, kept);
 }
 
+/** One takes another's place when it is `alike`, or else has its name. */
+async function withReplaced<T extends Named>(
+  diff: Diff<T>,
+  alike: (old: T, item: T) => boolean | Promise<boolean>,
+): Promise<ConstraintDiff<T>> {
+  const first = await match(diff.removed, diff.added, alike);
+  const second = await match(first.removed, first.added, (old, item) => old.name === item.name);
+  return { ...diff, replaced: [...first.kept, ...second.kept] };
+}
+
 async function compareColumns(
   table: Pair<TableDescription>,
   { renames, equivalence, rebuiltEnums }: Omit<Comparison, 'tables'>,
-): Promise<Diff<ColumnDescription, ColumnPair>> {
+): Promise<ColumnDiff> {
   const pairs: ColumnPair[] = [];
   for (const to of table.to.columns) {
     const name = formerName(to.name, renames.columns.get(qualifiedName(table.to)));
     const from = name === undefined ? undefined : findColumn(table.from, name);
     if (!from) continue;
+    const reinterpreted =
+      !sameOperators(equivalence.resolveType(from.type), equivalence.resolveType(to.type)) ||
+      rebuiltEnums.has(from.enum ?? to.enum ?? '');
     const retyped =
+      reinterpreted ||
       !equivalence.sameType(from.type, to.type) ||
-      rebuiltEnums.has(from.enum ?? to.enum ?? '') ||
       !sameObjectName(from.collation, nextCollation({ from, to }, equivalence));
-    pairs.push({ from, to, retyped, sameDefault: await sameDefault(from, to, equivalence) });
+    pairs.push({ from, to, retyped, reinterpreted, sameDefault: await sameDefault(from, to, equivalence) });
   }
   // A generated column cannot be altered. It holds nothing of its own, so it is dropped and added.
   const kept: ColumnPair[] = [];
@@ -133,7 +162,10 @@ async function compareColumns(
         (await sameSql(`(${old})::${pair.from.type}`, `(${wanted})::${pair.from.type}`, table.to, pairs, equivalence)));
     if (same) kept.push(pair);
   }
-  return buildDiff(table.from.columns, table.to.columns, kept);
+  return {
+    ...buildDiff(table.from.columns, table.to.columns, kept),
+    rebuilt: pairs.filter((pair) => !kept.includes(pair)),
+  };
 }
 
 /** A collation that no model has named stays, as long as the column's type can have one. */
@@ -150,17 +182,18 @@ async function sameDefault(from: ColumnDescription, to: ColumnDescription, equiv
   return equivalence.sameExpression(`(${old})::${from.type}`, `(${wanted})::${from.type}`, 'defaults', []);
 }
 
-/** PostgreSQL rewrites an expression over a retyped column with casts of its own, so such a one never counts as kept. */
+/** An expression does not count as kept while it reads a column for which `changes` holds. */
 async function sameSql(
   old: string | undefined,
   wanted: string | undefined,
   table: Named,
   columns: readonly ColumnPair[],
   equivalence: Equivalence,
+  changes = (pair: ColumnPair): boolean => pair.retyped,
 ): Promise<boolean> {
   if (old === undefined || wanted === undefined) return old === wanted;
   const used = columns.filter(({ from, to }) => mentions(old, [from.name]) || mentions(wanted, [to.name]));
-  if (used.some((pair) => pair.retyped)) return false;
+  if (used.some(changes)) return false;
   const operands = used.map(({ from, to }) => ({ names: [from.name, to.name] as const, type: from.type }));
   return equivalence.sameExpression(old, wanted, table.name, operands);
 }
@@ -173,23 +206,42 @@ function mapToNewNames(names: readonly string[], table: TableColumns): (string |
 async function compareKeys(table: TableColumns, equivalence: Equivalence): Promise<TableKeys> {
   const { from, to, columns } = table;
   const gone = columns.removed.map((column) => column.name);
-  const same = async (old: string | undefined, wanted: string | undefined): Promise<boolean> =>
-    !mentions(old, gone) && (await sameSql(old, wanted, to, columns.kept, equivalence));
-  const change = { rename: (names: readonly string[]) => mapToNewNames(names, table), sameSql: same };
-  const indexes = await match(from.indexes, to.indexes, (old, index) => sameIndex(old, index, change));
+  // PostgreSQL carries an expression over to a column's new type, but with casts of its own if the operators differ.
+  const change: TableChange = {
+    rename: (names) => mapToNewNames(names, table),
+    sameSql: async (old, wanted) =>
+      !mentions(old, gone) && (await sameSql(old, wanted, to, columns.kept, equivalence, (pair) => pair.reinterpreted)),
+  };
+  const all = [...columns.kept, ...columns.rebuilt];
+  const ignoringTypes: TableChange = {
+    rename: (names) => names.map((name) => all.find((pair) => pair.from.name === name)?.to.name),
+    sameSql: (old, wanted) => sameSql(old, wanted, to, all, equivalence, () => false),
+  };
+  const indexes = await withReplaced(
+    await match(from.indexes, to.indexes, (old, index) => sameIndex(old, index, change)),
+    (old, index) => sameIndex(old, index, ignoringTypes),
+  );
+  const isReplaced = (old: IndexDescription): boolean => indexes.replaced.some((pair) => pair.from === old);
   const listed = (key: KeyDescription | undefined): KeyDescription[] => (key ? [key] : []);
   return {
     ...table,
     // A model's key follows the order of its fields, which need not be the order of the index.
-    primaryKey: await match(listed(from.primaryKey), listed(to.primaryKey), (old, key) =>
-      sameSet(mapToNewNames(old.columns, table), key.columns),
+    primaryKey: await withReplaced(
+      await match(listed(from.primaryKey), listed(to.primaryKey), (old, key) =>
+        sameSet(mapToNewNames(old.columns, table), key.columns),
+      ),
+      () => true,
     ),
-    indexes: { ...indexes, removed: indexes.removed.filter((old) => !isHandMade(old, to.indexes)) },
-    checks: await match(from.checks, to.checks, (old, check) => same(old.sql, check.sql)),
+    indexes: { ...indexes, removed: indexes.removed.filter((old) => isReplaced(old) || !isHandMade(old, to.indexes)) },
+    checks: await withReplaced(
+      await match(from.checks, to.checks, (old, check) => change.sameSql(old.sql, check.sql)),
+      (old, check) => ignoringTypes.sameSql(old.sql, check.sql),
+    ),
     samePolicy:
       !from.rowSecurity?.weakened &&
       !to.rowSecurity?.weakened &&
-      (await same(from.rowSecurity?.condition, to.rowSecurity?.condition)),
+      !mentions(from.rowSecurity?.condition, gone) &&
+      (await sameSql(from.rowSecurity?.condition, to.rowSecurity?.condition, to, columns.kept, equivalence)),
   };
 }
 
@@ -198,6 +250,7 @@ function sameForeignKey(
   key: ForeignKeyDescription,
   table: TableKeys,
   all: TableKeys[],
+  equivalence: Equivalence,
 ): boolean {
   const target = all.find(
     (pair) =>
@@ -209,8 +262,13 @@ function sameForeignKey(
   if (hasTenant && !sameSet(mapToNewNames(old.onDeleteSets ?? [], table), key.onDeleteSets ?? [])) return false;
   const ends = (columns: readonly unknown[], references: readonly unknown[]): string[] =>
     columns.map((column, index) => JSON.stringify([column, references[index]]));
+  // PostgreSQL keeps a foreign key whose ends can be compared at each moment, while they change one after the other.
+  const breaks = ({ from, to, retyped, reinterpreted }: ColumnPair): boolean =>
+    reinterpreted
+      ? ![from, to].every(({ type }) => isInteger(equivalence.resolveType(type)))
+      : retyped && !sameObjectName(from.collation, nextCollation({ from, to }, equivalence));
   const retyped = ({ columns }: TableKeys, names: readonly string[]): boolean =>
-    columns.kept.some((pair) => pair.retyped && names.includes(pair.from.name));
+    columns.kept.some((pair) => breaks(pair) && names.includes(pair.from.name));
   // A foreign key depends on one unique index of its target, and must make way when that is dropped.
   const droppedKeys = [...target.primaryKey.removed, ...target.indexes.removed.filter((index) => index.unique)];
   return (

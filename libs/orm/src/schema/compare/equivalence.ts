@@ -22,8 +22,19 @@ export interface Equivalence {
   resolveType(sql: string): SqlType;
   sameType(left: string, right: string): boolean;
   isCollatable(type: string): boolean;
+  /** Whether a column of the type can have a storage mode and a compression. */
+  isToastable(type: string): boolean;
   sameExpression(left: string, right: string, table: string, operands: readonly Operand[]): Promise<boolean>;
 }
+
+export const isVaryingText = ({ base, array }: SqlType): boolean =>
+  !array && ['text', 'character varying'].includes(base);
+
+export const isInteger = ({ base }: SqlType): boolean => ['smallint', 'integer', 'bigint'].includes(base);
+
+/** Whether an expression over one type reads the same over the other: they differ only in a limit. */
+export const sameOperators = (left: SqlType, right: SqlType): boolean =>
+  (left.base === right.base && left.array === right.array) || (isVaryingText(left) && isVaryingText(right));
 
 export async function loadEquivalence(
   connection: Connection,
@@ -32,9 +43,15 @@ export async function loadEquivalence(
   const spellings = new Set(
     descriptions.flatMap(({ tables }) => tables.flatMap(({ columns }) => columns.map((c) => c.type))),
   );
-  const rows = await connection.query<{ spelling: string; name: string | null; collatable: string | null }>(
+  const rows = await connection.query<{
+    spelling: string;
+    name: string | null;
+    collatable: string | null;
+    toastable: string | null;
+  }>(
     `SELECT spelling, format_type(to_regtype(spelling), NULL) AS name,
-       (SELECT 'yes' FROM pg_type WHERE oid = to_regtype(spelling) AND typcollation <> 0) AS collatable
+       (SELECT 'yes' FROM pg_type WHERE oid = to_regtype(spelling) AND typcollation <> 0) AS collatable,
+       (SELECT 'yes' FROM pg_type WHERE oid = to_regtype(spelling) AND typstorage <> 'p') AS toastable
      FROM json_array_elements_text($1) AS spelling`,
     [JSON.stringify([...spellings])],
   );
@@ -51,6 +68,7 @@ export async function loadEquivalence(
     // A type whose extension is still to be created is unknown. Of those, citext is the one with a collation.
     isCollatable: (type) =>
       /^citext\b/i.test(type) || rows.some((row) => row.spelling === type && row.collatable !== null),
+    isToastable: (type) => rows.some((row) => row.spelling === type && row.toastable !== null),
     async sameExpression(left, right, table, operands) {
       if (left === right && operands.every(({ names }) => names[0] === names[1])) return true;
       const known = operands.filter(({ type }) => rows.some((row) => row.spelling === type && row.name !== null));

@@ -9,6 +9,8 @@ import {
 } from '../describe/description';
 import { sameObjectName } from '../sql-text';
 
+export const INVALID_INDEX = 'which is invalid, since its build failed or is under way';
+
 /** How the old columns and SQL of one table relate to the new. */
 export interface TableChange {
   /** The new names of old columns. One that is gone has none. */
@@ -32,7 +34,7 @@ export async function sameIndex(old: IndexDescription, index: IndexDescription, 
 }
 
 /** A unique constraint that was made deferrable by hand stays so, while its model gives only a list of columns. */
-function hasHandMadeTiming(old: IndexDescription, index: IndexDescription): boolean {
+export function hasHandMadeTiming(old: IndexDescription, index: IndexDescription): boolean {
   return !old.ownsDetails && !index.ownsDetails && index.deferrable === undefined;
 }
 

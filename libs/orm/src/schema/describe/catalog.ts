@@ -140,6 +140,7 @@ function describeColumn(column: TableColumn, catalog: Catalog, locate: Locate): 
     type: column.type.sql,
     nullable: column.nullable,
     identity: column.identity,
+    encrypted: fields.some((field) => field.kind === 'column' && field.options.encrypt === true),
     default: column.default,
     generatedAs: column.generatedAs,
     collation: column.collation === '"default"' ? undefined : column.collation,

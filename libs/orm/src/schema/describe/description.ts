@@ -38,6 +38,8 @@ export interface TableDescription extends Named {
   readonly rowSecurity?: RowSecurity;
   /** From the database: indexes and constraints that no model can state. They are never touched. */
   readonly unmanaged?: readonly string[];
+  /** From the database: the tables that it INHERITS from. */
+  readonly inherits?: readonly Named[];
   readonly comment?: string;
 }
 
@@ -87,6 +89,16 @@ export interface ColumnDescription {
   readonly identity: boolean;
   /** The quoted name of the sequence behind a serial column. */
   readonly serial?: string;
+  /** From the database: the type of that sequence. */
+  readonly serialType?: string;
+  /** Absent where nothing tells: the database does not, and earlier snapshots did not record it. */
+  readonly encrypted?: boolean;
+  /** From the database: it comes from a table that this one INHERITS from. */
+  readonly inherited?: boolean;
+  /** From the database: the table or a partition is partitioned by it. */
+  readonly partitions?: boolean;
+  /** From the database: it has a comment, grants or settings of its own. */
+  readonly customized?: boolean;
   readonly default?: string;
   readonly generatedAs?: string;
   /** As written in DDL. Absent for the database's default. */
@@ -116,6 +128,22 @@ export interface Backfill {
 export interface KeyDescription {
   readonly name: string;
   readonly columns: readonly string[];
+  readonly traits?: Traits;
+}
+
+/** What a constraint or an index has in the database and no model can state. It is kept, and not compared. */
+export interface Traits {
+  readonly notValid?: boolean;
+  readonly noInherit?: boolean;
+  readonly matchFull?: boolean;
+  readonly comment?: string;
+  /** The comment on an index, which one that serves a constraint has apart from the constraint's. */
+  readonly indexComment?: string;
+  /** Storage parameters, as written in DDL. */
+  readonly parameters?: string;
+  readonly tablespace?: string;
+  readonly clustered?: boolean;
+  readonly replicaIdentity?: boolean;
 }
 
 export interface ForeignKeyDescription extends KeyDescription {
@@ -162,6 +190,9 @@ export interface IndexItemDescription {
 export interface CheckDescription {
   readonly name: string;
   readonly sql: string;
+  readonly traits?: Traits;
+  /** From the database: it comes from a table that this one INHERITS from. */
+  readonly inherited?: boolean;
 }
 
 export interface TriggerDescription {

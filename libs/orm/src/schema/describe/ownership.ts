@@ -19,6 +19,8 @@ export interface TableRecord {
   readonly detailed?: readonly string[];
   /** The columns whose models name a collation. */
   readonly collated?: readonly string[];
+  /** The columns that hold cipher text. Absent in records from before this was noted. */
+  readonly encrypted?: readonly string[];
   readonly hierarchy?: Hierarchy;
   /** In a hierarchy: the columns that only some subclasses have or require. */
   readonly columns?: readonly Pick<ColumnDescription, 'name' | 'kinds' | 'requiredFor'>[];
@@ -65,6 +67,7 @@ function buildTableRecord({
     constraints: [...indexes, ...checks, ...foreignKeys].map(({ name }) => name).sort(),
     detailed: namesIfAny(indexes.filter((index) => index.ownsDetails)),
     collated: namesIfAny(columns.filter((column) => column.ownsCollation)),
+    encrypted: namesIfAny(columns.filter((column) => column.encrypted)) ?? [],
     hierarchy,
     columns:
       partial.length > 0 ? partial.map(({ name, kinds, requiredFor }) => ({ name, kinds, requiredFor })) : undefined,
@@ -81,7 +84,11 @@ export function applyTableRecord(found: TableDescription, record: TableRecord | 
     ...found,
     tenant: found.columns.find(({ name }) => name === record?.tenant)?.name,
     indexes: found.indexes.map((index) => ({ ...index, ownsDetails: isDetailed(index.name) })),
-    columns: found.columns.map((column) => ({ ...column, ownsCollation: record?.collated?.includes(column.name) })),
+    columns: found.columns.map((column) => ({
+      ...column,
+      ownsCollation: record?.collated?.includes(column.name),
+      encrypted: record?.encrypted?.includes(column.name),
+    })),
   };
   if (!record) return table;
   const { hierarchy, link, columns = [] } = record;

@@ -47,26 +47,39 @@ export function columnDefinition(column: ColumnDescription, nullable = column.nu
 
 const named = ({ name }: Named, definition: string): string => `CONSTRAINT ${quoteIdentifier(name)} ${definition}`;
 
-export const primaryKeyDefinition = (key: KeyDescription): string =>
-  named(key, `PRIMARY KEY (${columnList(key.columns)})`);
+const joinClauses = (...clauses: (string | false | undefined)[]): string => clauses.filter(Boolean).join(' ');
 
-export const checkDefinition = (check: CheckDescription): string => named(check, `CHECK (${check.sql})`);
+function storageClauses({ traits: { parameters, tablespace } = {} }: KeyDescription, isConstraint: boolean): string {
+  return joinClauses(
+    parameters && `WITH (${parameters})`,
+    tablespace && `${isConstraint ? 'USING INDEX ' : ''}TABLESPACE ${quoteIdentifier(tablespace)}`,
+  );
+}
+
+export const primaryKeyDefinition = (key: KeyDescription): string =>
+  named(key, joinClauses(`PRIMARY KEY (${columnList(key.columns)})`, storageClauses(key, true)));
+
+export const checkDefinition = (check: CheckDescription): string =>
+  named(
+    check,
+    joinClauses(`CHECK (${check.sql})`, check.traits?.noInherit && 'NO INHERIT', check.traits?.notValid && 'NOT VALID'),
+  );
 
 export function foreignKeyDefinition(key: ForeignKeyDescription): string {
   const parts = [
     `FOREIGN KEY (${columnList(key.columns)}) REFERENCES ${qualifiedName(key.target)} (${columnList(key.references)})`,
   ];
+  if (key.traits?.matchFull) parts.push('MATCH FULL');
   if (key.onDelete !== 'no action') parts.push(`ON DELETE ${key.onDelete.toUpperCase()}`);
   if (key.onDeleteSets) parts.push(`(${columnList(key.onDeleteSets)})`);
   if (key.onUpdate !== 'no action') parts.push(`ON UPDATE ${key.onUpdate.toUpperCase()}`);
   if (key.timing) parts.push(key.timing);
+  if (key.traits?.notValid) parts.push('NOT VALID');
   return named(key, parts.join(' '));
 }
 
 export const itemValue = ({ column, sql, collation }: IndexItemDescription): string =>
   `${column === undefined ? `(${sql})` : quoteIdentifier(column)}${collation ? ` COLLATE ${collation}` : ''}`;
-
-const joinClauses = (...clauses: (string | false | undefined)[]): string => clauses.filter(Boolean).join(' ');
 
 export function createIndex(table: Named, index: IndexDescription): string {
   const { unique, where, deferrable } = index;
@@ -76,11 +89,14 @@ export function createIndex(table: Named, index: IndexDescription): string {
   const list = joinClauses(`(${items.join(', ')})`, index.include && `INCLUDE (${columnList(index.include)})`);
   const using = index.using !== 'btree' && `USING ${quoteIdentifier(index.using)}`;
   const nulls = index.nullsNotDistinct && 'NULLS NOT DISTINCT';
+  const storage = storageClauses(index, index.constraint);
   if (!index.constraint) {
     const head = `CREATE ${unique ? 'UNIQUE ' : ''}INDEX ${quoteIdentifier(index.name)} ON ${qualifiedName(table)}`;
-    return joinClauses(head, using, list, nulls, where && `WHERE ${where}`);
+    return joinClauses(head, using, list, nulls, storage, where && `WHERE ${where}`);
   }
-  const body = unique ? ['UNIQUE', nulls, list] : ['EXCLUDE', using, list, where && `WHERE (${where})`];
+  const body = unique
+    ? ['UNIQUE', nulls, list, storage]
+    : ['EXCLUDE', using, list, storage, where && `WHERE (${where})`];
   const timing = deferrable && `DEFERRABLE INITIALLY ${deferrable.toUpperCase()}`;
   return alterTable(table, `ADD ${named(index, joinClauses(...body, timing))}`);
 }
@@ -113,6 +129,21 @@ export function guard(rows: string, message: string): string {
   return doBlock(
     `IF EXISTS (SELECT ${rows}) THEN\n    RAISE EXCEPTION USING MESSAGE = ${quoteLiteral(message)};\n  END IF;`,
   );
+}
+
+/** An UPDATE that only moves values. The user's triggers would take it for a change, and set `updated_at` or log it. */
+export function withoutTriggers(table: Named, update: string): string {
+  const switchSql = (state: string): string =>
+    `string_agg(format('ALTER TABLE %s %s TRIGGER %I;', tgrelid::regclass, ${state}, tgname), '')`;
+  return doBlock(`DECLARE pause text; resume text; BEGIN
+    SELECT ${switchSql(`'DISABLE'`)},
+      ${switchSql(`CASE tgenabled WHEN 'A' THEN 'ENABLE ALWAYS' ELSE 'ENABLE' END`)}
+    INTO pause, resume FROM pg_trigger
+    WHERE tgrelid = ${quoteLiteral(qualifiedName(table))}::regclass AND NOT tgisinternal AND tgenabled IN ('O', 'A') AND tgtype & 16 > 0;
+    EXECUTE concat(pause);
+    EXECUTE ${dollarQuote(update)};
+    EXECUTE concat(resume);
+  END;`);
 }
 
 export const isSubclassSql = (discriminator: string, subclasses: readonly string[]): string =>

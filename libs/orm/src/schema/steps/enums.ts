@@ -9,7 +9,7 @@ import {
   type SchemaDescription,
 } from '../describe/description';
 import { literalList } from '../sql-text';
-import type { MigrationStep } from './step';
+import { type MigrationStep, NO_LOCK } from './step';
 
 function changedEnums({ from, to }: Pair<SchemaDescription>): Pair<EnumDescription>[] {
   return to.enums.flatMap((type) => {
@@ -81,20 +81,25 @@ export function prepareEnums(comparison: Comparison): MigrationStep[] {
   return [
     ...added.map((type) => ({ summary: `create enum ${displayName(type)}`, sql: [create(type)], additive: true })),
     ...changes,
-  ];
+  ].map(withoutLock);
 }
 
+/** A type is no table. Where one is made anew, it is the change of each column that blocks. */
+const withoutLock = (step: MigrationStep): MigrationStep => ({ ...step, impact: NO_LOCK });
+
 export function dropEnums({ from, to, rebuiltEnums }: Comparison): MigrationStep[] {
-  return from.enums.flatMap((type) => {
-    if (rebuiltEnums.has(qualifiedName(type))) {
-      return [
-        {
-          summary: `drop the old values of enum ${displayName(type)}`,
-          sql: [`DROP TYPE ${qualifiedName(retired(type))}`],
-        },
-      ];
-    }
-    if (to.enums.some((wanted) => qualifiedName(wanted) === qualifiedName(type))) return [];
-    return [{ summary: `drop enum ${displayName(type)}`, sql: [`DROP TYPE ${qualifiedName(type)}`] }];
-  });
+  return from.enums
+    .flatMap((type) => {
+      if (rebuiltEnums.has(qualifiedName(type))) {
+        return [
+          {
+            summary: `drop the old values of enum ${displayName(type)}`,
+            sql: [`DROP TYPE ${qualifiedName(retired(type))}`],
+          },
+        ];
+      }
+      if (to.enums.some((wanted) => qualifiedName(wanted) === qualifiedName(type))) return [];
+      return [{ summary: `drop enum ${displayName(type)}`, sql: [`DROP TYPE ${qualifiedName(type)}`] }];
+    })
+    .map(withoutLock);
 }

@@ -9,12 +9,15 @@ import {
   type TableDescription,
 } from '../describe/description';
 import { columnList } from '../sql-text';
-import { changedBy, convert } from './conversions';
-import { guard, isSubclassSql } from './ddl';
+import { changedBy, convert, inUtc, refusedBy, type Typed } from './conversions';
+import { guard, isSubclassSql, withoutTriggers } from './ddl';
 import { type ColumnSource, type HierarchyDiff, sameKey } from './hierarchy-diff';
 import { findBackfills, missingValues, setNotNullIfFilled, sourcesSuffice } from './not-null';
 import type { PlanContext } from './plan-context';
-import type { Loss, MigrationStep } from './step';
+import { blocking, brief, exclusiveLock, type Loss, type MigrationStep, writeLock } from './step';
+
+const MOVE_ADVICE =
+  'Add the new table or field beside the old one, write both from the app, copy the rows in batches, and then remove the old one.';
 
 /** Rows of a class that is gone could never be read again, and would fail every read of their root. */
 export function deleteRemovedSubclasses(diff: HierarchyDiff, { reverting }: PlanContext): MigrationStep[] {
@@ -23,11 +26,20 @@ export function deleteRemovedSubclasses(diff: HierarchyDiff, { reverting }: Plan
     const rows = `FROM ${qualifiedName(from)} WHERE ${quoteIdentifier(from.hierarchy!.discriminator)} = ${quoteLiteral(subclass)}`;
     if (reverting) {
       const message = `${displayName(from)} has rows of kind ${subclass}, which the earlier models cannot read. Delete them first.`;
-      return { summary: `stop if ${displayName(from)} has rows of kind ${subclass}`, sql: [guard(rows, message)] };
+      return {
+        summary: `stop if ${displayName(from)} has rows of kind ${subclass}`,
+        sql: [guard(rows, message)],
+        impact: blocking([], 'looks for such rows', { start: [guard(rows, message)] }),
+      };
     }
     return {
       summary: `delete the rows of kind ${subclass} from ${displayName(from)}`,
       sql: [`DELETE ${rows}`],
+      impact: blocking(
+        [writeLock(from)],
+        'deletes the rows',
+        'Delete them in batches first, and then remove the class without --online.',
+      ),
       loss: { rows, hint: `If the class was renamed, give it discriminatorValue: '${subclass}'.` },
     };
   });
@@ -39,8 +51,12 @@ export function renameSubclasses({ root: { to: table }, renamedSubclasses }: Hie
     return {
       summary: `rename the kind ${old} to ${subclass} in ${displayName(table)}`,
       sql: [
-        `UPDATE ${qualifiedName(table)} SET ${column} = ${quoteLiteral(subclass)} WHERE ${column} = ${quoteLiteral(old)}`,
+        withoutTriggers(
+          table,
+          `UPDATE ${qualifiedName(table)} SET ${column} = ${quoteLiteral(subclass)} WHERE ${column} = ${quoteLiteral(old)}`,
+        ),
       ],
+      impact: blocking([writeLock(table)], 'updates the rows', `Give the class discriminatorValue: '${old}'.`),
     };
   });
 }
@@ -78,12 +94,19 @@ function buildValueSql(
   const value = `${alias}.${quoteIdentifier(source.column.name)}`;
   if (equivalence.sameType(source.column.type, column.type) && !rebuiltEnums.has(column.enum ?? '')) return value;
   const [old, type] = [context.typed(source.column), context.typed(column)];
-  const changed = changedBy(value, old, type);
+  const unfit = [refusedBy(value, old, type), changedBy(value, old, type)].filter(
+    (condition) => condition !== undefined,
+  );
   const table = context.hierarchyDiffs.find((diff) => diff.containedBefore(source.table))!.current(source.table);
   const message = `Some values of ${displayName(table)}.${source.column.name} do not fit ${column.type}.`;
-  if (changed) guards.push(guard(`FROM ${qualifiedName(table)} AS ${alias} WHERE ${changed}`, message));
+  guards.push(
+    ...unfit.map((condition) => guard(`FROM ${qualifiedName(table)} AS ${alias} WHERE ${condition}`, message)),
+  );
   return convert(value, old, type);
 }
+
+const typesOf = (moves: HierarchyDiff['moves'], context: PlanContext): [Typed, Typed][] =>
+  moves.map(({ source, column }) => [context.typed(source.column), context.typed(column)]);
 
 /** Copies values into the new columns of a table that is kept. */
 export function copyColumns({ to: table, columns }: TablePair, context: PlanContext): MigrationStep[] {
@@ -100,7 +123,14 @@ export function copyColumns({ to: table, columns }: TablePair, context: PlanCont
     const from = `FROM ${qualifiedName(origin)} AS source WHERE ${sameKey('source', origin, 'target', table)}`;
     return {
       summary: `copy ${own.map((move) => move.column.name).join(', ')} from ${displayName(origin)} to ${displayName(table)}`,
-      sql: [...guards, `UPDATE ${qualifiedName(table)} AS target SET ${settings.join(', ')}\n${from}`],
+      sql: inUtc(
+        [
+          ...guards,
+          withoutTriggers(table, `UPDATE ${qualifiedName(table)} AS target SET ${settings.join(', ')}\n${from}`),
+        ],
+        typesOf(own, context),
+      ),
+      impact: blocking([table, origin].map(exclusiveLock), 'copies the values', MOVE_ADVICE),
       moves: true,
     };
   });
@@ -166,7 +196,8 @@ export function fillJoinedTable(table: TableDescription, context: PlanContext): 
     ...joins,
     `WHERE ${isSubclassSql(`root.${quoteIdentifier(table.hierarchy!.discriminator)}`, subclasses)}`,
   ];
-  const moves = diff.moves.some((move) => move.table === table);
+  const own = diff.moves.filter((move) => move.table === table);
+  const moves = own.length > 0;
   const summary = `copy the rows of kind ${subclasses.join(', ')} from ${displayName(root)} to ${displayName(table)}`;
   const notNull = unfillableColumns(table, context).map((column) => setNotNullIfFilled(table, column));
   return [
@@ -176,7 +207,13 @@ export function fillJoinedTable(table: TableDescription, context: PlanContext): 
       additive: true,
       obstacle: missingValues(table, column, diff.findSources(column), context),
     })),
-    { summary, sql: [...guards, insert.join('\n'), ...notNull], moves, additive: !moves },
+    {
+      summary,
+      sql: inUtc([...guards, insert.join('\n'), ...notNull], typesOf(own, context)),
+      impact: blocking([(moves ? exclusiveLock : writeLock)(root)], 'copies the rows', MOVE_ADVICE),
+      moves,
+      additive: !moves,
+    },
   ];
 }
 
@@ -223,5 +260,11 @@ export function lockSources({ root, moves }: HierarchyDiff): MigrationStep[] {
   if (moves.length === 0) return [];
   const tables = [...new Set([root.from, ...moves.map(({ source }) => source.table)])];
   const summary = `lock ${tables.map(displayName).join(', ')} while values move`;
-  return [{ summary, sql: [`LOCK TABLE ${tables.map(qualifiedName).join(', ')}`] }];
+  return [
+    {
+      summary,
+      sql: [`LOCK TABLE ${tables.map(qualifiedName).join(', ')}`],
+      impact: brief(...tables.map(exclusiveLock)),
+    },
+  ];
 }

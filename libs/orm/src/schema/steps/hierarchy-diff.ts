@@ -1,11 +1,12 @@
 // What happens to the rows of a hierarchy: which subclasses there were, and which columns change tables.
 import { quoteIdentifier } from '../../util/strings';
-import type { Comparison, TablePair } from '../compare/compare';
+import { type Comparison, nextCollation, type TablePair } from '../compare/compare';
 import {
   type ColumnDescription,
   type Hierarchy,
   isJoinedChild,
   qualifiedName,
+  type SchemaDescription,
   type TableDescription,
 } from '../describe/description';
 import { isSubclassSql } from './ddl';
@@ -137,6 +138,24 @@ export function diffHierarchies(comparison: Comparison): HierarchyDiff[] {
   return comparison.tables.kept
     .filter(({ from, to }) => isRoot(from) || isRoot(to))
     .map((root) => new HierarchyDiff(root, comparison));
+}
+
+/** A collation that was set by hand goes with its column's values to their new table. */
+export function withMovedCollations(schema: SchemaDescription, comparison: Comparison): SchemaDescription {
+  const moves = diffHierarchies(comparison)
+    .flatMap((diff) => diff.moves)
+    .filter(({ source }) => source.column.collation !== undefined);
+  if (moves.length === 0) return schema;
+  const tables = schema.tables.map((table) => ({
+    ...table,
+    columns: table.columns.map((to) => {
+      const move = moves.find(
+        (one) => qualifiedName(one.table) === qualifiedName(table) && one.column.name === to.name,
+      );
+      return move ? { ...to, collation: nextCollation({ from: move.source.column, to }, comparison.equivalence) } : to;
+    }),
+  }));
+  return { ...schema, tables };
 }
 
 export function sameKey(alias: string, table: TableDescription, otherAlias: string, other: TableDescription): string {

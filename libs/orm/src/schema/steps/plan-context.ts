@@ -1,6 +1,7 @@
 import type { Comparison } from '../compare/compare';
 import type { ColumnDescription, TableDescription } from '../describe/description';
 import type { Typed } from './conversions';
+import type { HandMade } from './hand-made/objects';
 import { type ColumnSource, diffHierarchies, type HierarchyDiff } from './hierarchy-diff';
 
 /** What the builders of steps share. */
@@ -11,6 +12,8 @@ export class PlanContext {
     readonly comparison: Comparison,
     /** The steps undo a migration. They must not fail because it dropped values. */
     readonly reverting: boolean,
+    /** Absent where no step that could harm one is run. */
+    readonly handMade?: HandMade,
   ) {
     this.hierarchyDiffs = diffHierarchies(comparison);
   }

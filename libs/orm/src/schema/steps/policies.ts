@@ -4,10 +4,11 @@ import type { TablePair } from '../compare/compare';
 import { displayName, qualifiedName, type RowSecurity, type TableDescription } from '../describe/description';
 import { FALLBACK_POLICY, hasOwnPolicy, TENANT_POLICY } from '../describe/tenants';
 import { alterTable } from './ddl';
-import type { MigrationStep } from './step';
+import { brief, exclusiveLock, type Impact, type MigrationStep, NO_LOCK } from './step';
 
 const OFF: RowSecurity = { enabled: false, forced: false, fallback: false };
 
+const impactOn = (table: TableDescription): Impact => brief(exclusiveLock(table));
 const slot = (table: TableDescription): string => `policy on ${qualifiedName(table)}`;
 const dropPolicy = (table: TableDescription, name: string): string => `DROP POLICY ${name} ON ${qualifiedName(table)}`;
 
@@ -20,7 +21,12 @@ function addFallback(table: TableDescription): MigrationStep {
   const others = `polrelid = ${quoteLiteral(qualifiedName(table))}::regclass AND polpermissive AND polname <> '${FALLBACK_POLICY}'`;
   const condition = `NOT EXISTS (SELECT FROM pg_catalog.pg_policy WHERE ${others})`;
   const sql = [createPolicy(table, FALLBACK_POLICY, 'PERMISSIVE', condition)];
-  return { summary: `add policy ${FALLBACK_POLICY} on ${displayName(table)}`, sql, additive: true };
+  return {
+    summary: `add policy ${FALLBACK_POLICY} on ${displayName(table)}`,
+    sql,
+    impact: impactOn(table),
+    additive: true,
+  };
 }
 
 /** First of all steps: a policy pins its column's type, and without the fallback no step would find a row. */
@@ -33,7 +39,13 @@ export function loosenPolicies({ from, to, columns, samePolicy }: TablePair): Mi
   const summary = `drop policy ${TENANT_POLICY} on ${displayName(from)}`;
   return [
     ...steps,
-    { summary, sql: [dropPolicy(from, TENANT_POLICY)], additive, drops: additive ? undefined : slot(to) },
+    {
+      summary,
+      sql: [dropPolicy(from, TENANT_POLICY)],
+      impact: impactOn(from),
+      additive,
+      drops: additive ? undefined : slot(to),
+    },
   ];
 }
 
@@ -43,6 +55,7 @@ export function finishPolicies({ from, to, samePolicy }: TablePair): MigrationSt
   const drop = {
     summary: `drop policy ${FALLBACK_POLICY} on ${displayName(to)}`,
     sql: [dropPolicy(to, FALLBACK_POLICY)],
+    impact: impactOn(to),
   };
   return [
     ...(samePolicy ? [] : addTenantPolicy(to)),
@@ -55,14 +68,23 @@ export function addPolicies(table: TableDescription): MigrationStep[] {
   if (!hasOwnPolicy(table)) return [];
   const wanted = table.rowSecurity!;
   const fallback = wanted.fallback ? [addFallback(table)] : [];
-  return [...fallback, ...addTenantPolicy(table), ...switchRowSecurity(table, OFF, wanted)];
+  const steps = [...fallback, ...addTenantPolicy(table), ...switchRowSecurity(table, OFF, wanted)];
+  return steps.map((step) => ({ ...step, impact: NO_LOCK }));
 }
 
 function addTenantPolicy(table: TableDescription): MigrationStep[] {
   const condition = table.rowSecurity?.condition;
   if (condition === undefined) return [];
   const sql = [createPolicy(table, TENANT_POLICY, 'RESTRICTIVE', condition)];
-  return [{ summary: `add policy ${TENANT_POLICY} on ${displayName(table)}`, sql, additive: true, makes: slot(table) }];
+  return [
+    {
+      summary: `add policy ${TENANT_POLICY} on ${displayName(table)}`,
+      sql,
+      impact: impactOn(table),
+      additive: true,
+      makes: slot(table),
+    },
+  ];
 }
 
 function switchRowSecurity(table: TableDescription, old: RowSecurity, wanted: RowSecurity): MigrationStep[] {
@@ -77,6 +99,7 @@ function switchRowSecurity(table: TableDescription, old: RowSecurity, wanted: Ro
     {
       summary: `${additive ? 'enforce' : 'stop enforcing'} row-level security on ${displayName(table)}`,
       sql,
+      impact: impactOn(table),
       additive,
     },
   ];

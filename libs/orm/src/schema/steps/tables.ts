@@ -13,7 +13,7 @@ import {
 import { isTenantCopy } from '../describe/tenants';
 import { movedLoss, unfillableColumns } from './hierarchies';
 import type { PlanContext } from './plan-context';
-import type { Loss, MigrationStep } from './step';
+import { brief, exclusiveLock, type Loss, type MigrationStep, NO_LOCK } from './step';
 
 export function createSchemas({ from, to }: Comparison): MigrationStep[] {
   return to.schemas
@@ -21,6 +21,7 @@ export function createSchemas({ from, to }: Comparison): MigrationStep[] {
     .map((schema) => ({
       summary: `create schema ${schema}`,
       sql: [`CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(schema)}`],
+      impact: NO_LOCK,
       additive: true,
     }));
 }
@@ -28,7 +29,7 @@ export function createSchemas({ from, to }: Comparison): MigrationStep[] {
 /** CASCADE creates those that it needs. Nothing drops an extension, since anything in the database may use it. */
 export function createExtension(name: string): MigrationStep {
   const sql = [`CREATE EXTENSION IF NOT EXISTS ${quoteIdentifier(name)} CASCADE`];
-  return { summary: `create extension ${name}`, sql, additive: true };
+  return { summary: `create extension ${name}`, sql, impact: NO_LOCK, additive: true };
 }
 
 export function createExtensions({ from, to }: Comparison): MigrationStep[] {
@@ -43,6 +44,7 @@ export function dropSchemas({ from, to }: Comparison): MigrationStep[] {
       sql: [
         ddl.doBlock(`DROP SCHEMA ${quoteIdentifier(schema)};\nEXCEPTION WHEN dependent_objects_still_exist THEN NULL;`),
       ],
+      impact: NO_LOCK,
     }));
 }
 
@@ -54,7 +56,7 @@ export function createTable(table: TableDescription, context: PlanContext): Migr
     ...table.checks.map(ddl.checkDefinition),
   ];
   const sql = [`CREATE TABLE ${qualifiedName(table)} (\n  ${parts.join(',\n  ')}\n)`];
-  return { summary: `create table ${displayName(table)}`, sql, additive: true };
+  return { summary: `create table ${displayName(table)}`, sql, impact: NO_LOCK, additive: true };
 }
 
 export function renameTables({ from, to, renames, defaultSchema }: Comparison): MigrationStep[] {
@@ -65,12 +67,22 @@ export function renameTables({ from, to, renames, defaultSchema }: Comparison): 
       sql.push(ddl.alterTable(old, `SET SCHEMA ${quoteIdentifier(table.schema ?? defaultSchema)}`));
     if (old.name !== table.name)
       sql.push(ddl.alterTable({ ...table, name: old.name }, `RENAME TO ${quoteIdentifier(table.name)}`));
-    return { summary: `rename table ${displayName(old)} to ${displayName(table)}`, sql, additive: true };
+    return {
+      summary: `rename table ${displayName(old)} to ${displayName(table)}`,
+      sql,
+      impact: brief(exclusiveLock(table)),
+      additive: true,
+    };
   });
 }
 
 export function dropTable(table: TableDescription, context: PlanContext): MigrationStep[] {
-  const drop = { summary: `drop table ${displayName(table)}`, sql: [`DROP TABLE ${qualifiedName(table)}`] };
+  const drop = {
+    summary: `drop table ${displayName(table)}`,
+    sql: [`DROP TABLE ${qualifiedName(table)}`],
+    // Its foreign keys have triggers on their targets.
+    impact: brief(...[table, ...table.foreignKeys.map((key) => key.target)].map(exclusiveLock)),
+  };
   const diff = isJoinedChild(table) ? context.hierarchyDiffs.find((one) => one.containedBefore(table)) : undefined;
   if (
     !diff?.root.to.hierarchy ||

@@ -11,10 +11,10 @@ import {
   type TableDescription,
 } from '../describe/description';
 import { findTenantSource, type TenantSource, withoutTenant } from '../describe/tenants';
-import { alterColumn } from './ddl';
+import { alterColumn, withoutTriggers } from './ddl';
 import { setNotNullIfFilled } from './not-null';
 import type { PlanContext } from './plan-context';
-import type { MigrationStep, Probe } from './step';
+import { blocking, exclusiveLock, type MigrationStep, type Probe } from './step';
 
 const pointsAt = (alias: string, { columns, references }: TenantSource['key'], target: string): string =>
   columns
@@ -53,9 +53,14 @@ function fillCopy(
   return {
     summary: `fill ${displayName(table)}.${column.name} from ${displayName(source.table)}`,
     sql: [
-      update.join('\n'),
+      withoutTriggers(table, update.join('\n')),
       reverting ? setNotNullIfFilled(table, column) : alterColumn(table, column, 'SET NOT NULL'),
     ],
+    impact: blocking(
+      [exclusiveLock(table)],
+      'updates and checks the rows',
+      'Add the column by hand, have the app or a trigger fill it, fill the old rows in batches, and require it. Then name the tenant.',
+    ),
     additive: true,
   };
 }
