@@ -1,6 +1,7 @@
 // The instance types of generated DTOs. They follow the rules of tree/node.ts.
 import type {
   Getters,
+  Keys,
   KindOf,
   MatchNames,
   ModelOf,
@@ -9,6 +10,7 @@ import type {
   Properties,
   Target,
   ToOneFields,
+  Without,
 } from '../model/field-types';
 import type { KeyOf } from '../model/markers';
 import type {
@@ -117,7 +119,7 @@ type BackReferences<T, At extends Place> = At['via'] extends 'to-many'
 type GeneratedKeys<T> = KeyOf<T> & NamesOf<T, 'generated'>;
 
 /** The compiler cannot tell a version from another managed number. */
-type Versions<T, K = NamesOf<T, 'managed'>> = K extends keyof T ? (Plain<T[K]> extends number ? K : never) : never;
+type Versions<T, K = NamesOf<T, 'managed'>> = K extends Keys<T> ? (Plain<T[K]> extends number ? K : never) : never;
 
 type Writable<T> = T extends unknown
   ? Exclude<Properties<T>, NamesOf<T, 'managed' | 'derived'> | Getters<T> | Discriminator<T>>
@@ -173,8 +175,6 @@ type IsExpanded<V, K, At extends Place> =
         : Reaches<V, At>
       : true;
 
-type Without<Names, Omitted> = [Omitted] extends [never] ? Names : Exclude<Names, Omitted>;
-
 type Held<T, At extends Place> = Without<
   (Allowed<T, At> & (Heads<At['pick']> | ('*' extends At['pick'] ? ByDefault<T, At> : never))) | ChildKey<T, At>,
   At['omit']
@@ -189,13 +189,8 @@ type Needed<T, At extends Place, Names> = At['kind'] extends 'response' | 'resul
       : Without<Names & NamesOf<T, 'required'>, Getters<T> | Discriminator<T>>;
 
 type KeyObject<T> = { [K in KeyOf<T>]: KindOf<T[K]> extends 'column' ? Plain<T[K]> : KeyObject<ModelOf<T[K]>> };
-type BareKey<T, K = KeyOf<T>> = K extends keyof T
-  ? [KeyOf<T>] extends [K]
-    ? KindOf<T[K]> extends 'column'
-      ? Plain<T[K]>
-      : never
-    : never
-  : never;
+type BareKey<T, K = KeyOf<T>> =
+  K extends Keys<T> ? ([KeyOf<T>] extends [K] ? (KindOf<T[K]> extends 'column' ? Plain<T[K]> : never) : never) : never;
 type Link<T> = BareKey<T> | KeyObject<T>;
 
 type PointsTo<T, Owner> = true extends { [K in ToOneFields<T>]: IsAmong<ModelOf<T[K]>, [Owner]> }[ToOneFields<T>]
@@ -279,22 +274,21 @@ type Related<T, V, K, At extends Place> =
       ? KeyObject<ModelOf<V>>
       : Link<ModelOf<V>>;
 
-type Value<T, K extends keyof T, At extends Place> =
-  KindOf<T[K]> extends 'column'
-    ? Exclude<Plain<T[K]>, undefined>
-    : KindOf<T[K]> extends 'to-many'
-      ? Related<T, T[K], K, At>[]
-      : Related<T, T[K], K, At> | (null extends T[K] ? null : never);
+type Value<T, V, K, At extends Place> =
+  KindOf<V> extends 'column'
+    ? Exclude<Plain<V>, undefined>
+    : KindOf<V> extends 'to-many'
+      ? Related<T, V, K, At>[]
+      : Related<T, V, K, At> | (null extends V ? null : never);
 
 type Outline<Names, Needed> = { [K in Names & Needed & string]: true } & {
-  [K in Exclude<Names, Needed> & string]?: true;
+  [K in Without<Names, Needed> & string]?: true;
 };
 
 // The condition makes the result anonymous. Two types with this alias would be compared by its variance, which is too
 // deep to work out.
-type Fields<T, At extends Place, Names, Needed> = [T] extends [unknown]
-  ? { [K in keyof Outline<Names, Needed>]: Value<T, K & keyof T, At> }
-  : never;
+type Fields<T, At extends Place, Names, Needed> =
+  NoInfer<T> extends unknown ? { [K in keyof Outline<Names, Needed>]: Value<T, T[K & Keys<T>], K, At> } : never;
 
 interface Root<K extends Kind, Pick, Omit, Depth> {
   kind: K;

@@ -1,6 +1,6 @@
 // What a decorator demands of the property under it. A failed check adds a `…MustBe` type to the decorator's first
 // parameter, so that the compiler's message shows the right type.
-import type { IsDerived, IsHidden, KindOf, ModelOf, Plain } from './field-types';
+import type { IsDerived, IsHidden, Keys, KindOf, ModelOf, Plain } from './field-types';
 import type { KeyOf, Many, Ref, Search } from './markers';
 import type { FromContext } from './operator';
 import type { ColumnOptions, ColumnTypeName, ComputedOptions, ToOneOptions } from './options';
@@ -172,8 +172,9 @@ type RelationVerdict<P, Model, Kind, Nullable> = unknown extends P
  * Decorates a property of type `V`. Private and protected ones are out of the compiler's sight, and pass.
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
+// `NoInfer` stands inside the branch because the compiler does not look a bare branch up in its cache.
 export type ColumnDecorator<V, Nullable, C> = <T extends object, K extends PropertyKey>(
-  prototype: T & NoInfer<K extends keyof T ? ColumnVerdict<T[K], V, Nullable, C> : unknown>,
+  prototype: T & (K extends Keys<T> ? NoInfer<ColumnVerdict<T[K], V, Nullable, C>> : unknown),
   name: K,
 ) => void;
 
@@ -182,7 +183,7 @@ export type ColumnDecorator<V, Nullable, C> = <T extends object, K extends Prope
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
 export type RelationDecorator<Model, Kind, Nullable> = <T extends object, K extends PropertyKey>(
-  prototype: T & NoInfer<K extends keyof T ? RelationVerdict<T[K], Model, Kind, Nullable> : unknown>,
+  prototype: T & NoInfer<K extends Keys<T> ? RelationVerdict<T[K], Model, Kind, Nullable> : unknown>,
   name: K,
 ) => void;
 

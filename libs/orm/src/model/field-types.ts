@@ -2,9 +2,15 @@
 // The compiler caches a conditional type by its arguments. So these ask about a field's type, which many models share,
 // and a set of names starts with `T extends unknown`, or it would be worked out again at each mention. Types over
 // some fields take their names as `Names extends keyof T`, which is cheaper than an `as` clause and lets editors rename.
+// A type is wrapped in an object where it can be: for a tuple, the compiler instantiates every method of `Array`.
 import type { derived, generated, hidden, link, managed, many, matched, one, Ref, search } from './markers';
 
 export type IsAny<V> = 0 extends 1 & V ? true : false;
+
+/** `keyof`, cached: the compiler lists the keys anew at each mention. `NoInfer` keeps a union together. */
+export type Keys<T> = NoInfer<T> extends unknown ? keyof T : never;
+
+type TextKeys<T> = T extends unknown ? keyof T & string : never;
 
 interface MarkerNames {
   [generated]: 'generated';
@@ -18,12 +24,12 @@ type Brands<V> = unknown extends V
   ? never
   : V extends null | undefined
     ? never
-    : keyof V & (keyof MarkerNames | typeof one | typeof many | typeof link | typeof search);
+    : keyof V & (keyof MarkerNames | typeof one | typeof many | typeof link | typeof search | typeof matched);
 
 export type IsHidden<V> = typeof hidden extends Brands<V> ? true : false;
 export type IsDerived<V> = typeof derived extends Brands<V> ? true : false;
 
-type Inside<V, Brand> = NonNullable<V[Brand & Brands<V>]> extends () => infer Marked ? Marked : never;
+type Inside<V, Brand> = V[Brand & Brands<V>] extends (() => infer Marked) | undefined ? Marked : never;
 
 /** A column's type without its markers. */
 export type Plain<V> = unknown extends V
@@ -86,19 +92,25 @@ export type Role =
   | ('generated' | 'hidden' | 'managed' | 'derived' | 'unmarked' | 'untyped')
   | ('required' | 'undefined' | 'visible' | 'read by default');
 
+// The compiler also tries an `as` clause with all keys at once. Taken one by one, they find their roles in its cache.
+type RolesAt<T, K extends keyof T> = K extends unknown ? Roles<T[K]> & string : never;
+
 /** One pass over a model sorts its names by role: the values of keys that fall together become a union. */
-type NamesByRole<T> = { [K in keyof T as Roles<T[K]>]-?: K } & { [absent: string]: never };
+type NamesByRole<T> = { [K in keyof T as RolesAt<T, K>]-?: K } & { [absent: string]: never };
 
 /** The names of the members that have one of the roles. */
-export type NamesOf<T, R extends Role> = T extends unknown ? NamesByRole<T>[R] & keyof T & string : never;
+export type NamesOf<T, R extends Role> = T extends unknown ? NamesByRole<T>[R] & TextKeys<T> : never;
+
+/** `Exclude`, without a look at each name when there is nothing to leave out. */
+export type Without<Names, Omitted> = [Omitted] extends [never] ? Names : Exclude<Names, Omitted>;
 
 /** What a sum or a mean of such values is: exact text for a bigint or decimal. */
 export type Total<V> = V extends number ? number : V extends string | bigint ? string : number | string;
 
 export type Same<A, B> = (<X>() => X extends A ? 1 : 2) extends <X>() => X extends B ? 1 : 2 ? true : false;
 
-type Modifiers<T> = { [K in keyof T]-?: 0 };
-type IsWritable<T, K extends keyof T> = Same<Pick<Modifiers<T>, K>, { -readonly [P in K]: 0 }>;
+type Modifiers<T, K extends keyof T> = { [P in K]-?: 0 };
+type IsWritable<T, K extends keyof T> = Same<Modifiers<T, K>, { -readonly [P in K]: 0 }>;
 type ReadonlyAmong<T, K extends keyof T> = K extends unknown ? (IsWritable<T, K> extends true ? never : K) : never;
 
 /** Every property that is not a method or a search column. */
@@ -112,16 +124,16 @@ export type Getters<T> = T extends unknown
   : never;
 
 /** Columns, derived fields and relations. */
-export type Fields<T> = T extends unknown ? Exclude<Properties<T>, Getters<T>> : never;
+export type Fields<T> = T extends unknown ? Without<Properties<T>, Getters<T>> : never;
 
 /** Columns, derived fields and to-one relations. */
-export type SingleFields<T> = T extends unknown ? Exclude<Fields<T>, ToManyFields<T>> : never;
+export type SingleFields<T> = T extends unknown ? Fields<T> & NamesOf<T, 'column' | 'to-one' | 'link'> : never;
 
 /** Columns and relations: what an input may hold. */
-export type StoredFields<T> = T extends unknown ? Exclude<Fields<T>, NamesOf<T, 'derived'>> : never;
+export type StoredFields<T> = T extends unknown ? Without<Fields<T>, NamesOf<T, 'derived'>> : never;
 
 /** Columns and to-one relations. */
-export type StoredSingleFields<T> = T extends unknown ? Exclude<Fields<T>, NamesOf<T, 'derived' | 'to-many'>> : never;
+export type StoredSingleFields<T> = T extends unknown ? StoredFields<T> & SingleFields<T> : never;
 
 export type ToOneFields<T> = NamesOf<T, 'to-one' | 'link'>;
 export type ToManyFields<T> = NamesOf<T, 'to-many'>;
@@ -133,10 +145,8 @@ export type ModelOf<V> = V extends null | undefined ? never : Inside<V, typeof m
 /** The fields that `Matched` names, or `never`. */
 export type MatchNames<V> = V extends null | undefined
   ? never
-  : typeof matched extends keyof V
-    ? NonNullable<V[typeof matched]> extends () => infer Names
-      ? Names
-      : never
+  : typeof matched extends Brands<V>
+    ? Inside<V, typeof matched>
     : never;
 
 /** The second argument of `Many`, or `unknown`. */

@@ -57,7 +57,7 @@ export type Capture<Given> = [Given] extends [never] ? Given : never;
  * `Type`, but while `Given` is unknown the compiler does not search it for something to infer from the type that a
  * call's place expects. That search opens every branch. Unlike `NoInfer`, this leaves no trace in the result.
  */
-export type Sealed<Type, Given> = [Type][Given extends unknown ? 0 : never];
+export type Sealed<Type, Given> = { type: Type }[Given extends unknown ? 'type' : never];
 
 /** A list of the paths in `Given`, each checked. */
 export type Paths<T, Given, L> = Given extends readonly (infer P)[] ? readonly Path<T, P, L>[] : never;

@@ -32,4 +32,4 @@ export type SqlColumns<T> = Members<T, SingleFields<T> | NamesOf<T, 'search'>>;
  * const margin = (row: SqlRow<Item>) => sql`${row.price} - ${row.cost}`;
  */
 // As for `Where`, the detour serves generic code.
-export type SqlRow<T> = (T extends unknown ? [unknown extends T ? T : SqlColumns<T>] : never)[0];
+export type SqlRow<T> = (T extends unknown ? { type: unknown extends T ? T : SqlColumns<T> } : never)['type'];

@@ -25,7 +25,7 @@ type OrderItem<T> = OrderTree<T> | Expression<T> | readonly [Expression<T>, Dire
 
 /** Directions by field, also through to-one relations. A list applies its items in turn: trees, and `[Expr(…), 'desc']`. */
 // As for `Where`, the detour serves generic code.
-export type Order<T> = (T extends unknown ? [OrderItem<T> | readonly OrderItem<T>[]] : never)[0];
+export type Order<T> = (T extends unknown ? { type: OrderItem<T> | readonly OrderItem<T>[] } : never)['type'];
 
 type ScopeFor<V> = KindOf<V> extends 'to-many' ? Operator<{ target: (row: Target<V>) => void }> : never;
 

@@ -78,4 +78,4 @@ export type WhereOf<T> =
 
 /** A condition on a model's rows. An array means "any of these". */
 // Through this detour the compiler checks generic code against the constraint of `T`, in place of refusing it.
-export type Where<T> = (T extends unknown ? [WhereOf<T>] : never)[0];
+export type Where<T> = (T extends unknown ? { type: WhereOf<T> } : never)['type'];

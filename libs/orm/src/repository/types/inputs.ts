@@ -176,7 +176,7 @@ type EachChanges<V> = V extends unknown ? Changes<V> : never;
 
 /** Changes to a row. `undefined` leaves a field alone. `NestedPatch` adds the lists. */
 // As for `Where`, the detour serves generic code.
-export type Patch<T> = (T extends unknown ? [EachChanges<Variants<T>>] : never)[0];
+export type Patch<T> = (T extends unknown ? { type: EachChanges<Variants<T>> } : never)['type'];
 
 type ExpressionsOf<T, Names extends keyof T, Computable = Exclude<NamesOf<T, 'column'>, KeyOf<T>>> = {
   -readonly [K in Names]?: Change<T[K]> | (K extends Computable ? Expression<T> : never) | undefined;
@@ -197,7 +197,7 @@ type EachExpressions<V> = V extends unknown ? SqlChanges<V> : never;
  * @example
  * const doubled: SqlPatch<Item> = { price: Expr((row) => sql`${row.price} * 2`) };
  */
-export type SqlPatch<T> = Patch<T> | (T extends unknown ? [EachExpressions<Variants<T>>] : never)[0];
+export type SqlPatch<T> = Patch<T> | (T extends unknown ? { type: EachExpressions<Variants<T>> } : never)['type'];
 
 type LinkChanges<Links> = { [K in keyof Links]?: Changes<NonNullable<Links[K]>> };
 
@@ -236,4 +236,4 @@ type EachNested<V> = V extends unknown ? NestedChanges<V> : never;
  * @example
  * const edit: NestedPatch<Order> = { lines: [{ id: 1, quantity: 2 }, { sku: 'B', quantity: 1 }] };
  */
-export type NestedPatch<T> = SqlPatch<T> | (T extends unknown ? [EachNested<Variants<T>>] : never)[0];
+export type NestedPatch<T> = SqlPatch<T> | (T extends unknown ? { type: EachNested<Variants<T>> } : never)['type'];

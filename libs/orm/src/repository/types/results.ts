@@ -27,9 +27,12 @@ type ListPaths<List extends readonly unknown[]> = number extends List['length']
 /** Among the paths: `ForSubclass` named fields of this class, on the rows that the prefix `At` leads to. */
 type SubclassAt<At, Subclass> = [at: At, subclass: Subclass];
 
+/** A `relations` or `select` with no `Scoped` or `ForSubclass` in it, as far as one look can tell. */
+type Flat = readonly unknown[] | string | boolean | undefined | Record<string, boolean>;
+
 type SubclassesIn<Spec, At extends string = ''> = unknown extends Spec
   ? never
-  : Spec extends readonly unknown[] | string | boolean | undefined
+  : Spec extends Flat
     ? never
     : Spec extends Operator<{ scope: infer Given }>
       ? SubclassesIn<Option<Given, 'relations'>, At> | SubclassesIn<Option<Given, 'select'>, At>
@@ -77,7 +80,7 @@ type ScopedPaths<Spec> = unknown extends Spec
   ? never
   : Spec extends Operator<{ scope: infer Given }>
     ? PathsOf<Option<Given, 'select'>> | ScopedPaths<Option<Given, 'relations'>>
-    : Spec extends readonly unknown[] | string | boolean | undefined
+    : Spec extends Flat
       ? never
       : {
           [K in keyof Spec & string]: K extends '~subclass'
@@ -207,9 +210,10 @@ type DtoResult<Dto> = Dto extends { '~result': infer Stated }
 /** What a call with these options gives for each row. */
 export type Result<T, Options> = Sealed<ResultOf<T, Options>, Options>;
 
+// `NoInfer` keeps a union of options together, as a tuple would.
 type ResultOf<T, Options> = unknown extends Options
   ? Loaded<T>
-  : [Options] extends [{ as: infer Dto }]
+  : NoInfer<Options> extends { as: infer Dto }
     ? DtoResult<Dto>
     : Loaded<T, Option<Options, 'relations'>, Option<Options, 'select'>>;
 
