@@ -21,7 +21,12 @@ export class OrmHealthIndicator {
   /** @internal */
   @Inject(Connections) private readonly connections!: Connections;
 
-  /** Asks the primary for `SELECT 1`. The cause of a failure is logged and not returned, as health routes are public. */
+  /**
+   * Asks the primary for `SELECT 1`. The cause of a failure is logged and not returned, as health routes are public.
+   *
+   * @example
+   * const { database } = await app.get(OrmHealthIndicator).pingCheck('database', { timeout: 500 });
+   */
   async pingCheck<Key extends string>(
     key: Key,
     options: PingOptions = {},

@@ -15,6 +15,17 @@ const SUBSCRIPTIONS = Symbol('model events');
 /**
  * Calls a provider's method on an event of the model or of its subclasses. The call is awaited inside the write's
  * transaction, so throwing undoes the write.
+ *
+ * @example
+ * ```ts
+ * @Injectable()
+ * class StockAlerts {
+ *   @OnModelEvent(Item, 'afterUpdate')
+ *   check({ instance }: ModelEvent<Item, 'afterUpdate'>) {
+ *     if (instance.stock === 0) orm.afterCommit(() => queue.add('sold out', instance.id));
+ *   }
+ * }
+ * ```
  */
 export function OnModelEvent(model: Class, event: ModelEventName): MethodDecorator {
   if (typeof model !== 'function') throwNoRepository(model);

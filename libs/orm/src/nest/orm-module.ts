@@ -31,7 +31,7 @@ import { getOrmToken, getRepositoryToken, throwNoRepository } from './tokens';
  *     return { url: process.env.DATABASE_URL };
  *   }
  * }
- * OrmModule.forRootAsync({ models, useClass: DatabaseConfig });
+ * OrmModule.forRootAsync({ models: [Item], useClass: DatabaseConfig });
  * ```
  */
 export interface OrmOptionsFactory {
@@ -70,13 +70,30 @@ const REGISTRATION = Symbol('registration');
 /** Opens connections and makes their repositories injectable. */
 @Module({})
 export class OrmModule {
-  /** Opens a connection for the whole app. Import it once for each database. */
+  /**
+   * Opens a connection for the whole app. Import it once for each database.
+   *
+   * @example
+   * ```ts
+   * @Module({ imports: [OrmModule.forRoot({ models: [Item] })] })
+   * class AppModule {}
+   * ```
+   */
   static forRoot(options: OrmOptions = {}): DynamicModule {
     checkOptions(options, ORM_RULES, 'OrmModule.forRoot');
     return rootModule({ name: options.name, models: options.models, useFactory: () => options });
   }
 
-  /** The same, with options from a function or a class that can inject providers such as `ConfigService`. */
+  /**
+   * The same, with options from a function or a class that can inject providers such as `ConfigService`.
+   *
+   * @example
+   * OrmModule.forRootAsync({
+   *   models: [Item],
+   *   inject: [ConfigService],
+   *   useFactory: (config: ConfigService) => ({ url: config.getOrThrow('DATABASE_URL') }),
+   * });
+   */
   static forRootAsync(options: OrmAsyncOptions): DynamicModule {
     checkOptions(options, ASYNC_RULES, 'OrmModule.forRootAsync');
     const { useFactory, useClass, useExisting, inject } = options;
@@ -93,7 +110,15 @@ export class OrmModule {
     return rootModule(options);
   }
 
-  /** Adds models to their connection and provides their repositories. It also takes subclasses of `RepositoryOf`. */
+  /**
+   * Adds models to their connection and provides their repositories. It also takes subclasses of `RepositoryOf`.
+   *
+   * @example
+   * ```ts
+   * @Module({ imports: [OrmModule.forFeature([Item, Category])] })
+   * class CatalogModule {}
+   * ```
+   */
   static forFeature(entries: readonly Class[]): DynamicModule {
     if (!Array.isArray(entries)) throw new ConfigurationError('OrmModule.forFeature takes a list of classes.');
     const classes = entries as Class[];

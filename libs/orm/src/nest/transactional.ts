@@ -17,7 +17,21 @@ type AsyncMethod = (...args: any[]) => Promise<unknown>;
 const USED_CONNECTIONS = Symbol('connections of @Transactional');
 const getSlot = (connection: string): symbol => Symbol.for(`Orm<${connection}> of @Transactional`);
 
-/** Runs the method in a transaction, or in a savepoint of the one that it is called in. */
+/**
+ * Runs the method in a transaction, or in a savepoint of the one that it is called in.
+ *
+ * @example
+ * ```ts
+ * @Injectable()
+ * class Warehouse {
+ *   @Transactional({ isolation: 'serializable', retries: 3 })
+ *   async sell(id: number) {
+ *     const { stock } = await items.get(id);
+ *     if (stock > 0) await items.update(id, { stock: stock - 1 });
+ *   }
+ * }
+ * ```
+ */
 export function Transactional(
   options: TransactionalOptions = {},
 ): <Method extends AsyncMethod>(

@@ -39,6 +39,10 @@ const definitions = new WeakMap<Class, QueryDefinition>();
 /**
  * The query string of a list route, for `page({ query })`: `?name[contains]=x&category.name=y&sort=-name&limit=20`.
  * Only the listed fields can be filtered and sorted on. `search` names a search column, and offers `?search=`.
+ *
+ * @example
+ * class ItemQuery extends QueryDto(Item, { filter: ['name', 'category.name'], sort: ['name', 'price'] }) {}
+ * const list = (query: ItemQuery) => items.page({ query });
  */
 export function QueryDto<
   T extends object,

@@ -47,8 +47,10 @@ const emptyBodyRemover: NestInterceptor = {
  *
  * @example
  * ```ts
- * createMany(@DtoBody([CreateItem]) items: CreateItem[]) {}
- * create(@DtoBody({ item: CreateItem }) { item }: { item: CreateItem }) {}
+ * class ItemsController {
+ *   createMany(@DtoBody([CreateItem]) items: CreateItem[]) {}
+ *   create(@DtoBody({ item: CreateItem }) { item }: { item: CreateItem }) {}
+ * }
  * ```
  */
 export function DtoBody(

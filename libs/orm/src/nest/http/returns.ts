@@ -130,6 +130,17 @@ export interface ReturnsOptions<T> {
 /**
  * Serializes a route's response and documents it. It takes a DTO, a model (which means its `Dto`) or a hand-written
  * class, alone, in a list or in `Paged()`. `pick` and `omit` narrow it for this route.
+ *
+ * @example
+ * ```ts
+ * class ItemsController {
+ *   @Get()
+ *   @Returns([ItemView])
+ *   list() {
+ *     return items.find({ as: ItemView });
+ *   }
+ * }
+ * ```
  */
 export function Returns<T extends object>(
   dto: Class<T> | readonly [Class<T>],
@@ -140,7 +151,13 @@ export function Returns<T extends object>(
  *
  * @example
  * ```ts
- * @Returns({ articles: [ArticleView], articlesCount: Number })
+ * class ItemsController {
+ *   @Get()
+ *   @Returns({ items: [ItemView], itemsCount: Number })
+ *   async list() {
+ *     return { items: await items.find({ as: ItemView }), itemsCount: await items.count() };
+ *   }
+ * }
  * ```
  */
 export function Returns<Shape extends EnvelopeShape>(
