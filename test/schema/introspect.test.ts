@@ -73,9 +73,9 @@ describe.skipIf(!existsSync(CHINOOK))('Chinook (skipped where ../shared/data/chi
 });
 
 describe('a database with every feature', () => {
-  const { state, repository, source } = introspected(join(ROOT, 'test/schema/fixtures/legacy.sql'), 22);
+  const { state, repository, source } = introspected(join(ROOT, 'test/schema/fixtures/legacy.sql'), 24);
 
-  test('lists what it skips', () => {
+  test('lists what it skips, and what is read-only', () => {
     for (const name of ['import_log', 'view admins', 'view totals', 'partition readings_old', 'subject_b']) {
       expect(state.outcome.stdout.split('Skipped')[1]).toContain(name);
     }

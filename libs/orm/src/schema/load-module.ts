@@ -8,8 +8,13 @@ import { readText } from './read-text';
 // Bundlers follow only a literal name. jiti is large, does not work in a bundle, and imported migrations do not need it.
 const importUnbundled = (name: string): Promise<unknown> => import(/* webpackIgnore: true */ name);
 
+interface LoadOptions {
+  /** Compiles with `emitDecoratorMetadata`, for decorators that read the types of properties. */
+  readonly decoratorMetadata?: boolean;
+}
+
 /** Loads a user's file, in TypeScript or JavaScript, CommonJS or ESM. */
-export async function loadModule(path: string): Promise<unknown> {
+export async function loadModule(path: string, { decoratorMetadata = false }: LoadOptions = {}): Promise<unknown> {
   if (/\.c?js$/.test(path)) {
     try {
       // A compiled build needs no transpiler, and this also works under Jest.
@@ -25,12 +30,14 @@ export async function loadModule(path: string): Promise<unknown> {
   const transform = (options: Parameters<typeof plain.transform>[0]): { code: string } => {
     if (!options.ts || !options.filename) return { code: plain.transform(options) };
     const source = readText(options.filename);
-    const compiled = /(?<![\w'"])@[\p{L}_$]/u.test(source) ? compileDecorators(source, options.filename) : undefined;
+    const compiled = /(?<![\w'"])@[\p{L}_$]/u.test(source)
+      ? compileDecorators(source, options.filename, decoratorMetadata)
+      : undefined;
     return { code: plain.transform({ ...options, source: compiled ?? source, ts: compiled === undefined }) };
   };
-  // Only in the project: jiti would fall back to the shared temporary folder.
+  // Only in the project: jiti would fall back to the shared temporary folder. Its entries do not say how they were compiled.
   const packages = join(dirname(path), 'node_modules');
-  const fsCache = existsSync(packages) && join(packages, '.cache/heirloom');
+  const fsCache = !decoratorMetadata && existsSync(packages) && join(packages, '.cache/heirloom');
   const jiti = createJiti(path, { fsCache, tsconfigPaths: true, transform, interopDefault: false });
   try {
     // `import` would miss some exports of a CommonJS build, and jiti's way around that gives bound copies of classes.
@@ -42,7 +49,7 @@ export async function loadModule(path: string): Promise<unknown> {
 }
 
 /** jiti's Babel refuses a decorator on `name!: Type` and on `declare`, so the project's own compiler goes first. */
-function compileDecorators(source: string, fileName: string): string | undefined {
+function compileDecorators(source: string, fileName: string, emitDecoratorMetadata: boolean): string | undefined {
   const ts = findCompiler(fileName);
   if (!ts) return undefined;
   const { outputText, diagnostics: [problem] = [] } = ts.transpileModule(source, {
@@ -52,6 +59,7 @@ function compileDecorators(source: string, fileName: string): string | undefined
       target: ts.ScriptTarget.ES2022,
       module: ts.ModuleKind.Preserve,
       experimentalDecorators: true,
+      emitDecoratorMetadata,
       useDefineForClassFields: false,
     },
   });

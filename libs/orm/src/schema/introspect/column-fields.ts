@@ -6,7 +6,7 @@ import type { ColumnDescription } from '../describe/description';
 import { stringLiteral } from '../source-text';
 import { withoutOuterParentheses } from '../sql-text';
 import { collationOption } from './constraints';
-import { Code, type EnumDraft, type FieldDraft, type Options } from './draft';
+import { Code, type ColumnOrigin, type EnumDraft, type FieldDraft, type Options } from './draft';
 
 export interface ColumnFacts {
   readonly name: string;
@@ -20,6 +20,10 @@ export interface ColumnFacts {
   readonly listed?: readonly string[];
   readonly unique: boolean;
   readonly index: boolean;
+  readonly readOnly: boolean;
+  /** A relation on the same column may be given in its place, though the compiler cannot tell so from their names. */
+  readonly hasStandIn: boolean;
+  readonly origin?: ColumnOrigin;
 }
 
 interface Mapping {
@@ -32,6 +36,7 @@ interface Mapping {
 
 const PLAIN: Readonly<Record<string, Mapping>> = {
   text: { type: 'text', script: 'string' },
+  'character varying': { type: 'string', script: 'string' },
   smallint: { type: 'smallint', script: 'number' },
   integer: { type: 'integer', script: 'number' },
   bigint: { type: 'bigint', script: 'string' },
@@ -69,20 +74,21 @@ function mapSqlType(sql: string, isKey: boolean): Mapping {
 }
 
 /** A type as the field for it would spell it. Fields that share a column have to spell its type alike. */
-export function normalizeSqlType(sql: string): string {
+export function normalizeSqlType(sql: string, isKey = false): string {
+  if (sql.endsWith('[]')) return isKey ? `${sql.slice(0, -2)} ARRAY` : `${normalizeSqlType(sql.slice(0, -2))}[]`;
   const { type, options = {}, custom } = mapSqlType(sql, false);
   return custom ? sql : getValueType(type, options).sql;
 }
 
 export function columnField(facts: ColumnFacts): FieldDraft {
-  const { name, column, primaryKey, soleKey, baseType, nativeEnum, listed } = facts;
+  const { name, column, primaryKey, soleKey, baseType, nativeEnum, listed, origin = {} } = facts;
   const array = column.type.endsWith('[]');
   const [itemType, itemBase] = [column.type, baseType].map((type) => (array ? type.slice(0, -2) : type));
   const labels = nativeEnum?.labels ?? listed;
   const mapping: Mapping = labels
     ? {
         type: 'enum',
-        script: nativeEnum?.typeName ?? labels.map(stringLiteral).join(' | '),
+        script: nativeEnum?.typeName ?? listed!.map(stringLiteral).join(' | '),
         options: { values: labels },
         custom: !!nativeEnum,
       }
@@ -90,12 +96,17 @@ export function columnField(facts: ColumnFacts): FieldDraft {
   const columnType = mapping.custom || itemType !== itemBase ? itemType : undefined;
   // A key cannot be declared an array, so it is read as PostgreSQL's text.
   if (array && primaryKey)
-    return columnField({ ...facts, column: { ...column, type: `${itemType} ARRAY` }, baseType: '' });
+    return columnField({
+      ...facts,
+      column: { ...column, type: normalizeSqlType(column.type, true) },
+      baseType: '',
+      nativeEnum: undefined,
+    });
 
   const typed: ColumnOptions = { ...mapping.options, array: array || undefined, columnType };
-  const constant = column.identity ? undefined : parseDefault(column.default, mapping.type, typed);
+  const constant = column.identity || origin.script ? undefined : parseDefault(column.default, mapping.type, typed);
   const counts = mapping.type === 'integer' || mapping.type === 'bigint';
-  const numberedByDefault = soleKey && counts && column.default === undefined;
+  const numberedByDefault = soleKey && counts && column.default === undefined && column.generatedAs === undefined;
   const options: Options = {
     name: snakeCase(name) === column.name ? undefined : column.name,
     primaryKey: primaryKey || undefined,
@@ -109,11 +120,18 @@ export function columnField(facts: ColumnFacts): FieldDraft {
     generatedAs: column.generatedAs && withoutOuterParentheses(column.generatedAs),
     unique: facts.unique || undefined,
     index: facts.index || undefined,
+    ...origin.options,
   };
   const item = array && mapping.script.includes(' | ') ? `(${mapping.script})` : mapping.script;
-  const value = array ? `${item}[]` : item;
-  const generated = column.identity || column.default !== undefined || (soleKey && mapping.type === 'uuid');
-  const marked = column.generatedAs !== undefined ? `Managed<${value}>` : generated ? `Generated<${value}>` : value;
+  const value = origin.script ?? (array ? `${item}[]` : item);
+  const generated =
+    (facts.hasStandIn && !column.nullable) ||
+    column.identity ||
+    column.default !== undefined ||
+    (soleKey && mapping.type === 'uuid' && !facts.readOnly);
+  const managed = column.generatedAs !== undefined || origin.marker === 'Managed';
+  const input = managed ? `Managed<${value}>` : generated ? `Generated<${value}>` : value;
+  const marked = origin.marker === 'Hidden' ? `Hidden<${input}>` : input;
   return {
     name,
     decorator: { name: 'Column', args: [mapping.type], options },

@@ -3,10 +3,9 @@ import type { Connection } from '../../connection/contract';
 import { ConfigurationError } from '../../errors';
 import { lowerFirst, suggestName } from '../../util/strings';
 import { readSearchPath } from '../describe/catalog';
-import { describeDatabase, isUserSchemaSql, schemaNameSql } from '../describe/database';
+import { describeDatabase } from '../describe/database';
 import {
   displayName,
-  findColumn,
   type Named,
   qualifiedName,
   type SchemaDescription,
@@ -14,98 +13,129 @@ import {
 } from '../describe/description';
 import { bulletList } from '../migration-error';
 import { isHistoryTable } from '../migrations/history';
-import { listedValues, withoutOuterParentheses } from '../sql-text';
-import { columnField } from './column-fields';
-import { buildConstraint } from './constraints';
-import type { EnumDraft, ModelDraft } from './draft';
+import { COLUMN_MODULE, withVerbatimNames } from './column-names';
+import { addStoredFields, readDomains } from './declare-fields';
+import { buildClass, type ClassDraft, type EnumDraft, type ModelDraft, type TableOrigin } from './draft';
 import { findNeededExtensions } from './extensions';
-import { kebabCase, NamePool, pascalCase, RESERVED_CLASSES, RESERVED_FIELDS, singular } from './names';
+import { NamePool, pascalCase, RESERVED_CLASSES, RESERVED_FIELDS, singular } from './names';
+import type { Origin } from './origin';
 import {
   addManyToMany,
   addReverseSide,
-  claimIndex,
   findLinkPair,
   isBareLink,
   type LinkPair,
-  relationField,
+  reserveLinkProperty,
 } from './relation-fields';
-import { renderEnums, renderIndex, renderModel } from './render-model';
-import { searchField } from './search-fields';
+import { moduleName, renderEnums, renderFile, renderIndex } from './render-model';
 import { assignStoredFields } from './stored-fields';
+import {
+  asReadOnly,
+  describeRelation,
+  isForeignHistory,
+  readOtherRelations,
+  withoutTemporalKeys,
+  withUniqueKey,
+} from './tables';
 
 export interface Introspection {
   /** Source by file name. */
   readonly files: ReadonlyMap<string, string>;
   readonly skipped: readonly string[];
+  /** The views and tables whose models are read-only. */
+  readonly readOnly: readonly string[];
   /** The extensions that the models' tables use. */
   readonly extensions: readonly string[];
 }
 
-interface Types {
-  readonly enums: ReadonlyMap<string, EnumDraft>;
-  /** The type under each domain. */
-  readonly domains: ReadonlyMap<string, string>;
+interface IntrospectOptions {
+  readonly schemas?: readonly string[];
+  readonly importSuffix: string;
+  readonly origin?: Origin;
 }
 
-export async function introspectDatabase(
-  connection: Connection,
-  { schemas, importSuffix }: { schemas?: readonly string[]; importSuffix: string },
-): Promise<Introspection> {
-  const { defaultSchema } = await readSearchPath(connection);
+export async function introspectDatabase(connection: Connection, options: IntrospectOptions): Promise<Introspection> {
+  const { origin, importSuffix } = options;
   const database = await describeDatabase(connection);
+  const { tables, skipped } = await chooseTables(connection, database, options);
+  const classNames = new NamePool(RESERVED_CLASSES);
+  // Names that the program has already go first.
+  const named = [...tables].sort(([, left], [, right]) => Number(!left?.className) - Number(!right?.className));
+  const models = named.map(([table, given]) => createDraft(table, given, classNames));
+  const types = { enums: draftEnums(database, models, classNames), domains: await readDomains(connection) };
+  skipped.push(
+    ...models.flatMap(({ table }) =>
+      table.unmanaged!.map((name) => `index or constraint ${name} on ${displayName(table)}: no model can state it`),
+    ),
+    ...assignStoredFields(models),
+  );
+  const links = new Map<ModelDraft, LinkPair>();
+  for (const model of models) {
+    const pair = !model.origin || model.origin.linkOwner ? findLinkPair(model, models) : undefined;
+    if (pair && reserveLinkProperty(model, pair)) links.set(model, pair);
+  }
+  for (const model of models) addStoredFields(model, links.get(model), types);
+
+  const classes = origin ? origin.arrange(models, links, classNames) : arrangePlainly(models, links);
+  const verbatim = withVerbatimNames(classes);
+  const enums = [...types.enums.values()];
+  const folder = { files: verbatim ?? classes, enums, ownColumn: verbatim !== undefined, importSuffix };
+  const files = new Map(folder.files.map((file) => [`${moduleName(file)}.ts`, renderFile(file, folder)]));
+  if (verbatim) files.set('column.ts', COLUMN_MODULE);
+  if (enums.length > 0) files.set('enums.ts', renderEnums(enums));
+  files.set('index.ts', renderIndex(folder));
+  return {
+    files,
+    skipped,
+    readOnly: models.filter((model) => model.readOnly).map(({ table }) => describeRelation(table)),
+    extensions: await findNeededExtensions(connection, [...tables.keys()]),
+  };
+}
+
+async function chooseTables(
+  connection: Connection,
+  database: SchemaDescription,
+  { schemas, origin }: IntrospectOptions,
+): Promise<{ tables: Map<TableDescription, TableOrigin | undefined>; skipped: string[] }> {
+  const { defaultSchema } = await readSearchPath(connection);
   const known = [defaultSchema, ...database.schemas];
   const unknown = schemas?.find((name) => !known.includes(name));
   if (unknown !== undefined)
     throw new ConfigurationError(`There is no schema "${unknown}". ${suggestName(unknown, known)}`);
-  const chosen = ({ schema }: Named): boolean => schemas?.includes(schema ?? defaultSchema) ?? true;
+  const isChosen = ({ schema }: Named): boolean => schemas?.includes(schema ?? defaultSchema) ?? true;
 
-  const tables = database.tables.filter((table) => chosen(table) && !isHistoryTable(table.name));
-  const keyed = tables.filter((table) => table.primaryKey);
-  const skipped = [
-    ...tables.filter((table) => !table.primaryKey).map((table) => `table ${displayName(table)}: it has no primary key`),
-    ...(await otherRelations(connection)).filter(chosen).map((other) => `${other.kind} ${displayName(other)}`),
-    ...keyed.flatMap((table) =>
-      table.unmanaged!.map((name) => `index or constraint ${name} on ${displayName(table)}: no model can state it`),
-    ),
-  ];
-  if (keyed.length === 0) {
-    throw new ConfigurationError(
-      `The database has no table with a primary key, so nothing was written.${bulletList(skipped)}`,
-    );
+  const others = await readOtherRelations(connection);
+  const all = [...(await withoutTemporalKeys(connection, database.tables)), ...others];
+  const origins = origin?.selectTables(all, defaultSchema);
+  const [tables, skipped] = [new Map<TableDescription, TableOrigin | undefined>(), [] as string[]];
+  for (const table of all.filter((one) => isChosen(one) && !isHistoryTable(one.name))) {
+    const skip = (reason: string): unknown => skipped.push(`${describeRelation(table)}: ${reason}`);
+    if ('kind' in table && table.kind === 'partition') skip('the model of its parent has its rows');
+    else if (table.columns.length === 0) skip('it has no column');
+    else if (origins?.has(table)) tables.set(table, origins.get(table));
+    else if (isForeignHistory(table)) skip("it is another tool's history of migrations");
+    else if (origins) skip('it has no entity');
+    else tables.set(table, undefined);
   }
-
-  const classNames = new NamePool(RESERVED_CLASSES);
-  const models = keyed.map((table) => createDraft(table, classNames));
-  const types = { enums: draftEnums(database, keyed, classNames), domains: await readDomains(connection) };
-  skipped.push(...assignStoredFields(models));
-  const links = new Map(models.map((model) => [model, findLinkPair(model, models)]));
-  for (const model of models) addStoredFields(model, links.get(model), types);
-  for (const [model, pair] of links) if (pair) addManyToMany(model, pair);
-  for (const model of models) {
-    if (links.get(model) && isBareLink(model)) continue;
-    for (const relation of model.relations) addReverseSide(model, relation);
-  }
-
-  const enums = [...types.enums.values()];
-  const files = new Map(
-    models.map((model) => [`${kebabCase(model.name)}.ts`, renderModel(model, enums, importSuffix)]),
+  if (tables.size > 0) return { tables, skipped };
+  throw new ConfigurationError(
+    `The database has no table with a primary key, nor any other table or view to map, so nothing was written.${bulletList(skipped)}`,
   );
-  if (enums.length > 0) files.set('enums.ts', renderEnums(enums));
-  const extensions = await findNeededExtensions(connection, keyed);
-  files.set('index.ts', renderIndex(models, enums.length > 0, importSuffix));
-  return { files, skipped, extensions };
 }
 
-function createDraft(table: TableDescription, classNames: NamePool): ModelDraft {
-  const plain = singular(pascalCase(table.name, 'table'));
+function createDraft(found: TableDescription, origin: TableOrigin | undefined, classNames: NamePool): ModelDraft {
+  const plain = origin?.className ?? singular(pascalCase(found.name, 'table'));
   const name = classNames.take(
     plain,
-    table.schema === undefined ? `${plain}Row` : `${pascalCase(table.schema, 'schema')}${plain}`,
+    found.schema === undefined ? `${plain}Row` : `${pascalCase(found.schema, 'schema')}${plain}`,
   );
+  const table = withUniqueKey(found, origin?.key);
   return {
     name,
-    table,
-    fieldNames: new NamePool(RESERVED_FIELDS),
+    table: table.primaryKey ? table : asReadOnly(table, origin?.key),
+    readOnly: !table.primaryKey,
+    origin,
+    fieldNames: new NamePool([...RESERVED_FIELDS, ...(origin?.properties ?? [])]),
     relations: [],
     stored: [],
     fields: [],
@@ -115,95 +145,30 @@ function createDraft(table: TableDescription, classNames: NamePool): ModelDraft 
 
 function draftEnums(
   { enums }: SchemaDescription,
-  tables: readonly TableDescription[],
+  models: readonly ModelDraft[],
   classNames: NamePool,
 ): Map<string, EnumDraft> {
-  const used = enums.filter(
-    (type) => type.labels.length > 0 && tables.some((table) => type.usedBy!.includes(qualifiedName(table))),
+  const drafts = new Map<string, EnumDraft>();
+  const users = models.flatMap(({ table, origin }) =>
+    table.columns.flatMap(({ name, enum: id }) => (id ? [{ id, numbers: origin?.columns.get(name)?.numbers }] : [])),
   );
-  return new Map(
-    used.map((type) => {
-      const plain = pascalCase(type.name, 'enum');
-      const typeName = classNames.take(plain, `${plain}Enum`);
-      return [
-        qualifiedName(type),
-        { typeName, valuesName: classNames.take(`${lowerFirst(typeName)}Values`), labels: type.labels },
-      ];
-    }),
-  );
-}
-
-function addStoredFields(model: ModelDraft, pair: LinkPair | undefined, types: Types): void {
-  const { table, stored } = model;
-  const [indexes, checks] = [table.indexes.filter((index) => !index.invalid), [...table.checks]];
-  const soleKey = stored.filter((field) => field.primaryKey).length === 1;
-  // The library makes the pair of a link model unique by itself.
-  if (pair && stored.some((field) => field.relation === pair[0] && !field.primaryKey)) {
-    claimIndex(
-      indexes,
-      pair.flatMap((relation) => relation.columns),
-      true,
-    );
+  for (const type of enums) {
+    const user = users.find(({ id }) => id === qualifiedName(type));
+    if (!user || type.labels.length === 0) continue;
+    const plain = pascalCase(type.name, 'enum');
+    const typeName = classNames.take(plain, `${plain}Enum`);
+    const labels = type.labels.map((label) => user.numbers?.find((number) => String(number) === label) ?? label);
+    drafts.set(user.id, { typeName, valuesName: classNames.take(`${lowerFirst(typeName)}Values`), labels });
   }
-  for (const field of stored) {
-    const { name, columns, primaryKey, relation } = field;
-    if (relation) {
-      model.fields.push(relationField(model, field, indexes, pair?.includes(relation) ?? false));
-      continue;
-    }
-    const search = searchField(model, field, indexes);
-    if (search) {
-      model.fields.push(search);
-      continue;
-    }
-    const column = findColumn(table, columns[0])!;
-    const listing =
-      column.type === 'text'
-        ? checks.findIndex(({ sql }) => listedValues(sql)?.column === column.name && !/varying|bpchar/.test(sql))
-        : -1;
-    const listed = listing < 0 ? undefined : listedValues(checks.splice(listing, 1)[0].sql)!.values;
-    const unique = !(primaryKey && soleKey) && claimIndex(indexes, columns, true);
-    const index = !unique && claimIndex(indexes, columns, false);
-    const baseType = resolveBaseType(column.type, types.domains);
-    const nativeEnum = types.enums.get(column.enum ?? '');
-    model.fields.push(
-      columnField({
-        name,
-        column,
-        primaryKey,
-        soleKey: primaryKey && soleKey,
-        baseType,
-        nativeEnum,
-        listed,
-        unique,
-        index,
-      }),
-    );
+  return drafts;
+}
+
+/** A class and a file for each table, with both sides of every relation. */
+function arrangePlainly(models: readonly ModelDraft[], links: ReadonlyMap<ModelDraft, LinkPair>): ClassDraft[][] {
+  for (const [model, pair] of links) addManyToMany(model, pair);
+  for (const model of models) {
+    if (model.readOnly || (links.has(model) && isBareLink(model))) continue;
+    for (const relation of model.relations) addReverseSide(model, relation);
   }
-  model.constraints.push(
-    ...indexes.map((index) => buildConstraint(index, model)),
-    ...checks.map(({ sql, name }) => ({ check: withoutOuterParentheses(sql), name })),
-  );
-}
-
-function resolveBaseType(type: string, domains: ReadonlyMap<string, string>): string {
-  if (type.endsWith('[]')) return `${resolveBaseType(type.slice(0, -2), domains)}[]`;
-  return domains.has(type) ? resolveBaseType(domains.get(type)!, domains) : type;
-}
-
-async function readDomains(connection: Connection): Promise<Map<string, string>> {
-  const rows = await connection.query<{ name: string; base: string }>(
-    `SELECT format_type(oid, NULL) AS name, format_type(typbasetype, typtypmod) AS base FROM pg_type WHERE typtype = 'd'`,
-  );
-  return new Map(rows.map(({ name, base }) => [name, base]));
-}
-
-async function otherRelations(connection: Connection): Promise<(Named & { kind: string })[]> {
-  const rows = await connection.query<{ schema: string | null; name: string; kind: string }>(`
-    SELECT ${schemaNameSql('c.relnamespace')}::text AS schema, relname::text AS name,
-      CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'materialized view' WHEN 'f' THEN 'foreign table' ELSE 'partition' END AS kind
-    FROM pg_class c
-    WHERE (relkind IN ('v', 'm', 'f') OR (relkind IN ('r', 'p') AND relispartition)) AND ${isUserSchemaSql('c.relnamespace')}
-    ORDER BY 3, 1 NULLS FIRST, 2`);
-  return rows.map((row) => ({ ...row, schema: row.schema ?? undefined }));
+  return models.map((model) => [buildClass(model)]);
 }

@@ -68,12 +68,21 @@ export class NamePool {
     this.taken = new Set(reserved.map((name) => name.toLowerCase()));
   }
 
+  has(name: string): boolean {
+    return this.taken.has(name.toLowerCase());
+  }
+
+  /** Keeps the name from being handed out. */
+  reserve(name: string): void {
+    this.taken.add(name.toLowerCase());
+  }
+
   /** The first free one, or else the last with a number. */
   take(...candidates: string[]): string {
-    const isFree = (name: string): boolean => !this.taken.has(name.toLowerCase());
+    const isFree = (name: string): boolean => !this.has(name);
     let name = candidates.find(isFree);
     for (let number = 2; name === undefined; number++) name = [`${candidates.at(-1)}${number}`].find(isFree);
-    this.taken.add(name.toLowerCase());
+    this.reserve(name);
     return name;
   }
 }
@@ -82,7 +91,7 @@ export class NamePool {
 export const RESERVED_CLASSES: readonly string[] = [
   ...['Column', 'Model', 'ManyToOne', 'OneToOne', 'OneToMany', 'ManyToMany', 'PrimaryKey', 'Generated', 'Managed'],
   ...['Json', 'Many', 'Ref', 'Date', 'Buffer', 'Object', 'Array', 'String', 'Number', 'Boolean', 'Symbol', 'Reflect'],
-  ...['Function', 'Promise', 'Index', 'Enums', 'Search'],
+  ...['Function', 'Promise', 'Index', 'Enums', 'Search', 'Hidden', 'JSON'],
 ];
 
 export const RESERVED_FIELDS: readonly string[] = [...Object.getOwnPropertyNames(Object.prototype), 'toJSON'];

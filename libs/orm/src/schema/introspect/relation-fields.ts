@@ -1,6 +1,13 @@
 // Both sides of each relation, and link tables as many-to-many.
 import { lowerFirst, snakeCase, upperFirst } from '../../util/strings';
-import { findColumn, hasDetails, type IndexDescription, sameList, sameSet } from '../describe/description';
+import {
+  type ColumnDescription,
+  findColumn,
+  hasDetails,
+  type IndexDescription,
+  sameList,
+  sameSet,
+} from '../describe/description';
 import { normalizeSqlType } from './column-fields';
 import { camelCase, plural, singular } from './names';
 import { Code, type FieldDraft, type ModelDraft, type RelationDraft, type StoredFieldDraft } from './draft';
@@ -8,7 +15,7 @@ import { Code, type FieldDraft, type ModelDraft, type RelationDraft, type Stored
 /** The relations of a link model to the model that declares the many-to-many, and to its target. */
 export type LinkPair = readonly [near: RelationDraft, far: RelationDraft];
 
-const thunk = ({ name }: ModelDraft): Code => new Code(`() => ${name}`);
+export const thunk = ({ name }: { name: string }): Code => new Code(`() => ${name}`);
 const oneOrList = (list: readonly string[]): string | readonly string[] => (list.length === 1 ? list[0] : list);
 
 const isPlainIndex = (index: IndexDescription, columns: readonly string[], unique: boolean): boolean =>
@@ -34,7 +41,7 @@ export function findLinkPair(model: ModelDraft, models: readonly ModelDraft[]): 
   const pair = (keyed.length === 2 ? keyed : stored.filter((field) => field.relation)).flatMap(
     (field) => field.relation ?? [],
   );
-  if (pointedAt || pair.length !== 2) return undefined;
+  if (pointedAt || model.readOnly || pair.length !== 2) return undefined;
   const [near, far] = pair;
   const columns = [...near.columns, ...far.columns];
   const required =
@@ -49,11 +56,22 @@ export function findLinkPair(model: ModelDraft, models: readonly ModelDraft[]): 
 /** The rows of a link with fields of its own are worth reaching from both sides. */
 export const isBareLink = (link: ModelDraft): boolean => link.stored.length === 2;
 
-function isOneToOne({ table, stored }: ModelDraft, { columns, name }: RelationDraft): boolean {
+export function isOneToOne({ table, stored }: ModelDraft, { columns, name }: RelationDraft): boolean {
   const keyed = stored.filter((field) => field.primaryKey);
   return (
     (keyed.length === 1 && keyed[0].name === name) || table.indexes.some((index) => isPlainIndex(index, columns, true))
   );
+}
+
+/** A column's type as its plain field spells it, or else the relation that stands for it. All others must do the same. */
+function spellType({ stored }: ModelDraft, { name, type }: ColumnDescription): string {
+  const holders = stored.filter(({ columns }) => columns.includes(name));
+  const { relation, primaryKey } =
+    holders.find((field) => !field.relation) ?? holders.find(({ columns }) => columns.length === 1) ?? holders[0];
+  if (!relation) return normalizeSqlType(type, primaryKey);
+  const { key, target } = relation;
+  const referenced = findColumn(target.table, key.references[key.columns.indexOf(name)])!;
+  return referenced.type === type ? spellType(target, referenced) : normalizeSqlType(type);
 }
 
 /** `indexes` holds those that no field has claimed yet. */
@@ -71,7 +89,8 @@ export function relationField(
   );
   const oneToOne = isOneToOne(model, relation);
   const isKey = field.primaryKey && model.stored.filter((one) => one.primaryKey).length === 1;
-  if (oneToOne && !isKey) claimIndex(indexes, relation.columns, true);
+  // Under soft delete, the index has to be stated, to hold among deleted rows too.
+  if (oneToOne && !isKey && !model.origin?.softDeletes) claimIndex(indexes, relation.columns, true);
 
   const indexed = claimIndex(indexes, relation.columns, false);
   const keyColumns = model.stored.filter((one) => one.primaryKey).flatMap((one) => one.columns);
@@ -85,18 +104,22 @@ export function relationField(
   const usualAction = inLink ? 'cascade' : 'no action';
   const nullable = columns.some((column) => column.nullable);
   const serverDefault = columns.length === 1 ? columns[0].default : undefined;
-  const sameTypes = columns.every((column, index) => column.type === referenced[index].type);
+  const types = columns.map((column) => spellType(model, column));
+  const sameTypes = sameList(
+    types,
+    referenced.map((column) => spellType(target, column)),
+  );
   const options = {
     name: sameList(usualNames, relation.columns) ? undefined : oneOrList(relation.columns),
     references: references && oneOrList(references),
     primaryKey: field.primaryKey || undefined,
     nullable: nullable || undefined,
-    columnType: sameTypes ? undefined : oneOrList(columns.map((column) => normalizeSqlType(column.type))),
+    columnType: sameTypes ? undefined : oneOrList(types),
     serverDefault,
-    onDelete: key.onDelete === usualAction ? undefined : key.onDelete,
-    onUpdate: key.onUpdate === usualAction ? undefined : key.onUpdate,
-    index: indexed ? mayBeCovered || undefined : covered ? undefined : false,
-    skipReverse: (inLink && isBareLink(model)) || undefined,
+    onDelete: model.readOnly || key.onDelete === usualAction ? undefined : key.onDelete,
+    onUpdate: model.readOnly || key.onUpdate === usualAction ? undefined : key.onUpdate,
+    index: indexed ? mayBeCovered || undefined : covered || model.readOnly ? undefined : false,
+    skipReverse: (inLink && isBareLink(model)) || model.readOnly || undefined,
   };
   const type = serverDefault === undefined ? `Ref<${target.name}>` : `Generated<Ref<${target.name}>>`;
   return {
@@ -120,12 +143,25 @@ export function addReverseSide(model: ModelDraft, relation: RelationDraft): void
       : ambiguous
         ? [precise]
         : [plain, precise];
-  target.fields.push({
-    name: target.fieldNames.take(...candidates),
-    decorator: { name: 'OneToMany', args: [thunk(model), relation.name] },
-    type: toOne ? `Ref<${model.name}> | null` : `Many<${model.name}>`,
-    uses: [model.name],
-  });
+  target.fields.push(reverseField(target.fieldNames.take(...candidates), model.name, relation.name, toOne));
+}
+
+export function reverseField(name: string, source: string, inverse: string, toOne: boolean): FieldDraft {
+  return {
+    name,
+    decorator: { name: 'OneToMany', args: [thunk({ name: source }), inverse] },
+    type: toOne ? `Ref<${source}> | null` : `Many<${source}>`,
+    uses: [source],
+  };
+}
+
+/** The rows on both sides carry their link under its model's name. False if a stored field has that name there. */
+export function reserveLinkProperty(link: ModelDraft, pair: LinkPair): boolean {
+  if (isBareLink(link)) return true;
+  const property = lowerFirst(link.name);
+  if (pair.some(({ target }) => target.stored.some(({ name }) => name === property))) return false;
+  for (const { target } of pair) target.fieldNames.reserve(property);
+  return true;
 }
 
 export function addManyToMany(link: ModelDraft, [near, far]: LinkPair): void {
@@ -133,20 +169,22 @@ export function addManyToMany(link: ModelDraft, [near, far]: LinkPair): void {
     const plain = plural(singular(camelCase(name, 'link')));
     return holder.fieldNames.take(plain, `${plain}Via${link.name}`);
   };
-  const typeFor = ({ name }: ModelDraft): string =>
-    isBareLink(link) ? `Many<${name}>` : `Many<${name}, { ${lowerFirst(link.name)}: ${link.name} }>`;
   const [owner, target] = [near.target, far.target];
-  const name = nameFor(owner, far);
-  owner.fields.push({
+  const [name, reverseName] = [nameFor(owner, far), nameFor(target, near)];
+  owner.fields.push(manyToManyField(name, target.name, link));
+  target.fields.push(manyToManyField(reverseName, owner.name, link, name));
+}
+
+/** With `inverse`, the reverse side of that field of the target. */
+export function manyToManyField(name: string, target: string, link: ModelDraft, inverse?: string): FieldDraft {
+  const args = [thunk({ name: target })];
+  return {
     name,
-    decorator: { name: 'ManyToMany', args: [thunk(target)], options: { through: thunk(link) } },
-    type: typeFor(target),
-    uses: [target.name, link.name],
-  });
-  target.fields.push({
-    name: nameFor(target, near),
-    decorator: { name: 'OneToMany', args: [thunk(owner), name] },
-    type: typeFor(owner),
-    uses: isBareLink(link) ? [owner.name] : [owner.name, link.name],
-  });
+    decorator:
+      inverse === undefined
+        ? { name: 'ManyToMany', args, options: { through: thunk(link) } }
+        : { name: 'OneToMany', args: [...args, inverse] },
+    type: isBareLink(link) ? `Many<${target}>` : `Many<${target}, { ${lowerFirst(link.name)}: ${link.name} }>`,
+    uses: isBareLink(link) && inverse !== undefined ? [target] : [target, link.name],
+  };
 }

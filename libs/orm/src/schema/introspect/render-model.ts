@@ -1,11 +1,11 @@
 // The source of the files that introspection writes.
 import { isObject } from '../../util/objects';
 import { commentText, stringLiteral } from '../source-text';
-import { Code, type EnumDraft, type FieldDraft, type ModelDraft, type Options } from './draft';
+import { type ClassDraft, Code, type EnumDraft, type FieldDraft, type Options } from './draft';
 import { kebabCase } from './names';
 
 const WIDTH = 120;
-const MARKERS = ['Generated', 'Json', 'Managed', 'Many', 'Ref', 'Search'];
+const MARKERS = ['Generated', 'Hidden', 'Json', 'Managed', 'Many', 'Ref', 'Search'];
 
 function renderValue(value: unknown): string {
   if (value instanceof Code) return value.text;
@@ -59,49 +59,79 @@ function importLine(names: readonly string[], from: string): string {
   return line.length <= WIDTH ? line : `import {${lines(names, '')}} from '${from}';`;
 }
 
-export function renderModel(model: ModelDraft, enums: readonly EnumDraft[], suffix: string): string {
-  const { name, table, fields, constraints } = model;
-  const key = model.stored.filter((field) => field.primaryKey).map((field) => field.name);
-  const namesKey = key.join() !== 'id';
+/** What the files of one run have in common. */
+export interface Folder {
+  /** Each file's classes. The first one names it. */
+  readonly files: readonly (readonly ClassDraft[])[];
+  readonly enums: readonly EnumDraft[];
+  /** `Column` comes from the folder's own column.ts. */
+  readonly ownColumn: boolean;
+  readonly importSuffix: string;
+}
+
+export const moduleName = (classes: readonly ClassDraft[]): string => kebabCase(classes[0].name);
+
+const namesKey = ({ key }: ClassDraft): boolean => key.length > 0 && key.join() !== 'id';
+
+/** An import for each of the other files that has some of these classes. */
+function importClasses(
+  names: ReadonlySet<string>,
+  { files, importSuffix }: Folder,
+  own?: readonly ClassDraft[],
+): string[] {
+  return files
+    .filter((classes) => classes !== own && classes.some(({ name }) => names.has(name)))
+    .sort(([left], [right]) => (left.name < right.name ? -1 : 1))
+    .map((classes) =>
+      importLine(
+        classes.map(({ name }) => name).filter((name) => names.has(name)),
+        `./${moduleName(classes)}${importSuffix}`,
+      ),
+    );
+}
+
+export function renderFile(classes: readonly ClassDraft[], folder: Folder): string {
+  const { enums, ownColumn, importSuffix } = folder;
+  const fields = classes.flatMap((one) => one.fields);
   const types = fields.map((field) => field.type.replace(/'(?:[^'\\]|\\.)*'|"[^"]*"/g, '')).join(' ');
-  const own = [
-    ...new Set(['Model', ...(namesKey ? ['PrimaryKey'] : []), ...fields.map(({ decorator }) => decorator.name)]),
+  const library = new Set([
+    'Model',
+    ...(classes.some(namesKey) ? ['PrimaryKey'] : []),
+    ...fields.map(({ decorator }) => decorator.name),
     ...MARKERS.filter((marker) => types.split(/[^\p{ID_Continue}]+/u).includes(marker)).map(
       (marker) => `type ${marker}`,
     ),
-  ];
-  const used = new Set(fields.flatMap((field) => field.uses));
-  const usedEnums = enums.filter((one) => used.delete(one.typeName) && used.delete(one.valuesName));
-  used.delete(name);
+  ]);
+  const column = ownColumn && library.delete('Column') ? [importLine(['Column'], `./column${importSuffix}`)] : [];
+  const used = new Set([...fields.flatMap((field) => field.uses), ...classes.flatMap(({ parent }) => parent ?? [])]);
+  const enumNames = enums
+    .filter((one) => used.has(one.typeName))
+    .flatMap((one) => [one.valuesName, `type ${one.typeName}`]);
   const imports = [
-    importLine(own.sort(), 'nestjs-heirloom'),
-    ...(usedEnums.length > 0
-      ? [
-          importLine(
-            usedEnums.flatMap((one) => [one.valuesName, `type ${one.typeName}`]),
-            `./enums${suffix}`,
-          ),
-        ]
-      : []),
-    ...[...used].sort().map((other) => importLine([other], `./${kebabCase(other)}${suffix}`)),
+    importLine([...library].sort(), 'nestjs-heirloom'),
+    ...column,
+    ...(enumNames.length > 0 ? [importLine(enumNames, `./enums${importSuffix}`)] : []),
+    ...importClasses(used, folder, classes),
   ];
-  const options = {
-    table: table.name,
-    schema: table.schema,
-    constraints: constraints.length > 0 ? constraints : undefined,
-  };
+  return `${[imports.join('\n'), ...classes.map(renderClass)].join('\n\n')}\n`;
+}
+
+function renderClass(draft: ClassDraft): string {
+  const { name, parent, abstract, options, key, fields } = draft;
+  const property = (field: string): string =>
+    /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(field) ? field : stringLiteral(field);
   const members = [
-    ...(namesKey ? [`  declare [PrimaryKey]?: ${key.map(stringLiteral).join(' | ')};`] : []),
+    ...(namesKey(draft) ? [`  declare [PrimaryKey]?: ${key.map(stringLiteral).join(' | ')};`] : []),
     ...fields.map(({ comment, decorator, name: field, type }) =>
-      [...docComment(comment, '  '), decoratorCall(decorator, '  '), `  ${field}!: ${type};`].join('\n'),
+      [...docComment(comment, '  '), decoratorCall(decorator, '  '), `  ${property(field)}!: ${type};`].join('\n'),
     ),
   ];
   const head = [
-    ...docComment(table.comment, ''),
+    ...docComment(draft.comment, ''),
     decoratorCall({ name: 'Model', args: [], options }, ''),
-    `export class ${name} {`,
+    `export ${abstract ? 'abstract ' : ''}class ${name}${parent ? ` extends ${parent}` : ''} {`,
   ];
-  return `${imports.join('\n')}\n\n${head.join('\n')}\n${members.join('\n\n')}\n}\n`;
+  return `${head.join('\n')}${members.length > 0 ? `\n${members.join('\n\n')}\n` : ''}}`;
 }
 
 export function renderEnums(enums: readonly EnumDraft[]): string {
@@ -113,16 +143,18 @@ export function renderEnums(enums: readonly EnumDraft[]): string {
     .join('\n');
 }
 
-export function renderIndex(models: readonly ModelDraft[], hasEnums: boolean, suffix: string): string {
-  const names = models.map((model) => model.name).sort();
+export function renderIndex(folder: Folder): string {
+  const classes = folder.files.flat();
+  const names = classes.map(({ name }) => name).sort();
+  const models = classes.flatMap(({ name, abstract }) => (abstract ? [] : [name])).sort();
   const fits = names.join(', ').length < WIDTH - 30;
   return [
-    ...names.map((name) => importLine([name], `./${kebabCase(name)}${suffix}`)),
+    ...importClasses(new Set(names), folder),
     '',
-    ...(hasEnums ? [`export * from './enums${suffix}';`] : []),
+    ...(folder.enums.length > 0 ? [`export * from './enums${folder.importSuffix}';`] : []),
     `export {${fits ? ` ${names.join(', ')} ` : lines(names, '')}};`,
     '',
-    `export const models = [${fits ? names.join(', ') : lines(names, '')}];`,
+    `export const models = [${fits ? models.join(', ') : lines(models, '')}];`,
     '',
   ].join('\n');
 }

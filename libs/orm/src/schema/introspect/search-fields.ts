@@ -57,7 +57,7 @@ function readSources(
   for (const [, language, quoted, weight] of parts) {
     const { name } = parseTypeName(quoted);
     const source = stored.find(({ columns, relation }) => !relation && columns[0] === name);
-    const isPlain = /^(text|character varying\(\d+\)|jsonb)$/.test(findColumn(table, name)?.type ?? '');
+    const isPlain = /^(text|character varying(\(\d+\))?|jsonb)$/.test(findColumn(table, name)?.type ?? '');
     if (!source || !isPlain || from.has(source.name) || language !== parts[0][1]) return undefined;
     from.set(source.name, weight);
   }

@@ -1,5 +1,5 @@
 // Decides which fields a table's columns become: relations where a foreign key can be one, and plain columns elsewhere.
-import { lowerFirst } from '../../util/strings';
+import { lowerFirst, upperFirst } from '../../util/strings';
 import {
   findColumn,
   type ForeignKeyDescription,
@@ -8,7 +8,7 @@ import {
   displayName,
   sameSet,
 } from '../describe/description';
-import { camelCase } from './names';
+import { camelCase, RESERVED_FIELDS } from './names';
 import type { ModelDraft, RelationDraft, StoredFieldDraft } from './draft';
 
 /** Fills in each model's `relations` and `stored`. Returns a line for each foreign key that cannot be a relation. */
@@ -42,9 +42,9 @@ export function assignStoredFields(models: readonly ModelDraft[]): string[] {
       table.foreignKeys
         .filter((key) => !relations.some((relation) => relation.key === key))
         .map((key) => {
-          const reason = byId.has(qualifiedName(key.target))
-            ? 'no relation can state it'
-            : `${displayName(key.target)} has no model`;
+          const target = byId.get(qualifiedName(key.target));
+          const lack = target?.readOnly ? 'has no key' : 'has no model';
+          const reason = target && !target.readOnly ? 'no relation can state it' : `${displayName(key.target)} ${lack}`;
           return `foreign key ${key.name} on ${displayName(table)}: ${reason}`;
         }),
     );
@@ -65,7 +65,8 @@ function usableKeys({ table }: ModelDraft, models: Models): ForeignKeyDescriptio
   for (const key of table.foreignKeys) {
     const columns = key.columns.map((name) => findColumn(table, name)!);
     const setsNull = [key.onDelete, key.onUpdate].includes('set null');
-    if (!models.has(qualifiedName(key.target)) || usable.some((other) => sameSet(other.columns, key.columns))) continue;
+    const target = models.get(qualifiedName(key.target));
+    if (!target || target.readOnly || usable.some((other) => sameSet(other.columns, key.columns))) continue;
     if (columns.some((column) => column.identity || column.generatedAs !== undefined)) continue;
     if (!setsNull || columns.some((column) => column.nullable)) usable.push(key);
   }
@@ -74,11 +75,12 @@ function usableKeys({ table }: ModelDraft, models: Models): ForeignKeyDescriptio
 
 /**
  * A composite relation stands for its columns when it has them to itself and they are alike. Otherwise, as with a
- * tenant's id that is in every key, the columns are fields of their own too.
+ * tenant's id that is in every key, the columns are fields of their own too. So are those that had a property.
  */
-function planFields({ table }: ModelDraft, keys: readonly ForeignKeyDescription[]): PlannedField[] {
+function planFields({ table, origin }: ModelDraft, keys: readonly ForeignKeyDescription[]): PlannedField[] {
   const inKey = (name: string): boolean => table.primaryKey!.columns.includes(name);
   const ownsColumns = (key: ForeignKeyDescription): boolean => {
+    if (key.columns.some((name) => origin?.columns.get(name)?.name !== undefined)) return false;
     const columns = key.columns.map((name) => findColumn(table, name)!);
     const alike = columns.every(
       (column) =>
@@ -90,16 +92,22 @@ function planFields({ table }: ModelDraft, keys: readonly ForeignKeyDescription[
     return columns.length === 1 || (alike && !shared);
   };
   const owners = keys.filter(ownsColumns);
+  // A link is keyed by its two relations, and not by the ids beside them.
+  const holdsKey = ({ columns }: ForeignKeyDescription): boolean =>
+    origin?.linkOwner !== undefined && columns.length === 1 && inKey(columns[0]);
   const own = table.columns.flatMap(({ name }): PlannedField[] => {
     const key = owners.find((one) => one.columns.includes(name));
-    if (!key) return [{ columns: [name], primaryKey: inKey(name) }];
+    const isHeld = keys.some((one) => holdsKey(one) && one.columns[0] === name);
+    if (!key) return [{ columns: [name], primaryKey: inKey(name) && !isHeld }];
     const first = table.columns.find((column) => key.columns.includes(column.name))!.name === name;
     return first ? [{ columns: key.columns, primaryKey: inKey(name), key }] : [];
   });
-  return [
-    ...own,
-    ...keys.filter((key) => !owners.includes(key)).map((key) => ({ columns: key.columns, primaryKey: false, key })),
-  ];
+  const beside = keys
+    .filter((key) => !owners.includes(key))
+    .map((key) => ({ columns: key.columns, primaryKey: holdsKey(key), key }));
+  // The library takes a link's first key for that of the owner.
+  const isOwner = ({ key }: PlannedField): number => Number(!!key && sameSet(key.columns, origin?.linkOwner ?? []));
+  return [...own, ...beside].sort((left, right) => isOwner(right) - isOwner(left));
 }
 
 /** The target's fields that a foreign key points at, when its columns make up whole fields there. */
@@ -151,19 +159,27 @@ function nameFields(
   models: Models,
   names: Map<PlannedField, string>,
 ): void {
+  const { origin } = model;
+  for (const field of plan) {
+    const given = field.key ? origin?.relationName(field.key) : origin?.columns.get(field.columns[0])?.name;
+    const isFree =
+      given !== undefined && !RESERVED_FIELDS.includes(given) && !plan.some((one) => names.get(one) === given);
+    if (isFree) names.set(field, given);
+  }
   // Plain columns choose first: `owner` beside `owner_id` keeps its name.
-  for (const field of plan.filter(({ key }) => !key)) {
+  for (const field of plan.filter((one) => !one.key && !names.has(one))) {
     const name = camelCase(field.columns[0], 'column');
     names.set(field, model.fieldNames.take(name, `${name}Value`));
   }
   for (const field of plan) {
-    if (!field.key) continue;
+    if (!field.key || names.has(field)) continue;
     const target = lowerFirst(models.get(qualifiedName(field.key.target))!.name);
     const { columns, references } = field.key;
     const own = columns.filter((name, index) => name !== references[index]);
     const stems = (own.length > 0 ? own : columns).map((name) => {
       const reference = references[columns.indexOf(name)];
-      const stem = name.endsWith(`_${reference}`) && reference !== name ? name.slice(0, -reference.length - 1) : name;
+      const suffix = [`_${reference}`, upperFirst(reference)].find((one) => name.endsWith(one) && name !== one);
+      const stem = suffix ? name.slice(0, -suffix.length) : name;
       return camelCase(stem, 'column').replace(/(?<=.)(Id|Fk)$/, '');
     });
     const sameName = own.length === 0 && !/[^a-z]id$|Id$/.test(columns[0]);
