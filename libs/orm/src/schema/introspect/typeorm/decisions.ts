@@ -66,7 +66,7 @@ export function listBehaviour(source: EntityTable, decisions: Decisions): void {
     decisions.add(root.name, 'is read-only, because it is stored as a view.');
 }
 
-function* describeRelation(relation: RelationMetadata): Generator<string> {
+function* describeRelation(relation: RelationMetadata): Generator<string, void, undefined> {
   const cascades = Object.entries({
     insert: relation.isCascadeInsert,
     update: relation.isCascadeUpdate,
@@ -84,11 +84,11 @@ function* describeRelation(relation: RelationMetadata): Generator<string> {
   }
 }
 
-function* describeColumn(column: ColumnMetadata, source: EntityTable): Generator<string> {
+function* describeColumn(column: ColumnMetadata, source: EntityTable): Generator<string, void, undefined> {
   const { table } = source;
-  if (column.isVirtualProperty) return yield 'was a @VirtualColumn, and is left out. Write it as @Derived.';
+  if (column.isVirtualProperty) return void (yield 'was a @VirtualColumn, and is left out. Write it as @Derived.');
   const stored = findColumn(table, column.databaseName);
-  if (!stored) return yield `is left out, because the table has no column ${column.databaseName}.`;
+  if (!stored) return void (yield `is left out, because the table has no column ${column.databaseName}.`);
   if (!column.isSelect && source.columns.get(column.databaseName)?.marker !== 'Hidden')
     yield 'had select: false, but cannot be hidden. Leave it out of responses with a DTO.';
   if (column.transformer) yield 'had a transformer. The field holds the stored value until you give it one.';

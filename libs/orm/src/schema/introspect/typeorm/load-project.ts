@@ -75,7 +75,7 @@ export async function loadTypeOrmProject(file: string): Promise<TypeOrmProject &
 /** A module's exports, which under CommonJS may be the module itself, with those in lists spread out. */
 async function loadExports(path: string): Promise<unknown[]> {
   const loaded = await loadModule(path, { decoratorMetadata: true });
-  return [loaded, ...(isObject(loaded) ? Object.values(loaded) : [])].flat();
+  return [loaded, ...(isObject(loaded) ? (Object.values(loaded) as unknown[]) : [])].flat();
 }
 
 const isInstance = (value: unknown, name: string): boolean =>
