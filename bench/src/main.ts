@@ -7,6 +7,7 @@ import { dtos } from './suites/dtos.js';
 import { endpoints } from './suites/endpoints.js';
 import { growth } from './suites/growth.js';
 import { network } from './suites/network.js';
+import { online } from './suites/online.js';
 import { plans } from './suites/plans.js';
 import { polymorphic } from './suites/polymorphic.js';
 import { queries } from './suites/queries.js';
@@ -22,6 +23,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   polymorphic,
   growth,
   plans,
+  online,
 };
 
 const asked = process.argv.slice(2).filter((argument) => argument !== '--chart');

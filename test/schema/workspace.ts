@@ -1,7 +1,7 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Column, Model, type ModelOptions } from 'nestjs-heirloom';
+import { Column, MigrationError, Model, type ModelOptions } from 'nestjs-heirloom';
 import { expect } from 'vitest';
 import { heirloom } from '../../libs/orm/src/cli/program';
 import { afterFile } from '../support/cleanup';
@@ -96,6 +96,8 @@ export class Workspace {
   models: any[] = [];
   extensions?: string[];
   rowLevelSecurity?: boolean;
+  /** Hears each line as it is printed. */
+  onLine?: (line: string) => void;
 
   constructor(
     readonly url: string,
@@ -112,7 +114,7 @@ export class Workspace {
 
   async heirloom(...args: string[]): Promise<{ code: number; output: string }> {
     const lines: string[] = [];
-    const print = (line: string) => void lines.push(line);
+    const print = (line: string) => (lines.push(line), this.onLine?.(line));
     const project = {
       options: {
         url: this.url,
@@ -170,6 +172,16 @@ export class Workspace {
     expect(await this.dump()).toEqual(before);
     await this.succeed('migrate', 'run');
     return output;
+  }
+
+  /** Stops an online `run` or `revert` after some steps. Returns false if it has no more than those, and so finishes. */
+  async stopAfter(steps: number, command: 'run' | 'revert'): Promise<boolean> {
+    this.onLine = (line) => {
+      if (line.startsWith(`  ${steps + 1}/`)) throw new MigrationError('Stopped by the test.');
+    };
+    const { code, output } = await this.heirloom('migrate', command).finally(() => (this.onLine = undefined));
+    if (code !== 0) expect(output).toContain('Stopped by the test.');
+    return code !== 0;
   }
 
   sql(text: string, values?: unknown[]): Promise<any[]> {

@@ -44,6 +44,13 @@ const dropEither = (table: Named, index: Named): string[] => [
   dropIndexIfExists(table, index),
 ];
 
+/** The way down would take a constraint that is not validated yet for one that the user has left so on purpose. */
+function dropIfUnvalidated(table: Named, constraint: Named): string {
+  const id = `(${quoteLiteral(qualifiedName(table))}::regclass, ${quoteLiteral(constraint.name)})`;
+  const found = `SELECT FROM pg_constraint WHERE (conrelid, conname) = ${id} AND NOT convalidated`;
+  return ddl.doBlock(`IF EXISTS (${found}) THEN\n    ${ddl.dropConstraint(table, constraint)};\n  END IF;`);
+}
+
 const briefly = (table: Named, online: OnlineForm): Impact => ({ ...brief(exclusiveLock(table)), online });
 
 export function dropConstraintImpact(table: Named, constraint: Named, ...others: Named[]): Impact {
@@ -189,7 +196,7 @@ export function addForeignKeyImpact(
 }
 
 function addForeignKeyOnline(
-  { from, to: table, columns }: TablePair,
+  { from, to: table, columns, foreignKeys }: TablePair,
   key: ForeignKeyDescription,
   old: ForeignKeyDescription | undefined,
   { comparison, reverting }: PlanContext,
@@ -201,19 +208,20 @@ function addForeignKeyOnline(
   if (removed.some((index) => serves(index, key)))
     return 'The key that it points at is replaced as well. Change that by hand, or without --online.';
   const own = reverting ? [key] : [];
+  const leftovers = foreignKeys.removed.length > 0 ? [dropIfUnvalidated(table, key)] : [];
   if (!added.some((index) => serves(index, key)))
-    return { start: addUnvalidatedKey(table, key, own).sql, steps: [validateKey(table, key)] };
+    return { start: addUnvalidatedKey(table, key, own).sql, steps: [validateKey(table, key)], leftovers };
 
   // It has to wait for its index. The old key holds until then, if its columns stay as they are.
   const stays = (name: string): boolean => columns.kept.some((one) => one.from.name === name && !one.retyped);
   const holds = old && qualifiedName(old.target) === qualifiedName(target!.from) && old.columns.every(stays);
   const replaced = holds ? [old] : [];
   const steps = [addUnvalidatedKey(table, key, [...replaced, ...own]), validateKey(table, key)];
-  return { steps, replaces: replaced.map((one) => slot(from, one)) };
+  return { steps, leftovers, replaces: replaced.map((one) => slot(from, one)) };
 }
 
 export function addCheckImpact(
-  { to: table, columns }: TablePair,
+  { to: table, columns, checks }: TablePair,
   check: CheckDescription,
   validate = validateConstraint(table, check),
 ): Impact {
@@ -232,5 +240,6 @@ export function addCheckImpact(
   const online = waits
     ? { steps: [{ summary: `add check ${on(table, check)}`, sql }, validation] }
     : { start: sql, steps: [validation] };
-  return blocking([exclusiveLock(table)], CHECKS, online);
+  const leftovers = checks.removed.length > 0 ? [dropIfUnvalidated(table, check)] : [];
+  return blocking([exclusiveLock(table)], CHECKS, { ...online, leftovers });
 }
