@@ -123,7 +123,7 @@ function findAddingImpact(pair: TablePair, column: ColumnDescription, dropDefaul
   ];
   const summary = `drop the default of ${displayName(pair.to)}.${column.name}`;
   const finish = dropDefault.length > 0 ? [{ summary, sql: dropDefault }] : [];
-  return { ...rewrites({ start, steps: form.steps, finish }), exception };
+  return { ...rewrites({ ...form, start, finish }), exception };
 }
 
 /** Any function but those known to give one value in a statement. */
