@@ -1,8 +1,9 @@
-// fixtures/format-1 was written by version 0.1, and users have such files and tables. Never change it: add another.
+// The fixtures were written by earlier versions, and users have such files and tables. Never change one: add another.
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Column, ManyToMany, ManyToOne } from 'nestjs-heirloom';
-import { expect, test } from 'vitest';
+import { Column, ManyToMany, ManyToOne, Orm } from 'nestjs-heirloom';
+import { describe, expect, test } from 'vitest';
+import { changedShop, shop } from './live';
 import { ROOT } from './project';
 import { key, model, Workspace } from './workspace';
 
@@ -76,4 +77,58 @@ test('files that an editor saved otherwise are read, and a snapshot with conflic
   await space.succeed('migrate', 'check');
   space.write('snapshot.json', `<<<<<<< HEAD\n${files['snapshot.json']}`);
   expect(await space.fail('migrate', 'check')).toMatch(/Cannot read .*snapshot.json[^]*after a merge/);
+});
+
+describe('format 1.1', () => {
+  const folder = join(ROOT, 'test/schema/fixtures/format-1.1');
+
+  /** The online migration stopped in a backfill, after two batches. */
+  async function unfinished(): Promise<Workspace> {
+    const space = await Workspace.create(undefined, readFileSync(join(folder, 'database.sql'), 'utf8'));
+    cpSync(join(folder, 'migrations'), space.folder, { recursive: true });
+    return Object.assign(space, { models: changedShop() });
+  }
+
+  test('its progress is read and continued, also from files that an editor saved otherwise', async () => {
+    const space = await unfinished();
+    for (const [name, text] of Object.entries(space.contents()))
+      space.write(name, Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n').replaceAll('  ', '\t')}`, 'utf16le'));
+    expect(await space.succeed('migrate', 'status')).toContain(
+      'partial  20260201000000_online  (1 of 18 steps applied)',
+    );
+    await space.sql('UPDATE items SET token = NULL WHERE id = 4');
+    await space.stopAfter(2, 'run');
+    expect(await space.sql('SELECT id FROM items WHERE token IS NULL')).toEqual([{ id: 4 }]);
+    await space.succeed('migrate', 'run');
+    await space.succeed('migrate', 'check');
+  });
+
+  test('it is continued from imported modules', async () => {
+    const space = await unfinished();
+    const migrations: Record<string, object> = {};
+    for (const name of ['20260101000000_start', '20260201000000_online'])
+      migrations[name] = await import(join(folder, `migrations/${name}.ts`));
+    await (await Orm.open({ url: space.url, migrations, runMigrations: true })).close();
+    await space.succeed('migrate', 'check');
+  });
+
+  test('it is reverted from halfway', async () => {
+    const space = Object.assign(await unfinished(), { models: shop() });
+    await space.succeed('migrate', 'revert');
+    await space.succeed('migrate', 'check');
+    await space.succeed('migrate', 'revert');
+    expect(await space.tables()).toEqual([]);
+  });
+
+  test('progress of a newer format is refused', async () => {
+    const space = await unfinished();
+    await space.sql('UPDATE heirloom_migrations__progress SET format = 2');
+    expect(await space.fail('migrate', 'run')).toContain('"heirloom_migrations__progress" was written by a newer');
+  });
+
+  test.each([[[]], [['--online']]])('a new file states a format that version 0.1 refuses %j', async (flags) => {
+    const space = await Workspace.create();
+    await space.generate(shop(), ...flags);
+    expect(Number(/format: ([\d.]+),/.exec(space.lastMigration())![1])).toBeGreaterThan(1);
+  });
 });

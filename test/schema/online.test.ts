@@ -237,7 +237,7 @@ describe('a change with no online form is refused, with the way round', () => {
     ['another type', shop, () => shop({ rank: Column('bigint', { nullable: true }) }), 'change the type of items.rank'],
     ['another key', shop, () => shop({ code: Column('text', { primaryKey: true }) }), 'USING INDEX'],
   ])('%s', async (_, before, after, advice) => {
-    expect(await (await openShop(1, before())).refusal(after(), '--online')).toContain(advice);
+    expect(await (await openShop(1, before())).refusal(after(), '--online', '--allow-destructive')).toContain(advice);
   });
 
   test('an index on a partitioned table', async () => {

@@ -8,18 +8,22 @@ const POLL_MS = 100;
 
 type Query = (sql: string) => Promise<Record<string, unknown>[]>;
 
-const setIfKnown = (setting: string): string =>
-  `DO $$ BEGIN SET LOCAL ${setting}; EXCEPTION WHEN OTHERS THEN NULL; END $$`;
+/**
+ * An app's time limits are not meant for migrations. The check makes the server notice a killed client in the middle
+ * of a long statement. Not all servers have the last two: PostgreSQL 13 notices only between statements.
+ */
+export function liftTimeLimits(scope: 'LOCAL' | 'SESSION'): string {
+  const set = (setting: string): string => `SET ${scope} ${setting}`;
+  const setIfKnown = (setting: string): string =>
+    `DO $$ BEGIN ${set(setting)}; EXCEPTION WHEN OTHERS THEN NULL; END $$`;
+  return [
+    ...['statement_timeout = 0', 'idle_in_transaction_session_timeout = 0'].map(set),
+    ...['transaction_timeout = 0', "client_connection_check_interval = '1s'"].map(setIfKnown),
+  ].join('; ');
+}
 
-/** PostgreSQL 13 notices a dead client only between statements, so there a lock lasts until the running one ends. */
-export const NOTICE_DEAD_CLIENT = setIfKnown("client_connection_check_interval = '1s'");
-
-/** For each transaction of a migration. An app's time limits are not meant for it. */
-export const MIGRATION_SETTINGS = `
-  ${SEE_ALL_TENANTS};
-  SET LOCAL statement_timeout = 0;
-  SET LOCAL idle_in_transaction_session_timeout = 0;
-  ${NOTICE_DEAD_CLIENT}`;
+/** For each transaction of a migration. */
+export const MIGRATION_SETTINGS = `${SEE_ALL_TENANTS}; ${liftTimeLimits('LOCAL')}`;
 
 export async function trySchemaLock(query: Query): Promise<boolean> {
   // A row or none, since an app can replace pg's parser for booleans.

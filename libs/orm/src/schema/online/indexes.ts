@@ -3,11 +3,11 @@ import { setTimeout } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import type { Client } from 'pg';
 import type { Connection } from '../../connection/contract';
-import { NOTICE_DEAD_CLIENT } from '../lock';
+import { liftTimeLimits } from '../lock';
 
 const POLL_MS = 200;
 
-/** An app's time limits are not meant for migrations. Behind a pooler, a setting would reach other clients. */
+/** Behind a pooler the time limits stay, since a session's settings would reach other clients. */
 async function runAlone(connection: Connection, sql: string): Promise<void> {
   const driver = connection.knex.client as Knex.Client;
   const { embedded } = connection;
@@ -16,9 +16,7 @@ async function runAlone(connection: Connection, sql: string): Promise<void> {
     const { processID } = client as Client & { processID: number };
     // A pooler announces a process id of its own making.
     if (!embedded && (await client.query(`SELECT WHERE pg_backend_pid() = ${processID}`)).rowCount)
-      await client.query(
-        `SET statement_timeout = 0; SET lock_timeout = 0; ${NOTICE_DEAD_CLIENT.replaceAll(' LOCAL', '')}`,
-      );
+      await client.query(`SET lock_timeout = 0; ${liftTimeLimits('SESSION')}`);
     await client.query(sql);
   } finally {
     await (embedded ? driver.releaseConnection(client) : client.end());
