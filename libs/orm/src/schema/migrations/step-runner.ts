@@ -24,7 +24,7 @@ export interface StepList extends Pick<Progress, 'name' | 'direction'> {
 function checksumOf(steps: readonly OnlineStep[]): string {
   const text = JSON.stringify(steps, ['sql', 'createIndex', 'dropIndex', 'backfill', 'table', 'key', 'set', 'where']);
   return createHash('sha256')
-    .update(text.replace(/\\n|\s/g, ''))
+    .update(text.replace(/\\[nrt]|\s/g, ''))
     .digest('hex');
 }
 
