@@ -162,6 +162,16 @@ test('a writer that knows nothing of the change is not refused, and its rows are
   expect(await space.sql('SELECT count(*) = count(DISTINCT token) AS all FROM items')).toEqual([{ all: true }]);
 });
 
+test('a constraint that was left unvalidated stays so when it is made anew', async () => {
+  const sane = (check: string) => shop({}, [{ check, name: 'sane' }]);
+  const space = await openShop(10, sane('id > 0'));
+  await space.sql('ALTER TABLE items DROP CONSTRAINT sane');
+  await space.sql(`INSERT INTO items (id, code) VALUES (-5, 'old')`);
+  await space.sql('ALTER TABLE items ADD CONSTRAINT sane CHECK (id > 0) NOT VALID');
+  await space.migrateThereAndBack(sane('id > -1'), '--online');
+  expect((await space.dump()).join('\n')).toMatch(/sane CHECK .*-1.* NOT VALID/);
+});
+
 describe('a step that fails', () => {
   test('on duplicates leaves no invalid index, and runs once they are gone', async () => {
     const space = await openShop();

@@ -34,7 +34,10 @@ export function planOnline(
 function withoutReplaced(steps: readonly MigrationStep[]): MigrationStep[] {
   const replaced = new Set(steps.flatMap((step) => formOf(step).replaces ?? []));
   // A successor may have the name of what it replaces.
-  return steps.filter(({ drops, makes, impact }) => impact?.hazard || !replaced.has(drops ?? makes ?? ''));
+  return steps.filter(
+    ({ drops, makes, impact }) =>
+      impact?.hazard || impact?.online?.replaces?.length || !replaced.has(drops ?? makes ?? ''),
+  );
 }
 
 function findRefusals(steps: readonly MigrationStep[]): string[] {

@@ -163,7 +163,7 @@ function addWaitingKeys(
       .map((key) => ({ table, key })),
   );
   return {
-    steps: waiting.flatMap(({ table, key }) => [addUnvalidatedKey(table, key), validateKey(table, key)]),
+    steps: waiting.flatMap(({ table, key }) => [addUnvalidatedKey(table, key), ...validateKey(table, key)]),
     replaces: waiting.map(({ table, key }) => slot(table, key)),
   };
 }
@@ -171,18 +171,24 @@ function addWaitingKeys(
 const serves = (index: KeyDescription & Partial<IndexDescription>, key: ForeignKeyDescription): boolean =>
   index.unique !== false && index.where === undefined && sameSet(index.columns, key.references);
 
+/** One that is made anew stays so, if the user had left it so. */
+const staysUnvalidated = (definition: string): boolean => definition.endsWith(' NOT VALID');
+
+const addUnvalidated = (table: Named, definition: string): string =>
+  ddl.alterTable(table, `ADD ${definition}${staysUnvalidated(definition) ? '' : ' NOT VALID'}`);
+
 function addUnvalidatedKey(table: Named, key: ForeignKeyDescription, dropped: readonly Named[] = []): SqlStep {
   const drops = new Set(dropped.map((one) => dropConstraintIfExists(table, one)));
-  const add = ddl.alterTable(table, `ADD ${ddl.foreignKeyDefinition(key)} NOT VALID`);
+  const add = addUnvalidated(table, ddl.foreignKeyDefinition(key));
   return { summary: `add foreign key ${on(table, key)}`, sql: [...drops, add] };
 }
 
 type SqlStep = Extract<OnlineStep, { sql: unknown }>;
 
-const validateKey = (table: Named, key: Named): OnlineStep => ({
-  summary: `validate foreign key ${on(table, key)}`,
-  sql: [validateConstraint(table, key)],
-});
+const validateKey = (table: Named, key: ForeignKeyDescription): OnlineStep[] =>
+  staysUnvalidated(ddl.foreignKeyDefinition(key))
+    ? []
+    : [{ summary: `validate foreign key ${on(table, key)}`, sql: [validateConstraint(table, key)] }];
 
 /** `old` is the foreign key that it takes the place of. */
 export function addForeignKeyImpact(
@@ -192,7 +198,9 @@ export function addForeignKeyImpact(
   context: PlanContext,
 ): Impact {
   const locks = [writeLock(pair.to), writeLock(key.target)];
-  return unlessPartitioned(pair, blocking(locks, CHECKS, addForeignKeyOnline(pair, key, old, context)));
+  const online = addForeignKeyOnline(pair, key, old, context);
+  if (staysUnvalidated(ddl.foreignKeyDefinition(key)) && typeof online !== 'string') return { locks, online };
+  return unlessPartitioned(pair, blocking(locks, CHECKS, online));
 }
 
 function addForeignKeyOnline(
@@ -210,13 +218,13 @@ function addForeignKeyOnline(
   const own = reverting ? [key] : [];
   const leftovers = foreignKeys.removed.length > 0 ? [dropIfUnvalidated(table, key)] : [];
   if (!added.some((index) => serves(index, key)))
-    return { start: addUnvalidatedKey(table, key, own).sql, steps: [validateKey(table, key)], leftovers };
+    return { start: addUnvalidatedKey(table, key, own).sql, steps: validateKey(table, key), leftovers };
 
   // It has to wait for its index. The old key holds until then, if its columns stay as they are.
   const stays = (name: string): boolean => columns.kept.some((one) => one.from.name === name && !one.retyped);
   const holds = old && qualifiedName(old.target) === qualifiedName(target!.from) && old.columns.every(stays);
   const replaced = holds ? [old] : [];
-  const steps = [addUnvalidatedKey(table, key, [...replaced, ...own]), validateKey(table, key)];
+  const steps = [addUnvalidatedKey(table, key, [...replaced, ...own]), ...validateKey(table, key)];
   return { steps, leftovers, replaces: replaced.map((one) => slot(from, one)) };
 }
 
@@ -225,8 +233,11 @@ export function addCheckImpact(
   check: CheckDescription,
   validate = validateConstraint(table, check),
 ): Impact {
-  const sql = [ddl.alterTable(table, `ADD ${ddl.checkDefinition(check)} NOT VALID`)];
-  const validation = { summary: `validate check ${on(table, check)}`, sql: [validate] };
+  const definition = ddl.checkDefinition(check);
+  const sql = [addUnvalidated(table, definition)];
+  const validation = staysUnvalidated(definition)
+    ? []
+    : [{ summary: `validate check ${on(table, check)}`, sql: [validate] }];
   // Until a column is filled, the check could refuse any update of an old row.
   const unfilled = [
     ...columns.added,
@@ -238,8 +249,9 @@ export function addCheckImpact(
   ];
   const waits = unfilled.some(({ name }) => mentions(check.sql, [name]));
   const online = waits
-    ? { steps: [{ summary: `add check ${on(table, check)}`, sql }, validation] }
-    : { start: sql, steps: [validation] };
+    ? { steps: [{ summary: `add check ${on(table, check)}`, sql }, ...validation] }
+    : { start: sql, steps: validation };
   const leftovers = checks.removed.length > 0 ? [dropIfUnvalidated(table, check)] : [];
-  return blocking([exclusiveLock(table)], CHECKS, { ...online, leftovers });
+  const form = { ...online, leftovers };
+  return validation.length > 0 ? blocking([exclusiveLock(table)], CHECKS, form) : briefly(table, form);
 }
