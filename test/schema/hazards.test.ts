@@ -83,6 +83,16 @@ describe('a new required column', () => {
     expect(await storage(space)).toEqual(before);
   });
 
+  test('of one subclass in a single table fires no trigger', async () => {
+    const models = (fields: object) => {
+      const Item = model('Item', { id: key() }, { inheritance: 'single-table' });
+      return [Item, model('Book', fields, {}, Item)];
+    };
+    const space = await Workspace.create(models({}), `INSERT INTO items VALUES (1, 'Book'), (2, 'Item')`, WATCH);
+    await space.migrate(models({ at: Column('datetime', { default: () => new Date() }) }));
+    expect(await space.sql('SELECT id FROM items WHERE at IS NOT NULL')).toEqual([{ id: 1 }]);
+  });
+
   test('with a random value fires no trigger, and neither does synchronize', async () => {
     const space = await openShop();
     await space.sql(WATCH);

@@ -4,7 +4,7 @@ import type { TablePair } from '../compare/compare';
 import { findBlankValue } from '../describe/backfills';
 import { type ColumnDescription, displayName, qualifiedName, type TableDescription } from '../describe/description';
 import { isTenantCopy } from '../describe/tenants';
-import { alterColumn, alterTable, checkDefinition, doBlock, guard, isSubclassSql } from './ddl';
+import { alterColumn, alterTable, checkDefinition, doBlock, guard, isSubclassSql, withoutTriggers } from './ddl';
 import type { ColumnSource } from './hierarchy-diff';
 import { dropConstraintIfExists, temporaryName, validateConstraint } from './online-constraints';
 import type { PlanContext } from './plan-context';
@@ -148,6 +148,8 @@ export function requireStep(
   const waits = context.reverting && !old && !complete && groups.length === 0;
   const setNotNull = waits ? setNotNullIfFilled(table, column) : alterColumn(table, column, 'SET NOT NULL');
   const held = old ? [{ table: pair.from, column: old }] : context.findSources(column);
+  // The first values of a new column are no change that the user's triggers should see.
+  const updates = fills.map(({ set, where }) => `UPDATE ${qualifiedName(table)} SET ${set} WHERE ${where}`);
   const guards = context.reverting ? [] : requireTenants(table, column, false);
   const locks = [(column.nullable ? writeLock : exclusiveLock)(table)];
   const work = [...(fills.length > 0 ? ['updates'] : []), ...(column.nullable ? [] : ['checks'])].join(' and ');
@@ -155,7 +157,7 @@ export function requireStep(
     {
       summary: `require ${displayName(table)}.${column.name}`,
       sql: [
-        ...fills.map(({ set, where }) => `UPDATE ${qualifiedName(table)} SET ${set} WHERE ${where}`),
+        ...updates.map((update) => (old ? update : withoutTriggers(table, update))),
         ...guards,
         ...(column.nullable ? [] : [setNotNull]),
       ],
