@@ -64,6 +64,7 @@ export async function writeApiReference(): Promise<SidebarItem[]> {
     validation: { notExported: false },
     hidePageHeader: true,
     useCodeBlocks: true,
+    expandParameters: true,
     sanitizeComments: true,
     parametersFormat: 'table',
     typeDeclarationFormat: 'table',

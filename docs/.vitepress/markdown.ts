@@ -1,20 +1,6 @@
-import { existsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { posix } from 'node:path';
 import type { MarkdownEnv, MarkdownRenderer } from 'vitepress';
-import { isInDocs, ROOT, toRoute } from './pages';
-import { resolveLink } from './repository-pages';
-
-/** The page of the site for a link that is written for the repository. VitePress fails if there is none. */
-function toSiteLink(page: string, href: string): string {
-  let path = resolveLink(page, href);
-  if (path === undefined) return href;
-  if (path === 'docs' || isInDocs(path)) {
-    const isFolder = statSync(join(ROOT, path), { throwIfNoEntry: false })?.isDirectory();
-    if (isFolder) path += existsSync(join(ROOT, path, 'README.md')) ? '/README.md' : '/index.md';
-  }
-  const route = toRoute(path);
-  return encodeURI(route.endsWith('/') ? route : `${route}.md`) + (/#.*/.exec(href)?.[0] ?? '');
-}
+import { resolveLink, toSiteLink } from './repository-pages';
 
 /** Makes pages that are written for a repository's viewer read the same on the site. */
 export function readAsInRepository(md: MarkdownRenderer): void {
@@ -29,7 +15,7 @@ export function readAsInRepository(md: MarkdownRenderer): void {
       if (token.type === 'link_open') token.attrSet('href', toSiteLink(page, token.attrGet('href')!));
       if (token.type === 'image') {
         const path = resolveLink(page, token.attrGet('src')!);
-        if (path && isInDocs(path)) token.attrSet('src', toRoute(path));
+        if (path?.startsWith('docs/')) token.attrSet('src', `/${posix.relative('docs', path)}`);
       }
     }
   });

@@ -24,10 +24,10 @@ export function findPages(folder = 'docs'): string[] {
   );
 }
 
-export const isInDocs = (path: string): boolean => path.startsWith('docs/');
+export const isDocsPage = (path: string): boolean => /^docs\/.*\.md$/.test(path);
 
 /** The site's address for a page of docs/, or for the page that shows another file or folder. */
 export function toRoute(path: string): string {
-  const route = isInDocs(path) ? path.slice('docs'.length) : `/repository/${path}`;
+  const route = isDocsPage(path) ? path.slice('docs'.length) : `/repository/${path}`;
   return route.replace(/\.md$/, '').replace(/\/index$/, '/');
 }

@@ -8,9 +8,8 @@ export interface SidebarItem {
 }
 
 // The pages of docs/ in reading order. One that is not named here follows those of its folder's part.
-const TUTORIAL = ['index', 'tutorial'];
 const GUIDES = {
-  Models: ['models', 'inheritance', 'relations', 'derived-fields'],
+  Modelling: ['models', 'inheritance', 'relations', 'derived-fields'],
   Data: ['querying', 'search-and-sql', 'writing', 'transactions'],
   APIs: ['dtos', 'controllers', 'crud', 'microservices-and-graphql'],
   Access: ['context', 'tenancy', 'row-level-security'],
@@ -36,7 +35,7 @@ export function buildSidebar(pages: string[], api: SidebarItem[], readPage = rea
   const takeNamed = (names: string[]) => take(names.map((name) => `docs/${name}.md`));
   const takeRest = (folder: string) => take([...unplaced].filter((path) => path.startsWith(folder)));
 
-  const tutorial = takeNamed(TUTORIAL);
+  const tutorial = [...takeNamed(['index']).map((home) => ({ ...home, text: 'Overview' })), ...takeNamed(['tutorial'])];
   const guides = Object.entries(GUIDES).map(([text, names]) => ({ text, items: takeNamed(names) }));
   const recipes = [...takeNamed(RECIPES), ...takeRest('docs/recipes/')];
   const reference = [...takeNamed(REFERENCE), ...takeRest('docs/reference/'), ...PROJECT_PAGES.map(toItem)];
