@@ -96,8 +96,9 @@ test(
       // What is in the way is named, and is dropped by hand. Then it must be all that was.
       space.rowLevelSecurity = world[0].rowLevelSecurity[1];
       space.models = modelsOf(world, 1).flat();
-      let { code, output } = await space.heirloom('migrate', 'generate', 'change', '--allow-destructive');
-      if (code !== 0) {
+      const attempt = await space.heirloom('migrate', 'generate', 'change', '--allow-destructive');
+      let { output } = attempt;
+      if (attempt.code !== 0) {
         const blockers = [...output.matchAll(/(materialized view|view|trigger|policy) (hand_\w+)( on [\w.]+)?/g)];
         expect(blockers.length, output).toBeGreaterThan(0);
         for (const [, kind, name, on = ''] of blockers) await space.sql(`DROP ${kind} IF EXISTS ${name}${on} CASCADE`);

@@ -37,7 +37,11 @@ export function restoreTraits(pair: TablePair): MigrationStep[] {
     ].filter((statement) => typeof statement === 'string');
     if (sql.length === 0) return [];
     const summary = `give ${name} on ${displayName(table)} the comment and uses that it had`;
-    return [{ summary, sql, impact: { ...brief(exclusiveLock(table)), online: { finish: [{ summary, sql }] } } }];
+    // `synchronize` replaces a check that keeps its name, and nothing else.
+    const additive = pair.checks.replaced.some(({ from, to }) => from.name === name && to.name === name);
+    return [
+      { summary, sql, additive, impact: { ...brief(exclusiveLock(table)), online: { finish: [{ summary, sql }] } } },
+    ];
   });
 }
 
