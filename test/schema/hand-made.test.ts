@@ -488,3 +488,16 @@ test('a relation that comes to refer to another column needs leave, and stops wh
   await space.migrateThereAndBack(models('no'));
   expect(await other.fail('migrate', 'run')).toContain('Cannot point items.owner_id at owners.no');
 });
+
+test('a hand-made deferrable constraint does not stand in for one that a foreign key needs', async () => {
+  const space = await Workspace.create(
+    item({ code: Column('text') }),
+    'ALTER TABLE items ADD CONSTRAINT late UNIQUE (code) DEFERRABLE',
+  );
+  const [Item] = item({ code: Column('text', { unique: true }) });
+  await space.migrateThereAndBack([
+    Item,
+    model('Note', { id: key(), item: ManyToOne(() => Item, { references: 'code' }) }),
+  ]);
+  expect(await space.dump()).toContain('items late UNIQUE (code) DEFERRABLE');
+});

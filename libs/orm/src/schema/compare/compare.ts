@@ -16,7 +16,7 @@ import {
 import { withoutTenant } from '../describe/tenants';
 import { mentions, sameObjectName } from '../sql-text';
 import { type Equivalence, isInteger, sameOperators } from './equivalence';
-import { isHandMade, sameIndex, type TableChange } from './indexes';
+import { isHandMade, isReferenced, sameIndex, type TableChange } from './indexes';
 import { formerName, type Renames } from './renames';
 
 export interface Pair<T> {
@@ -82,7 +82,7 @@ export async function compare(sides: Omit<Comparison, 'tables'>): Promise<Compar
     const old = id === undefined ? undefined : findTable(from, id);
     if (!old) continue;
     const columns = await compareColumns({ from: old, to: table }, sides);
-    pairs.push(await compareKeys({ from: old, to: table, columns }, sides.equivalence));
+    pairs.push(await compareKeys({ from: old, to: table, columns }, sides));
   }
   const kept: TablePair[] = [];
   for (const pair of pairs) {
@@ -203,7 +203,10 @@ function mapToNewNames(names: readonly string[], table: TableColumns): (string |
   return names.map((name) => table.columns.kept.find((pair) => pair.from.name === name)?.to.name);
 }
 
-async function compareKeys(table: TableColumns, equivalence: Equivalence): Promise<TableKeys> {
+async function compareKeys(
+  table: TableColumns,
+  { equivalence, to: schema }: Omit<Comparison, 'tables'>,
+): Promise<TableKeys> {
   const { from, to, columns } = table;
   const gone = columns.removed.map((column) => column.name);
   // PostgreSQL carries an expression over to a column's new type, but with casts of its own if the operators differ.
@@ -217,9 +220,11 @@ async function compareKeys(table: TableColumns, equivalence: Equivalence): Promi
     rename: (names) => names.map((name) => all.find((pair) => pair.from.name === name)?.to.name),
     sameSql: (old, wanted) => sameSql(old, wanted, to, all, equivalence, () => false),
   };
+  const canServe = (old: IndexDescription, index: IndexDescription): boolean =>
+    !old.deferrable || index.deferrable !== undefined || !isReferenced(index, to, schema);
   const indexes = await withReplaced(
-    await match(from.indexes, to.indexes, (old, index) => sameIndex(old, index, change)),
-    (old, index) => sameIndex(old, index, ignoringTypes),
+    await match(from.indexes, to.indexes, (old, index) => canServe(old, index) && sameIndex(old, index, change)),
+    (old, index) => canServe(old, index) && sameIndex(old, index, ignoringTypes),
   );
   const isReplaced = (old: IndexDescription): boolean => indexes.replaced.some((pair) => pair.from === old);
   const listed = (key: KeyDescription | undefined): KeyDescription[] => (key ? [key] : []);

@@ -4,7 +4,10 @@ import {
   hasDetails,
   type IndexDescription,
   type IndexItemDescription,
+  type Named,
+  qualifiedName,
   sameList,
+  type SchemaDescription,
   sameSet,
 } from '../describe/description';
 import { sameObjectName } from '../sql-text';
@@ -36,6 +39,15 @@ export async function sameIndex(old: IndexDescription, index: IndexDescription, 
 /** A unique constraint that was made deferrable by hand stays so, while its model gives only a list of columns. */
 export function hasHandMadeTiming(old: IndexDescription, index: IndexDescription): boolean {
   return !old.ownsDetails && !index.ownsDetails && index.deferrable === undefined;
+}
+
+/** Whether a foreign key points at its columns, for which PostgreSQL needs one that is not deferrable. */
+export function isReferenced(index: IndexDescription, table: Named, schema: SchemaDescription): boolean {
+  return schema.tables.some(({ foreignKeys }) =>
+    foreignKeys.some(
+      (key) => qualifiedName(key.target) === qualifiedName(table) && sameSet(key.references, index.columns),
+    ),
+  );
 }
 
 /** An index that is more than a list of columns is the models' only if they have it, had it, or need its name. */

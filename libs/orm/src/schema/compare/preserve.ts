@@ -16,7 +16,7 @@ import type { Ownership } from '../describe/ownership';
 import { hasOwnPolicy } from '../describe/tenants';
 import { type ConstraintDiff, nextCollation, type TablePair } from './compare';
 import type { Equivalence } from './equivalence';
-import { hasHandMadeTiming, INVALID_INDEX } from './indexes';
+import { hasHandMadeTiming, INVALID_INDEX, isReferenced } from './indexes';
 
 /** Takes out what no model ever described, such as an index from a hand-written migration, and lists it in `leftAlone`. */
 export function withoutUnmanagedObjects(pair: TablePair, ownership: Ownership, leftAlone: string[]): TableDescription {
@@ -107,7 +107,9 @@ export function withKeptConstraints(pair: TablePair, wanted: SchemaDescription):
     ...to,
     primaryKey: to.primaryKey && keep([to.primaryKey], pair.primaryKey)[0],
     indexes: keep(to.indexes, pair.indexes, (old, index, isKept) =>
-      isKept ? { constraint: old.constraint, deferrable: old.deferrable } : carryToIndex(old, index),
+      isKept
+        ? { constraint: old.constraint, deferrable: old.deferrable }
+        : carryToIndex(old, index, isReferenced(index, to, wanted)),
     ),
     checks: keep(to.checks, pair.checks),
     foreignKeys: keep(to.foreignKeys, pair.foreignKeys, (old, key) => carryToForeignKey(old, key, pair)),
@@ -118,10 +120,10 @@ export function withKeptConstraints(pair: TablePair, wanted: SchemaDescription):
 export const hasDefaultName = ({ name }: Named): boolean => /^(ix|uc|ex|fk|check)_/.test(name);
 
 /** Storage parameters and clustering belong to a method, and only a plain unique index can identify rows. */
-function carryToIndex(old: IndexDescription, index: IndexDescription): Partial<IndexDescription> {
+function carryToIndex(old: IndexDescription, index: IndexDescription, referenced: boolean): Partial<IndexDescription> {
   const { comment, indexComment, tablespace, ...physical } = old.traits ?? {};
   const alike = old.using === index.using && old.unique === index.unique && !old.where === !index.where;
-  const keepsTiming = index.constraint && hasHandMadeTiming(old, index);
+  const keepsTiming = index.constraint && !referenced && hasHandMadeTiming(old, index);
   const deferrable = keepsTiming ? old.deferrable : index.deferrable;
   const sameKind = old.constraint === index.constraint;
   return {

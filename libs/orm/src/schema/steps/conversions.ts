@@ -5,6 +5,7 @@ import { USE_UTC } from '../probes';
 /** A type as written in DDL, and as read. */
 export interface Typed extends SqlType {
   readonly sql: string;
+  readonly isEnum?: boolean;
 }
 
 const INTEGER_DIGITS: Readonly<Record<string, number>> = { smallint: 5, integer: 10, bigint: 19 };
@@ -145,6 +146,7 @@ function forItems(condition: Condition, value: string, from: Typed, to: Typed): 
 /** A condition for the values that the change would round or cut. Undefined when it can only keep them or fail. */
 export function changedBy(value: string, from: Typed, to: Typed): string | undefined {
   if (!isConvertible(from, to) || widens(from, to)) return undefined;
+  if (isMoment(from) && familyOf(to) === 'time') return `${value} IS NOT NULL`;
   if (isJson(from) && to.array) {
     if (familyOf(to) === 'json') return `jsonb_typeof(${value}::jsonb) <> 'array'`;
     const unlike = `EXISTS (SELECT FROM jsonb_array_elements(${value}::jsonb) AS item WHERE jsonb_typeof(item) NOT IN ('null', '${jsonTypeOf(to)}')${isFloating(to) ? ` AND item NOT IN (${NOT_FINITE})` : ''})`;
@@ -173,9 +175,10 @@ function changesValue(value: string, from: Typed, to: Typed): string | undefined
     const changed = isFloating(to) ? `${unlike} AND ${value}::jsonb NOT IN (${NOT_FINITE})` : unlike;
     return anyOf(changed, changesValue(jsonText(value), TEXT, to));
   }
-  if (source === 'moment' && target === 'time') return `${value} IS NOT NULL`;
   const converted = `(${convert(value, from, to)})`;
   const stored = `${converted}::${to.sql}`;
+  // A label has only one spelling.
+  if (from.isEnum) return target === 'other' ? undefined : `${stored}::text <> ${value}::text`;
   if (source !== 'text' && source !== 'other') {
     if (target !== 'other') return `(${convert(stored, to, from)})::${from.sql} <> ${value}`;
   } else if (target === 'number') {

@@ -33,7 +33,7 @@ export class PlanContext {
     );
   }
 
-  typed({ type }: ColumnDescription): Typed {
-    return { ...this.comparison.equivalence.resolveType(type), sql: type };
+  typed({ type, enum: id }: ColumnDescription): Typed {
+    return { ...this.comparison.equivalence.resolveType(type), sql: type, isEnum: id !== undefined };
   }
 }
