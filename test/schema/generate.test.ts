@@ -466,6 +466,14 @@ describe('what is left alone', () => {
     expect(await space.dump()).toEqual(before.filter((line) => !line.includes('ix_items_name')));
   });
 
+  test('a table whose model has become a view', async () => {
+    const fields = { name: Column('text') };
+    const space = await Workspace.create(item(fields), "INSERT INTO items VALUES (1, 'Kite')");
+    space.models = item(fields, { view: true });
+    await space.succeed('migrate', 'check');
+    expect(await space.succeed('migrate', 'generate', 'view', '--allow-destructive')).not.toContain('drop');
+  });
+
   test('the names of constraints, and serial in place of identity', async () => {
     const Owner = model('Owner', { id: key() });
     const space = await Workspace.create(

@@ -54,16 +54,17 @@ interface DifferenceOptions {
   readonly ownership: Ownership;
   /** The caller runs only additive steps, and commits new enum labels before any other. */
   readonly commitsLabels?: boolean;
-  /** Plans as if the database were empty. */
-  readonly fromNothing?: boolean;
 }
 
 export async function findDifference(
   catalog: WantedSchema,
   connection: Connection,
-  { ownership, commitsLabels = false, fromNothing = false }: DifferenceOptions,
+  { ownership: recorded, commitsLabels = false }: DifferenceOptions,
 ): Promise<Difference> {
   const { locate, defaultSchema } = await readSearchPath(connection);
+  // A table whose model has become a view is no longer the models' to drop.
+  const views = catalog.models.flatMap(({ view, tables }) => (view ? [qualifiedName(locate(tables[0]))] : []));
+  const ownership = { ...recorded, tables: new Map([...recorded.tables].filter(([id]) => !views.includes(id))) };
   let wanted = describeCatalog(catalog, locate);
   await checkServerSupport(wanted, connection);
   if (connection.embedded) checkEmbeddedSupport(wanted, catalog);
@@ -96,8 +97,7 @@ export async function findDifference(
     first,
   );
   // A migration never drops a schema, but its revert drops those that it made.
-  const after = fromNothing ? named : { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
-  const [start, by] = fromNothing ? [NOTHING, NO_RENAMES] : [before, renames];
+  const after = { ...named, schemas: [...new Set([...found.schemas, ...wanted.schemas])] };
   let dependents: Dependents | undefined;
   const plan = async (comparison: Comparison, reverting: boolean): Promise<[MigrationStep[], MigrationStep[]]> => {
     const mayHarm = !commitsLabels && changesExisting(comparison);
@@ -107,16 +107,16 @@ export async function findDifference(
     const steps = planSteps(context);
     return [planPrecautions(context, steps), steps];
   };
-  const [precautions, steps] = await plan(await between(start, after, by), false);
+  const [precautions, steps] = await plan(await between(before, after, renames), false);
   const extensions = wanted.extensions.filter(
-    (name) => start.extensions.includes(name) && !ownership.extensions.has(name),
+    (name) => before.extensions.includes(name) && !ownership.extensions.has(name),
   );
   return {
     steps,
     assurances: [...extensions.map(createExtension), ...precautions],
     leftAlone,
     ownership: buildOwnership(after),
-    undo: async () => (await plan(await between(after, { ...start, extensions: [] }, invertRenames(by)), true)).flat(),
+    undo: async () => (await plan(await between(after, { ...before, extensions: [] }, invertRenames(renames)), true)).flat(),
   };
 }
 
@@ -133,8 +133,6 @@ function changesExisting({ from, to, tables, renames, rebuiltEnums }: Comparison
   );
 }
 
-const NOTHING: SchemaDescription = { schemas: [], extensions: [], enums: [], tables: [] };
-const NO_RENAMES: Renames = { tables: new Map(), columns: new Map() };
 
 async function checkServerSupport({ tables }: SchemaDescription, connection: Connection): Promise<void> {
   const list = (find: (table: TableDescription) => readonly Named[]): string =>

@@ -24,7 +24,7 @@ export async function countRows(connection: Connection, rows: string): Promise<n
 
 export const formatRowCount = (count: number): string => `${count} ${count === 1 ? 'row' : 'rows'}`;
 
-/** The `rows` of an obstacle that is in the schema, and so is there whatever the rows are. */
+/** The `rows` of an obstacle or a loss that is in the schema, and so is there whatever the rows are. */
 export const ALWAYS = '';
 
 /** A sentence for each step that the rows of this database do not allow. */

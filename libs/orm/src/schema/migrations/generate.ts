@@ -7,7 +7,7 @@ import { type Difference, findDifference } from '../difference';
 import { bulletList, formatError, MigrationError } from '../migration-error';
 import { findHazards, resolveImpacts } from '../online/hazards';
 import { planOnline } from '../online/plan';
-import { countRows, findObstacles, formatRowCount } from '../probes';
+import { ALWAYS, countRows, findObstacles, formatRowCount } from '../probes';
 import type { MigrationStep } from '../steps/step';
 import { listMigrations, type MigrationSource } from './files';
 import { type MigrationStatus, Migrator } from './migrator';
@@ -80,7 +80,7 @@ export async function generateMigration(
   const obstacles = await findObstacles(connection, drift.steps);
   const { steps, losses, warnings } = await assessDataLoss(connection, drift.steps);
   const refusals = [
-    ...(obstacles.length > 0 ? [`These steps cannot work on the rows that are there:${bulletList(obstacles)}`] : []),
+    ...(obstacles.length > 0 ? [`These steps cannot work on this database:${bulletList(obstacles)}`] : []),
     ...(losses.length > 0 && !allowDestructive
       ? [`These steps lose data:${bulletList(losses)}\nIf that is what you want, add --allow-destructive.`]
       : []),
@@ -129,11 +129,12 @@ async function assessDataLoss(
       );
     const suspect = warning ? await count(warning.rows) : 0;
     if (suspect > 0) warnings.push(`${formatRowCount(suspect)} ${warning!.message}`);
-    const lost = loss ? await count(loss.rows) : 0;
+    const lost = loss?.rows ? await count(loss.rows) : 0;
     if (loss?.guard && lost === 0) steps.push(withGuard(step));
     else {
       // An empty table here may be full in production.
-      if (loss) losses.push([`${summary} (${formatRowCount(lost)})`, ...(loss.hint ? [loss.hint] : [])].join('. '));
+      const size = loss?.rows === ALWAYS ? '' : ` (${formatRowCount(lost)})`;
+      if (loss) losses.push([summary + size, ...(loss.hint ? [loss.hint] : [])].join('. '));
       steps.push(step);
     }
   }

@@ -68,10 +68,10 @@ export const refusal = (summary: string, message: string): MigrationStep => ({
   obstacle: { rows: ALWAYS, message },
 });
 
-const needsLeave = (summary: string, table: Named, hint: string): MigrationStep => ({
+const needsLeave = (summary: string, hint: string): MigrationStep => ({
   summary,
   sql: [],
-  loss: { rows: `FROM ${qualifiedName(table)}`, hint },
+  loss: { rows: ALWAYS, hint },
 });
 
 /** Steps without SQL, which have `generate` refuse or ask for leave. */
@@ -87,7 +87,6 @@ export function reportHandMade(context: PlanContext): MigrationStep[] {
         label,
         needsLeave(
           `drop ${label}`,
-          table,
           `No model describes it, it goes with ${place}, and a revert does not bring it back.`,
         ),
       );
@@ -185,7 +184,6 @@ function reportUnrecorded(pair: TablePair, handMade: HandMade): MigrationStep[] 
     .map(({ name }) =>
       needsLeave(
         `drop ${name} on ${displayName(table)}`,
-        table,
         'No migration has recorded it, so it may have been made by hand. To keep it, add it to the model.',
       ),
     );
@@ -220,7 +218,6 @@ function reportRoutines(
       .map(({ label }) =>
         needsLeave(
           `break ${label}, which names ${displayName(table)}${column === undefined ? '' : `.${column}`}`,
-          table,
           'PostgreSQL does not update the source of a function, so add its new one to the migration.',
         ),
       ),
