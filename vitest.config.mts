@@ -12,6 +12,8 @@ const SUITES = ['servers', 'packaging'];
 // `--mode fast` leaves them out.
 const SLOW = [
   'test/schema/command.test.ts',
+  'test/conduit/start.test.ts',
+  'test/schema/online-crashes.test.ts',
   'test/types/installed.test.ts',
   'test/types/typecheck.test.ts',
   'test/connection/embedded.test.ts',
@@ -21,6 +23,14 @@ const SLOW = [
   'test/repository/random-queries.test.ts',
   'test/tenants/interference.test.ts',
   'test/schema/property.test.ts',
+  'test/schema/conversions.test.ts',
+  'test/schema/hand-made.test.ts',
+  'test/schema/hand-made-property.test.ts',
+  'test/schema/online-property.test.ts',
+  'test/schema/online.test.ts',
+  'test/schema/hazards.test.ts',
+  'test/schema/baseline.test.ts',
+  'test/schema/adopting.test.ts',
   'test/tenants/migrations.test.ts',
   'test/tenants/row-level-security.test.ts',
   'test/demo-client.test.ts',
