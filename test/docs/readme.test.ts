@@ -24,10 +24,15 @@ it("the README's first example does what the README says", async () => {
     status: 201,
     body: { id: 2, paymentCount: 2, payments },
   });
-  expect((await client.patch('/invoices/2', { payments: [{ id: 2, type: 'Card', amount: '3.00' }] })).body).toMatchObject({
+  expect(
+    (await client.patch('/invoices/2', { payments: [{ id: 2, type: 'Card', amount: '3.00' }] })).body,
+  ).toMatchObject({
     payments: [{ id: 2, amount: '3.00', last4: '4242' }],
   });
-  expect((await client.get('/invoices?sort=-paymentCount')).body.items).toMatchObject([{ number: 'B' }, { number: 'A' }]);
+  expect((await client.get('/invoices?sort=-paymentCount')).body.items).toMatchObject([
+    { number: 'B' },
+    { number: 'A' },
+  ]);
 
   org = 2;
   expect((await client.get('/invoices/2')).status).toBe(404);

@@ -116,7 +116,8 @@ export async function findDifference(
     assurances: [...extensions.map(createExtension), ...precautions],
     leftAlone,
     ownership: buildOwnership(after),
-    undo: async () => (await plan(await between(after, { ...before, extensions: [] }, invertRenames(renames)), true)).flat(),
+    undo: async () =>
+      (await plan(await between(after, { ...before, extensions: [] }, invertRenames(renames)), true)).flat(),
   };
 }
 
@@ -132,7 +133,6 @@ function changesExisting({ from, to, tables, renames, rebuiltEnums }: Comparison
     )
   );
 }
-
 
 async function checkServerSupport({ tables }: SchemaDescription, connection: Connection): Promise<void> {
   const list = (find: (table: TableDescription) => readonly Named[]): string =>
