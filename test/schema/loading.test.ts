@@ -10,7 +10,8 @@ const CACHE = `node_modules/.cache/heirloom-${process.getuid?.()}`;
 /** Prints the default export of a file. The library is a copy of just its loader, so a test may edit it. */
 const PRINT = `
 const { loadModule } = require('./library/load-module');
-loadModule(require('node:path').resolve(process.argv[2])).then((loaded) => console.log(JSON.stringify(loaded.default)));`;
+loadModule(require('node:path').resolve(process.argv[2]), { decoratorMetadata: process.argv[3] === 'metadata' })
+  .then((loaded) => console.log(JSON.stringify(loaded.default)));`;
 
 const decorated = (value: string, head = ''): string => `${head}
 const mark = (..._: unknown[]) => {};
@@ -68,6 +69,25 @@ describe('the cache of compiled code', () => {
 
     fs.appendFileSync(project.path('library/loading/compile.js'), '// the next release\n');
     expect((await load(project)).compiled).toEqual(['config.ts']);
+  });
+
+  test('keeps code with decorator metadata apart', async () => {
+    const head = "import 'reflect-metadata'; import { Other } from './other';";
+    const project = createProject({
+      'config.ts': `${head}
+        const mark = (..._: unknown[]) => {};
+        class Item { @mark other!: Other; }
+        export default [Reflect.getMetadata('design:type', Item.prototype, 'other')?.name];`,
+      'other.ts': 'export class Other {}',
+    });
+    fs.symlinkSync(
+      join(ROOT, 'node_modules/reflect-metadata'),
+      project.path('node_modules/reflect-metadata'),
+      'junction',
+    );
+    expect((await load(project)).value).toEqual([null]);
+    expect((await project.node('print.cjs', 'config.ts', 'metadata')).stdout).toBe('["Other"]\n');
+    expect(await load(project)).toEqual({ value: [null], compiled: [] });
   });
 
   test('does not remember where an import led', async () => {
