@@ -4,6 +4,7 @@ import { describeCause } from './driver-errors';
 import { connectClient, prepareSession } from './driver/handshake';
 import { ASSUME_EMBEDDED_ROLE, refuseBypassingRole } from './driver/roles';
 import { type PooledClient, Session, type SessionContext } from './driver/session';
+import { takeIdleClient } from './idle-client';
 import type { DriverOptions, PoolOptions } from './options';
 
 export interface ServerOptions extends SessionContext {
@@ -34,6 +35,7 @@ export class Server {
   private assumesRole = false;
   private readonly pool: KnexPool<PooledClient>;
   private readonly sessions = new Map<PooledClient, Session>();
+  private readonly isSound = (client: PooledClient): boolean => this.sessions.get(client)?.broken === false;
 
   constructor(
     private readonly options: ServerOptions,
@@ -48,7 +50,7 @@ export class Server {
       connection: () => options.settings as Knex.StaticConnectionConfig,
       pool: {
         ...{ min, max, acquireTimeoutMillis, idleTimeoutMillis },
-        validate: (client: PooledClient) => this.sessions.get(client)?.broken === false,
+        validate: this.isSound,
         afterCreate: (client: PooledClient, done: (error?: unknown) => void) => {
           this.initSession(client).then(
             () => done(),
@@ -71,7 +73,7 @@ export class Server {
   async acquire(): Promise<Session> {
     if (this.closed) throw this.unavailable();
     try {
-      const client = await this.pool.acquire().promise;
+      const client = takeIdleClient(this.pool, this.isSound) ?? (await this.pool.acquire().promise);
       return this.sessions.get(client) ?? new Session(client, this.options);
     } catch (error) {
       // A failure to connect has its type by now. The pool's own errors are timeouts.
