@@ -238,7 +238,6 @@ it('rename: keeps both releases working at each step', async () => {
     await Promise.all([write(), migrate(name).finally(() => (running = false))]);
   };
   await underWrites('1_expand', old, 'body');
-  await underWrites('2_backfill', old, 'body');
   expect(await sqlAt(url, 'SELECT id FROM articles WHERE content IS DISTINCT FROM body')).toEqual([]);
 
   const next = rowsOf(await openOrm([New], { url, synchronize: false }), New);
@@ -248,7 +247,7 @@ it('rename: keeps both releases working at each step', async () => {
   expect([(await old.get(id)).body, (await old.get(1)).body]).toEqual(['new', 'by new']);
   expect((await next.get(2)).content).toBe('by old');
 
-  await underWrites('3_contract', next, 'content');
+  await underWrites('2_contract', next, 'content');
   expect(await next.get(2500)).toMatchObject({ content: 'text 2500' });
   const columns = `SELECT column_name, is_nullable FROM information_schema.columns WHERE table_name = 'articles' ORDER BY 1`;
   expect((await sqlAt(url, columns)).map(Object.values)).toEqual([
