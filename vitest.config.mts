@@ -36,6 +36,7 @@ const SLOW = [
   'test/demo-client.test.ts',
   'test/schema/running.test.ts',
   'test/docs/examples.test.ts',
+  'test/docs/recipes.test.ts',
   'test/schema/demo.test.ts',
   'test/demo.test.ts',
   'test/limits/limits.test.ts',
