@@ -35,6 +35,7 @@ const SLOW = [
   'test/tenants/row-level-security.test.ts',
   'test/demo-client.test.ts',
   'test/schema/running.test.ts',
+  'test/schema/loading.test.ts',
   'test/docs/examples.test.ts',
   'test/docs/recipes.test.ts',
   'test/schema/demo.test.ts',

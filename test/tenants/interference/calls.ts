@@ -207,10 +207,10 @@ const relatedCalls = Object.entries(RELATED_METHODS).map(([method, draw]) =>
   fc.tuple(lists, pick(1, 1, 1, 2, 99, THEIRS + 1), draw).map(([[model, field], owner, args]): Call => ({
     method: `related.${method}`,
     text: `${model}.related(${owner}, '${field}').${method}(${describe(args)})`,
-    run: (world) =>
-      loose(world.orm, world.models[model])
-        .related(owner, field)
-        [method](...args),
+    run: ({ orm, models }) => {
+      const related = loose(orm, models[model]).related(owner, field);
+      return related[method](...args);
+    },
   })),
 );
 

@@ -105,7 +105,7 @@ export class RequestContext {
   resolveSlot({ name, isTenant, encode }: ContextSlot, model: string, values: Values = this.read()): Text {
     // An empty header would otherwise be a tenant that all such callers share.
     if (isTenant && (values[name] ?? '') === '') {
-      const state = values[name] === '' ? 'empty' : String(values[name] as null | undefined);
+      const state = values[name] === '' ? 'empty' : String(values[name]);
       const fix = 'Return it from the option context, or wrap the call in orm.withContext(…) or orm.acrossTenants(…).';
       throw new ContextError(`${model} needs Current("${name}"), which is ${state}. ${fix}`, { model });
     }
