@@ -96,10 +96,10 @@ describe.each(platforms)('on %s', (platform) => {
     expect(outline(api.document, responseSchema(api.document, '/teams', 'get'))).toBe('items[{id}], total');
   });
 
-  it('counts only where the page does not tell the total', async () => {
+  it('counts with one more statement, whether or not the page is full', async () => {
     const pageOf = (limit: number) =>
       countQueries(api.orm, () => teams.page({ query: Object.assign(new TeamQuery(), { limit }) }));
-    expect([await pageOf(2), await pageOf(9)]).toEqual([2, 1]);
+    expect([await pageOf(2), await pageOf(9)]).toEqual([2, 2]);
   });
 
   it('gives find, count and findAndCount the same rows', async () => {

@@ -82,7 +82,7 @@ export function fetchAndCount(runtime: Runtime, { query, params, primary }: Read
   });
 }
 
-export function countAll(runtime: Runtime, read: Read): Promise<number> {
+function countAll(runtime: Runtime, read: Read): Promise<number> {
   return countRows(runtime, { ...read, query: withoutLock(read.query) }, false);
 }
 
