@@ -10,7 +10,7 @@ import {
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { failure, loose, plain, pluck, statementsOf } from '../repository/support';
 import { openOrm } from '../support/database';
-import { Address, Line, models, Order, Part, Remark, Screw, seed } from './order-models';
+import { Address, Line, models, Order, Part, Remark, Screw, seed } from '../types/orders';
 
 const orm = await openOrm(models);
 const [orders, lines] = [orm.repository(Order), orm.repository(Line)];

@@ -16,7 +16,7 @@ import type { Many } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { bodySchema, outline, startApp, violations } from '../http/app';
 import { plain, pluck } from '../repository/support';
-import { Customer, Keyed, Line, models, Order, Part, seed, Tag } from './order-models';
+import { Customer, Keyed, Line, models, Order, Part, seed, Tag } from '../types/orders';
 
 @Model()
 class Article extends Keyed {

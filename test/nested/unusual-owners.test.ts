@@ -14,7 +14,7 @@ import type { Generated, Managed, Many, Ref } from 'nestjs-heirloom';
 import { beforeEach, expect, it } from 'vitest';
 import { emptyTables, failure, loose, plain, pluck } from '../repository/support';
 import { openOrm } from '../support/database';
-import { Keyed, Tag } from './order-models';
+import { Keyed, Tag } from '../types/orders';
 
 class Tagged {
   @ManyToMany(() => Tag, { matchOn: ['name'], order: { name: 'desc' } }) tags!: Many<Tag>;

@@ -279,7 +279,7 @@ describe('a drop', () => {
     const space = await Workspace.create(item(fields), 'CREATE UNIQUE INDEX pair ON items (a, b)');
     const same = await another(space, 'CREATE UNIQUE INDEX pair ON items (a, b); CREATE INDEX ON items (b)');
     const other = await another(space, 'ALTER TABLE items ADD CONSTRAINT unlike CHECK (a <> b)');
-    expect(await space.refusal(item({ a: fields.a }))).toMatch(/drop index pair on items .* goes with items.b/);
+    expect(await space.refusal(item({ a: fields.a }))).toMatch(/drop index pair on items\. .* goes with items.b/);
     await space.migrate(item({ a: fields.a }), LEAVE);
     await same.succeed('migrate', 'run');
     expect(await other.fail('migrate', 'run')).toMatch(/would lose .*constraint unlike on table items/);

@@ -8,7 +8,7 @@ import {
   sql,
   UpdateDto,
 } from 'nestjs-heirloom';
-import { Order } from '../nested/order-models';
+import { Order } from './orders';
 import { typeOf } from './expect';
 
 declare const orders: Repository<Order>;
