@@ -17,7 +17,8 @@ import type { Many, Ref } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { failure, loose, plain, pluck, statementsOf } from '../repository/support';
 import { openOrm, scratchDatabase, sqlAt } from '../support/database';
-import { Courier, Customer, Invoice, Keyed, models, Order, seed, Tag } from '../types/orders';
+import { Courier, Customer, Invoice, Keyed, models, Order, Tag } from '../types/orders';
+import { seed } from './seed';
 
 @Model()
 class Word {

@@ -10,7 +10,8 @@ import {
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { failure, loose, plain, pluck, statementsOf } from '../repository/support';
 import { openOrm } from '../support/database';
-import { Address, Line, models, Order, Part, Remark, Screw, seed } from '../types/orders';
+import { Address, Line, models, Order, Part, Remark, Screw } from '../types/orders';
+import { seed } from './seed';
 
 const orm = await openOrm(models);
 const [orders, lines] = [orm.repository(Order), orm.repository(Line)];

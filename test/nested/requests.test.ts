@@ -16,7 +16,8 @@ import type { Many } from 'nestjs-heirloom';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { bodySchema, outline, startApp, violations } from '../http/app';
 import { plain, pluck } from '../repository/support';
-import { Customer, Keyed, Line, models, Order, Part, seed, Tag } from '../types/orders';
+import { Customer, Keyed, Line, models, Order, Part, Tag } from '../types/orders';
+import { seed } from './seed';
 
 @Model()
 class Article extends Keyed {

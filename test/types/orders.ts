@@ -1,6 +1,5 @@
 import { BeforeInsert, Column, ManyToMany, ManyToOne, Model, OneToMany, OneToOne, PrimaryKey } from 'nestjs-heirloom';
-import type { Generated, Managed, Many, Matched, Orm, Ref } from 'nestjs-heirloom';
-import { emptyTables } from '../repository/support';
+import type { Generated, Managed, Many, Matched, Ref } from 'nestjs-heirloom';
 
 export class Keyed {
   @Column('integer', { primaryKey: true }) id!: Generated<number>;
@@ -95,11 +94,3 @@ export class Invoice extends Keyed {
 }
 
 export const models = [Order, Screw];
-
-/** Order 1 has the lines A and B, with the keys 1 and 2. Order 2 has line C, with the key 3. */
-export async function seed(orm: Orm): Promise<void> {
-  await emptyTables(orm);
-  await orm.repository(Courier).insert([{ name: 'Post' }, { name: 'Rail' }, { name: 'Bike' }]);
-  const line = (sku: string) => ({ sku, quantity: 1, price: '7' });
-  await orm.repository(Order).insert([{ lines: [line('A'), line('B')] }, { lines: [line('C')] }]);
-}
