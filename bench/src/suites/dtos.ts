@@ -36,9 +36,11 @@ export async function dtos(): Promise<void> {
       .find({ as: ours.AuthorView, take: 10 })
       .finally(() => orm.close());
   });
-  const [shaper] = Reflect.getMetadata('__interceptors__', ours.BlogController.prototype.list) as NestInterceptor[];
+  const { list } = ours.BlogController.prototype;
+  const [shaper] = Reflect.getMetadata('__interceptors__', list) as NestInterceptor[];
+  const context = { getHandler: () => list, getType: () => 'http' } as unknown as ExecutionContext;
   const serialize = (): Promise<unknown> =>
-    firstValueFrom(shaper.intercept({} as ExecutionContext, { handle: () => of(authors) }) as Observable<unknown>);
+    firstValueFrom(shaper.intercept(context, { handle: () => of(authors) }) as Observable<unknown>);
   const asJson = (value: unknown): unknown => JSON.parse(JSON.stringify(value));
   deepStrictEqual(asJson(await serialize()), asJson(instanceToPlain(authors)));
 
