@@ -351,6 +351,17 @@ describe('a move within a hierarchy', () => {
     expect(await space.sql('UPDATE assets SET id = id RETURNING edits, code')).toEqual([{ edits: 1, code: 'a' }]);
   });
 
+  test('does not put back what reads both a moved column and a retyped one', async () => {
+    const space = await Workspace.create(
+      models('single-table'),
+      'CREATE STATISTICS both_ ON edits, code FROM assets; CREATE VIEW edited AS SELECT edits FROM assets',
+    );
+    const Asset = model('Asset', { id: key(), edits: Column('bigint', { default: '0' }) }, { inheritance: 'joined' });
+    const output = await space.migrate([Asset, model('Laptop', { code: Column('text') }, {}, Asset)], LEAVE);
+    expect(output).toContain('drop statistics object both_');
+    expect(await space.sql('TABLE edited')).toEqual([]);
+  });
+
   test('needs leave for what stays behind, and stops in a database that has more', async () => {
     const space = await Workspace.create(
       models('joined'),

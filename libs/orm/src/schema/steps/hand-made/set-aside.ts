@@ -29,6 +29,7 @@ const optionsOf = (options: string, where = ''): string =>
 const setAsideSql = (
   changed: readonly string[],
   types: readonly string[],
+  moved: readonly string[],
 ): string => `DECLARE drops text; creates text; BEGIN
   WITH RECURSIVE changed(relation, name, dropped) AS (
     ${changed.length > 0 ? `VALUES ${changed.join(', ')}` : `SELECT 0::oid, '', false`}
@@ -98,7 +99,7 @@ const setAsideSql = (
         (SELECT string_agg(format('COMMENT ON %s %s IS %L', regexp_replace(part.type, '.* (?=column|constraint)| object', ''),
             part.identity, description), ';') FROM pg_description, pg_identify_object(classoid, objoid, objsubid) part
           WHERE (classoid, objoid) IN ((class, id), (r.tableoid, r.oid)) AND number IN (0, objsubid))) || ';' AS make
-    FROM (SELECT class, id, number, max(depth) AS depth FROM found GROUP BY 1, 2, 3) AS item
+    FROM (SELECT class, id, number, max(depth) AS depth FROM found${unlessDroppedWith(moved)} GROUP BY 1, 2, 3) AS item
       CROSS JOIN pg_identify_object(class, id, number)
       LEFT JOIN pg_constraint k ON (k.tableoid, k.oid) = (class, id)
       LEFT JOIN pg_class r ON number = 0 AND ((r.tableoid, r.oid) = (class, id) OR r.oid = conindid AND contype <> 'f')
@@ -114,6 +115,14 @@ const setAsideSql = (
   EXECUTE coalesce(drops, '');
   PERFORM set_config('${SETTING}', creates, true);
 END `;
+
+/** What goes with a column whose values move could not be made again. `generate` has asked leave for it. */
+function unlessDroppedWith(columns: readonly string[]): string {
+  if (columns.length === 0) return '';
+  return `
+      WHERE (class, id) NOT IN (SELECT classid, objid FROM pg_depend JOIN pg_attribute ON (attrelid, attnum) = (refobjid, refobjsubid)
+        WHERE refclassid = 'pg_class'::regclass AND deptype = 'a' AND (attrelid, attname::text) IN (${columns.join(', ')}))`;
+}
 
 /** The generated columns that are dropped and added in place. One whose values move to another table is not. */
 export const rebuiltColumns = ({ columns }: TablePair, context: PlanContext): ColumnPair[] =>
@@ -154,6 +163,11 @@ export function setAside(context: PlanContext): { before: MigrationStep[]; after
   const types = enums.flatMap((type) =>
     ['', '[]'].map((list) => `${quoteLiteral(qualifiedName(type) + list)}::regtype`),
   );
+  const moved = changes.flatMap(({ pair }) =>
+    pair.columns.removed
+      .filter((column) => context.isSource(column))
+      .map(({ name }) => `(${quoteLiteral(qualifiedName(pair.to))}::regclass::oid, ${quoteLiteral(name)})`),
+  );
   const locks = changes.map(({ pair }) => exclusiveLock(pair.to));
   const slow = objects.filter((one) => isConstraint(one) || one.kind === 'materialized view').map(({ label }) => label);
   // LOCK fails outside a transaction, where the definitions would be lost.
@@ -162,7 +176,7 @@ export function setAside(context: PlanContext): { before: MigrationStep[]; after
     before: [
       {
         summary: `set aside ${what}`,
-        sql: [lock, `DO ${dollarQuote(` ${setAsideSql(changed, types)}`)}`],
+        sql: [lock, `DO ${dollarQuote(` ${setAsideSql(changed, types, moved)}`)}`],
         impact: brief(...locks),
       },
     ],
