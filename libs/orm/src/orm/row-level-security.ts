@@ -20,7 +20,7 @@ export async function enforcePolicies(
   const fields = catalog.models.flatMap((model) => model.tenant ?? []);
   await connection.enforcePolicies((): Tenancy => ({
     tenant: encodeTenant(readTenant(context), fields),
-    acrossTenants: context.isAcrossTenants,
+    acrossTenants: context.lifted.tenant,
   }));
   await warnOfUnguardedTables(catalog, connection);
 }

@@ -6,11 +6,10 @@ import {
   type ManyToManyField,
   matchNames,
   type RelationField,
-  storedModel,
   type TableColumn,
   type ToOneField,
 } from '../metadata/catalog';
-import { isUniqueOnColumns } from '../metadata/indexes';
+import { areSameColumns, candidateKeys } from '../metadata/indexes';
 import type { OneToManyOptions } from '../model/options';
 import { isTableless } from '../model/declarations';
 import { type Draft, introduces, type Problem, type Scan, selfAndAncestors } from './draft';
@@ -179,13 +178,10 @@ function* matchProblems(field: RelationField): Generator<Problem, void, undefine
   if (unknown !== undefined)
     return yield [`its matchOn names "${unknown}", which is no stored field of ${target.name}`, 'name a unique one'];
   // Unique means unique within the tenant, so its column need not be named.
-  const spell = (columns: readonly TableColumn[]): string =>
-    [...new Set(columns.filter((column) => column !== column.table.tenant).map((column) => column.sql))].sort().join();
-  const indexes = target.tables
-    .flatMap((table) => table.indexes)
-    .filter((index) => isUniqueOnColumns(index) && (index.subclass?.kinds.includes(storedModel(target)) ?? true));
-  const uniques = [flattenColumns(target.key), ...indexes.map((index) => index.columns)];
-  if (uniques.some((columns) => spell(columns) === spell(flattenColumns(fields)))) return;
+  const withoutTenant = (columns: readonly TableColumn[]): TableColumn[] =>
+    columns.filter((column) => column !== column.table.tenant);
+  const named = withoutTenant(flattenColumns(fields));
+  if (candidateKeys(target).some(({ columns }) => areSameColumns(withoutTenant(columns), named))) return;
   yield [
     `its matchOn names (${names.join(', ')}), on which ${target.name} has no unique constraint`,
     'add one that is not deferrable, or name other fields',

@@ -13,8 +13,8 @@ import {
   type TableColumn,
   type ToOneField,
 } from '../../metadata/catalog';
+import { candidateKeys } from '../../metadata/indexes';
 import type { Class } from '../../model/markers';
-import { uniqueIndexes } from '../../repository/write/upsert/conflict-target';
 import { suggestName } from '../../util/strings';
 import { resolveRequestClass } from '../http/request-types';
 import type { CrudDefinition } from './definition';
@@ -106,7 +106,7 @@ function isUniqueAmongVisible(model: ModelInfo, field: ColumnField, parent?: ToO
     const words: string[] = where.replace(/'[^']*'/g, '').match(/[\p{L}\d_$]+/gu) ?? [];
     return !others.some(({ name }) => words.includes(name));
   };
-  return uniqueIndexes(model).some(
+  return candidateKeys(model).some(
     ({ columns, where }) => columns.every((column) => fixed.includes(column)) && holdsForAll(where),
   );
 }

@@ -1,5 +1,5 @@
 // Which of a table's rows a model stands for.
-import { flattenColumns, storedModel, type ModelInfo, type ToOneField } from '../../metadata/catalog';
+import { flattenColumns, storedModel, type ListField, type ModelInfo, type ToOneField } from '../../metadata/catalog';
 import { memoize } from '../../util/memoize';
 import { EVERY_ROW } from './condition';
 import type { Condition } from './nodes';
@@ -48,6 +48,8 @@ const getScopes = memoize((model: ModelInfo) => [model, ...storedModel(model).ki
 
 export const hasScope = (model: ModelInfo): boolean => getScopes(model).length > 0;
 
+export const hasReadScope = (model: ModelInfo): boolean => getScopes(model).some(({ read = true }) => read !== true);
+
 /** Whether its rows depend on the caller. */
 export const isGuarded = (model: ModelInfo): boolean => model.tenant !== undefined || hasScope(model);
 
@@ -60,5 +62,12 @@ export function mayHideTarget(field: ToOneField): boolean {
   // Where the target's key holds the tenant, a check refuses another one before the foreign key does.
   const at = target.tenant ? flattenColumns(field.references).indexOf(target.tenant.columns[0]) : -1;
   const hasOwnCopy = at >= 0 && field.columns[at] !== model.tenant?.columns[0];
-  return (target.tenant && (isShared || hasOwnCopy)) || getScopes(target).some(({ read = true }) => read !== true);
+  return (target.tenant && (isShared || hasOwnCopy)) || hasReadScope(target);
+}
+
+/** Whether two callers who see the same owner may see different rows in its list. */
+export function mayHideMembers(field: ListField): boolean {
+  const models = field.kind === 'many-to-many' ? [field.target, field.link] : [field.target];
+  // A proxy's `where` may read the context, by itself or through a relation.
+  return models.some((one) => hasReadScope(one) || one.filters.length > 0 || (one.tenant && !field.model.tenant));
 }

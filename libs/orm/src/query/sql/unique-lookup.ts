@@ -7,14 +7,13 @@ import type { Condition, ValueColumn } from '../ast/nodes';
 /** Whether the conditions reach at most one row through a key or a unique index, whatever their values are. */
 export function isUniqueLookup(model: ModelInfo, where: Condition, rowFilters: readonly Condition[]): boolean {
   const all = [where, ...rowFilters];
-  // Any other condition may hold a subquery.
-  if (!all.every(findOwnColumns)) return false;
+  // A view may hide any query, and any other condition may hold a subquery.
+  if (model.view || !all.every(findOwnColumns)) return false;
   const equal = all.flatMap((condition) => requiredColumns(condition, 'equal'));
   const nulls = all.flatMap((condition) => requiredColumns(condition, 'null'));
-  const indexes = model.view ? [] : model.tables.flatMap((table) => table.indexes);
+  const indexes = model.tables.flatMap((table) => table.indexes);
   const unique = [
-    // A view may hide any query.
-    ...(model.view ? [] : [model.tables[0].primaryKey]),
+    model.tables[0].primaryKey,
     ...indexes
       .filter((index) => isUniqueOnColumns(index) && holdsRows(index, model, nulls))
       .map((index) => index.columns),

@@ -53,10 +53,6 @@ export class RequestContext {
     return this.storage.getStore()?.lifted ?? NOTHING_LIFTED;
   }
 
-  get isAcrossTenants(): boolean {
-    return this.lifted.tenant;
-  }
-
   acrossTenants<T>(work: () => T): T {
     return this.lift('acrossTenants', { tenant: true }, work);
   }

@@ -14,7 +14,7 @@ import { isNewRow } from '../input/normalize';
 import { fetchAll } from '../read/execute';
 import { load } from '../read/load';
 import { getSelection, parseRead } from '../read/options';
-import { checkWritable, inTenantOf, checkContext } from '../write/access';
+import { checkWritable, inTenantOf, checkCanWrite } from '../write/access';
 import { hasLinkListeners } from '../write/links/link-events';
 import { lockRows, selectFields } from '../write/locking';
 import { LookAgain, retryLostRaces } from '../write/upsert/races';
@@ -158,7 +158,7 @@ export class LinkOperations extends BoundRelation {
       return result;
     };
     const context = { runtime: this.runtime, model: this.field.model };
-    checkContext(context);
+    checkCanWrite(context);
     if (this.field.kind === 'reverse') refuseView(this.field.target);
     return retryLostRaces(context, { attempt, isList: true });
   }

@@ -15,15 +15,15 @@ import type { Instance } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
 import { countRows } from '../read/find';
 
-const isScoped = (runtime: Runtime, model: ModelInfo): boolean => writeScopeFor(runtime, model) !== EVERY_ROW;
+export const isScoped = (runtime: Runtime, model: ModelInfo): boolean => writeScopeFor(runtime, model) !== EVERY_ROW;
 
 /** What a row must meet for this caller to write it. */
 export function writeScopeFor(runtime: Runtime, model: ModelInfo): Condition {
   return hasScope(model) ? getWriteScope(model, runtime.requestContext.lifted) : EVERY_ROW;
 }
 
-/** Throws `ContextError` now, and not once a transaction or a hook has started. An insert needs no read scope. */
-export function checkContext({ runtime, model }: Context, reads = true): void {
+/** Refuses a view, or a missing context, before a transaction or a hook has started. An insert needs no read scope. */
+export function checkCanWrite({ runtime, model }: Context, reads = true): void {
   refuseView(model);
   if (!isGuarded(model)) return;
   const sql = runtime.plans.get(`context ${model.id} ${reads}`, (lifted) =>

@@ -11,7 +11,7 @@ import type { Instance } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
 import { copyRecord, requireRecord } from '../input/normalize';
 import { Validator } from '../input/validator';
-import { checkContext } from './access';
+import { checkCanWrite } from './access';
 import { removeRows } from './delete';
 import { bulkWrite, lockRows } from './locking';
 import { applyPatch, patchedFields } from './update/apply-patch';
@@ -50,7 +50,7 @@ export async function updateMany(
   const fields = patchedFields(runtime, model, patch);
   refuseLists(patchedLists(model, patch), 'updateMany');
   if (fields.length === 0) return 0;
-  checkContext({ runtime, model });
+  checkCanWrite({ runtime, model });
   const isNested = hasNestedTarget(fields, patch);
   return bulkWrite(
     runtime,
@@ -107,7 +107,7 @@ export async function deleteMany(
   const force = parseFlag(model, 'force', options.force);
   const params = new Params();
   const rows = rowSet(model, bulkCondition(model, 'deleteMany', where, options.all, params), visibilityFor(force));
-  checkContext({ runtime, model });
+  checkCanWrite({ runtime, model });
   return bulkWrite(runtime, rows, params, runtime.events.hasListeners(model, 'afterDeleteMany'), async () => {
     const count = await removeRows(runtime, rows, params, force);
     await runtime.events.emit(model, 'afterDeleteMany', { where, count });

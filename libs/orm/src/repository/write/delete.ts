@@ -8,7 +8,7 @@ import { parseOwnKey } from '../../query/parse/keys';
 import { planDelete } from '../../query/sql/update';
 import { type Instance, setField, Tracked } from '../core/change-tracking';
 import type { Context, Runtime } from '../core/runtime';
-import { checkContext } from './access';
+import { checkCanWrite } from './access';
 import { lockByKey } from './locking';
 import { changedFields } from './update/dirty-check';
 import { flushUpdates } from './update/flush';
@@ -31,7 +31,7 @@ export async function deleteOne(context: Context, givenKey: unknown, options: { 
   const key = parseOwnKey(model, givenKey);
   const params = new Params();
   const rows = rowSet(model, equalTo(model.key, key, params), visibilityFor(force));
-  checkContext(context);
+  checkCanWrite(context);
   if (!model.kinds.some((subclass) => events.hasListeners(subclass, 'beforeDelete', 'afterDelete'))) {
     if ((await removeRows(runtime, rows, params, force)) === 0)
       throw await explainMissedRow(context, key, rows.visibility, false);

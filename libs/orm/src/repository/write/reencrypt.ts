@@ -8,7 +8,7 @@ import { parseOwnKey } from '../../query/parse/keys';
 import type { Context, Runtime } from '../core/runtime';
 import { fetchAll } from '../read/execute';
 import { getSelection } from '../read/options';
-import { checkContext, writeScopeFor } from './access';
+import { checkCanWrite, writeScopeFor } from './access';
 import { updateEach } from './update/execute';
 
 const BATCH_SIZE = '1000';
@@ -25,7 +25,7 @@ export async function reencrypt({ runtime, model }: Context): Promise<number> {
   );
   if (fields.length === 0)
     throwQueryError(model, undefined, 'has no encrypted field, so there is nothing to encrypt again.');
-  checkContext({ runtime, model });
+  checkCanWrite({ runtime, model });
   let total = 0;
   for (const field of fields) {
     for (let count = -1; count !== 0; total += count) {

@@ -9,7 +9,7 @@ import type { Context } from '../core/runtime';
 import { getReadPlan } from '../read/execute';
 import { refetch } from '../read/load';
 import { getSelection, SELECTION_OPTIONS, type SelectionOptions } from '../read/options';
-import { checkContext } from './access';
+import { checkCanWrite } from './access';
 
 /** Runs a write, and gives its rows as the options ask for them. */
 export function withReturning(
@@ -18,7 +18,7 @@ export function withReturning(
   options: SelectionOptions | undefined,
   write: () => Promise<Instance[]>,
 ): Promise<Instance[]> {
-  checkContext(context, call !== 'insert' && call !== 'save');
+  checkCanWrite(context, call !== 'insert' && call !== 'save');
   if (options === undefined) return write();
   const { model, runtime } = context;
   checkCallOptions(model, call, options, SELECTION_OPTIONS);

@@ -1,6 +1,5 @@
 // An insert from start to end: defaults, before hooks, validation, statements in order of dependence, after hooks.
 import type { ReverseField, ToOneField } from '../../../metadata/catalog';
-import { EVERY_ROW } from '../../../query/ast/condition';
 import { rowIdentity } from '../../../query/parse/keys';
 import { getOrInsert } from '../../../util/memoize';
 import { dropHidden, type Instance, Tracked } from '../../core/change-tracking';
@@ -8,7 +7,7 @@ import type { Context } from '../../core/runtime';
 import { withUndoLog } from '../../core/undo-log';
 import { type InputList, toInputList } from '../../input/input-list';
 import type { SelectionOptions } from '../../read/options';
-import { writeScopeFor, checkWritable, findTenantKey } from '../access';
+import { checkWritable, findTenantKey, isScoped } from '../access';
 import { withReturning } from '../returning';
 import { setForeignKeys } from '../update/set-foreign-keys';
 import { groupIntoTrips, orderBatches, sortByFields } from './commit-order';
@@ -95,7 +94,7 @@ function store(graph: InsertGraph, { sortBy, probe }: InsertOptions, inTransacti
   const { runtime, rows, lists, validator } = graph;
   const batches = orderBatches(sortBy ? sortByFields(rows, sortBy) : rows);
   const isOneStatement = batches.length === 1 && rows[0].model.tables.length === 1 && lists.length === 0;
-  const scoped = batches.filter(([{ model }]) => writeScopeFor(runtime, model) !== EVERY_ROW);
+  const scoped = batches.filter(([{ model }]) => isScoped(runtime, model));
   return runtime.atomically(
     !inTransaction && (!isOneStatement || validator.locksRows || scoped.length > 0),
     async () => {

@@ -2,6 +2,7 @@
 import { type ListField, ownerFields } from '../../../metadata/catalog';
 import { isTrimmed, markTrimmed } from '../../../model/row-state';
 import { refuseView } from '../../../query/ast/row-set';
+import { mayHideMembers } from '../../../query/ast/visibility';
 import { checkLength, throwQueryError } from '../../../query/parse/arguments';
 import { type Instance, loadedList, Tracked } from '../../core/change-tracking';
 import type { Runtime } from '../../core/runtime';
@@ -51,10 +52,11 @@ export class GivenList implements ListChange {
 
     const values = field.many ? (value as unknown[]) : value === null ? [] : [value];
     checkLength(model, this.path, values);
-    // One who has only edited the members has not asked to undo what others have done to the list since.
+    // It may have been loaded for another caller than this one. And one who has only edited the members has not asked
+    // to undo what others have done to the list since.
     this.isPartial =
       this.loaded !== undefined &&
-      (isTrimmed(this.loaded) || dependsOnCaller(field) || hasSameMembers(field, values, this.loaded));
+      (isTrimmed(this.loaded) || mayHideMembers(field) || hasSameMembers(field, values, this.loaded));
     for (const [at, one] of values.entries()) {
       const path = field.many ? `${this.path}.${at}` : this.path;
       if (belongsToTarget(runtime, field, one)) this.items.push({ value: one, path, isNew: false });
@@ -84,12 +86,6 @@ export class GivenList implements ListChange {
     instance[field.name] = field.many ? list : (list[0] ?? null);
     Tracked.setLoadedList(instance, field.name, members);
   }
-}
-
-/** The list may have been loaded for another caller than the one who saves it. */
-function dependsOnCaller(field: ListField): boolean {
-  const models = [...field.target.kinds, ...(field.kind === 'many-to-many' ? [field.link] : [])];
-  return models.some(({ scopes }) => scopes.some(({ read }) => read !== undefined && read !== true));
 }
 
 function throwNotLoaded({ model, name }: ListField): never {

@@ -1,4 +1,5 @@
 import { flattenColumns, isStored, type ModelInfo, type StoredField } from '../../../metadata/catalog';
+import { candidateKeys } from '../../../metadata/indexes';
 import { findContextName, Operator } from '../../../model/operator';
 import { hasScope } from '../../../query/ast/visibility';
 import { throwQueryError, throwUnknownField } from '../../../query/parse/arguments';
@@ -14,7 +15,6 @@ import { parseRead, type SelectionOptions } from '../../read/options';
 import { insertAll } from '../insert/insert';
 import { lockByKeys, lockName } from '../locking';
 import { withReturning } from '../returning';
-import { uniqueIndexes } from './conflict-target';
 import { LookAgain, lostRaceError, type RacingWrite, retryLostRaces } from './races';
 
 export async function getOrCreate(
@@ -106,7 +106,7 @@ class FindOrInsert implements RacingWrite<Instance> {
     const identity = this.identify();
 
     const columns = flattenColumns(this.fields.filter((field) => this.where[field.name] !== null));
-    const isUnique = uniqueIndexes(model).some(
+    const isUnique = candidateKeys(model).some(
       (index) => !index.where && index.columns.every((column) => columns.includes(column)),
     );
     // No constraint is sure to stop a second row, so callers with the same values are serialized by a lock.
