@@ -20,10 +20,16 @@ export interface Statement {
   readonly control?: boolean;
 }
 
+export interface RowListener {
+  /** Gets the rows so far while more are on their way, and must not throw. A retry gives another list. */
+  onRows(rows: readonly Row[]): void;
+}
+
 /** A statement with its values. */
 export interface Call {
   readonly statement: Statement;
   readonly values: readonly (string | null)[];
+  readonly listener?: RowListener;
 }
 
 /** How the reads of one statement for several keys are answered at once. */

@@ -80,7 +80,8 @@ export function generateDto(kind: DtoKind, model: Class, options: LooseOptions =
     getOrInsert(nodesByModel, model, () => new Map<string, DtoNode>()),
     cacheKey,
     () => ({
-      ...choice,
+      pick: choice.pick,
+      omit: choice.omit,
       kind,
       model,
       name: name ?? BASE_NAMES[kind](model.name) + buildNameSuffix(choice, depth),

@@ -1,4 +1,5 @@
 import { parse as parseArrayLiteral } from 'postgres-array';
+import { extend } from '../util/objects';
 import { type ColumnType, Invalid, type JsonSchema } from './column-types/column-type';
 import { checkScale, findScale, parseDigits, withoutExponent } from './column-types/digits';
 import { type Increments, increments } from './column-types/increments';
@@ -51,18 +52,18 @@ export function getValueType(name: ColumnTypeName, options: ColumnOptions): Valu
 
 /** The type of a list of such values. */
 export function getListType(item: ValueType): ValueType {
-  const type = arrayOf(item);
-  return { ...type, ...increments(type, {}) };
+  return complete(arrayOf(item), {});
 }
 
+const complete = (type: Codec, options: ColumnOptions): ValueType => extend(type, increments(type, options));
+
 function makeType(name: ColumnTypeName, options: ColumnOptions): ValueType {
-  const complete = (type: Codec): ValueType => ({ ...type, ...increments(type, options) });
   const single = singleType(name, options);
-  const stored = options.array ? arrayOf(complete(single)) : single;
+  const stored = options.array ? arrayOf(complete(single, options)) : single;
   const { transformer } = options;
   const type = transformer ? transformed(stored, transformer, options.columnType !== undefined) : stored;
   const scale = findScale(options.columnType ?? '');
-  return complete(scale === undefined ? type : withScale(type, scale));
+  return complete(scale === undefined ? type : withScale(type, scale), options);
 }
 
 const needsEscape = (text: string): boolean => text.includes('"') || text.includes('\\');

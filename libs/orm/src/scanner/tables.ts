@@ -4,6 +4,7 @@ import { enumValues } from '../model/column-types/texts';
 import { isOperator } from '../model/operator';
 import type { ColumnOptions } from '../model/options';
 import { getValueType, Invalid, type ValueType } from '../model/value-type';
+import { extend } from '../util/objects';
 import { fitsIdentifier, quoteIdentifier, quoteLiteral } from '../util/strings';
 import { collationSql } from './constraints/names';
 import { type Draft, introduces, type Scan, type TableDraft } from './draft';
@@ -44,13 +45,9 @@ function constantDefault(type: ValueType, options: ColumnOptions): string | unde
 /** Adds a column to the model's table. Siblings in a single table share one of the same name and type. */
 export function placeColumn(scan: Scan, draft: Draft, member: Member, spec: ColumnSpec): TableColumn {
   const { table, sharesParentTable, info } = draft;
+  const column = extend(spec, { table, sql: quoteIdentifier(spec.name) });
   // Rows of other classes leave a subclass's column empty.
-  const column = {
-    ...spec,
-    ...(sharesParentTable && { nullable: true, default: undefined }),
-    table,
-    sql: quoteIdentifier(spec.name),
-  };
+  if (sharesParentTable) Object.assign(column, { nullable: true, default: undefined });
   const existing = table.columns.find((other) => other.name === spec.name);
   if (existing && spec.collation !== undefined && existing.collation !== spec.collation) {
     const problem = `needs the column "${spec.name}" of table "${table.name}" with another collation than another field has for it`;

@@ -7,11 +7,13 @@ const DATA_ROW = 'D'.charCodeAt(0);
 const HEADER = 5;
 /** A value that is cut from a row's text keeps all of it in memory, so a long row is decoded value by value. */
 const MAX_SHARED_TEXT = 2048;
+/** Even a short one keeps a tenth more, which counts in a large result. */
+const MAX_SHARING_ROWS = 2000;
 
 /** Stands between a socket and pg's parser, which gets every message but the rows that are asked for here, in order. */
 export class RowReader {
   /** Takes the rows while it is set. */
-  target?: { addRow(row: Row): void };
+  target?: { readonly rows: Row[]; handlePause(): void };
   /** The start of a message, and how many bytes it needs before it is looked at again. */
   private readonly held: Buffer[] = [];
   private missing = 0;
@@ -27,13 +29,20 @@ export class RowReader {
   }
 
   private read(chunk: Buffer, parse: (messages: Buffer) => void): void {
-    if (this.missing > 0) {
-      this.held.push(chunk);
-      if ((this.missing -= chunk.length) > 0) return;
-    }
-    const bytes = this.held.length > 0 ? Buffer.concat(this.held.splice(0)) : chunk;
-    let passed = 0;
     let at = 0;
+    // Only the message that was cut is copied. If its header was cut too, that takes two turns.
+    while (this.missing > 0 && at < chunk.length) {
+      const rest = chunk.subarray(at, at + this.missing);
+      this.held.push(rest);
+      at += rest.length;
+      if ((this.missing -= rest.length) === 0) this.split(Buffer.concat(this.held.splice(0)), 0, parse);
+    }
+    this.split(chunk, at, parse);
+    this.target?.handlePause();
+  }
+
+  private split(bytes: Buffer, at: number, parse: (messages: Buffer) => void): void {
+    let passed = at;
     while (at < bytes.length) {
       const end = at + HEADER > bytes.length ? at + HEADER : at + 1 + readInt32(bytes, at + 1);
       if (end > bytes.length) {
@@ -45,14 +54,15 @@ export class RowReader {
         // The messages before a row tell whose it is.
         if (passed < at) parse(bytes.subarray(passed, at));
         passed = this.target ? end : at;
-        this.target?.addRow(this.decode(bytes, at + HEADER, end));
+        const rows = this.target?.rows;
+        rows?.push(this.decode(bytes, at + HEADER, end, rows.length < MAX_SHARING_ROWS));
       }
       at = end;
     }
     if (passed < at) parse(bytes.subarray(passed, at));
   }
 
-  private decode(bytes: Buffer, start: number, end: number): Row {
+  private decode(bytes: Buffer, start: number, end: number, mayShare: boolean): Row {
     const { lengths } = this;
     const count = (bytes[start] << 8) | bytes[start + 1];
     const first = start + 2;
@@ -62,7 +72,7 @@ export class RowReader {
       bytes[at] = bytes[at + 1] = bytes[at + 2] = bytes[at + 3] = 0;
       at += 4 + Math.max(length, 0);
     }
-    const text = end - first <= MAX_SHARED_TEXT ? bytes.toString(undefined, first, end) : '';
+    const text = mayShare && end - first <= MAX_SHARED_TEXT ? bytes.toString(undefined, first, end) : '';
     const isAscii = text.length === end - first;
     const row = new Array<string | null>(count);
     for (let column = 0, at = 4; column < count; column++) {

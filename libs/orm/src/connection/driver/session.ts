@@ -120,8 +120,7 @@ export class Session {
   /** Runs the statements in order, in one round trip. The first failure ends it. */
   async runAll(calls: readonly Call[], tenancy?: Tenancy): Promise<Step[]> {
     const done: Step[] = [];
-    if (calls.length > 1 && isTraced())
-      for (const { statement, values } of calls) done.push(await this.run(statement, values, tenancy));
+    if (calls.length > 1 && isTraced()) for (const call of calls) done.push(await this.exchange([call], tenancy, []));
     else await this.exchange(calls, tenancy, done);
     return done.slice(done.length - calls.length);
   }
@@ -248,10 +247,10 @@ export class Session {
     return new TextQuery(steps, this.reader);
   }
 
-  private plan({ statement, values }: Call): Step {
+  private plan({ statement, values, listener }: Call): Step {
     const { text } = statement;
     const { statements, inTransaction } = this;
-    const step = new Step(statement, values);
+    const step = new Step(statement, values, listener);
     if (!statements || statement.once || text.length > MAX_PREPARED_LENGTH) return step;
     const known = statements.find(text);
     const valueSensitive = statement.valueSensitive && !known?.review.indexed;

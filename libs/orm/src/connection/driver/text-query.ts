@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Result, Row, Statement, Tenancy } from '../contract';
+import type { Result, Row, RowListener, Statement, Tenancy } from '../contract';
 import type { RowReader } from './row-reader';
 import { SET_TENANCY, settingValues } from './tenancy';
 
@@ -50,6 +50,7 @@ export class Step implements Result {
   constructor(
     readonly statement: Statement,
     readonly values: readonly (string | null)[],
+    readonly listener?: RowListener,
   ) {}
 
   /** How many commands go before the statement. */
@@ -134,12 +135,18 @@ export class TextQuery {
     wire.stream.uncork();
   }
 
-  addRow(row: Row): void {
-    this.current.rows.push(row);
+  get rows(): Row[] {
+    return this.current.rows;
+  }
+
+  /** The reader has passed on all that the server has sent so far. */
+  handlePause(): void {
+    const { completed, preceding, listener, rows } = this.current;
+    if (completed === preceding) listener?.onRows(rows);
   }
 
   handleDataRow(message: { fields: Row }): void {
-    this.addRow(message.fields);
+    this.rows.push(message.fields);
   }
 
   handleCommandComplete({ text }: { text: string }): void {

@@ -17,6 +17,7 @@ import {
   type Member,
 } from '../../scanner/members';
 import { getOrInsert } from '../../util/memoize';
+import { extend } from '../../util/objects';
 import { findModelInfo, listVariants, perCatalog } from './catalogs';
 import { findTypedValue, UNRESOLVED_TYPE } from './derived-types';
 
@@ -164,7 +165,7 @@ function buildDeclaredField(
   if (declaration.kind === 'to-one') {
     const { nullable = false, description, matchOn } = declaration.options;
     const { optional, managed } = toOneTraits(model, name, declaration.options);
-    return { ...base, kind: 'to-one', many, target, description, nullable, optional, managed, matchOn };
+    return extend(base, { kind: 'to-one' as const, many, target, description, nullable, optional, managed, matchOn });
   }
   const description = declaration.kind === 'many-to-many' ? declaration.options.description : undefined;
   const { kind, options } = declaration;

@@ -17,7 +17,7 @@ const twoDigits = (text: string, at: number): number =>
 
 /** Epoch milliseconds of PostgreSQL's output, such as `2024-02-29 13:45:00.123456+05:30`. No offset means UTC. */
 export function readTimestamp(text: string): number {
-  const yearEnd = text.indexOf('-', 4);
+  const yearEnd = text.charCodeAt(4) === MINUS ? 4 : text.indexOf('-', 4);
   if (yearEnd < 0 || text.charCodeAt(yearEnd + 9) !== COLON) {
     if (text.endsWith('infinity')) return text.startsWith('-') ? -INFINITY : INFINITY;
     throw new QueryError(`Cannot read the timestamp "${text}". Set the database's DateStyle to ISO.`);

@@ -7,6 +7,8 @@ const NOT_FINITE: readonly unknown[] = ['NaN', 'Infinity', '-Infinity'];
 // What PostgreSQL's numeric holds when no precision is given.
 const MAX_WHOLE_DIGITS = 131_072;
 const MAX_FRACTION_DIGITS = 16_383;
+const MAX_EXACT_DIGITS = 15;
+const ZERO = '0'.charCodeAt(0);
 
 const numberFromText = (text: string): unknown => {
   const value = NUMBER.test(text) ? Number(text) : NaN;
@@ -30,6 +32,17 @@ function between<V>(
 const compareNumbers = (value: number, bound: number | string): number =>
   value === Number(bound) ? 0 : value - Number(bound);
 
+/** `Number`, which leaves compiled code for every text that it has not seen before. */
+function readInteger(text: string): number {
+  let value = 0;
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - ZERO;
+    if (digit < 0 || digit > 9 || at === MAX_EXACT_DIGITS) return Number(text);
+    value = value * 10 + digit;
+  }
+  return value;
+}
+
 export function integerType(options: ColumnOptions, sql: string, bits: number): ColumnType<number> {
   const [min, max] = [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1];
   const inRange = between({ min, max }, compareNumbers);
@@ -44,7 +57,7 @@ export function integerType(options: ColumnOptions, sql: string, bits: number): 
     limit: between(options, compareNumbers),
     fromText: numberFromText,
     encode: String,
-    decode: Number,
+    decode: readInteger,
     schema: {
       type: 'integer',
       format: 'int32',

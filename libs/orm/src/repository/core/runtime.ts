@@ -1,4 +1,4 @@
-import type { Call, Connection, Result } from '../../connection/contract';
+import type { Call, Connection, Result, RowListener } from '../../connection/contract';
 import type { Catalog, ColumnField, ModelInfo } from '../../metadata/catalog';
 import type { Class } from '../../model/markers';
 import { isContextSlot, type Sql, type Text } from '../../query/ast/parameters';
@@ -31,9 +31,9 @@ export class Runtime {
     return this.connection.run(sql, this.bind(sql, texts));
   }
 
-  /** For a statement that shares its round trip. */
-  call(sql: Sql, texts: readonly Text[]): Call {
-    return { statement: sql, values: this.bind(sql, texts) };
+  /** For a statement that shares its round trip, or whose rows are used as they arrive. */
+  call(sql: Sql, texts: readonly Text[], listener?: RowListener): Call {
+    return { statement: sql, values: this.bind(sql, texts), listener };
   }
 
   /** The values of a statement's parameters. */

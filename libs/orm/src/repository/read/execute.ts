@@ -8,13 +8,10 @@ import { readCacheKey, type ReadQuery, type Selection } from '../../query/ast/se
 import type { Layout } from '../../query/sql/row-layout';
 import { type ListPlan, planRead, type ReadPlan, type RootPlan } from '../../query/sql/select';
 import { type Instance, Tracked } from '../core/change-tracking';
-import { getHydrator, type PendingOwners } from '../core/hydrator';
+import type { PendingOwners } from '../core/hydrator';
 import type { Runtime } from '../core/runtime';
+import { Hydration, NO_INSTANCES } from './hydration';
 import type { Read } from './options';
-
-// Copied in place of a literal. Once a literal's objects outlive a collection, V8 makes the later ones in its old
-// generation, where they keep whole results alive: nested reads then take twice as long.
-const NO_MEMBERS: readonly Instance[] = [];
 
 setStoredTest((row) => Tracked.state(row) === 'stored');
 
@@ -50,8 +47,9 @@ export function fetchAll(runtime: Runtime, { query, params, primary }: Read): Pr
   const plan = getReadPlan(runtime, query);
   return routeRead(runtime, primary, async () => {
     if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
-    const { rows } = await runtime.run(plan.sql, params.texts);
-    return hydrateRows(runtime, plan, rows, params.texts);
+    const hydration = new Hydration(runtime, plan);
+    const [{ rows }] = await runtime.connection.runAll([runtime.call(plan.sql, params.texts, hydration)]);
+    return hydrateRows(runtime, plan, rows, params.texts, hydration);
   });
 }
 
@@ -61,12 +59,11 @@ export function hydrateRows(
   plan: ReadPlan,
   rows: readonly Row[],
   texts: readonly Text[],
+  hydration = new Hydration(runtime, plan),
 ): Instance[] | Promise<Instance[]> {
-  const read = getHydrator(runtime, plan.layout);
-  if (plan.lists.length === 0) return rows.map((row) => read(row));
-  const waiting: PendingOwners = plan.lists.map(() => ({ instances: [], rows: [] }));
-  const instances = rows.map((row) => read(row, waiting));
-  return loadLists(runtime, plan.lists, waiting, texts).then(() => instances);
+  hydration.catchUp(rows);
+  const { instances, waiting } = hydration;
+  return plan.lists.length === 0 ? instances : loadLists(runtime, plan.lists, waiting, texts).then(() => instances);
 }
 
 async function loadLists(
@@ -76,9 +73,10 @@ async function loadLists(
   texts: readonly Text[],
 ): Promise<void> {
   const grouped = plans.map((plan, index) => groupOwners(plan, waiting[index].rows));
+  const hydrations = plans.map((plan) => new Hydration(runtime, plan));
   const results = await runtime.connection.runAll(
     grouped.flatMap(({ groups, keys }, index) =>
-      groups.size > 0 ? [runtime.call(plans[index].sql, [...keys.map(arrayLiteral), ...texts])] : [],
+      groups.size > 0 ? [runtime.call(plans[index].sql, [...keys.map(arrayLiteral), ...texts], hydrations[index])] : [],
     ),
   );
   for (const [index, plan] of plans.entries()) {
@@ -86,7 +84,7 @@ async function loadLists(
     const { groups, groupOfOwner } = grouped[index];
     if (groups.size > 0) {
       const { rows } = results.shift()!;
-      const related = await hydrateRows(runtime, plan, rows, texts);
+      const related = await hydrateRows(runtime, plan, rows, texts, hydrations[index]);
       const inOrder = plan.groupedBy === 'place' ? [...groups.values()] : undefined;
       for (let at = 0; at < rows.length; at++) {
         const mark = rows[at][0]!;
@@ -115,7 +113,7 @@ function groupOwners(
     const identity = owner.length === 1 ? row[owner[0]] : JSON.stringify(owner.map((position) => row[position]));
     let group = groups.get(identity);
     if (!group) {
-      groups.set(identity, (group = NO_MEMBERS.slice()));
+      groups.set(identity, (group = NO_INSTANCES.slice()));
       for (let column = 0; column < owner.length; column++) keys[column].push(row[owner[column]]);
     }
     return group;

@@ -11,6 +11,7 @@ import type { Context, Runtime } from '../core/runtime';
 import { applyQuery, type ListOptions } from './client-query';
 import { readCursorPage } from './cursor-page';
 import { fetchAll, getReadPlan, hydrateRows, routeRead } from './execute';
+import { Hydration } from './hydration';
 import { getKeyLookup } from './key-lookup';
 import {
   FIND_OPTIONS,
@@ -74,11 +75,13 @@ export async function findAndCount(context: Context, given: ListOptions = {}): P
 /** The rows and the total behind them, in one round trip. */
 export function fetchAndCount(runtime: Runtime, { query, params, primary }: Read): Promise<[Instance[], number]> {
   const plan = getReadPlan(runtime, query);
-  const statements = [plan.sql, getCountPlan(runtime, withoutLock(query), false)];
+  const count = getCountPlan(runtime, withoutLock(query), false);
   return routeRead(runtime, primary, async () => {
     if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
-    const [found, total] = await runtime.connection.runAll(statements.map((sql) => runtime.call(sql, params.texts)));
-    return [await hydrateRows(runtime, plan, found.rows, params.texts), Number(total.rows[0][0])];
+    const hydration = new Hydration(runtime, plan);
+    const calls = [runtime.call(plan.sql, params.texts, hydration), runtime.call(count, params.texts)];
+    const [found, total] = await runtime.connection.runAll(calls);
+    return [await hydrateRows(runtime, plan, found.rows, params.texts, hydration), Number(total.rows[0][0])];
   });
 }
 
