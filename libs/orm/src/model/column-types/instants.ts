@@ -15,14 +15,19 @@ const [ZERO, NINE, PLUS, MINUS, DOT, COLON, COMMA] = [...'09+-.:,'].map((charact
 const twoDigits = (text: string, at: number): number =>
   (text.charCodeAt(at) - ZERO) * 10 + text.charCodeAt(at + 1) - ZERO;
 
+// A year has four digits nearly always, and is then read without a call into the runtime.
+const findYearEnd = (text: string): number => (text.charCodeAt(4) === MINUS ? 4 : text.indexOf('-', 4));
+const readYear = (text: string, end: number): number =>
+  end === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, end));
+
 /** Epoch milliseconds of PostgreSQL's output, such as `2024-02-29 13:45:00.123456+05:30`. No offset means UTC. */
 export function readTimestamp(text: string): number {
-  const yearEnd = text.charCodeAt(4) === MINUS ? 4 : text.indexOf('-', 4);
+  const yearEnd = findYearEnd(text);
   if (yearEnd < 0 || text.charCodeAt(yearEnd + 9) !== COLON) {
     if (text.endsWith('infinity')) return text.startsWith('-') ? -INFINITY : INFINITY;
     throw new QueryError(`Cannot read the timestamp "${text}". Set the database's DateStyle to ISO.`);
   }
-  const year = yearEnd === 4 ? twoDigits(text, 0) * 100 + twoDigits(text, 2) : Number(text.slice(0, yearEnd));
+  const year = readYear(text, yearEnd);
   const seconds =
     twoDigits(text, yearEnd + 7) * 3600 + twoDigits(text, yearEnd + 10) * 60 + twoDigits(text, yearEnd + 13);
   let time = seconds * 1000;
@@ -71,8 +76,8 @@ export function checkRange(time: number): Invalid | undefined {
 export function parseInstant(text: unknown): Instant | Invalid {
   if (text === 'infinity' || text === '-infinity') return { time: readTimestamp(text), micros: '' };
   if (typeof text !== 'string' || !INSTANT.test(text)) return NOT_AN_INSTANT;
-  const yearEnd = text.indexOf('-', 4);
-  let time = startOfDay(Number(text.slice(0, yearEnd)), twoDigits(text, yearEnd + 1), twoDigits(text, yearEnd + 4));
+  const yearEnd = findYearEnd(text);
+  let time = startOfDay(readYear(text, yearEnd), twoDigits(text, yearEnd + 1), twoDigits(text, yearEnd + 4));
   if (time === undefined) return NOT_AN_INSTANT;
   time += (twoDigits(text, yearEnd + 7) * 60 + twoDigits(text, yearEnd + 10)) * 60_000;
   let at = yearEnd + 12;

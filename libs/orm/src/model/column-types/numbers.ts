@@ -32,6 +32,13 @@ function between<V>(
 const compareNumbers = (value: number, bound: number | string): number =>
   value === Number(bound) ? 0 : value - Number(bound);
 
+/** `between`, with a short way for the values that fit. */
+function betweenNumbers(bounds: Pick<ColumnOptions, 'min' | 'max'>): (value: number) => Invalid | undefined {
+  const [min, max] = [Number(bounds.min ?? -Infinity), Number(bounds.max ?? Infinity)];
+  const explain = between(bounds, compareNumbers);
+  return (value) => (value >= min && value <= max ? undefined : explain(value));
+}
+
 /** `Number`, which leaves compiled code for every text that it has not seen before. */
 function readInteger(text: string): number {
   let value = 0;
@@ -45,7 +52,7 @@ function readInteger(text: string): number {
 
 export function integerType(options: ColumnOptions, sql: string, bits: number): ColumnType<number> {
   const [min, max] = [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1];
-  const inRange = between({ min, max }, compareNumbers);
+  const inRange = betweenNumbers({ min, max });
   return {
     takes: ['min', 'max'],
     sql,
@@ -54,7 +61,7 @@ export function integerType(options: ColumnOptions, sql: string, bits: number): 
       Number.isInteger(value)
         ? (inRange(value as number) ?? (value as number))
         : new Invalid('must be an integer number'),
-    limit: between(options, compareNumbers),
+    limit: betweenNumbers(options),
     fromText: numberFromText,
     encode: String,
     decode: readInteger,
@@ -74,7 +81,7 @@ export function floatType(options: ColumnOptions): ColumnType<number> {
     sql: 'double precision',
     family: 'number',
     parse: (value) => (typeof value === 'number' ? value : invalid),
-    limit: between(options, compareNumbers),
+    limit: betweenNumbers(options),
     fromJson: (json) => (Number.isFinite(json) ? (json as number) : invalid),
     fromText: (text) => (NOT_FINITE.includes(text) ? Number(text) : numberFromText(text)),
     // JSON.stringify would make null of these.

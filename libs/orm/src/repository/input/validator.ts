@@ -8,7 +8,7 @@ import { Params, type Text } from '../../query/ast/parameters';
 import { rowSet } from '../../query/ast/row-set';
 import { mayHideTarget } from '../../query/ast/visibility';
 import { canonicalKey, tryParseKey } from '../../query/parse/keys';
-import { getOrInsert } from '../../util/memoize';
+import { getOrInsert, memoize } from '../../util/memoize';
 import type { Instance } from '../core/change-tracking';
 import type { Runtime } from '../core/runtime';
 import { countRows } from '../read/find';
@@ -24,10 +24,10 @@ interface PendingRow {
 }
 
 /** Whether the foreign key would accept a target that is not to be linked to. */
-export function needsTargetCheck(field: StoredField): boolean {
+export const needsTargetCheck = memoize((field: StoredField): boolean => {
   if (field.kind === 'column') return field.twin !== undefined && needsTargetCheck(field.twin);
   return needsSubclassCheck(field) || mayHideTarget(field) || field.target.view === true;
-}
+});
 
 /** Whether the target must be of a subclass that the foreign key cannot tell from its siblings. */
 function needsSubclassCheck(field: ToOneField): boolean {
