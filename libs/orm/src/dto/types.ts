@@ -64,8 +64,8 @@ export interface TwoWayDtoClass<Instance, Result> extends DtoClass<Instance> {
 }
 
 /** A tree or a list as a union of dotted paths. */
-type Leaves<Given> = Given extends readonly (infer P)[]
-  ? Dotted<P>
+type Leaves<Given> = Given extends readonly unknown[]
+  ? Dotted<Given[number]>
   : Given extends object
     ? { [K in keyof Given & string]-?: Given[K] extends true ? K : `${K}.${Leaves<Given[K]>}` }[keyof Given & string]
     : never;
@@ -119,7 +119,11 @@ type BackReferences<T, At extends Place> = At['via'] extends 'to-many'
 type GeneratedKeys<T> = KeyOf<T> & NamesOf<T, 'generated'>;
 
 /** The compiler cannot tell a version from another managed number. */
-type Versions<T, K = NamesOf<T, 'managed'>> = K extends Keys<T> ? (Plain<T[K]> extends number ? K : never) : never;
+type Versions<T, K extends keyof T = NamesOf<T, 'managed'>> = K extends unknown
+  ? Plain<T[K]> extends number
+    ? K
+    : never
+  : never;
 
 type Writable<T> = T extends unknown
   ? Exclude<Properties<T>, NamesOf<T, 'managed' | 'derived'> | Getters<T> | Discriminator<T>>
@@ -189,8 +193,13 @@ type Needed<T, At extends Place, Names> = At['kind'] extends 'response' | 'resul
       : Without<Names & NamesOf<T, 'required'>, Getters<T> | Discriminator<T>>;
 
 type KeyObject<T> = { [K in KeyOf<T>]: KindOf<T[K]> extends 'column' ? Plain<T[K]> : KeyObject<ModelOf<T[K]>> };
-type BareKey<T, K = KeyOf<T>> =
-  K extends Keys<T> ? ([KeyOf<T>] extends [K] ? (KindOf<T[K]> extends 'column' ? Plain<T[K]> : never) : never) : never;
+type BareKey<T, K extends keyof T = KeyOf<T>> = K extends unknown
+  ? [KeyOf<T>] extends [K]
+    ? KindOf<T[K]> extends 'column'
+      ? Plain<T[K]>
+      : never
+    : never
+  : never;
 type Link<T> = BareKey<T> | KeyObject<T>;
 
 type PointsTo<T, Owner> = true extends { [K in ToOneFields<T>]: IsAmong<ModelOf<T[K]>, [Owner]> }[ToOneFields<T>]
@@ -290,10 +299,10 @@ type Outline<Names, Needed> = { [K in Names & Needed & string]: true } & {
 type Fields<T, At extends Place, Names, Needed> =
   NoInfer<T> extends unknown ? { [K in keyof Outline<Names, Needed>]: Value<T, T[K & Keys<T>], K, At> } : never;
 
-interface Root<K extends Kind, Pick, Omit, Depth> {
+interface Root<K extends Kind, Picked, Omitted, Depth> {
   kind: K;
-  pick: [Leaves<Pick>] extends [never] ? '*' : Leaves<Pick>;
-  omit: Leaves<Omit>;
+  pick: [Picked] extends [never] ? '*' : Picked;
+  omit: Omitted;
   depth: Depth;
   above: never;
   parent: never;
@@ -305,12 +314,18 @@ interface Root<K extends Kind, Pick, Omit, Depth> {
 type Whole<T, At extends Place, Names = Held<T, At>> =
   IsPolymorphic<T, At> extends true ? EachVariant<Variants<T>, At> : Fields<T, At, Names, Needed<T, At, Names>>;
 
+/** The trees end here. For each comparison the compiler copies a literal's type, and every type that was made from it. */
+type ByPaths<T, K extends Kind, Picked, Omitted, Depth> = Whole<T, Root<K, Picked, Omitted, Depth>>;
+
 /**
  * The instance type of a generated DTO.
  *
  * Not for use in applications: it is exported only so that declaration files can name it.
  */
-export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Sealed<Whole<T, Root<K, Pick, Omit, Depth>>, T>;
+export type DtoShape<T, K extends Kind, Pick, Omit, Depth> = Sealed<
+  ByPaths<T, K, Leaves<Pick>, Leaves<Omit>, Depth>,
+  T
+>;
 
 type Inner<V> =
   NonNullable<V> extends infer Present

@@ -51,7 +51,7 @@ export type Path<T, P, L> = string &
  * Infers `Given` from an argument and then vanishes. An argument whose parameter has the inferred type escapes the
  * compiler's check for unknown properties; beside this type, it is checked against the declared one at every depth.
  */
-export type Capture<Given> = [Given] extends [never] ? Given : never;
+export type Capture<Given> = Given extends never ? Given : never;
 
 /**
  * `Type`, but while `Given` is unknown the compiler does not search it for something to infer from the type that a

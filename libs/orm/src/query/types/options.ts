@@ -53,13 +53,18 @@ export interface FindOptions<T> extends RowOptions<T>, GetOptions<T> {
 
 type Lists<Given> = Extract<Given[('relations' | 'select') & keyof Given], readonly string[]>;
 
-type WithPaths<T, Options, Given> = Given extends { relations: unknown } | { select: unknown }
-  ? [Lists<Given>] extends [never]
+type PathOptions<T, Options, Given> = Omit<Options, keyof LoadOptions<T>> & {
+  relations?: Relations<T> | Paths<T, Given['relations' & keyof Given], 'relation'>;
+  select?: Select<T> | Paths<T, Given['select' & keyof Given], 'property'>;
+};
+
+// While it infers, the compiler opens both branches. Passed through `infer`, the model is not known there yet.
+type WithPaths<T, Options, Given> = Given extends unknown
+  ? Lists<Given> extends never
     ? never
-    : Omit<Options, keyof LoadOptions<T>> & {
-        relations?: Relations<T> | Paths<T, Given['relations' & keyof Given], 'relation'>;
-        select?: Select<T> | Paths<T, Given['select' & keyof Given], 'property'>;
-      }
+    : [T, Options, Given] extends [infer Model, infer Others, infer Known]
+      ? PathOptions<Model, Others, Known>
+      : never
   : never;
 
 /** The parameter type for `Options` of the model `T` that also infers the argument, as `Given`. */

@@ -178,8 +178,10 @@ type EachChanges<V> = V extends unknown ? Changes<V> : never;
 // As for `Where`, the detour serves generic code.
 export type Patch<T> = (T extends unknown ? { type: EachChanges<Variants<T>> } : never)['type'];
 
-type ExpressionsOf<T, Names extends keyof T, Computable = Exclude<NamesOf<T, 'column'>, KeyOf<T>>> = {
-  -readonly [K in Names]?: Change<T[K]> | (K extends Computable ? Expression<T> : never) | undefined;
+type Computation<T, K> = K extends KeyOf<T> ? never : K extends NamesOf<T, 'column'> ? Expression<T> : never;
+
+type ExpressionsOf<T, Names extends keyof T> = {
+  -readonly [K in Names]?: Change<T[K]> | Computation<T, K> | undefined;
 };
 
 /**
@@ -218,8 +220,8 @@ type NestedChange<V, Owner> =
       ? readonly (Member<ModelOf<V>, LinksOf<V>, Owner, MatchNames<V>> | Kept<ModelOf<V>, LinksOf<V>, Owner>)[]
       : InputValue<V, Owner> | (undefined extends V ? Kept<ModelOf<V>, unknown, Owner> : never);
 
-type NestedOf<T, Names extends keyof T, Computable = Exclude<NamesOf<T, 'column'>, KeyOf<T>>> = {
-  -readonly [K in Names]?: NestedChange<T[K], T> | (K extends Computable ? Expression<T> : never) | undefined;
+type NestedOf<T, Names extends keyof T> = {
+  -readonly [K in Names]?: NestedChange<T[K], T> | Computation<T, K> | undefined;
 };
 
 /**

@@ -16,7 +16,13 @@ import type { Dotted, Sealed } from '../../model/tree-types';
 import type { KeyObject } from '../../query/types/keys';
 
 type Prefixes<P> = P extends `${infer Head}.${infer Rest}` ? Head | `${Head}.${Prefixes<Rest>}` : P & string;
-type Option<Given, Name extends string> = Given extends Record<Name, infer Value> ? Value : undefined;
+type Option<Given, Name extends string> = Given extends unknown
+  ? Name extends keyof Given
+    ? Given extends Record<Name, unknown>
+      ? Given[Name]
+      : undefined
+    : undefined
+  : never;
 
 type ListPaths<List extends readonly unknown[]> = number extends List['length']
   ? string extends List[number]
@@ -78,10 +84,10 @@ type PathsOf<Spec> = unknown extends Spec
 /** What the `Scoped` calls in a `relations` tree select. It restricts their own level only. */
 type ScopedPaths<Spec> = unknown extends Spec
   ? never
-  : Spec extends Operator<{ scope: infer Given }>
-    ? PathsOf<Option<Given, 'select'>> | ScopedPaths<Option<Given, 'relations'>>
-    : Spec extends Flat
-      ? never
+  : Spec extends Flat
+    ? never
+    : Spec extends Operator<{ scope: infer Given }>
+      ? PathsOf<Option<Given, 'select'>> | ScopedPaths<Option<Given, 'relations'>>
       : {
           [K in keyof Spec & string]: K extends '~subclass'
             ? ScopedPaths<TreesOf<Spec[K]>> extends infer P extends string
@@ -188,7 +194,7 @@ type Together<Spec> = unknown extends Spec ? Spec : [Spec] extends [string] ? [S
 // Here and above, `infer` keeps the compiler from expanding what `ForSubclass` gives while the options are still unknown.
 type ForEach<T, R, S> = R extends unknown
   ? S extends unknown
-    ? [SubclassesIn<R> | SubclassesIn<S>] extends [infer Named extends SubclassAt<string, unknown>]
+    ? SubclassesIn<R> | SubclassesIn<S> extends infer Named extends SubclassAt<string, unknown>
       ? Rows<T, PathsOf<R> | Named, PathsOf<S> | ScopedPaths<R>>
       : never
     : never
