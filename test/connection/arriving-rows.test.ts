@@ -31,7 +31,7 @@ class Page {
 }
 
 // Far more than a socket hands over at once, and than are decoded from a shared text.
-const COUNT = 3000;
+const COUNT = 6000;
 const orm = await openOrm([Book], { pool: { max: 1 } });
 const [books, pages] = [orm.repository(Book), orm.repository(Page)];
 await orm.sql`INSERT INTO books VALUES (1), (2)`;

@@ -8,7 +8,7 @@ const HEADER = 5;
 /** A value that is cut from a row's text keeps all of it in memory, so a long row is decoded value by value. */
 const MAX_SHARED_TEXT = 2048;
 /** Even a short one keeps a tenth more, which counts in a large result. */
-const MAX_SHARING_ROWS = 2000;
+const MAX_SHARING_ROWS = 5000;
 
 /** Stands between a socket and pg's parser, which gets every message but the rows that are asked for here, in order. */
 export class RowReader {

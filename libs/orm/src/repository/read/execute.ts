@@ -45,12 +45,14 @@ export function routeRead<T>(runtime: Runtime, primary: boolean | undefined, wor
 
 export function fetchAll(runtime: Runtime, { query, params, primary }: Read): Promise<Instance[]> {
   const plan = getReadPlan(runtime, query);
-  return routeRead(runtime, primary, async () => {
-    if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
-    const hydration = new Hydration(runtime, plan);
-    const [{ rows }] = await runtime.connection.runAll([runtime.call(plan.sql, params.texts, hydration)]);
-    return hydrateRows(runtime, plan, rows, params.texts, hydration);
-  });
+  return routeRead(runtime, primary, () => runRead(runtime, plan, params.texts));
+}
+
+export async function runRead(runtime: Runtime, plan: RootPlan, texts: readonly Text[]): Promise<Instance[]> {
+  if (plan.rereadAfterLock) await runtime.run(plan.sql, texts);
+  const hydration = new Hydration(runtime, plan);
+  const [{ rows }] = await runtime.connection.runAll([runtime.call(plan.sql, texts, hydration.listen())]);
+  return hydrateRows(runtime, plan, rows, texts, hydration);
 }
 
 /** A promise only when there are lists to load. */
@@ -76,7 +78,9 @@ async function loadLists(
   const hydrations = plans.map((plan) => new Hydration(runtime, plan));
   const results = await runtime.connection.runAll(
     grouped.flatMap(({ groups, keys }, index) =>
-      groups.size > 0 ? [runtime.call(plans[index].sql, [...keys.map(arrayLiteral), ...texts], hydrations[index])] : [],
+      groups.size > 0
+        ? [runtime.call(plans[index].sql, [...keys.map(arrayLiteral), ...texts], hydrations[index].listen())]
+        : [],
     ),
   );
   for (const [index, plan] of plans.entries()) {

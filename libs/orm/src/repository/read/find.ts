@@ -1,18 +1,21 @@
 // The repository's plain reads.
+import type { ModelInfo } from '../../metadata/catalog';
 import { reverseOrder } from '../../query/ast/order';
 import type { Sql } from '../../query/ast/parameters';
 import { type RowSet, rowSetCacheKey } from '../../query/ast/row-set';
+import { readCacheKey } from '../../query/ast/selection';
 import { checkCallOptions, throwValidationError } from '../../query/parse/arguments';
 import { parseOwnKey } from '../../query/parse/keys';
 import { planCount } from '../../query/sql/select';
+import { memoize } from '../../util/memoize';
 import type { Instance } from '../core/change-tracking';
 import { notFoundError } from '../core/not-found';
 import type { Context, Runtime } from '../core/runtime';
 import { applyQuery, type ListOptions } from './client-query';
 import { readCursorPage } from './cursor-page';
-import { fetchAll, getReadPlan, hydrateRows, routeRead } from './execute';
+import { fetchAll, getReadPlan, hydrateRows, routeRead, runRead } from './execute';
 import { Hydration } from './hydration';
-import { getKeyLookup } from './key-lookup';
+import { planGet } from './key-lookup';
 import {
   FIND_OPTIONS,
   GET_OPTIONS,
@@ -33,18 +36,24 @@ export async function find(context: ReadContext, given: ListOptions = {}): Promi
     : (await readCursorPage(context, options)).items;
 }
 
-export async function get(context: Context, key: unknown, options: ReadOptions = {}): Promise<Instance> {
+const getPlainCacheKey = memoize((model: ModelInfo) => `get ${model.id}`);
+
+export async function get(context: Context, key: unknown, options?: ReadOptions): Promise<Instance> {
   const { model, runtime } = context;
-  checkCallOptions(model, 'get', options, GET_OPTIONS);
-  const { query, params, primary } = parseGet(context, key, options);
-  const plan = getReadPlan(runtime, query);
-  const lookup = getKeyLookup(runtime, query, plan);
-  const [instance] = await (lookup
-    ? routeRead(runtime, primary, async () => {
-        const { rows } = await runtime.connection.readByKey(runtime.call(plan.sql, params.texts), lookup);
-        return hydrateRows(runtime, plan, rows, params.texts);
-      })
-    : fetchAll(runtime, { query, params, primary }));
+  if (options !== undefined) checkCallOptions(model, 'get', options, GET_OPTIONS);
+  const read = options && parseGet(context, key, options);
+  // Without options the key is the only value, and the rest of the call is parsed once.
+  const texts = read?.params.texts ?? parseOwnKey(model, key);
+  const { plan, lookup } = runtime.plans.get(read ? `get ${readCacheKey(read.query)}` : getPlainCacheKey(model), () =>
+    planGet(runtime, (read ?? parseGet(context, key, {})).query),
+  );
+  const [instance] = await routeRead(runtime, read?.primary, () =>
+    lookup
+      ? runtime.connection
+          .readByKey(runtime.call(plan.sql, texts), lookup)
+          .then(({ rows }) => hydrateRows(runtime, plan, rows, texts))
+      : runRead(runtime, plan, texts),
+  );
   if (!instance) throw notFoundError(model, parseOwnKey(model, key));
   return instance;
 }
@@ -79,7 +88,7 @@ export function fetchAndCount(runtime: Runtime, { query, params, primary }: Read
   return routeRead(runtime, primary, async () => {
     if (plan.rereadAfterLock) await runtime.run(plan.sql, params.texts);
     const hydration = new Hydration(runtime, plan);
-    const calls = [runtime.call(plan.sql, params.texts, hydration), runtime.call(count, params.texts)];
+    const calls = [runtime.call(plan.sql, params.texts, hydration.listen()), runtime.call(count, params.texts)];
     const [found, total] = await runtime.connection.runAll(calls);
     return [await hydrateRows(runtime, plan, found.rows, params.texts, hydration), Number(total.rows[0][0])];
   });

@@ -10,12 +10,11 @@ import type { Runtime } from '../core/runtime';
 export const NO_INSTANCES: readonly Instance[] = [];
 
 /** The instances of one statement. It makes them while the server is still sending, so that the two work at once. */
-export class Hydration implements RowListener {
+export class Hydration {
   readonly instances = NO_INSTANCES.slice();
   waiting: PendingOwners = [];
   private readonly read: Hydrator;
-  /** Rows arrive in the socket's context, and a transformer or setter may read the caller's. */
-  private readonly caller = new AsyncResource('heirloom');
+  private caller?: AsyncResource;
   private rows?: readonly Row[];
   private failure?: { error: unknown };
 
@@ -26,9 +25,15 @@ export class Hydration implements RowListener {
     this.read = getHydrator(runtime, plan.layout);
   }
 
+  /** Rows arrive in the socket's async context. A transformer or setter must get the one that holds now. */
+  listen(): RowListener {
+    this.caller = new AsyncResource('heirloom');
+    return this;
+  }
+
   onRows(rows: readonly Row[]): void {
     try {
-      this.caller.runInAsyncScope(() => this.catchUp(rows));
+      this.caller!.runInAsyncScope(() => this.catchUp(rows));
     } catch (error) {
       this.failure = { error };
     }

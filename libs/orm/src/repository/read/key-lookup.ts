@@ -12,13 +12,10 @@ import { getReadPlan } from './execute';
 /** `parseGet` makes the key the first value, and the first part of the condition. */
 const KEY_SLOT = 0;
 
-const lookups = new WeakMap<RootPlan, KeyLookup | null>();
-
-/** Null where each call needs its own statement. */
-export function getKeyLookup(runtime: Runtime, query: ReadQuery, plan: RootPlan): KeyLookup | null {
-  let lookup = lookups.get(plan);
-  if (lookup === undefined) lookups.set(plan, (lookup = planKeyLookup(runtime, query, plan)));
-  return lookup;
+/** `lookup` is null where each call needs its own statement. */
+export function planGet(runtime: Runtime, query: ReadQuery): { plan: RootPlan; lookup: KeyLookup | null } {
+  const plan = getReadPlan(runtime, query);
+  return { plan, lookup: planKeyLookup(runtime, query, plan) };
 }
 
 function planKeyLookup(runtime: Runtime, query: ReadQuery, { sql, layout }: RootPlan): KeyLookup | null {
