@@ -111,6 +111,11 @@ describe.each(['without', 'with'])('an id beside its relation, %s hooks', (hooks
     await expect(posts().insert({ title: 'x' })).rejects.toMatchObject({ issues: [{ message: 'user is required' }] });
   });
 
+  it('is named once in the error of a constraint', async () => {
+    await posts().insert({ userId: 1 });
+    await expect(posts().insert({ user: 1 })).rejects.toThrow('Post with this title, userId already exists.');
+  });
+
   it('belongs to the owner of its list', async () => {
     const user = await orm.repository(User).insert({ posts: [{ userId: 1 }] }, { relations: ['posts'] });
     expect(links(user.posts[0])).toEqual([4, 4]);

@@ -417,7 +417,10 @@ describe('INHERITS', () => {
     model('Capital', { id: key(), ...child }),
   ];
   const name = { name: string(10) };
-  const create = () => Workspace.create(models(name), 'ALTER TABLE capitals INHERIT citys');
+  // PostgreSQL 18 cannot retype a column whose NOT NULL the child has declared itself.
+  const INHERIT = `ALTER TABLE capitals INHERIT citys; ALTER TABLE citys ALTER name DROP NOT NULL;
+    ALTER TABLE capitals ALTER name DROP NOT NULL; ALTER TABLE citys ALTER name SET NOT NULL`;
+  const create = () => Workspace.create(models(name), INHERIT);
 
   test('a column and a check that only the parent’s model gains are no difference in the child', async () => {
     const space = await create();

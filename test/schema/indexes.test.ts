@@ -72,6 +72,14 @@ describe('indexes that are more than a list of columns', () => {
     expect(await space.migrateThereAndBack(renamed)).not.toMatch(/drop|add/);
   });
 
+  test('one that is renamed is not mixed up with an equal one that was made by hand', async () => {
+    const lowered: Constraint[] = [{ index: [{ sql: 'lower(name)' }] }];
+    const space = await Workspace.create(item(lowered), 'CREATE INDEX by_hand ON items (lower(name))');
+    const output = await space.migrateThereAndBack(item(lowered, {}, { table: 'goods', renamedFrom: 'items' }));
+    expect(output).not.toMatch(/drop|by_hand/);
+    expect(await indexes(space)).toContain('by_hand');
+  });
+
   test('generate warns of rows that would clash', async () => {
     const space = await Workspace.create(item(), "INSERT INTO items (name) VALUES ('a'), ('A')");
     const output = await space.generate(

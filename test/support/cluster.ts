@@ -9,7 +9,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'pg';
 
 const PASSWORD = 'correct-horse';
-const OLDEST_VERSION = 13;
+/** The library runs on 13, but many tests use what 14 and 15 have added. */
+const OLDEST_VERSION = 15;
 const DEBIAN_SERVERS = '/usr/lib/postgresql';
 
 /** Neither PostgreSQL nor PgBouncer runs as root. */

@@ -23,6 +23,8 @@ export function explainFailure(catalog: Catalog): ExplainFailure {
     const fieldsIn = (subclass: (typeof table)['owner']): string[] =>
       subclass.stored
         .filter((field) => field.columns.some((column) => columns.includes(column)))
+        // Of a to-one and the plain field for its column, the first stands for both.
+        .filter((field, at, all) => !all.slice(0, at).some((earlier) => earlier.twin === field))
         .map((field) => field.name);
     // In a single table, the topmost class that has the most of these columns.
     const model = table.owner.kinds.reduce((best, subclass) =>

@@ -222,8 +222,12 @@ async function compareKeys(
   };
   const canServe = (old: IndexDescription, index: IndexDescription): boolean =>
     !old.deferrable || index.deferrable !== undefined || !isReferenced(index, to, schema);
+  // One that was made by hand stands in only where the models have no equal one of their own.
+  const ownFirst = from.indexes.toSorted(
+    (a, b) => Number(isHandMade(a, to.indexes)) - Number(isHandMade(b, to.indexes)),
+  );
   const indexes = await withReplaced(
-    await match(from.indexes, to.indexes, (old, index) => canServe(old, index) && sameIndex(old, index, change)),
+    await match(ownFirst, to.indexes, (old, index) => canServe(old, index) && sameIndex(old, index, change)),
     (old, index) => canServe(old, index) && sameIndex(old, index, ignoringTypes),
   );
   const isReplaced = (old: IndexDescription): boolean => indexes.replaced.some((pair) => pair.from === old);
