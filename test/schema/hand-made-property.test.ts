@@ -91,7 +91,6 @@ test(
       await space.sql(
         added.map(({ object, place }, at) => OBJECTS[object](`hand_${at}_`, places[place % places.length])).join(';'),
       );
-      const collatedFields = collated.map(({ table, column }) => `${/e\d+/.exec(table)![0]}.${column}`);
 
       // What is in the way is named, and is dropped by hand. Then it must be all that was.
       space.rowLevelSecurity = world[0].rowLevelSecurity[1];
@@ -107,8 +106,13 @@ test(
       }
       if (output.includes('No changes')) return;
       const expected = await readHandMade(space);
-      const lost = [...output.matchAll(/loses data: drop [a-z ]+ (hand_\w+)/g)].map(([, name]) => name);
+      // One that equals what the models now declare becomes theirs, and takes its name.
+      const lost = [...output.matchAll(/(?:loses data: drop [a-z ]+|- rename) (hand_\w+)/g)].map(([, name]) => name);
       for (const name of lost) expected.delete(name);
+      // A field that goes to a sibling class is dropped, and a new one is added.
+      const collatedFields = collated
+        .filter(({ table, column }) => !output.includes(`drop column ${table}.${column}`))
+        .map(({ table, column }) => `${/e\d+/.exec(table)![0]}.${column}`);
       seen.lost += lost.length;
       seen.kept += expected.size;
       seen.setAside += Number(output.includes('set aside'));
