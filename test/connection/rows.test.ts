@@ -1,8 +1,8 @@
 // Rows are cut from the socket's bytes, wherever the network has split them.
 import { Socket } from 'node:net';
-import { Column, Model } from 'nestjs-heirloom';
+import { Column, type Managed, Model } from 'nestjs-heirloom';
 import { expect, test } from 'vitest';
-import { openOrm } from '../support/database';
+import { openOrm, ordinaryRole, scratchDatabase } from '../support/database';
 
 @Model()
 class Line {
@@ -36,6 +36,20 @@ test.each([1, 7, 1000, 1_000_000])('rows are whole when they arrive in pieces of
   await lines.insert(given);
   expect(await lines.findAndCount()).toEqual([given, given.length]);
   expect(await orm.sql`SELECT * FROM lines ORDER BY id`).toEqual(given);
+});
+
+test('the row with which a trip sets its tenant becomes no instance', async () => {
+  @Model({ tenant: 'org' })
+  class Memo {
+    @Column('integer', { primaryKey: true }) id!: number;
+    @Column('integer') org!: Managed<number>;
+  }
+  const url = await ordinaryRole((await scratchDatabase()).url);
+  const orm = await openOrm([Memo], { url, rowLevelSecurity: true, connection: { stream: () => choppingSocket(1) } });
+  await orm.withContext({ tenant: 7 } as object, async () => {
+    await orm.repository(Memo).insert([{ id: 1 }, { id: 2 }]);
+    expect(await orm.repository(Memo).find()).toEqual([1, 2].map((id) => ({ id, org: 7 })));
+  });
 });
 
 test('rows that came before a failure reach no later statement', async () => {
