@@ -14,10 +14,10 @@ function liveHeap(): number {
   return process.memoryUsage().heapUsed;
 }
 
-/** The median time of five runs, and the heap that a result keeps. */
+/** The time, and the heap that a result keeps, each as the median of five runs. */
 async function cost(orm: Orm, work: () => Promise<unknown[]>): Promise<[ms: number, megabytes: number]> {
   const times: number[] = [];
-  let kept = 0;
+  const kept: number[] = [];
   const measure = async (): Promise<void> => {
     // The driver holds on to its last statement until the next one.
     await orm.sql`SELECT`;
@@ -25,11 +25,11 @@ async function cost(orm: Orm, work: () => Promise<unknown[]>): Promise<[ms: numb
     const result = await work();
     times.push(performance.now() - started);
     await orm.sql`SELECT`;
-    kept = liveHeap() - before;
+    kept.push(liveHeap() - before);
     ok(result.length > 0);
   };
   for (let run = 0; run < 5; run++) await measure();
-  return [spreadOf(times).median, kept / MB];
+  return [spreadOf(times).median, spreadOf(kept).median / MB];
 }
 
 async function rowsGrow(orm: Orm): Promise<void> {
