@@ -106,9 +106,12 @@ test(
       }
       if (output.includes('No changes')) return;
       const expected = await readHandMade(space);
-      // One that equals what the models now declare becomes theirs, and takes its name.
-      const lost = [...output.matchAll(/(?:loses data: drop [a-z ]+|- rename) (hand_\w+)/g)].map(([, name]) => name);
+      const lost = [...output.matchAll(/loses data: drop [a-z ]+ (hand_\w+)/g)].map(([, name]) => name);
       for (const name of lost) expected.delete(name);
+      // One that equals what the models newly declare has their name until the revert. It may not oust one of theirs.
+      const adopted = [...output.matchAll(/- rename (hand_\w+) on \S+ to \w+?s_(\w+?)(?:_x[\da-f]{8})?$/gm)]
+        .filter(([, , columns]) => !new RegExp(`- drop index \\w+_${columns}_x`).test(output))
+        .map(([, name]) => name);
       // A field that goes to a sibling class is dropped, and a new one is added.
       const collatedFields = collated
         .filter(({ table, column }) => !output.includes(`drop column ${table}.${column}`))
@@ -123,7 +126,8 @@ test(
         const found = await readHandMade(space);
         // A table that a revert makes again has the indexes and constraints that it had.
         if (command === 'revert') for (const name of lost) found.delete(name);
-        expect(found).toEqual(expected);
+        const renamed = command === 'run' ? adopted : [];
+        expect(found).toEqual(new Map([...expected].filter(([name]) => !renamed.includes(name))));
         const fields = (await space.sql(COLLATIONS)).filter(({ field }) => collatedFields.includes(field));
         expect(fields.filter(({ collation }) => collation !== 'ucs_basic')).toEqual([]);
         seen.collations += fields.length;
