@@ -69,15 +69,11 @@ test.each(Object.keys(READS))(
 );
 
 test('rows that are sent again, after a stale statement in their trip, count once', async () => {
-  const other = await openOrm([Book], { pool: { max: 1 } });
-  await other.sql`INSERT INTO books VALUES (1)`;
-  await other.sql`INSERT INTO pages (id, word, padding, book_id)
-    SELECT n, 'w' || n, repeat('x', 500), 1 FROM generate_series(1, ${COUNT}::int) n`;
-  const read = () => reader.run('ann', () => other.repository(Page).findAndCount());
+  const read = () => reader.run('ann', () => pages.findAndCount());
   await read();
-  const [{ name }] = await other.sql<{ name: string }>`
+  const [{ name }] = await orm.sql<{ name: string }>`
     SELECT name FROM pg_prepared_statements WHERE statement ILIKE 'SELECT count(%'`;
-  await other.knex.raw('DEALLOCATE ??', [name]);
+  await orm.knex.raw('DEALLOCATE ??', [name]);
   decoded = 0;
   const [found, total] = await read();
   expect([pluck(found, 'word'), total]).toEqual([wordsFor('ann'), COUNT]);

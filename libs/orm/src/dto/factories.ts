@@ -3,6 +3,7 @@ import { ModelError } from '../errors';
 import type { Class } from '../model/markers';
 import { getMembers } from '../scanner/members';
 import { getOrInsert } from '../util/memoize';
+import { extend } from '../util/objects';
 import { suggestName, upperFirst } from '../util/strings';
 import { type Constructor, getDtoClass } from './classes';
 import { withStandardSchema } from './standard-schema';
@@ -79,15 +80,14 @@ export function generateDto(kind: DtoKind, model: Class, options: LooseOptions =
   const node = getOrInsert(
     getOrInsert(nodesByModel, model, () => new Map<string, DtoNode>()),
     cacheKey,
-    () => ({
-      pick: choice.pick,
-      omit: choice.omit,
-      kind,
-      model,
-      name: name ?? BASE_NAMES[kind](model.name) + buildNameSuffix(choice, depth),
-      named: name !== undefined,
-      depth: depth ?? (kind === 'Dto' ? Infinity : 0),
-    }),
+    () =>
+      extend(choice, {
+        kind,
+        model,
+        name: name ?? BASE_NAMES[kind](model.name) + buildNameSuffix(choice, depth),
+        named: name !== undefined,
+        depth: depth ?? (kind === 'Dto' ? Infinity : 0),
+      }),
   );
   return withStandardSchema(getDtoClass(node));
 }

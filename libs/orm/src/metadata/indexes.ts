@@ -34,9 +34,9 @@ export function candidateKeys(model: ModelInfo): CandidateKey[] {
 }
 
 /** Goes by their names, since each table of a joined hierarchy has its own copy of the key. */
-export function areSameColumns(...lists: [readonly TableColumn[], readonly TableColumn[]]): boolean {
-  const [one, other] = lists.map((columns) => [...new Set(columns.map((column) => column.sql))].sort().join());
-  return one === other;
+export function areSameColumns(one: readonly TableColumn[], other: readonly TableColumn[]): boolean {
+  const spell = (columns: readonly TableColumn[]): string => [...new Set(columns.map(({ sql }) => sql))].sort().join();
+  return spell(one) === spell(other);
 }
 
 /** The columns that its items are, or read. */

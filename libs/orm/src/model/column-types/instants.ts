@@ -130,7 +130,7 @@ export function isoText({ time, micros }: Instant): string {
 export function encodeInstant(instant: Instant): string {
   const text = isoText(instant);
   if ((instant.time >= EARLIEST && instant.time <= LATEST) || Math.abs(instant.time) === INFINITY) return text;
-  const yearEnd = text.indexOf('-', 4);
-  const [year, rest] = [Number(text.slice(0, yearEnd)), text.slice(yearEnd)];
+  const yearEnd = findYearEnd(text);
+  const [year, rest] = [readYear(text, yearEnd), text.slice(yearEnd)];
   return year > 0 ? `${year}${rest}` : `${String(1 - year).padStart(4, '0')}${rest} BC`;
 }

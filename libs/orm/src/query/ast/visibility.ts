@@ -48,7 +48,7 @@ const getScopes = memoize((model: ModelInfo) => [model, ...storedModel(model).ki
 
 export const hasScope = (model: ModelInfo): boolean => getScopes(model).length > 0;
 
-export const hasReadScope = (model: ModelInfo): boolean => getScopes(model).some(({ read = true }) => read !== true);
+const hasReadScope = (model: ModelInfo): boolean => getScopes(model).some(({ read = true }) => read !== true);
 
 /** Whether its rows depend on the caller. */
 export const isGuarded = (model: ModelInfo): boolean => model.tenant !== undefined || hasScope(model);

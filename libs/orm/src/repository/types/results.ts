@@ -16,13 +16,7 @@ import type { Dotted, Sealed } from '../../model/tree-types';
 import type { KeyObject } from '../../query/types/keys';
 
 type Prefixes<P> = P extends `${infer Head}.${infer Rest}` ? Head | `${Head}.${Prefixes<Rest>}` : P & string;
-type Option<Given, Name extends string> = Given extends unknown
-  ? Name extends keyof Given
-    ? Given extends Record<Name, unknown>
-      ? Given[Name]
-      : undefined
-    : undefined
-  : never;
+type Option<Given, Name extends string> = Given extends Record<Name, infer Value> ? Value : undefined;
 
 type ListPaths<List extends readonly unknown[]> = number extends List['length']
   ? string extends List[number]
